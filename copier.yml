@@ -1,0 +1,54 @@
+# teststrata: settings and hook wiring. The questions are in template/questions.yml.
+_min_copier_version: "9.19.1"
+_subdirectory: template/project
+_envops:
+  undefined: jinja2.StrictUndefined  # else a stray `${{ x }}` silently becomes `$`
+  trim_blocks: true
+  lstrip_blocks: true
+_external_data:
+  stored: "{{ _copier_conf.answers_file }}"
+
+# An update also renders these for the previous template version, so they use stored answers only.
+_exclude:
+  - __pycache__
+  - .ruff_cache
+  - |
+    {% if existing_project %}
+    /*
+    !/{{ _copier_conf.answers_file }}
+    !/{{ tests_dir }}/_harness/**
+    !/.github/workflows/teststrata*.yml
+    __pycache__
+    .ruff_cache
+    {% else %}
+    /.github/workflows/teststrata.yml
+    {% endif %}
+  # A repository fresh from a hosting service has these two, and keeps them.
+  - |
+    {% for name in ['README.md', '.gitignore'] if _copier_operation == 'copy' %}
+    {% if ((_copier_conf.dst_path ~ '/') | replace('[', '[[]') ~ name) | fileglob %}
+    /{{ name }}
+    {% endif %}
+    {% endfor %}
+
+# An update runs tasks three times, before the user's edits are back, so its work is a migration.
+_tasks:
+  - command:
+      - "{{ _copier_python }}"
+      - -I
+      - "{{ _copier_conf.src_path }}/hooks/run.py"
+      - copied
+      - "{{ _copier_conf.answers_file }}"
+      - "{{ _copier_conf.data | list | to_json }}"
+      - "{{ 'quietly' if _copier_conf.defaults else 'asking' }}"
+    when: "{{ _copier_operation == 'copy' }}"
+_migrations:
+  - command:
+      - "{{ _copier_python }}"
+      - -I
+      - "{{ _copier_conf.src_path }}/hooks/run.py"
+      - "{{ _stage }}-update"
+      - "{{ _copier_conf.answers_file }}"
+    when: "true"
+---
+!include template/questions.yml

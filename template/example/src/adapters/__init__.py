@@ -1,0 +1,1 @@
+"""The real implementation of each port. Only the container builds them."""

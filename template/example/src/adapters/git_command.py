@@ -1,0 +1,78 @@
+"""A history kept by the `git` command, in a bare repository that it creates if need be."""
+
+import os
+import re
+import subprocess
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+
+from ..core.errors import GitError
+from ..core.ports.git import check_path
+
+# The user's own settings could sign commits or change line endings.
+ISOLATED = {"GIT_CONFIG_GLOBAL": os.devnull, "GIT_CONFIG_NOSYSTEM": "1"}
+IDENTITY = ["-c", "user.name=application", "-c", "user.email=application@localhost"]
+
+
+class GitCommand:
+    def __init__(self, repository: Path) -> None:
+        self._repository = repository
+        if not (repository / "HEAD").exists():
+            if repository.exists() and any(repository.iterdir()):
+                raise GitError(f"{repository} is neither empty nor a bare repository")
+            repository.mkdir(parents=True, exist_ok=True)
+            self._git("init", "--bare")
+
+    def commit(self, changes: Mapping[str, str | None], message: str) -> str:
+        entries = ""
+        for path, text in changes.items():
+            check_path(path)
+            blob = self._git("hash-object", "-w", "--stdin", stdin=text or "").strip()
+            entries += f"{0 if text is None else 100644} {blob}\t{path}\0"
+        parent = self._git("rev-list", "--max-count=1", "--ignore-missing", "HEAD", "--").strip()
+        with tempfile.TemporaryDirectory() as scratch:
+            index = str(Path(scratch, "index"))
+            self._git("read-tree", parent or "--empty", index=index)
+            self._git("update-index", "-z", "--index-info", stdin=entries, index=index)
+            tree = self._git("write-tree", index=index).strip()
+        parents = ["-p", parent] if parent else []
+        revision = self._git("commit-tree", tree, *parents, stdin=message).strip()
+        self._git("update-ref", "HEAD", revision, parent)  # fails if another commit came between
+        return revision
+
+    def log(self) -> list[str]:
+        return self._git("rev-list", "--ignore-missing", "HEAD", "--").split()
+
+    def message(self, revision: str) -> str:
+        return self._git("cat-file", "commit", _checked(revision)).partition("\n\n")[2]
+
+    def files(self, revision: str) -> list[str]:
+        return self._paths("ls-tree", _checked(revision))
+
+    def read(self, revision: str, path: str) -> str:
+        check_path(path)
+        return self._git("cat-file", "blob", f"{_checked(revision)}:{path}")
+
+    def changed(self, old: str, new: str) -> list[str]:
+        return self._paths("diff-tree", _checked(old), _checked(new))
+
+    def _paths(self, command: str, *revisions: str) -> list[str]:
+        return sorted(self._git(command, "-r", "-z", "--name-only", *revisions).split("\0")[:-1])
+
+    def _git(self, *arguments: str, stdin: str = "", index: str = "") -> str:
+        # Inside a git hook, GIT_DIR and the like point at some other repository.
+        env = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
+        env |= {**ISOLATED, **({"GIT_INDEX_FILE": index} if index else {})}
+        command = ["git", f"--git-dir={self._repository}", *IDENTITY, *arguments]
+        done = subprocess.run(command, input=stdin.encode(), env=env, capture_output=True)
+        if done.returncode:
+            raise GitError(done.stderr.decode(errors="replace").strip())
+        return done.stdout.decode()
+
+
+def _checked(revision: str) -> str:
+    """Only a full id, which git can't mistake for an option."""
+    if not re.fullmatch(r"[0-9a-f]{40,64}", revision):
+        raise GitError(f"there is no revision {revision!r}")
+    return revision

@@ -1,0 +1,6 @@
+from uuid import uuid4
+
+
+class RandomIds:
+    def new(self) -> str:
+        return uuid4().hex

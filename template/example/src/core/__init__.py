@@ -1,0 +1,1 @@
+"""The application's logic. It reaches the world through ports, and imports no adapter."""

@@ -1,0 +1,17 @@
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+
+class Step(NamedTuple):
+    node: str
+    hops: int  # along the shortest path
+
+
+class Graph(Protocol):
+    """Directed links between names. There may be cycles."""
+
+    def link(self, source: str, targets: Iterable[str]) -> None:
+        """Replace all the links that start at `source`."""
+
+    def reachable(self, start: str, max_hops: int) -> list[Step]:
+        """Every other node within reach: the nearest first, then by name."""

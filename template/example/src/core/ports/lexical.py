@@ -1,0 +1,20 @@
+import re
+from typing import Protocol
+
+
+class LexicalIndex(Protocol):
+    """Finds texts by their `words`."""
+
+    def put(self, key: str, text: str) -> None: ...
+
+    def remove(self, key: str) -> None: ...
+
+    def search(self, query: str, limit: int) -> list[str]:
+        """The keys of the texts that have any word of the query: best first, then by key.
+
+        Each word of the query adds to a text's rank, and each repetition adds less.
+        """
+
+
+def words(text: str) -> list[str]:
+    return re.findall(r"[^\W_]+", text.casefold())

@@ -1,0 +1,32 @@
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from ..errors import InvalidVectorError
+
+Labels = Mapping[str, str]
+
+
+class Match(NamedTuple):
+    key: str
+    similarity: float  # the cosine of the angle, from -1 to 1
+
+
+class VectorIndex(Protocol):
+    """Finds vectors by direction. `put` and `nearest` refuse what `check_vector` refuses."""
+
+    dimensions: int
+
+    def put(self, key: str, vector: Sequence[float], labels: Labels | None = None) -> None: ...
+
+    def remove(self, key: str) -> None: ...
+
+    def nearest(self, to: Sequence[float], limit: int, where: Labels | None = None) -> list[Match]:
+        """The most similar first, then by key, among those that have all the labels in `where`."""
+
+
+def check_vector(vector: Sequence[float], dimensions: int) -> None:
+    if len(vector) != dimensions:
+        raise InvalidVectorError(f"expected {dimensions} dimensions, not {len(vector)}")
+    if not 0 < math.hypot(*vector) < math.inf:
+        raise InvalidVectorError("a vector must be finite, and not all zeros")

@@ -1,0 +1,26 @@
+"""Finds the notes that the exact matches lead to, through links written as [[Title]]."""
+
+import re
+from collections.abc import Sequence
+
+from ..model import Note, tidy
+from ..ports.graph import Graph
+
+MAX_HOPS = 2
+
+
+class ByLinks:
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+
+    def index(self, note: Note) -> None:
+        titles = re.findall(r"\[\[([^][]{1,120})\]\]", note.body)
+        self._graph.link(note.title, [tidy(title) for title in titles])
+
+    def forget(self, note: Note) -> None:
+        self._graph.link(note.title, [])
+
+    def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
+        steps = [step for title in exact for step in self._graph.reachable(title, MAX_HOPS)]
+        nearest_first = sorted(steps, key=lambda step: step.hops)
+        return list(dict.fromkeys(step.node for step in nearest_first))[:limit]

@@ -1,0 +1,1 @@
+"""--check-policy and --check-coverage. A rule is a function listed in command.py."""

@@ -1,0 +1,117 @@
+"""Rules on what pytest collected, and on what it did not."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Iterator
+from functools import cache
+
+import pytest
+
+from ..findings import Finding
+from ..judge import Judge
+from ..marks import Marks, selector
+from ..selection import empty_suite
+from .ports import Pairing
+from .project import Project
+from .source import Outline
+
+TEST_FILE = re.compile(r"(^|/)(test_[^/]*|[^/]*_test)\.py$")
+
+
+def orphans(marks: Marks, judge: Judge, always: str) -> Iterator[Finding]:
+    """`always` is the -m expression in `addopts`, which narrows every suite."""
+    suites = {name: selector(s.select) for name, s in marks.policy.tables.suites.items()}
+    kinds = {profile.marks for profile in marks.profiles.values()}
+    chosen = {
+        kind: [name for name in suites if suites[name](kind) and selector(always)(kind)]
+        for kind in kinds
+    }
+    for item, profile in marks.profiles.items():
+        if not chosen[profile.marks]:
+            own = ", ".join(sorted(profile.marks.intersection(marks.policy.tables.markers)))
+            cause = f"; `addopts` has -m {always!r}" if always else ""
+            message = f"is selected by no suite (its markers: {own or 'none'}{cause})"
+            yield judge.about(item, "orphan-test", message)
+    filled = {name for names in chosen.values() for name in names}
+    for name, suite in marks.policy.tables.suites.items():
+        if name not in filled and not suite.allow_empty and not marks.unread:
+            yield empty_suite(marks, name)
+
+
+def misplaced_markers(marks: Marks, judge: Judge) -> Iterator[Finding]:
+    restricted = {
+        n for n, marker in marks.policy.tables.markers.items() if marker.only_on_parameters
+    }
+    for item in marks.profiles if restricted else ():
+        for place in ("function", "cls", "module"):
+            written = getattr(getattr(item, place, None), "pytestmark", [])
+            for mark in written if isinstance(written, list | tuple) else [written]:
+                if mark.name in restricted:
+                    message = f"has the marker {mark.name} on its {place.replace('cls', 'class')}"
+                    yield judge.about(item, "marker-placement", message)
+
+
+def pairings(marks: Marks) -> Iterator[Pairing]:
+    table = marks.policy.tables.ports
+    sides: dict[object, dict[bool, pytest.Function]] = {}
+    for item, profile in marks.profiles.items() if table else ():
+        if table and isinstance(item, pytest.Function) and (item.cls or hasattr(item, "callspec")):
+            real = not profile.marks.isdisjoint(table.real_marks)
+            sides.setdefault(item.function, {})[real] = item
+    for function, items in sides.items():
+        if len(items) == 2:
+            values = (
+                items[False].callspec.params.values() if hasattr(items[False], "callspec") else ()
+            )
+            given = {getattr(value, "__name__", type(value).__name__) for value in values}
+            given.update(items[False].fixturenames, getattr(function, "__code__").co_names)  # noqa: B009
+            path = marks.policy.relative(items[False].path)
+            yield Pairing(path, items[False].originalname, frozenset(given))
+
+
+def uncollected_files(project: Project, marks: Marks) -> Iterator[Finding]:
+    @cache
+    def imported() -> set[str | None]:
+        return {
+            project.file_of(name, folder)
+            for name, folder in {
+                (found.name, posixpath.dirname(path))
+                for path, outline in project.outlines.items()
+                for found in outline.imports
+            }
+        }
+
+    unread = tuple(f"{path}/" for path in marks.unread)
+    for path, outline in project.outlines.items():
+        if path in project.collected or f"{path}/".startswith(unread):
+            continue
+        named_as_test = TEST_FILE.search(path)
+        line = _first_test(outline)
+        # A file that others import holds tests for them to inherit.
+        if line and (named_as_test or project.is_test_side(path)) and path not in imported():
+            yield Finding("uncollected-file", path, line, "has tests, but pytest collects none")
+
+
+def _first_test(outline: Outline) -> int:
+    suites = {
+        found.name
+        for found in outline.classes
+        if re.search("^Test|Tests?$", found.name) or any("TestCase" in b for b in found.bases)
+    }
+    return min(
+        (
+            function.line
+            for function in outline.functions
+            if function.name.startswith("test_") and not function.fixture
+            if not function.owner or function.owner.partition("::")[0] in suites
+        ),
+        default=0,
+    )
+
+
+def collection_errors(broken: dict[str, str]) -> Iterator[Finding]:
+    for path, text in broken.items():
+        causes = re.findall(r"^E\s+(.*)", text, re.MULTILINE) or text.strip().splitlines()
+        yield Finding("collection-error", path, 1, f"can't be collected: {causes[-1]}")

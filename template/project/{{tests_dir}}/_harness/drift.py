@@ -1,0 +1,33 @@
+"""Compares the harness with the checksums that the template wrote beside it."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+RESTORE = (
+    "`git restore` it; if the change is committed, run `copier recopy --skip-tasks --defaults "
+    '--overwrite --vcs-ref=:current: --exclude "*" --exclude "!**/_harness/**"`'
+)
+
+
+def changed_files() -> Iterator[tuple[str, str]]:
+    """Each harness file that differs from the template's, with "edited" or "removed"."""
+    if not (HERE / "CHECKSUMS").is_file():
+        yield "CHECKSUMS", "removed"
+        return
+    for line in _content(HERE / "CHECKSUMS").decode(errors="replace").splitlines():
+        expected, _, name = line.partition("  ")
+        if not name:
+            continue
+        if not (HERE / name).is_file():
+            yield name, "removed"
+        elif hashlib.sha256(_content(HERE / name)).hexdigest() != expected:
+            yield name, "edited"
+
+
+def _content(path: Path) -> bytes:
+    # A byte-order mark or CRLF comes from the checkout or the editor, not from a change.
+    return path.read_bytes().removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")

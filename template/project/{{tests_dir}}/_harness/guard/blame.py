@@ -1,0 +1,66 @@
+"""Reads the stack to tell the project's I/O from that of the tools around it."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Collection
+from types import FrameType
+from typing import NamedTuple
+
+HARNESS = os.path.dirname(os.path.dirname(__file__)) + os.sep
+ENVIRONMENT = (sys.prefix + os.sep, sys.base_prefix + os.sep)
+# Standard modules that do I/O only to learn about the machine, or to debug.
+INQUIRING = frozenset({"platform", "uuid", "ctypes.util", "pdb", "bdb", "py_compile"})
+# Windows builds a socket pair over loopback; tempfile probes folders; imports cache bytecode.
+INNER_WORKINGS = frozenset(
+    {"socketpair", "_fallback_socketpair", "_get_default_tempdir", "set_data", "_write_atomic"}
+)
+TOOLS = ("_pytest", "pytest_cov", "coverage", "hypothesis", "xdist", "execnet", "syrupy")
+DEBUGGERS = ("debugpy", "pydevd", "_pydev", "ipdb", "pudb", "pdbpp")
+POOLS = ("concurrent.futures.thread", "multiprocessing.pool", "anyio._backends._asyncio")
+
+
+class Blame(NamedTuple):
+    lines: tuple[tuple[str, int], ...]  # the project's files and lines, innermost first
+    importing: str | None  # the outermost of those files that is being imported
+    pooled: bool  # in a worker thread, which serves whoever gave it the job
+
+
+def blame(permission: str, root: str, trusted: Collection[str]) -> Blame | None:
+    """Who is doing I/O right now, or None if it is a tool minding its own business."""
+    lines: list[tuple[str, int]] = []
+    importing, pooled, in_library = None, False, False
+    frame: FrameType | None = sys._getframe(1)
+    while frame:
+        file, function = frame.f_code.co_filename, frame.f_code.co_name
+        module = str(frame.f_globals.get("__name__"))
+        package = module.partition(".")[0]
+        pooled = pooled or module in POOLS
+        if file.startswith(HARNESS):
+            pass
+        elif _is_the_projects(file, root):
+            lines.append((file, frame.f_lineno))
+            importing = file if function == "<module>" else importing
+        elif not lines:
+            if package in trusted or package.startswith(DEBUGGERS):
+                return None
+            if package in sys.stdlib_module_names:
+                if function in INNER_WORKINGS or (module in INQUIRING and not in_library):
+                    return None
+            elif package in TOOLS:
+                if not in_library and module != "_pytest.doctest":
+                    return None
+            else:
+                in_library = True
+                # Libraries probe the machine as they load: urllib3 binds a socket to test IPv6.
+                if function == "<module>" and module != "__main__" and permission != "network":
+                    return None
+        frame = frame.f_back
+    return Blame(tuple(lines), importing, pooled)
+
+
+def _is_the_projects(file: str, root: str) -> bool:
+    # The virtual environment, and even Python itself, may lie inside the project.
+    inside = any(prefix.startswith(root) and file.startswith(prefix) for prefix in ENVIRONMENT)
+    return file.startswith(root) and not inside and "site-packages" not in file[len(root) :]

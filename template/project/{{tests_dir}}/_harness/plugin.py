@@ -1,0 +1,129 @@
+"""The harness's options, and which of its parts each run gets."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Generator
+from pathlib import Path
+from typing import Any
+
+import pytest
+
+from .files import InputError, SetupError
+from .guard import sensors
+from .guard.isolation import PERMISSIONS, Isolation
+from .judge import Judge
+from .marks import HARNESS, Marks
+from .outcomes import Outcomes
+from .policy import Policy
+from .report import Report
+from .running import Running
+from .selection import Selection
+from .timing import Timing
+
+__all__ = ["InputError", "start"]
+
+FLAG: dict[str, Any] = {"action": "store_true"}
+OPTIONS: dict[str, dict[str, Any]] = {
+    "suite": {"metavar": "NAME", "help": "run exactly what that CI job runs"},
+    "services": {"choices": ("embedded", "compose"), "help": "where real services come from"},
+    "time-scale": {"metavar": "N", "help": "multiply every time limit (or set TEST_TIME_SCALE)"},
+    "check-policy": {**FLAG, "help": "run nothing; report what breaks the policy"},
+    "check-coverage": {**FLAG, "help": "hold the recorded coverage against the floors"},
+    "update-golden": {**FLAG, "help": "rewrite the golden files of the tests that run"},
+    "update-baseline": {**FLAG, "help": "record today's violations; later, drop mended ones"},
+    "grow-baseline": {**FLAG, "help": "as --update-baseline, but record new violations too"},
+    "findings-json": {"metavar": "FILE", "help": "also write the findings to a JSON file"},
+}
+
+_guard: Isolation | None = None
+
+
+def start() -> Isolation:
+    """Read the policy and start the guard, before the project's code is imported."""
+    global _guard
+    if _guard is None:
+        policy = Policy(Path(HARNESS).parent / "policy.toml")
+        _guard = Isolation(Outcomes(Judge(policy)))
+        if any(policy.level(f"isolation-{permission}") != "off" for permission in PERMISSIONS):
+            sensors.listener = _guard
+            sensors.install()
+    return _guard
+
+
+def pytest_addoption(parser: pytest.Parser) -> None:
+    prefix = start().policy.tables.project.option_prefix
+    group = parser.getgroup("teststrata", "the test policy (teststrata)")
+    for name, settings in OPTIONS.items():
+        group.addoption(f"--{prefix}{name}", dest=f"strata_{name.replace('-', '_')}", **settings)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_cmdline_main(config: pytest.Config) -> Generator[None, object, object]:
+    # The checks read the collected tests, which under xdist only the workers have.
+    if _checks_policy(config) and hasattr(config.option, "numprocesses"):
+        config.option.numprocesses, config.option.dist, config.option.tx = 0, "no", []
+    return (yield)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_configure(config: pytest.Config) -> None:
+    try:
+        for part in _parts(config, start()):
+            config.pluginmanager.register(part, f"teststrata-{type(part).__name__.lower()}")
+    except (InputError, SetupError) as error:
+        raise pytest.UsageError(str(error)) from None
+
+
+def pytest_unconfigure() -> None:
+    global _guard
+    _guard, sensors.listener = None, sensors.Deaf()
+
+
+def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, None]:
+    """Optional parts are imported only when they are used."""
+    outcomes, tables, option = guard.outcomes, guard.policy.tables, config.option
+    marks, timing = Marks(guard.policy), Timing(outcomes, _time_scale(config))
+    yield from (outcomes, marks, Selection(config, marks, outcomes))
+    yield from (timing, Running(marks, guard, timing))
+    if option.strata_update_golden and os.environ.get("CI", "").lower() not in ("", "0", "false"):
+        raise SetupError("--update-golden is refused in CI: run it locally, and review the diff")
+    golden = None
+    if tables.golden:
+        from .golden import GoldenFiles
+
+        yield (golden := GoldenFiles(tables.golden, marks, guard, option.strata_update_golden))
+    if tables.services.postgres or tables.services.valkey:
+        from .services import plugins
+
+        yield from plugins(guard, option.strata_services or "embedded")
+    if _checks_policy(config) or option.strata_check_coverage:
+        from .checks.command import Checks
+
+        yield Checks(config, marks, outcomes, golden)
+    if outcomes.judge.baseline is not None or _checks_policy(config):
+        from .ratchet import Ratchet
+
+        yield Ratchet(config, marks, outcomes)
+    if tables.project.adopted:
+        from .adopted import Guest
+
+        yield Guest(guard.policy)
+    yield Report(outcomes)
+
+
+def _checks_policy(config: pytest.Config) -> bool:
+    names = ("strata_check_policy", "strata_update_baseline", "strata_grow_baseline")
+    return any(config.getoption(name, False) for name in names)
+
+
+def _time_scale(config: pytest.Config) -> float:
+    text = config.option.strata_time_scale or os.environ.get("TEST_TIME_SCALE") or "1"
+    try:
+        scale = float(text)
+    except ValueError:
+        scale = math.nan
+    if not 0 < scale < math.inf:
+        raise SetupError(f"the time scale must be a number above 0, such as 2.5, not {text!r}")
+    return scale

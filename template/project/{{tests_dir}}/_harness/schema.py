@@ -1,0 +1,101 @@
+"""Builds typed records from parsed TOML, and names whatever does not fit."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+import types
+from typing import Any, Literal, NewType, Union, get_args, get_origin
+
+from .files import nearest
+
+RelPath = NewType("RelPath", str)  # a path or glob pattern from the project's root
+Pattern = NewType("Pattern", str)  # a regular expression
+Keys = tuple[str, ...]
+TYPE_NAMES = {
+    bool: "true or false",
+    int: "a whole number",
+    float: "a number",
+    str: "text in quotes",
+    list: "a list",
+    dict: "a table",
+}
+
+
+class Misfit(Exception):
+    """A value that is wrong, and the keys that lead to it."""
+
+    def __init__(self, keys: Keys, cause: str) -> None:
+        super().__init__(f"{'.'.join(keys)}: {cause}" if keys else cause)
+        self.keys = keys
+
+
+def build(kind: Any, value: Any, keys: Keys = ()) -> Any:
+    """Convert `value` to `kind`: a NamedTuple, tuple, dict, Literal, optional or plain type."""
+    origin, args = get_origin(kind), get_args(kind)
+    if origin in (Union, types.UnionType):
+        return build(args[0], value, keys)  # TOML has no null, so this is the `X` of `X | None`
+    if origin is tuple:
+        return tuple(build(args[0], item, keys) for item in _expect(list, value, keys))
+    if origin is dict:
+        return {
+            build(args[0], key, keys): build(args[1], item, (*keys, key))
+            for key, item in _expect(dict, value, keys).items()
+        }
+    if origin is Literal:
+        if _expect(str, value, keys) not in args:
+            raise Misfit(keys, f"{value!r} is not allowed; {nearest(value, args)}")
+        return value
+    if kind is RelPath:
+        path = posixpath.normpath(_expect(str, value, keys).replace("\\", "/"))
+        if not value or path.startswith("/") or path[1:2] == ":":
+            raise Misfit(keys, f"{value!r} must be a path relative to the project's root")
+        return path
+    if kind is Pattern:
+        try:
+            return re.compile(_expect(str, value, keys)).pattern
+        except re.error as error:
+            raise Misfit(keys, f"{value!r} is not a regular expression: {error}") from None
+    if hasattr(kind, "_fields"):
+        return _record(kind, _expect(dict, value, keys), keys)
+    return _expect(kind, value, keys)
+
+
+def _record(kind: Any, table: dict[str, Any], keys: Keys) -> Any:
+    for key in table:
+        if key not in kind._fields:
+            raise Misfit((*keys, key), f"unknown key; {nearest(key, kind._fields)}")
+    for key in kind._fields:
+        if key not in table and key not in kind._field_defaults:
+            raise Misfit(keys, f"the key {key!r} is missing")
+    hints = kind.__annotations__
+    return kind(**{key: build(hints[key], value, (*keys, key)) for key, value in table.items()})
+
+
+def _expect(kind: type, value: Any, keys: Keys) -> Any:
+    if type(value) is not kind and not (kind is float and type(value) is int):
+        raise Misfit(keys, f"must be {TYPE_NAMES[kind]}, not {value!r}")
+    if type(value) in (int, float) and not float(value) >= 0:
+        raise Misfit(keys, f"must be 0 or more, not {value!r}")
+    return value
+
+
+def line_of(text: str, keys: Keys) -> int:
+    """The line of a TOML text that sets the longest beginning of `keys`."""
+    best, found = 0, 1
+    table: Keys = ()
+    for number, line in enumerate(text.split("\n"), 1):
+        if header := re.match(r"\s*\[+([^\]]+)\]", line):
+            here = table = _split(header[1])
+        elif setting := re.match(r"([^#=]+)=", line):
+            here = table + _split(setting[1])
+        else:
+            continue
+        depth = min(len(here), len(keys))
+        if depth > best and here[:depth] == keys[:depth]:
+            best, found = depth, number
+    return found
+
+
+def _split(dotted: str) -> Keys:
+    return tuple(part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[\w-]+", dotted))

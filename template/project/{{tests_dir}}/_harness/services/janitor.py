@@ -1,0 +1,56 @@
+"""Cleans up after a run from a process of its own, so that it happens even if pytest is killed.
+
+The run writes one chore a line. When it says it is done, or is gone, they are done in reverse.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Callable, Iterator
+from typing import Any
+
+# Out of the terminal's reach, so that Ctrl-C goes to pytest alone.
+DETACHED: dict[str, Any] = {"start_new_session": True}
+if sys.platform == "win32":
+    DETACHED = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+
+
+@contextlib.contextmanager
+def janitor() -> Iterator[Callable[..., None]]:
+    """Yields a function that takes a chore: `run=[...]`, `kill=pid` or `remove=folder`."""
+    command = [sys.executable, "-I", "-S", __file__]
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, text=True, **DETACHED)
+
+    def later(**chore: Any) -> None:
+        print(json.dumps(chore), file=process.stdin, flush=True)
+
+    try:
+        yield later
+    finally:
+        process.communicate("null\n")  # not just a close: a forked child may hold the pipe too
+
+
+def main() -> None:
+    chores = []
+    for line in sys.stdin:
+        if (chore := json.loads(line)) is None:
+            break
+        chores.append(chore)
+    for chore in reversed(chores):
+        with contextlib.suppress(OSError):
+            if "run" in chore:
+                subprocess.run(chore["run"], capture_output=True, **chore.get("options", {}))
+            elif "kill" in chore:
+                os.kill(chore["kill"], signal.SIGTERM)
+            else:
+                shutil.rmtree(chore["remove"], ignore_errors=True)
+
+
+if __name__ == "__main__":
+    main()

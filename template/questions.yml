@@ -1,0 +1,157 @@
+# --- Where the template goes. Detected values are stored, so that an update never guesses again.
+
+found:
+  when: false
+  ask: false
+  type: json
+  default: "{% include 'template/partials/found.jinja' %}"
+
+existing_project:
+  type: bool
+  help: Does this folder already hold a project? It then gets the harness and a policy, no example
+  default: "{{ found.code }}"
+  ask: "{{ found.code and not found.ours }}"
+  validator: "{% include 'template/partials/check_start.jinja' %}"
+
+tests_dir:
+  type: str
+  help: Folder for the harness and the policy
+  default: "{{ found.tests_dir if existing_project else 'tests' }}"
+  ask: "{{ existing_project and not found.ours }}"
+  validator: >-
+    {% if not existing_project and tests_dir != 'tests' %}
+    a new project keeps its tests in "tests"
+    {% elif not tests_dir | regex_search('^\\w[\\w.-]*(/\\w[\\w.-]*)*\\Z') %}
+    give a folder inside the project, such as tests or python/tests, without spaces or a last slash
+    {% elif existing_project and not found.ours %}
+    {% for name in ['policy.toml', 'baseline.txt', '_harness/*'] if (found.glob ~ tests_dir ~ '/' ~ name) | fileglob %}
+    {{ tests_dir }}/{{ name }} exists and would be overwritten; choose another folder with -d tests_dir=NAME.
+    {% endfor %}
+    {% endif %}
+
+# --- Names
+
+project_name:
+  type: str
+  help: Project name (any text)
+  when: "{{ not existing_project }}"
+  default: "{{ _folder_name | trim or 'app' }}"
+  validator: "{{ 'the name is empty' if not project_name | trim else '' }}"
+
+package_name:
+  type: str
+  help: Python package name
+  when: "{{ not existing_project }}"
+  default: "{% from 'template/partials/names.jinja' import suggest %}{{ suggest(project_name) }}"
+  validator: "{% from 'template/partials/names.jinja' import fault %}{{ fault(package_name) }}"
+
+description:
+  type: str
+  help: One-line description (any text)
+  when: "{{ not existing_project }}"
+  default: "The {{ project_name }} project."
+
+# --- Tests
+
+style:
+  type: str
+  help: How are the tests sorted?
+  ask: "{{ not existing_project }}"
+  default: layered
+  choices:
+    "layered: unit, contract, integration, e2e, scenarios": layered
+    "hexagonal: by architectural boundary": hexagonal
+    "pyramid: unit, integration, scenario, with strict conventions": pyramid
+    "migration: moving onto an optional runtime": migration
+    "capabilities: by what it tests and what it needs": capabilities
+    "contexts: by domain, with injected contexts": contexts
+
+profile:
+  when: false
+  ask: false
+  type: yaml
+  # In YAML the last of two equal keys wins, so a style overrides the defaults that it names.
+  default: |
+    {% include 'template/partials/style_defaults.yml' %}
+    {% include 'template/styles/' ~ style ~ '.yml' %}
+
+services:
+  type: str
+  multiselect: true
+  help: Real services for the tests (without postgres, the example keeps its notes in a file)
+  when: "{{ not existing_project }}"
+  choices: [postgres, valkey]
+  default: [postgres]
+
+example:
+  type: bool
+  help: Include the notes example, with a test in every layer?
+  when: "{{ not existing_project }}"
+  default: true
+
+http_api:
+  type: bool
+  help: Give the example an HTTP API (FastAPI) instead of a command line?
+  when: "{{ example and not existing_project }}"
+  default: true
+
+ports:
+  type: str
+  multiselect: true
+  help: Further ports, each with a fake, a real adapter and a contract (needed services are added)
+  when: "{{ not existing_project }}"
+  choices: [cache, vector, lexical, graph, git, llm]
+  default: "{{ profile.ports | to_json }}"
+
+# --- CI
+
+python_min:
+  type: str
+  help: Oldest Python to support
+  when: "{{ not existing_project }}"
+  choices: ["3.10", "3.11", "3.12", "3.13", "3.14"]
+  default: "3.11"
+
+coverage_floor:
+  type: int
+  help: Least coverage of the whole package, in per cent
+  when: "{{ not existing_project }}"
+  default: "{{ profile.coverage_floor }}"
+  validator: "{{ '' if 0 <= coverage_floor <= 100 else 'give a number from 0 to 100' }}"
+
+default_branch:
+  type: str
+  help: Default branch
+  default: "{{ found.branch }}"
+  validator: >-
+    {% if not default_branch | regex_search('^\\w[\\w./-]*\\Z') or default_branch | regex_search('\\.\\.|//|[./]$') %}
+    give a branch name of letters, digits, "_", "-", "." and "/"
+    {% endif %}
+
+ci_shards:
+  type: int
+  help: Machines to split each heavy suite over in CI
+  when: "{{ not existing_project }}"
+  default: 1
+  validator: "{{ '' if 1 <= ci_shards <= 32 else 'give a number from 1 to 32' }}"
+
+adopted_ci:
+  type: yaml
+  help: How an adopted repository's workflow installs and runs; the onboarding hook fills it in
+  when: "{{ existing_project }}"
+  ask: false
+  default: '{"install": ["uv venv --seed", "uv pip install -e . pytest"], "pytest": "uv run --no-project pytest", "prefix": "", "suites": []}'
+
+# --- Computed from the answers above, and never stored
+
+has:
+  when: false
+  ask: false
+  type: json
+  default: "{% include 'template/partials/features.jinja' %}"
+
+files:
+  when: false
+  ask: false
+  type: json
+  default: "{% include 'template/partials/files.jinja' %}"

@@ -1,0 +1,147 @@
+summary: >-
+  Tests are sorted by the architectural boundary that they exercise. There is no integration
+  layer: what unit tests can't prove, the running server does.
+floors: {"src/{{ package_name }}/core": 90}
+golden_on_fakes: true
+
+roles:
+  fixtures: utils
+  accounts: utils
+  package: unit/utils
+  pure: unit/utils
+  service: unit/core
+  golden: unit/core
+  db_adapter: unit/adapters/db
+  http_adapter: unit/adapters/http
+  e2e: e2e
+  fake: fakes
+  contract: utils/contracts
+  integration_of_tools: utils/contracts
+  manual: manual
+  legacy: legacy
+
+layers:
+  unit-utils:
+    path: tests/unit/utils
+    marks: [unit]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", tests.fakes, sqlite3]
+    forbid_mocks: true
+    guide:
+      belongs: pure functions, in table-driven and property-based tests.
+      excludes: doubles of any kind.
+      thumb: it needs only arguments and a return value.
+      example: tidying a title twice changes nothing more.
+  unit-core:
+    path: tests/unit/core
+    marks: [unit]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", sqlite3]
+    guide:
+      belongs: >-
+        services on fake ports, a fake clock and fake ids: invariants, idempotency, domain errors
+        and emitted events.
+      excludes: adapters.
+      thumb: fakes for state; mocks only for interactions.
+      example: adding the same note twice emits one event.
+  unit-db:
+    path: tests/unit/adapters/db
+    marks: [unit]
+    forbid_imports: &no_database
+      - "{{ package_name }}.container"
+      - sqlite3
+      - testcontainers
+    forbid_construction: [sqlalchemy.create_engine]
+    forbid_patching: [sqlalchemy.create_engine, sqlalchemy.Engine, sqlalchemy.engine]
+    guide:
+      belongs: >-
+        the repository on a recording fake of the SQLAlchemy session: statements, call order, row
+        mapping, and driver errors that become domain errors.
+      excludes: a fake engine, a running database, an emulator, or SQLite in place of Postgres.
+      thumb: assert on fragments and bound values, never on a whole statement.
+      example: a unique violation rolls back and raises the domain's error.
+  unit-http:
+    path: tests/unit/adapters/http
+    marks: [unit]
+    forbid_imports: *no_database
+    guide:
+      belongs: the API in process, with its dependencies overridden.
+      excludes: business rules, and a listening server.
+      thumb: one test for each status code, and for paging, auth and content type.
+      example: a duplicate title answers 409.
+  unit:
+    path: tests/unit
+    marks: [unit]
+    forbid_imports: *no_database
+  e2e:
+    path: tests/e2e
+    marks: [e2e]
+    forbid_imports: ["{{ package_name }}"]
+    guide:
+      belongs: the running application on the real, migrated database, as a black box.
+      excludes: any import of the package.
+      thumb: it needs a real transaction, constraint or race.
+      example: a batch that fails halfway leaves nothing behind.
+  utils:
+    path: tests/utils
+    marks: [tooling]
+    guide:
+      belongs: shared fixtures, and tests of tooling, such as the contracts that prove the fakes.
+      excludes: tests of the application's behaviour.
+      thumb: if it broke, other tests would mislead you.
+      example: the fake repository orders notes as the real one does, in `utils/contracts`.
+  fakes:
+    path: tests/fakes
+    marks: [unit]
+    guide:
+      belongs: a working in-memory version of each port, and tests of its own controls.
+      excludes: canned answers.
+      thumb: it has state and raises the real errors.
+      example: the fake clock moves only when it is told to.
+
+markers:
+  unit: {description: stays inside the process, max_seconds: 1, stop_seconds: 20}
+  e2e: {description: drives the running application, allow: [loopback, subprocess]}
+  tooling: {description: checks a fixture or a fake}
+  real_adapter:
+    description: is the real half of a contract
+    allow: [loopback, database, subprocess]
+
+suites:
+  unit:
+    select: unit and not (slow or smoke or live)
+    roles: [package, pure]
+    matrix: true
+    coverage: true
+  tooling:
+    select: tooling and not (slow or smoke or live)
+    roles: [contract, integration_of_tools]
+    coverage: true
+    heavy: true
+  e2e:
+    select: e2e and not (slow or smoke or live)
+    roles: [e2e]
+    coverage: true
+    compose: also
+    heavy: true
+
+boundaries:
+  core:
+    path: "src/{{ package_name }}/core"
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+
+layout:
+  never_collect: [tests/manual, tests/legacy]
+  forbidden_paths: [tests/integration]
+
+changes:
+  a pure function: "`unit/utils`"
+  a business rule: "`unit/core`"
+  a query: "`unit/adapters/db`, and `e2e` if it relies on a constraint"
+  an HTTP route: "`unit/adapters/http`"
+  a port or a fake: "`utils/contracts`"
+  a request to try by hand: "`manual`, which is never collected"
+  a test that is kept only for reference: "`legacy`, which is never collected"
+
+judgement:
+  - Use a fake to check state, and a mock only to check an interaction.
+  - Compile statements with the Postgres dialect, and assert on fragments and bound values.
+  - Nothing under `unit` stands in for Postgres with an emulator.

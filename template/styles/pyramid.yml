@@ -1,0 +1,156 @@
+summary: "Many unit tests, fewer integration tests and a few scenarios, with strict conventions."
+ports: [vector, lexical, graph, git, llm]
+test_dependencies: [pytest-randomly>=4]
+coverage_floor: 60
+floors:
+  "src/{{ package_name }}/core/service.py": 80
+  "src/{{ package_name }}/core/model.py": 90
+  "src/{{ package_name }}/core/search": 90
+coverage_exempt: ["src/{{ package_name }}/adapters"]
+golden_minimum: 1
+
+roles:
+  fixtures: fixtures
+  package: core
+  pure: core
+  service: core
+  db_adapter: infra
+  http_adapter: infra
+  fake: fakes
+  contract: integration/contracts
+  integration: integration
+  e2e: integration
+  golden: scenarios
+  checklist: ""
+
+layers:
+  core:
+    path: tests/core
+    marks: [unit]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    given_when_then: true
+    forbid_patching: &adapters ["{{ package_name }}.adapters"]
+    file_names: &files [test_*.py]
+    test_names: &names test_[a-z0-9]+(_[a-z0-9]+){2,}
+    guide:
+      belongs: the model and the services, on fakes.
+      excludes: I/O, adapters, and end-to-end tests.
+      thumb: one behaviour, in GIVEN, WHEN and THEN sections, within a second.
+      example: a second note with the same title is refused.
+  infra:
+    path: tests/infra
+    marks: [unit]
+    given_when_then: true
+    forbid_patching: *adapters
+    file_names: *files
+    test_names: *names
+    guide:
+      belongs: an adapter's own logic, such as mapping and error translation.
+      excludes: I/O, and patching an adapter.
+      thumb: a double stands at a port, or at the adapter's client.
+      example: a duplicate title answers 409.
+  integration:
+    path: tests/integration
+    marks: [integration]
+    forbid_construction: &wired
+      - "{{ package_name }}.container.Container"
+      - "{{ package_name }}.core.service"
+      - "{{ package_name }}.adapters"
+    forbid_mocks: true
+    mocks_allowed_for: [llm]
+    forbid_patching: *adapters
+    file_names: *files
+    test_names: *names
+    guide:
+      belongs: the one container, from the `container` fixture, which cleans the database.
+      excludes: building a container, service or adapter; any mock, except of the LLM port.
+      thumb: it passes alone and in any order. The order is random here to prove that.
+      example: a stored note is found by a search.
+  contracts:
+    path: tests/integration/contracts
+    marks: [integration]
+    forbid_patching: *adapters
+    file_names: *files
+    test_names: *names
+    guide:
+      belongs: one test class for each port, run on its fake and on its real adapter.
+      excludes: business rules.
+      thumb: if unit tests rely on the fake doing it, prove here that the real one does it too.
+      example: both repositories list the newest note first.
+  scenarios:
+    path: tests/scenarios
+    marks: [scenario]
+    forbid_construction: *wired
+    forbid_patching: *adapters
+    file_names: *files
+    test_names: *names
+    guide:
+      belongs: golden files, which record which results come back and in what order.
+      excludes: scores, and edits by hand.
+      thumb: generate them with `--update-golden`, and review the diff.
+      example: a misspelt query still finds its note.
+  fakes:
+    path: tests/fakes
+    marks: [unit]
+    given_when_then: true
+    file_names: *files
+    test_names: *names
+    guide:
+      belongs: "`fake_<port>.py` for each port, and tests of a fake's own controls."
+      excludes: a method that returns a constant.
+      thumb: fakes behave.
+      example: the fake clock moves only when it is told to.
+
+markers:
+  unit: {description: does no I/O, max_seconds: 1, stop_seconds: 20}
+  integration:
+    description: runs the container on real services
+    allow: [loopback, database, subprocess]
+  real_adapter: {description: is the real half of a contract}
+  scenario:
+    description: compares results with a golden file
+    allow: [loopback, database, subprocess]
+
+suites:
+  unit:
+    select: unit and not (slow or smoke or live)
+    roles: [package, pure]
+    matrix: true
+    coverage: true
+  scenario:
+    select: scenario and not (slow or smoke or live)
+    roles: [golden]
+    coverage: true
+  integration:
+    select: integration and not (slow or smoke or live)
+    roles: [contract, integration]
+    compose: only
+    when: default_branch
+    heavy: true
+
+boundaries:
+  core:
+    path: "src/{{ package_name }}/core"
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+
+layout:
+  forbidden_paths: ["tests/core/*e2e*", "tests/core/*end_to_end*"]
+
+changes:
+  a rule or an algorithm: "`core`"
+  an adapter's mapping or errors: "`infra`"
+  a port or a fake: "`integration/contracts`"
+  wiring, or a migration: "`integration`"
+  what a search returns: "`scenarios`"
+
+judgement:
+  - Name a file `test_<module>.py` and a function `test_<subject>_<behaviour>_<case>`.
+  - A unit test checks one behaviour.
+  - Integration tests share no state.
+  - Read every golden diff before you approve it.
+
+checklist:
+  - New logic has unit tests, each for one behaviour.
+  - A changed port has its fake and its contract changed too.
+  - "`uv run pytest --suite integration` passes; CI runs it only after the merge."
+  - Golden files were regenerated, not edited, and I have read their diff.

@@ -35,17 +35,14 @@ _exclude:
 _tasks:
   - command:
       - "{{ _copier_python }}"
-      - -I
       - "{{ _copier_conf.src_path }}/hooks/run.py"
       - copied
       - "{{ _copier_conf.answers_file }}"
-      - "{{ _copier_conf.data | list | to_json }}"
-      - "{{ 'quietly' if _copier_conf.defaults else 'asking' }}"
+      - "{{ {'given': _copier_conf.data | list, 'ask': not _copier_conf.defaults, 'again': found.ours, 'present': found.present} | to_json }}"
     when: "{{ _copier_operation == 'copy' }}"
 _migrations:
   - command:
       - "{{ _copier_python }}"
-      - -I
       - "{{ _copier_conf.src_path }}/hooks/run.py"
       - "{{ _stage }}-update"
       - "{{ _copier_conf.answers_file }}"

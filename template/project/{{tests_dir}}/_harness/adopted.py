@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
+import sys
+from pathlib import Path
+
 import pytest
 
 from .marks import HARNESS
-from .policy import Policy
 
 
 class Guest:
-    def __init__(self, policy: Policy) -> None:
-        self.policy = policy
-
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         # Under `--cov=.` the harness would count as untested code, and could sink `fail_under`.
         plugin = session.config.pluginmanager.get_plugin("_cov")
@@ -20,3 +19,19 @@ class Guest:
             if coverage := getattr(controller, name, None):
                 omit = coverage.get_option("report:omit") or []
                 coverage.set_option("report:omit", [*omit, f"*/{HARNESS.name}/*"])
+
+
+class OwnConftest:
+    """Undoes the side effects of a conftest.py that exists only to load the harness."""
+
+    def __init__(self, path: str, config: pytest.Config) -> None:
+        self.path = Path(path)
+        folder = self.path.parent
+        # pytest has just put the folder first on sys.path, unless it was there already.
+        as_module = Path(sys.argv[0]).name == "__main__.py" and Path.cwd() == folder
+        was_there = as_module or folder in [p.resolve() for p in config.getini("pythonpath")]
+        if sys.path[0] == str(folder) and (sys.path.count(sys.path[0]) > 1 or not was_there):
+            del sys.path[0]
+
+    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
+        return True if collection_path == self.path else None  # such as by --doctest-modules

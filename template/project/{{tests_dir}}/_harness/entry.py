@@ -6,6 +6,7 @@ Nothing else of the harness is imported at the top: this file must work when the
 from __future__ import annotations
 
 import importlib
+import importlib.machinery
 import importlib.util
 import sys
 from pathlib import Path
@@ -32,8 +33,11 @@ def load(*fixture_modules: str) -> list[str]:
     return [plugin.__name__, *fixture_modules]
 
 
-def attach(manager: pytest.PytestPluginManager) -> None:
+def attach(manager: pytest.PytestPluginManager, own_conftest: str = "") -> None:
     """Register the harness in an adopted repository, whose tests need not be a package."""
+    if _too_old():
+        print("teststrata is off: it needs Python 3.10 and pytest 8.2, or newer.", file=sys.stderr)
+        return
     package = "teststrata_harness"
     if package not in sys.modules:
         spec = importlib.machinery.ModuleSpec(package, None, is_package=True)
@@ -42,6 +46,15 @@ def attach(manager: pytest.PytestPluginManager) -> None:
     plugin = _start(package)
     if not manager.is_registered(plugin):
         manager.register(plugin, "teststrata")
+    if own_conftest:
+        adopted = importlib.import_module(f"{package}.adopted")
+        manager.register(adopted.OwnConftest(own_conftest, manager.get_plugin("pytestconfig")))
+
+
+def _too_old() -> bool:
+    """A repository may also test on old versions, and those runs must go on as before."""
+    python = (sys.version_info.major, sys.version_info.minor)
+    return python < (3, 10) or getattr(pytest, "version_tuple", (0, 0))[:2] < (8, 2)
 
 
 def _start(package: str) -> ModuleType:

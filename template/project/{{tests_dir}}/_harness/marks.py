@@ -11,7 +11,7 @@ import pytest
 from _pytest.mark.expression import Expression  # not public, but no other parser agrees with -m
 
 from .files import within
-from .policy import Policy
+from .policy import Policy, markers_in
 
 HARNESS = Path(__file__).resolve().parent
 
@@ -55,6 +55,8 @@ class Marks:
         self.profiles: dict[pytest.Item, Profile] = {}  # every collected test, selected or not
         self.unread: dict[str, pytest.CollectReport] = {}  # files skipped or broken as a whole
         self._by_marks: dict[frozenset[str], Profile] = {}
+        self._shown: frozenset[str] | None = None
+        self._hidden: dict[Path, frozenset[str]] = {}  # the folder's markers, by file
         self._by_fixture = [
             (fixture, name)
             for name, marker in policy.tables.markers.items()
@@ -63,6 +65,10 @@ class Marks:
 
     def pytest_configure(self, config: pytest.Config) -> None:
         self._rootpath = config.rootpath
+        if self.policy.tables.project.adopted:
+            # A new marker could change what the repository's own -k or hooks select. So pytest
+            # is told only of those that -m asks for; the harness itself goes by them all.
+            self._shown = frozenset(markers_in(config.getoption("markexpr")))
         config.addinivalue_line("markers", "waive(*rules, reason): exempt a test from rules")
         known = registered_markers(config)
         for name, marker in self.policy.tables.markers.items():
@@ -77,8 +83,14 @@ class Marks:
 
     def pytest_collectstart(self, collector: pytest.Collector) -> None:
         if isinstance(collector, pytest.File):
-            for name in sorted(self.policy.folder_marks(self.policy.relative(collector.path))):
-                collector.add_marker(name)
+            marks = self.policy.folder_marks(self.policy.relative(collector.path))
+            self._add(collector, marks)
+            if self._shown is not None:
+                self._hidden[collector.path] = marks
+
+    def _add(self, node: pytest.Item | pytest.Collector, marks: frozenset[str]) -> None:
+        for name in sorted(marks if self._shown is None else marks & self._shown):
+            node.add_marker(name)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collectreport(self, report: pytest.CollectReport) -> None:
@@ -91,14 +103,13 @@ class Marks:
     def apply(self, item: pytest.Item) -> Profile:
         """Add the markers that a test's present ones call for."""
         present = frozenset([mark.name for mark in item.iter_markers()])
-        wanted = present
+        wanted = present.union(self._hidden.get(item.path, ())) if self._hidden else present
         for fixture, name in self._by_fixture:
             if fixture in getattr(item, "fixturenames", ()):
                 wanted |= {name}
         profile = self._by_marks.get(wanted) or self._describe(wanted)
         if len(profile.marks) != len(present):
-            for name in sorted(profile.marks - present):
-                item.add_marker(name)
+            self._add(item, profile.marks - present)
         self.profiles[item] = profile
         return profile
 

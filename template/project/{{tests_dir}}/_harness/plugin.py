@@ -1,4 +1,7 @@
-"""The harness's options, and which of its parts each run gets."""
+"""The harness's options, and which of its parts each run gets.
+
+PYTEST_DONT_REWRITE, because entry.py imports this module before pytest can.
+"""
 
 from __future__ import annotations
 
@@ -71,7 +74,7 @@ def pytest_cmdline_main(config: pytest.Config) -> Generator[None, object, object
 def pytest_configure(config: pytest.Config) -> None:
     try:
         for part in _parts(config, start()):
-            config.pluginmanager.register(part, f"teststrata-{type(part).__name__.lower()}")
+            config.pluginmanager.register(part)
     except (InputError, SetupError) as error:
         raise pytest.UsageError(str(error)) from None
 
@@ -109,7 +112,7 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     if tables.project.adopted:
         from .adopted import Guest
 
-        yield Guest(guard.policy)
+        yield Guest()
     yield Report(outcomes)
 
 

@@ -13,17 +13,21 @@ import pytest
 
 from ..files import SetupError
 from ..guard.isolation import Isolation
-from . import compose, embedded
-from .database import Database
+from . import compose
+
+NAMES = ("postgres", "valkey")  # each is a table of the policy and a module of fixtures
 
 
 def plugins(guard: Isolation, source: str) -> Iterator[object]:
     table, servers = guard.policy.tables.services, Servers(guard, source)
     yield servers
-    if table.postgres:
-        yield PostgresFixtures(servers)
-    if table.valkey:
-        yield ValkeyFixtures(servers)
+    for name in NAMES:
+        if getattr(table, name):
+            yield importlib.import_module(f"{__name__}.{name}")
+
+
+def servers_of(config: pytest.Config) -> Servers:
+    return next(p for p in config.pluginmanager.get_plugins() if isinstance(p, Servers))
 
 
 class Servers:
@@ -37,7 +41,7 @@ class Servers:
     def pytest_sessionstart(self) -> None:
         """One stack serves all xdist workers, so the controller brings it up before they start."""
         outcomes = self.guard.outcomes
-        names = [n for n in ("postgres", "valkey") if getattr(self.table, n) and not _given(n)]
+        names = [n for n in NAMES if getattr(self.table, n) and not _given(n)]
         if (
             self.source == "compose"
             and names
@@ -98,53 +102,3 @@ class Servers:
 
 def _given(name: str) -> str:
     return os.environ.get(f"TEST_{name.upper()}_URL", "").strip()
-
-
-class PostgresFixtures:
-    def __init__(self, servers: Servers) -> None:
-        self.servers = servers
-
-    @pytest.fixture(scope="session")
-    def _test_database(self) -> Iterator[Database]:
-        table = self.servers.table.postgres
-        assert table
-        with self.servers.for_tests("postgres", embedded.postgres) as (server_url, stack):
-            with self.servers.working():
-                database = stack.enter_context(Database(server_url, table.keep_tables))
-                if table.prepare:
-                    _named(table.prepare)(database.url)
-            yield database
-
-    @pytest.fixture(scope="session")
-    def postgres_url(self, _test_database: Database) -> str:
-        """The URL of a new, prepared database. Each xdist worker has its own."""
-        return _test_database.url
-
-    @pytest.fixture
-    def clean_db(self, _test_database: Database) -> Iterator[str]:
-        """The same URL, with the tables emptied and the sequences reset before and after."""
-        with self.servers.working():
-            _test_database.clean()
-        yield _test_database.url
-        with self.servers.working():
-            _test_database.clean()
-
-
-def _named(target: str) -> Callable[[str], object]:
-    module, _, name = target.partition(":")
-    try:
-        function: Callable[[str], object] = getattr(importlib.import_module(module), name)
-    except (ImportError, AttributeError, ValueError) as error:
-        raise SetupError(f"services.postgres.prepare = {target!r}: {error}") from None
-    return function
-
-
-class ValkeyFixtures:
-    def __init__(self, servers: Servers) -> None:
-        self.servers = servers
-
-    @pytest.fixture(scope="session")
-    def valkey_url(self) -> Iterator[str]:
-        """The URL of a Valkey server. Others may be using it: keep to a key prefix of your own."""
-        with self.servers.for_tests("valkey", embedded.valkey) as (url, _):
-            yield url

@@ -1,0 +1,111 @@
+"""Onboards an existing repository, or leaves it as it was."""
+
+import contextlib
+import shutil
+import sys
+from pathlib import Path
+
+import jinja2
+
+from .. import git, template, validate
+from ..answers import Answers
+from . import conftest, install, layers, policy
+from .survey import Survey, SurveyError
+
+WORKFLOW = ".github/workflows/teststrata.yml"
+# Two branches that each mend a violation delete neighbouring lines. That is no conflict.
+ATTRIBUTES = b"/baseline.txt merge=union\n"
+
+
+class Changes:
+    """Writes files, and can take all of it back."""
+
+    def __init__(self) -> None:
+        self._before: dict[Path, bytes | None] = {}
+
+    def write(self, path: Path, content: bytes) -> None:
+        self._before.setdefault(path, path.read_bytes() if path.exists() else None)
+        path.write_bytes(content)
+
+    def undo(self) -> None:
+        for path, content in self._before.items():
+            if content is None:
+                path.unlink(missing_ok=True)
+            elif path.read_bytes() != content:
+                path.write_bytes(content)
+
+
+def adopt(answers: Answers, ask: bool, notes: list[str]) -> int:
+    changes = Changes()
+    try:
+        if _onboard(answers, ask and sys.stdin.isatty() and sys.stdout.isatty(), notes, changes):
+            return 0
+    except (Exception, KeyboardInterrupt) as error:
+        expected = isinstance(error, SurveyError | OSError)
+        print(f"Onboarding failed: {error if expected else repr(error)}")
+    changes.undo()
+    _remove_rendered(answers)
+    print("The repository is as it was.")
+    return 1
+
+
+def _onboard(answers: Answers, ask: bool, notes: list[str], changes: Changes) -> bool:
+    survey = Survey(answers.tests_dir)
+    print(f"pytest's configuration: {survey.config.path or 'none found'}")
+    print(f"The repository's own markers: {', '.join(sorted(survey.markers)) or 'none'}")
+    found = layers.choose(survey, ask)
+    changes.write(Path(answers.tests_dir, "policy.toml"), policy.text(survey, found).encode())
+    if not (attributes := Path(answers.tests_dir, ".gitattributes")).exists():
+        changes.write(attributes, ATTRIBUTES)
+
+    loader, content, shown = conftest.loader(survey)
+    print(f"{'Appended to' if loader.exists() else 'Created'} {loader.as_posix()}:")
+    print("\n".join(f"  + {line}".rstrip() for line in shown.strip().split("\n")))
+    changes.write(loader, content)
+
+    commands, pytest = install.commands(survey)
+    suites = sorted({layer.kind for layer in found}, key=list(layers.KINDS).index)
+    ci = {"install": commands, "pytest": pytest, "prefix": survey.option_prefix, "suites": suites}
+    answers.store("adopted_ci", ci)
+    changes.write(Path(WORKFLOW), _render(WORKFLOW, answers))
+    print(f"{WORKFLOW} installs with: {'; '.join(commands)}")
+
+    result = validate.check(answers, [*validate.project_files(answers)], fresh=False)
+    result.show()
+    if result.faults:
+        return False
+    if git.line("rev-parse", "--show-prefix"):
+        notes.append("GitHub reads workflows only at the repository's root: move the two there.")
+    for note in notes + survey.notes:
+        print(f"Note: {note}")
+    run, option = " ".join(["pytest", *survey.arguments]), f"--{survey.option_prefix}"
+    print(f"\nNext:\n  {run}\n      the same tests with the same results; violations only warn")
+    print(f"  {run} {option}check-policy\n      lists what breaks the policy")
+    print(f"  {run} {option}update-baseline\n      records them; from then on, new ones fail")
+    return True
+
+
+def _render(path: str, answers: Answers) -> bytes:
+    """As Copier will on the next update, now that the answers hold what was found."""
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(template.ROOT),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    return (
+        environment.get_template(f"template/project/{path}.jinja").render(answers.values).encode()
+    )
+
+
+def _remove_rendered(answers: Answers) -> None:
+    """Copier rolls nothing back. The questions made sure that none of these was there before."""
+    harness = Path(answers.tests_dir, "_harness")
+    shutil.rmtree(harness, ignore_errors=True)
+    for path in [answers.path, *Path(WORKFLOW).parent.glob("teststrata*.yml")]:
+        path.unlink(missing_ok=True)
+    for folder in [*harness.parents, *Path(WORKFLOW).parents]:
+        with contextlib.suppress(OSError):
+            if folder != Path():
+                folder.rmdir()

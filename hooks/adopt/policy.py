@@ -1,0 +1,73 @@
+"""Writes the first policy of an adopted repository. From then on it is the team's."""
+
+import json
+import posixpath
+import re
+
+from .layers import KINDS, LOCAL, Layer
+from .survey import Survey
+
+# What the repository's own markers probably stand for.
+OWN_MARKERS = {
+    r"network|live|online|internet|external|remote\w*|webtest": ["network", *LOCAL[1:]],
+    r"integration|functional|e2e|acceptance|system|db|database|docker|subprocess": LOCAL,
+}
+
+
+def text(survey: Survey, layers: list[Layer]) -> str:
+    kinds = [kind for kind in KINDS if any(layer.kind == kind for layer in layers)]
+    # A marker of the same name would change what the repository's `-m` selects.
+    marker = {kind: f"layer_{kind}" if kind in survey.taken else kind for kind in kinds}
+    lines = [
+        "# The test policy. pytest and CI enforce it, and it is yours to edit.",
+        "# _harness/tables.py lists every key, and _harness/findings.py every rule.",
+        "format = 1",
+        *_table(
+            "project",
+            adopted=True,
+            root=posixpath.relpath(".", survey.tests_dir),
+            source=survey.packages(),
+            tests=survey.roots,
+            option_prefix=survey.option_prefix or None,
+        ),
+        "",
+        "# As before onboarding: a plain run leaves no test out, and stops none that hangs.",
+        *_table("run", leave_out=[], stop_seconds=0)[1:],
+    ]
+    for layer in layers:
+        name = "root" if layer.path == "." else layer.path
+        lines += _table(f"layers.{_key(name)}", path=layer.path, marks=[marker[layer.kind]])
+    lines += ["", "# A test may do only what one of its markers allows: loopback, network,"]
+    lines += ["# subprocess, database, or files (writing outside temporary folders)."]
+    for kind in kinds:
+        description, allow, _ = KINDS[kind]
+        lines += _table(f"markers.{marker[kind]}", description=description, allow=allow)
+    for name, description in sorted(survey.markers.items()):
+        if name.isidentifier() and not name.startswith("_"):
+            allowed = next((a for n, a in OWN_MARKERS.items() if re.fullmatch(n, name)), None)
+            lines += _table(f"markers.{_key(name)}", description=description, allow=allowed)
+    narrowed = any(word.startswith(("-m", "-k")) for word in survey.addopts)
+    for kind in kinds:
+        empty = narrowed or not any(_kind_of(path, layers) == kind for path in survey.test_files)
+        lines += _table(f"suites.{kind}", select=marker[kind], allow_empty=empty or None)
+    lines += _table("ci", workflow=".github/workflows/teststrata.yml", gate="gate")
+    lines += ["", '# Each rule is an "error" unless it is set to "warn" or "off" here.']
+    return "\n".join([*lines, "[rules]", 'unmarked-slow = "warn"', ""])
+
+
+def _kind_of(path: str, layers: list[Layer]) -> str:
+    holding = [x for x in layers if x.path == "." or path.startswith(f"{x.path}/")]
+    return max(holding, key=lambda layer: len(layer.path.rstrip("."))).kind
+
+
+def _table(name: str, /, **settings: object) -> list[str]:
+    given = [f"{key} = {_value(value)}" for key, value in settings.items() if value is not None]
+    return ["", f"[{name}]", *given]
+
+
+def _key(name: str) -> str:
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else _value(name)
+
+
+def _value(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,0 +1,135 @@
+"""Checks that the policy, the folders, the workflows, the compose file and the fakes agree."""
+
+import ast
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+from urllib.parse import urlsplit
+
+import yaml
+
+from .answers import Answers, load_yaml
+from .template import harness
+
+PYTESTS_OWN = {"filterwarnings", "parametrize", "skip", "skipif", "usefixtures", "xfail", "waive"}
+
+
+class Fault(NamedTuple):
+    path: str
+    line: int
+    cause: str
+
+
+def check(answers: Answers, fresh: bool) -> Iterator[tuple[str, list[Fault]]]:
+    """Each subject, with its faults."""
+    path = f"{answers.tests_dir}/policy.toml"
+    subject = "the policy's layer folders exist, and its markers are declared"
+    try:
+        policy = harness("policy").Policy(Path(path).absolute())
+    except harness("files").InputError as error:
+        yield subject, [Fault(path, error.line, error.cause)]
+        return
+    yield subject, []
+    yield "every suite has a workflow job, and the gate waits for all", list(_workflows(policy))
+    if answers.adopted:
+        return
+    project = harness("checks.project").Project(policy)
+    yield "a suite selects every layer", list(_suites(policy))
+    if fresh:  # later, --check-policy judges this from what pytest really collects
+        yield "every test lies in a layer, and uses declared markers", list(_tests(project))
+    yield "the compose file has the policy's services", list(_compose(policy))
+    yield "every port has a fake, which a test uses", list(_fakes(project, fresh))
+
+
+def _faults(policy: Any, findings: Iterable[Any]) -> Iterator[Fault]:
+    for finding in findings:
+        if policy.level(finding.rule) == "error":
+            yield Fault(finding.path, finding.line, finding.message)
+
+
+def _workflows(policy: Any) -> Iterator[Fault]:
+    ci = harness("checks.ci")
+    workflows, _ = ci.read_workflows(policy)  # an unreadable one has been reported as such
+    yield from _faults(policy, ci.suites_in_ci(policy, workflows))
+    yield from _faults(policy, ci.gated_jobs(policy, workflows))
+
+
+def _suites(policy: Any) -> Iterator[Fault]:
+    where = policy.relative(policy.path)
+    for name, layer in policy.tables.layers.items():
+        marks = policy.implied(layer.marks)
+        if not any(_selects(suite.select, marks) for suite in policy.tables.suites.values()):
+            yield Fault(where, policy.line("layers", name), f"no suite selects the layer {name}")
+
+
+def _selects(expression: str, marks: frozenset[str]) -> bool:
+    """pytest's parser is not at hand, but marker expressions are a subset of Python's."""
+
+    def value(node: ast.expr) -> bool:
+        if isinstance(node, ast.BoolOp):
+            return (all if isinstance(node.op, ast.And) else any)(map(value, node.values))
+        if isinstance(node, ast.UnaryOp):
+            return not value(node.operand)
+        return getattr(getattr(node, "func", node), "id", None) in marks
+
+    try:
+        return not expression.strip() or value(ast.parse(expression.strip(), mode="eval").body)
+    except SyntaxError:
+        return False
+
+
+def _texts(project: Any) -> Iterator[tuple[str, str]]:
+    for path in project.files:
+        if path.endswith(".py") and project.is_test_side(path) and not project.is_set_aside(path):
+            yield path, Path(path).read_text(encoding="utf-8", errors="replace")
+
+
+def _tests(project: Any) -> Iterator[Fault]:
+    for path, text in _texts(project):
+        if Path(path).name.startswith("test_") and not project.policy.layer_of(path):
+            yield Fault(path, 1, "this test file lies in no layer")
+        for use in re.finditer(r"pytest\.mark\.(\w+)", text):
+            if use[1] not in project.tables.markers and use[1] not in PYTESTS_OWN:
+                line = text.count("\n", 0, use.start()) + 1
+                yield Fault(path, line, f"the policy does not declare the marker {use[1]}")
+
+
+def _compose(policy: Any) -> Iterator[Fault]:
+    table = policy.tables.services
+    path = table.compose_file
+    wanted = {n: s.compose_url for n in ("postgres", "valkey") if (s := getattr(table, n))}
+    try:
+        services = load_yaml(Path(path).read_bytes())["services"] if Path(path).exists() else {}
+        ports = {name: str(service.get("ports")) for name, service in services.items()}
+    except (yaml.YAMLError, LookupError, TypeError, AttributeError):
+        yield Fault(path, 1, "has no table of services")
+        return
+    for name, url in wanted.items():
+        if url and name not in ports:
+            yield Fault(path, 1, f"lacks the service {name}, which the policy names")
+        elif url and f"127.0.0.1:{urlsplit(url).port}:" not in ports[name]:
+            yield Fault(
+                path, 1, f"{name} is not on 127.0.0.1:{urlsplit(url).port}, as the policy says"
+            )
+    for name in {"postgres", "valkey"} & ports.keys() - wanted.keys():
+        yield Fault(path, 1, f"has the service {name}, which the policy does not name")
+
+
+def _fakes(project: Any, fresh: bool) -> Iterator[Fault]:
+    table, files, ports = project.tables.ports, harness("files"), harness("checks.ports")
+    if not table:
+        return
+    for path in project.files:
+        if path.endswith(".py") and files.within(path, [*table.paths, table.fakes]):
+            try:
+                source = harness("checks.source").Source(Path(), path, project.module_of(path))
+            except files.InputError:
+                continue  # reported as such
+            project.outlines[path] = source.outline
+    yield from _faults(project.policy, ports.ports_without_fakes(project))
+    used = "\n".join(text for path, text in _texts(project) if not path.startswith(table.fakes))
+    for fakes in ports.fakes_by_port(project).values() if fresh else ():
+        for path, fake in fakes:
+            if not re.search(rf"\b{fake.name}\(", used):
+                yield Fault(path, fake.line, f"no test or fixture uses {fake.name}")

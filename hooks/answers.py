@@ -1,0 +1,46 @@
+"""The answers file, and what must be mended in it for later updates to work."""
+
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from . import git, template
+
+DRAFT = "Copier automated commit for draft changes"
+
+
+class Answers:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.values: dict[str, Any] = load_yaml(path.read_bytes())
+        self.adopted = bool(self.values["existing_project"])
+        self.tests_dir = str(self.values["tests_dir"])
+
+    def store(self, name: str, value: object) -> None:
+        """Rewrite the file as the template does, so that the next update finds no difference."""
+        self.values[name] = value
+        header = self.path.read_text(encoding="utf-8").partition("\n")[0]
+        body = yaml.dump(self.values, allow_unicode=True, default_flow_style=False, indent=2)
+        self.path.write_text(f"{header}\n{body}", encoding="utf-8", newline="\n")
+
+    def mend_version(self) -> list[str]:
+        """Returns what the user should know about the recorded version."""
+        if "_commit" not in self.values:
+            return [
+                "The template is not a git repository, so this project can't be updated yet. "
+                f"In {self.path}, set _src_path to its git URL and _commit to this version's tag."
+            ]
+        if git.line("log", "-1", "--format=%s", cwd=template.ROOT) != DRAFT:
+            return []
+        # Copier recorded a commit that exists only in its temporary clone.
+        base = git.line("describe", "--tags", "--always", "HEAD~", cwd=template.ROOT)
+        self.store("_commit", base)
+        return [
+            f"The template has uncommitted changes. Its last commit, {base}, was recorded, "
+            "so an update will take those changes for your own edits."
+        ]
+
+
+def load_yaml(text: str | bytes) -> Any:
+    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))

@@ -1,0 +1,63 @@
+"""After `copier copy`: validate a new project, or onboard an existing one."""
+
+import difflib
+import re
+import shlex
+from collections.abc import Iterator
+from pathlib import Path
+
+from . import template, validate
+from .answers import Answers
+
+ALWAYS_OURS = ("src", "tests", "pyproject.toml", "docker-compose.test.yml")
+
+
+def after_copy(
+    answers: Answers, given: list[str], ask: bool, again: bool, present: list[str]
+) -> int:
+    """`given` names the answers passed as data; `present` what the folder held beforehand."""
+    notes = [*_unknown_answers(given, answers), *answers.mend_version()]
+    if answers.adopted and not again:
+        from .adopt import adopt
+
+        return adopt(answers, ask, notes)
+    theirs = [name for name in present if name not in ALWAYS_OURS]
+    files = [f for f in validate.project_files(answers) if f.partition("/")[0] not in theirs]
+    result = validate.check(answers, files, fresh=not again)
+    result.show()
+    if result.faults:
+        return 1
+    notes += [f"Your {name} was kept." for name in ("README.md", ".gitignore") if name in theirs]
+    for note in [*notes, *added_services(answers)]:
+        print(f"Note: {note}")
+    print(f"\nNext:\n  cd {shlex.quote(str(Path.cwd()))}")
+    if not Path(".git").exists():
+        print(f"  git init --initial-branch {answers.values['default_branch']}")
+    if "[project.optional-dependencies]" in Path("pyproject.toml").read_text(encoding="utf-8"):
+        print("  uv sync --all-extras")
+    print("  uv run pytest\n  uv run pytest --check-policy")
+    print("tests/README.md says where a test goes.")
+    return 0
+
+
+def added_services(answers: Answers) -> Iterator[str]:
+    policy = Path(answers.tests_dir, "policy.toml")
+    text = "" if answers.adopted else policy.read_text(encoding="utf-8", errors="replace")
+    for service in re.findall(r"^\[services\.(\w+)\]", text, re.MULTILINE):
+        if service not in answers.values["services"]:
+            yield f"The service {service} was added, because a port or the style needs it."
+
+
+def _unknown_answers(given: list[str], answers: Answers) -> Iterator[str]:
+    """Copier ignores a mistyped key without a word."""
+    for name in given:
+        if name not in answers.values:
+            questions = (template.ROOT / "template/questions.yml").read_text(encoding="utf-8")
+            known = re.findall(r"^(\w+):", questions, re.MULTILINE)
+            if name in known:
+                yield f"The answer {name} does not apply here, and was ignored."
+            else:
+                close = "".join(
+                    f" Did you mean {n}?" for n in difflib.get_close_matches(name, known, 1)
+                )
+                yield f"There is no question {name!r}, so its answer was ignored.{close}"

@@ -1,0 +1,164 @@
+"""Gives back what Copier's update takes from the user.
+
+Copier deletes every file that the template stops producing, edited or not; resets files that git
+ignores; and drops edits that it can't express as a patch. To tell an edited file from an untouched
+one, the previous version of the template is rendered again.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+
+import yaml
+
+from . import git, template
+from .answers import Answers, load_yaml
+
+LARGEST_SAVED = 2 * 1024 * 1024
+GENERATED_KINDS = (".py", ".toml", ".yml", ".json", ".md", ".http", ".mako", "")
+GENERATED_FOLDERS = ("src", "tests", ".github", ".githooks")
+
+
+def save_ignored(folder: Path) -> None:
+    """Copy the ignored files that the template could write over. Git has no copy of those."""
+    for entry in git.paths(
+        "ls-files", "--others", "--ignored", "--exclude-standard", "--directory"
+    ):
+        if "/" in entry and entry.partition("/")[0] not in GENERATED_FOLDERS:
+            continue
+        for path in Path(entry).rglob("*") if entry.endswith("/") else [Path(entry)]:
+            cached = any(part == "__pycache__" or part.endswith("_cache") for part in path.parts)
+            secret = path.name.startswith((".env", ".coverage"))
+            if path.suffix in GENERATED_KINDS and path.is_file() and not (cached or secret):
+                if path.stat().st_size <= LARGEST_SAVED:
+                    _copy(path, folder / path)
+
+
+def bring_back_deleted() -> list[str]:
+    deleted = git.paths(
+        "diff", "--name-only", "--relative", "--no-renames", "--diff-filter=D", "HEAD"
+    )
+    if deleted:
+        listed = b"\0".join(map(os.fsencode, deleted))
+        git.run("checkout", "HEAD", "--pathspec-from-file=-", "--pathspec-file-nul", stdin=listed)
+    return deleted
+
+
+def bring_back_ignored(saved: Path) -> list[str]:
+    deleted = [path for path in _files_in(saved) if not Path(path).exists()]
+    for path in deleted:
+        _copy(saved / path, Path(path))
+    return deleted
+
+
+def render_previous(answers: Answers, version: str, scratch: Path) -> Path:
+    """The project as the previous version and the previous answers would make it."""
+    source, project, data = scratch / "template", scratch / "project", scratch / "answers.yml"
+    index = str(scratch / "index")
+    git.run("read-tree", version, cwd=template.ROOT, GIT_INDEX_FILE=index)
+    prefix = f"--prefix={source.as_posix()}/"
+    git.run("checkout-index", "--all", prefix, cwd=template.ROOT, GIT_INDEX_FILE=index)
+    stored = load_yaml(git.run("show", f"HEAD:./{answers.path.as_posix()}"))
+    data.write_text(yaml.safe_dump({k: v for k, v in stored.items() if not k.startswith("_")}))
+    command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
+    command += ["--trust", "--data-file", str(data), "--answers-file", str(answers.path)]
+    subprocess.run([*command, source, project], cwd=scratch, capture_output=True, check=True)
+    return project
+
+
+def settle(old: Path, dropped: list[str], saved: Path, answers: Answers) -> list[str]:
+    """Put each file right, and return what the user should be told."""
+    notes = _drop_unedited(old, dropped)
+    generated = _files_in(old)
+    for path in git.paths("diff", "--name-only", "--relative", "--diff-filter=M", "HEAD"):
+        if path in generated and path != answers.path.as_posix():
+            notes += _merge_lost_edits(path, git.run("show", f"HEAD:./{path}"), old)
+    for path in _files_in(saved):
+        if Path(path).exists():
+            notes += _merge_lost_edits(path, (saved / path).read_bytes(), old)
+    tracked = set(git.paths("ls-tree", "-r", "--name-only", "HEAD")) | set(_files_in(saved))
+    return notes + _keep_deleted([path for path in generated if path not in tracked], generated)
+
+
+def _drop_unedited(old: Path, dropped: list[str]) -> list[str]:
+    notes = []
+    for path in sorted(dropped, key=lambda p: (p.endswith("__init__.py"), -p.count("/"))):
+        file = Path(path)
+        Path(f"{path}.rej").unlink(missing_ok=True)  # Copier tried to patch the file with itself
+        if not (old / path).is_file() or _text(file.read_bytes()) != _text(
+            (old / path).read_bytes()
+        ):
+            notes.append(f"Kept {path}: the template no longer has it, but you edited it.")
+        elif file.name != "__init__.py" or list(file.parent.rglob("*.py")) == [file]:
+            _remove(file)
+    return notes
+
+
+def _merge_lost_edits(path: str, before: bytes, old: Path) -> list[str]:
+    """If lines that the user had written are gone from the file, merge it afresh."""
+    base = _text((old / path).read_bytes()) if (old / path).is_file() else b""
+    ours, now = _text(before), _text(Path(path).read_bytes())
+    written = set(ours.split(b"\n")) - set(base.split(b"\n"))
+    # Only Copier's own merge, which never sees a binary file, shows that a deletion was applied.
+    intact = written <= set(now.split(b"\n")) and (b"\0" not in before or ours == base)
+    if intact or Path(f"{path}.rej").exists():
+        return []
+    with tempfile.TemporaryDirectory() as scratch:
+        sides = {"before updating": ours, "last update": base, "after updating": now}
+        for name, content in sides.items():
+            Path(scratch, name).write_bytes(content)
+        done = subprocess.run(["git", "merge-file", "-p", *sides], cwd=scratch, capture_output=True)
+    merged = done.stdout if 0 <= done.returncode < 128 else ours
+    Path(path).write_bytes(before if merged == ours else merged)
+    return [f"Put your edits back into {path}."]
+
+
+def _keep_deleted(deleted: list[str], generated: list[str]) -> list[str]:
+    """An example test that the user deleted must not return because its folder changed."""
+    subjects = Counter(map(_subject, generated))
+    unwanted = {_subject(path) for path in deleted if subjects[_subject(path)] == 1} - {""}
+    notes = []
+    for path in git.paths("ls-files", "--others", "--exclude-standard"):
+        if _subject(path) in unwanted:
+            _remove(Path(path))
+            notes.append(f"Left out {path}, because you had deleted it.")
+    return notes
+
+
+def _subject(path: str) -> str:
+    """What an example test or golden file is called in every style."""
+    file = Path(path)
+    if not path.startswith("tests/") or not (
+        file.name.startswith("test_") or file.suffix == ".json"
+    ):
+        return ""
+    stem = file.stem.removesuffix(f"_{file.parent.name}")  # a style may append its folder's name
+    return stem + file.suffix
+
+
+def _text(data: bytes) -> bytes:
+    """The content without what an editor or a checkout adds."""
+    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
+        data = data.decode("utf-16", errors="replace").encode()
+    return data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
+
+
+def _files_in(folder: Path) -> list[str]:
+    return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
+
+
+def _copy(source: Path, target: Path) -> None:
+    target.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copy2(source, target)
+
+
+def _remove(file: Path) -> None:
+    file.unlink()
+    for folder in list(file.parents)[:-1]:
+        if any(child.name != "__pycache__" for child in folder.iterdir()):
+            break
+        shutil.rmtree(folder)

@@ -1,0 +1,27 @@
+"""Copier calls this file: run.py STAGE ANSWERS_FILE [OPTIONS_AS_JSON]."""
+
+import io
+import json
+import sys
+from pathlib import Path
+
+
+def main(stage: str, answers_file: str, options: str = "{}") -> int:
+    from hooks.answers import Answers
+
+    answers = Answers(Path(answers_file))
+    if stage == "copied":
+        from hooks.copied import after_copy
+
+        return after_copy(answers, **json.loads(options))
+    from hooks import update
+
+    return {"before-update": update.before, "after-update": update.after}[stage](answers)
+
+
+if __name__ == "__main__":
+    sys.dont_write_bytecode = True
+    sys.path[0] = str(Path(__file__).resolve().parent.parent)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
+    sys.exit(main(*sys.argv[1:]))

@@ -27,9 +27,13 @@ class Answers:
     def mend_version(self) -> list[str]:
         """Returns what the user should know about the recorded version."""
         if "_commit" not in self.values:
+            rest = " and _commit to this version's tag"
+            if (stamp := template.ROOT / "VERSION").is_file():  # the copy inside a wheel has one
+                self.store("_commit", stamp.read_text(encoding="utf-8").strip())
+                rest = ""
             return [
-                "The template is not a git repository, so this project can't be updated yet. "
-                f"In {self.path}, set _src_path to its git URL and _commit to this version's tag."
+                "This copy of the template is not a git repository. To be able to update, "
+                f"set _src_path in {self.path} to the template's git URL{rest}."
             ]
         if git.line("log", "-1", "--format=%s", cwd=template.ROOT) != DRAFT:
             return []

@@ -33,9 +33,9 @@ def save_ignored(folder: Path) -> None:
         for path in Path(entry).rglob("*") if entry.endswith("/") else [Path(entry)]:
             cached = any(part == "__pycache__" or part.endswith("_cache") for part in path.parts)
             secret = path.name.startswith((".env", ".coverage"))
-            if path.suffix in GENERATED_KINDS and path.is_file() and not (cached or secret):
-                if path.stat().st_size <= LARGEST_SAVED:
-                    _copy(path, folder / path)
+            wanted = path.suffix in GENERATED_KINDS and not (cached or secret)
+            if wanted and path.is_file() and path.stat().st_size <= LARGEST_SAVED:
+                _copy(path, folder / path)
 
 
 def bring_back_deleted() -> list[str]:

@@ -76,6 +76,8 @@ def _onboard(answers: Answers, ask: bool, notes: list[str], changes: Changes) ->
         return False
     if git.line("rev-parse", "--show-prefix"):
         notes.append("GitHub reads workflows only at the repository's root: move the two there.")
+    if ignored := _ignored(validate.project_files(answers)):
+        notes.append(f"Git ignores {ignored}. Commit it with `git add -f`, or CI will lack it.")
     for note in notes + survey.notes:
         print(f"Note: {note}")
     run, option = " ".join(["pytest", *survey.arguments]), f"--{survey.option_prefix}"
@@ -83,6 +85,11 @@ def _onboard(answers: Answers, ask: bool, notes: list[str], changes: Changes) ->
     print(f"  {run} {option}check-policy\n      lists what breaks the policy")
     print(f"  {run} {option}update-baseline\n      records them; from then on, new ones fail")
     return True
+
+
+def _ignored(files: list[str]) -> str:
+    listed = git.line("ls-files", "--others", "--ignored", "--exclude-standard", "--", *files)
+    return ", ".join(listed.split("\n")[:3])
 
 
 def _render(path: str, answers: Answers) -> bytes:

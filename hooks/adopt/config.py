@@ -66,7 +66,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     if parsed is None and Path(path).is_file():
         raise SurveyError(
             f"{path} can't be read, because Copier runs on Python 3.10, which has no TOML parser. "
-            "Run Copier on 3.11 or newer (`uvx --python 3.12 copier ...`), or install tomli with it."
+            "Run Copier on 3.11 or newer (`uvx --python 3.12 copier`), or install tomli with it."
         )
     return parsed or {}
 

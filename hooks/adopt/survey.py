@@ -59,7 +59,7 @@ class Survey:
         def is_test(path: str) -> bool:
             *folders, name = path.split("/")
             named = any(
-                fnmatchcase(name, p) or fnmatchcase(path, f"*{p}") and "/" in p for p in names
+                fnmatchcase(name, p) or (fnmatchcase(path, f"*{p}") and "/" in p) for p in names
             )
             hidden = any(fnmatchcase(folder, pattern) for folder in folders for pattern in skipped)
             return named and path.endswith(".py") and not hidden
@@ -118,7 +118,7 @@ def _files() -> list[str]:
         listed = []
     if not listed:
         for folder, folders, names in os.walk("."):
-            hidden = [n for n in folders if n[0] == "." and n != ".github" or n == "node_modules"]
+            hidden = [n for n in folders if (n[0] == "." and n != ".github") or n == "node_modules"]
             folders[:] = [] if "pyvenv.cfg" in names else set(folders) - set(hidden)
             listed += [Path(folder, name).as_posix() for name in names]
     return sorted(path for path in listed if os.path.isfile(path))

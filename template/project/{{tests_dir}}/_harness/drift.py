@@ -13,18 +13,18 @@ RESTORE = (
 )
 
 
-def changed_files() -> Iterator[tuple[str, str]]:
+def changed_files(harness: Path = HERE) -> Iterator[tuple[str, str]]:
     """Each harness file that differs from the template's, with "edited" or "removed"."""
-    if not (HERE / "CHECKSUMS").is_file():
+    if not (harness / "CHECKSUMS").is_file():
         yield "CHECKSUMS", "removed"
         return
-    for line in _content(HERE / "CHECKSUMS").decode(errors="replace").splitlines():
+    for line in _content(harness / "CHECKSUMS").decode(errors="replace").splitlines():
         expected, _, name = line.partition("  ")
         if not name:
             continue
-        if not (HERE / name).is_file():
+        if not (harness / name).is_file():
             yield name, "removed"
-        elif hashlib.sha256(_content(HERE / name)).hexdigest() != expected:
+        elif hashlib.sha256(_content(harness / name)).hexdigest() != expected:
             yield name, "edited"
 
 

@@ -73,9 +73,9 @@ def _record(kind: Any, table: dict[str, Any], keys: Keys) -> Any:
 
 
 def _expect(kind: type, value: Any, keys: Keys) -> Any:
-    if type(value) is not kind and not (kind is float and type(value) is int):
+    if type(value) not in ((int, float) if kind is float else (kind,)):
         raise Misfit(keys, f"must be {TYPE_NAMES[kind]}, not {value!r}")
-    if type(value) in (int, float) and not float(value) >= 0:
+    if kind in (int, float) and not value >= 0:  # which also refuses nan
         raise Misfit(keys, f"must be 0 or more, not {value!r}")
     return value
 

@@ -6,13 +6,10 @@ import re
 from collections.abc import Iterator
 
 from .. import drift
+from ..conflicts import KINDS, first_in
 from ..files import InputError, read_text, within
 from ..findings import Finding
 from .project import Project
-
-CONFLICT = re.compile(r"^<{7} .*\n(?:.*\n)*?={7}\n(?:.*\n)*?>{7} ", re.MULTILINE)
-TEXT = (".py", ".toml", ".yml", ".yaml", ".json", ".md", ".ini", ".cfg", ".http", ".mako")
-NAMED_TEXT = (".gitignore", ".gitattributes", "CHECKSUMS", "pre-push")
 
 
 def forbidden_paths(project: Project) -> Iterator[Finding]:
@@ -47,17 +44,10 @@ def conflicts(project: Project) -> Iterator[Finding]:
                 "conflict-marker", path, 1, "holds changes that an update could not apply"
             )
         # Python that was parsed has no markers outside its strings.
-        elif path.endswith(TEXT + NAMED_TEXT) and path not in project.outlines:
+        elif path.endswith(KINDS) and path not in project.outlines:
             try:
                 text = read_text(project.policy.root / path)
             except InputError:
                 continue
-            if path.endswith(".md"):  # a code block may be showing what a conflict looks like
-                text = re.sub(r"(?ms)^```.*?^```", _unless_from_an_update, text)
-            if "<<<<<<< " in text and (match := CONFLICT.search(text)):
-                line = text.count("\n", 0, match.start()) + 1
+            if line := first_in(path, text):
                 yield Finding("conflict-marker", path, line, "has an unresolved conflict")
-
-
-def _unless_from_an_update(block: re.Match[str]) -> str:
-    return block[0] if "<<<<<<< before updating" in block[0] else "\n" * block[0].count("\n")

@@ -1,0 +1,81 @@
+"""The command line. Copier is imported only where it is used: it takes half a second."""
+
+import argparse
+import io
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .errors import Refusal
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="teststrata", description="A layered test architecture.")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    new = commands.add_parser("new", help="make a project, or onboard the one in DIR")
+    new.add_argument("folder", metavar="DIR", type=Path)
+    new.add_argument("--defaults", action="store_true", help="ask nothing")
+    _add_template_options(new, source=True)
+
+    fleet = commands.add_parser("fleet", help="look at, onboard or update many repositories")
+    actions = fleet.add_subparsers(dest="action", required=True)
+    status = actions.add_parser("status", help="exit 0: all well; 1: some need work; 2: errors")
+    status.add_argument("--json", action="store_true", help="print a list of objects instead")
+    status.add_argument("--html", metavar="FILE", type=Path, help="also write a page")
+    adopt = actions.add_parser("adopt", help="onboard each repository, on a new branch")
+    update = actions.add_parser("update", help="update each repository, on a new branch")
+    for action in (adopt, update):
+        action.add_argument("--write", action="store_true", help="commit; else it is a dry run")
+        action.add_argument("--push", action="store_true", help="with --write, push the branch")
+        action.add_argument("--branch", help="the new branch's name")
+        action.add_argument(
+            "--clones",
+            metavar="DIR",
+            type=Path,
+            default=Path("teststrata-clones"),
+            help="where --write keeps its clones of URLs (default: %(default)s)",
+        )
+        _add_template_options(action, source=action is adopt)
+    for action in (status, adopt, update):
+        action.add_argument(
+            "repositories", metavar="REPO", nargs="+", help="a path, a git URL or a list file"
+        )
+        action.add_argument("--jobs", type=_positive, default=os.cpu_count() or 2, metavar="N")
+    return parser
+
+
+def _add_template_options(parser: argparse.ArgumentParser, source: bool) -> None:
+    parser.add_argument("-d", "--data", action="append", default=[], metavar="KEY=VALUE")
+    parser.add_argument("--data-file", type=Path, metavar="FILE", help="answers in YAML; -d wins")
+    if source:
+        parser.add_argument("--template", metavar="SRC", help="such as your organisation's fork")
+    parser.add_argument("--vcs-ref", metavar="REF", help="the template's version")
+    parser.add_argument("--trust", action="store_true", help="let another template run its hooks")
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("give a whole number from 1")
+    return int(text)
+
+
+def main(words: Sequence[str] | None = None) -> int:
+    arguments = build_parser().parse_args(words)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        if arguments.command == "new":
+            from .new import run
+        elif arguments.action == "status":
+            from .fleet.overview import run
+        else:
+            from .fleet.rollout import run
+        return run(arguments)
+    except (Refusal, OSError) as error:
+        print(f"teststrata: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("teststrata: interrupted; it is safe to run the command again", file=sys.stderr)
+        return 130

@@ -1,0 +1,87 @@
+"""The repositories that a command was given, and working through them in parallel."""
+
+import os
+import re
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import yaml
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.text import Text
+
+from .. import git, template
+from ..errors import Refusal
+
+Result = TypeVar("Result")
+
+
+class Repository(NamedTuple):
+    name: str  # as it is shown
+    path: Path | None
+    url: str = ""
+
+
+def listed(words: list[str]) -> list[Repository]:
+    """Paths and URLs, with each list file replaced by its lines, and each repository once."""
+    found: dict[object, Repository] = {}
+    for word in words:
+        file = Path(word.removeprefix("@"))
+        entries = [(line, file.parent) for line in _lines(file)] if os.path.isfile(file) else []
+        if os.path.isfile(file) and not entries:
+            raise Refusal(f"{file} lists no repository")
+        for entry, base in entries or [(word, Path())]:
+            if git.is_url(entry):
+                found.setdefault(
+                    git.expand(entry), Repository(git.redact(entry), None, git.expand(entry))
+                )
+            else:
+                path = Path(os.path.realpath(base / os.path.expanduser(entry)))
+                found.setdefault(path, Repository(entry, path))
+    return list(found.values())
+
+
+def _lines(file: Path) -> list[str]:
+    lines = (re.sub(r"(^|\s)#.*", "", line) for line in template.read_text(file).split("\n"))
+    return [entry for line in lines if (entry := line.strip().strip("\"'").strip())]
+
+
+def answers_in(folder: Path) -> tuple[str, dict[str, Any]] | None:
+    """The name and content of our answers file. Another template may have one beside it."""
+    for path in sorted(folder.glob(".copier-answers*.y*ml")):
+        try:
+            values = yaml.load(template.read_text(path), yaml.BaseLoader)
+        except (yaml.YAMLError, RecursionError):
+            raise Refusal(f"{path.name} is not valid YAML") from None
+        if isinstance(values, dict) and {"existing_project", "style"} <= values.keys():
+            return path.name, values
+    return None
+
+
+def for_each(
+    repositories: list[Repository], work: Callable[[Repository], Result], jobs: int, title: str
+) -> list[Result]:
+    console = Console(stderr=True)
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
+    pool = ThreadPoolExecutor(jobs)
+    try:
+        futures = [pool.submit(work, repository) for repository in repositories]
+        with bar:
+            for future in bar.track(as_completed(futures), len(futures), description=title):
+                future.result()
+        return [future.result() for future in futures]
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def plain(text: object, style: str = "") -> Text:
+    """A repository's text for the terminal: neither markup nor an escape sequence."""
+    return Text("".join(c if c.isprintable() else " " for c in str(text)), style)
+
+
+def console() -> Console:
+    """When the output is piped, a row stays on one line."""
+    return Console() if Console().is_terminal else Console(width=1000)

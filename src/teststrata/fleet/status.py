@@ -1,0 +1,105 @@
+"""The state of one repository. Its files are only read: none of its code runs."""
+
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from .. import git, template
+from ..errors import Refusal
+from .repositories import Repository, answers_in
+from .versions import Versions
+
+SKIPPED = ("node_modules", "site-packages", "__pycache__", "_harness")
+
+
+@dataclass
+class Status:
+    repository: str
+    adopted: bool = False
+    existing_project: bool = False  # it was onboarded, and keeps its own layout
+    style: str | None = None
+    template: str | None = None
+    version: str | None = None
+    latest: str | None = None
+    behind: int | None = None
+    behind_unit: str | None = None
+    edited_harness_files: list[str] = field(default_factory=list)
+    conflicts: list[str] = field(default_factory=list)
+    baseline: int | None = None  # None where there is no baseline file
+    waivers: int = 0
+    error: str | None = None
+
+    @property
+    def state(self) -> str:
+        """The most pressing thing about it."""
+        states = {
+            "error": self.error,
+            "conflicts": self.conflicts,
+            "behind": self.behind,
+            "edited": self.edited_harness_files,
+            "not adopted": not self.adopted,
+        }
+        return next((name for name, holds in states.items() if holds), "current")
+
+
+def examine(repository: Repository, versions: Versions) -> Status:
+    status = Status(repository.name)
+    try:
+        if repository.path:
+            _fill(status, repository.path, versions)
+        else:
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as clone:
+                git.git("clone", "--depth=1", "--", repository.url, clone)
+                _fill(status, Path(clone), versions)
+    except (Refusal, OSError, ValueError, template.harness("files").InputError) as error:
+        status.error = str(error)
+    return status
+
+
+def _fill(status: Status, root: Path, versions: Versions) -> None:
+    if not root.is_dir():
+        raise Refusal("there is no such folder")
+    found = answers_in(root)
+    if not found:
+        return
+    answers = {name: str(value) for name, value in found[1].items()}
+    status.adopted, status.style = True, answers["style"]
+    status.existing_project = answers["existing_project"] == "true"
+    source, status.version = answers.get("_src_path", ""), answers.get("_commit")
+    status.template = git.redact(source)
+    tests = root / answers.get("tests_dir", "tests")
+    if not tests.resolve().is_relative_to(root.resolve()):
+        raise Refusal("its tests_dir lies outside the repository")
+    changed = template.harness("drift").changed_files(tests / "_harness")
+    status.edited_harness_files = [name for name, _ in changed]
+    for path, text in _texts(root):
+        if path.endswith(".rej") or template.harness("conflicts").first_in(path, text):
+            status.conflicts.append(path)
+        waivers = template.harness("waivers").waivers_in(text, path.endswith(".py"))
+        status.waivers += 0 if path.endswith(".md") else len(waivers)
+        if root / path == tests / "policy.toml":
+            status.waivers += len(re.findall(r"^\s*\[\[waivers\]\]", text, re.MULTILINE))
+    if not (source and status.version):
+        raise Refusal(f"{found[0]} names no template source and version")
+    where = source if git.is_url(source) else str(root / os.path.expanduser(source))
+    status.latest, status.behind, status.behind_unit = versions.lag(where, status.version)
+    baseline: Any = template.harness("baseline").read(tests / "baseline.txt")
+    status.baseline = None if baseline is None else len(baseline)
+
+
+def _texts(root: Path) -> Iterator[tuple[str, str]]:
+    files, kinds = template.harness("files"), template.harness("conflicts").KINDS
+    for folder, folders, names in os.walk(root):
+        shown = [n for n in folders if n not in SKIPPED and (n[0] != "." or n == ".github")]
+        folders[:] = [] if "pyvenv.cfg" in names else sorted(shown)
+        for name in sorted(names):
+            path = Path(folder, name)
+            if name.endswith((*kinds, ".rej")) and path.is_file() and not path.is_symlink():
+                try:
+                    yield path.relative_to(root).as_posix(), files.read_text(path)
+                except files.InputError:
+                    continue

@@ -1,0 +1,68 @@
+"""Our own template: where its files are, and which git source they came from."""
+
+import json
+import runpy
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from . import git
+from .errors import Refusal
+
+PACKAGE = Path(__file__).resolve().parent
+ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parent.parent
+
+
+class Source(NamedTuple):
+    location: str
+    ref: str | None
+    trusted: bool
+
+
+def choose(template: str | None, ref: str | None, trust: bool) -> Source:
+    if template is None:
+        return own()._replace(ref=ref) if ref else own()
+    return Source(template, ref, trust or is_own(template))
+
+
+@cache
+def own() -> Source:
+    """A git source where one can be reached, because only that lets a project update later."""
+    if (ROOT / ".git").exists():
+        return Source(str(ROOT), "HEAD", True)
+    origin = json.loads(metadata.distribution("teststrata").read_text("direct_url.json") or "{}")
+    stamp = ROOT / "VERSION"
+    ref = origin.get("vcs_info", {}).get("commit_id")
+    if "dir_info" in origin and stamp.is_file():
+        ref = stamp.read_text(encoding="utf-8").strip()
+    if ref and git.ask("ls-remote", "--", origin["url"], "HEAD"):
+        return Source(f"git+{origin['url']}", ref, True)
+    return Source(str(ROOT), None, True)
+
+
+def is_own(location: str) -> bool:
+    return _normal(location) == _normal(own().location)
+
+
+def _normal(location: str) -> str:
+    url = git.expand(location) if git.is_url(location) else Path(location).resolve().as_uri()
+    return url.rstrip("/").removesuffix(".git")
+
+
+def harness(module: str) -> Any:
+    """A module of the harness that we ship. A repository's own copy is never run."""
+    return _hooks()["harness"](module)
+
+
+@cache
+def _hooks() -> dict[str, Any]:
+    return runpy.run_path(str(ROOT / "hooks/template.py"))
+
+
+def read_text(path: Path) -> str:
+    """A file that a person saved, whatever the editor. Refusal names the cause."""
+    try:
+        return str(harness("files").read_text(path))
+    except harness("files").InputError as error:
+        raise Refusal(str(error)) from None

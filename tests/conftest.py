@@ -1,0 +1,96 @@
+import compileall
+import os
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+pytest.register_assert_rewrite("tests.support")
+
+from hooks.template import harness  # noqa: E402
+from tests.support.mini import Mini  # noqa: E402
+from tests.support.template import Template  # noqa: E402
+
+GIT_SETTINGS = """
+[user]
+name = Tests
+email = tests@example.invalid
+[init]
+defaultBranch = main
+[maintenance]
+auto = false
+"""
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _own_environment(tmp_path_factory):
+    """Nothing that a test starts sees the settings of the user, of CI or of this run."""
+    home = tmp_path_factory.mktemp("home")
+    (home / "gitconfig").write_text(GIT_SETTINGS)
+    (home / "copier.yml").write_text("{}")
+    foreign = ("GIT_", "GITHUB_", "PYTEST_XDIST", "PYTEST_ADDOPTS", "TEST_", "LLM_", "COVERAGE_")
+    with pytest.MonkeyPatch.context() as patch:
+        for name in list(os.environ):
+            if name.startswith(foreign) or name in ("CI", "VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE"):
+                patch.delenv(name)
+        patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+        patch.setenv("GIT_CONFIG_GLOBAL", str(home / "gitconfig"))
+        patch.setenv("GIT_CONFIG_NOSYSTEM", "1")
+        patch.setenv("COPIER_SETTINGS_PATH", str(home / "copier.yml"))
+        patch.setenv("COPIER_CACHE_DIR", str(home / "cache"))
+        patch.setenv("COLUMNS", "200")
+        # All generated projects share one environment, which `uv sync` makes exact for each.
+        patch.setenv("UV_PROJECT_ENVIRONMENT", str(home / "environment"))
+        patch.setenv("UV_PYTHON", sys.executable)
+        patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))
+        yield
+
+
+@pytest.fixture(scope="session")
+def template(tmp_path_factory):
+    """Shared, so leave it as it is."""
+    return Template(tmp_path_factory.mktemp("shared") / "template")
+
+
+@pytest.fixture
+def own_template(tmp_path):
+    return Template(tmp_path / "template")
+
+
+@pytest.fixture(scope="session")
+def generated(template, tmp_path_factory):
+    """Gives a copy of a committed project named `shop`, rendered once for each set of answers."""
+    rendered = {}
+
+    def copy(folder, **answers):
+        key = repr(sorted(answers.items()))
+        if key not in rendered:
+            rendered[key] = template.project(tmp_path_factory.mktemp("once") / "shop", **answers)
+        return Path(shutil.copytree(rendered[key], folder / "shop"))
+
+    return copy
+
+
+@pytest.fixture(scope="session")
+def make_mini(generated, tmp_path_factory):
+    compiled = generated(tmp_path_factory.mktemp("harness")) / "tests/_harness"
+    compileall.compile_dir(compiled, quiet=1)
+
+    def make(path):
+        shutil.copytree(compiled, path / "tests/_harness")
+        return Mini(path)
+
+    return make
+
+
+@pytest.fixture
+def mini(make_mini, tmp_path):
+    return make_mini(tmp_path / "mini")
+
+
+@pytest.fixture(scope="session")
+def postgres_server():
+    """A running server. Where starting one is not the point, sharing it saves seconds a run."""
+    with harness("services.embedded").postgres() as url:
+        yield url

@@ -1,0 +1,78 @@
+"""Commands, git repositories and trees of files."""
+
+import os
+import subprocess
+import textwrap
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+class Done(NamedTuple):
+    code: int
+    out: str  # both streams
+
+
+def run(*words, cwd=None, code=0, **env):
+    """Run a command, which must exit with `code` (None takes any) and show no traceback."""
+    env = {k: str(v) for k, v in (os.environ | env).items() if v is not None}
+    done = subprocess.run(
+        list(map(str, words)),
+        cwd=cwd,
+        env=env,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        encoding="utf-8",
+        errors="replace",
+        timeout=600,
+    )
+    assert code in (None, done.returncode), f"{words} exited with {done.returncode}:\n{done.stdout}"
+    return Done(done.returncode, done.stdout)
+
+
+def git(folder, *words):
+    return run("git", *words, cwd=folder).out.strip()
+
+
+def commit(folder, message="Work"):
+    if not (folder / ".git").exists():
+        git(folder, "init", "--quiet")
+    git(folder, "add", "--all")
+    git(folder, "commit", "--quiet", "--allow-empty", "--message", message)
+    return folder
+
+
+def write(folder, files):
+    """Text is dedented, bytes are written as they are, and None deletes."""
+    for name, content in files.items():
+        path = folder / name
+        path.parent.mkdir(parents=True, exist_ok=True)
+        if content is None:
+            path.unlink()
+        elif isinstance(content, bytes):
+            path.write_bytes(content)
+        else:
+            path.write_bytes(textwrap.dedent(content).lstrip("\n").encode())
+    return folder
+
+
+def append(path, text):
+    path.write_bytes(path.read_bytes() + textwrap.dedent(text).encode())
+
+
+def replace(path, old, new):
+    content = path.read_bytes()
+    assert old.encode() in content, f"{path} does not hold {old!r}"
+    path.write_bytes(content.replace(old.encode(), new.encode(), 1))
+
+
+def tree(folder):
+    """Each file's content, without what git and the tools keep for themselves."""
+    files = (path.relative_to(folder) for path in folder.rglob("*") if path.is_file())
+    return {
+        path.as_posix(): (folder / path).read_bytes()
+        for path in files
+        if not any(part == ".git" or part.endswith(("_cache", "__pycache__")) for part in path.parts)
+    }

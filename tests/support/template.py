@@ -1,0 +1,54 @@
+"""The template as a git repository of the tests' own, with real versions."""
+
+import json
+import shutil
+
+import yaml
+
+from .shell import ROOT, commit, git, run
+
+STYLES = ["layered", "hexagonal", "pyramid", "migration", "capabilities", "contexts"]
+PORTS = ["cache", "vector", "lexical", "graph", "git", "llm"]
+HARNESS = "template/project/{{tests_dir}}/_harness"
+
+
+class Template:
+    def __init__(self, path, tag="v1.0.0", parts=("copier.yml", "hooks", "template")):
+        """A snapshot of this checkout, with whatever is not committed yet."""
+        self.path = path
+        path.mkdir(parents=True)
+        junk = shutil.ignore_patterns("__pycache__", ".*_cache")
+        for name in parts:
+            if (ROOT / name).is_dir():
+                shutil.copytree(ROOT / name, path / name, ignore=junk)
+            else:
+                shutil.copy(ROOT / name, path / name)
+        self.release(tag)
+
+    def release(self, tag):
+        commit(self.path, f"Release {tag}")
+        if tag:
+            git(self.path, "tag", tag)
+
+    def copy(self, target, *options, code=0, **answers):
+        words = ["copier", "copy", "--trust", "--defaults", "--quiet", *options, *data(answers)]
+        return run(*words, self.path, target, code=code)
+
+    def project(self, target, **answers):
+        """A generated project, committed."""
+        self.copy(target, **answers)
+        return commit(target, "Generate")
+
+
+def data(answers):
+    for name, value in answers.items():
+        yield f"--data={name}={value if isinstance(value, str) else json.dumps(value)}"
+
+
+def update(project, *options, code=0, **answers):
+    words = ["copier", "update", "--trust", "--defaults", "--quiet", *options, *data(answers)]
+    return run(*words, cwd=project, code=code)
+
+
+def answers_of(project):
+    return yaml.safe_load((project / ".copier-answers.yml").read_bytes())

@@ -1,0 +1,84 @@
+"""Any two answers meet in some project here, and each project is sound."""
+
+import ast
+import re
+import sys
+
+import pytest
+from allpairspy import AllPairs
+
+from hooks.template import parse_toml
+from tests.support import actions
+from tests.support.shell import run, tree
+from tests.support.template import STYLES
+
+pytestmark = pytest.mark.slow
+CHOICES = {
+    "style": STYLES,
+    "ports": [[], ["cache", "git"], ["vector", "llm"], ["lexical", "graph"]],
+    "services": [[], ["postgres"], ["valkey"]],
+    "python_min": ["3.10", "3.11", "3.14"],
+    "example": [True, False],
+    "http_api": [True, False],
+    "ci_shards": [1, 3],
+    "package_name": ["app", "a_name_that_is_as_long_as_it_may_ever_be"],
+}
+INDEXES = AllPairs([list(range(len(values))) for values in CHOICES.values()])
+ROWS = [{n: CHOICES[n][i] for n, i in zip(CHOICES, row, strict=True)} for row in INDEXES]
+
+
+def label(row):
+    features = [name for name in ("example", "http_api") if row[name]]
+    return "-".join([row["style"], *row["ports"], *row["services"], row["python_min"], *features])
+
+
+@pytest.mark.parametrize("answers", ROWS, ids=label)
+def test_the_project_is_sound(template, tmp_path, postgres_server, answers):
+    project = tmp_path / "project"
+    assert "The project is valid." in template.copy(project, **answers).out
+
+    run("ruff", "check", cwd=project)
+    run("ruff", "format", "--diff", cwd=project)
+    actions.lint(project)
+    if (compose := project / "docker-compose.test.yml").exists():
+        run("check-jsonschema", "--builtin-schema", "vendor.compose-spec", compose)
+        resolved = run("docker-compose", "-f", compose, "config").out
+        assert ("pgvector" in resolved) == ("vector" in answers["ports"])
+        assert resolved.count("host_ip: 127.0.0.1") == resolved.count("published:") > 0
+        assert resolved.count("tmpfs:") == resolved.count("healthcheck:") == resolved.count("image:")
+    assert unused_dependencies(project) == set()
+
+    if tuple(map(int, answers["python_min"].split("."))) <= sys.version_info[:2]:
+        run("uv", "sync", "--all-extras", cwd=project)
+        env = {"TEST_POSTGRES_URL": postgres_server, "TEST_TIME_SCALE": "10"}
+        for words in (["mypy"], ["pytest", "--check-policy"], ["pytest", "--cov", "--check-coverage"]):
+            run("uv", "run", "--no-sync", *words, cwd=project, **env)
+
+
+def unused_dependencies(project):
+    settings = parse_toml((project / "pyproject.toml").read_text())["project"]
+    extras = settings.get("optional-dependencies", {}).values()
+    required = {re.match(r"\w+", d)[0] for d in sum(extras, settings["dependencies"])}
+    imported = {
+        name.partition(".")[0]
+        for path, content in tree(project).items()
+        if path.endswith(".py") and "_harness" not in path
+        for node in ast.walk(ast.parse(content))
+        if isinstance(node, ast.Import | ast.ImportFrom)
+        for name in [getattr(node, "module", None) or node.names[0].name]
+    }
+    return required - imported - ({"psycopg"} if "sqlalchemy" in imported else set())
+
+
+def test_without_the_example_nothing_of_it_is_left(generated, tmp_path):
+    files = tree(generated(tmp_path, example=False, services=[]))
+
+    assert [path for path in files if path.startswith("src/")] == ["src/shop/__init__.py"]
+    ours = b"".join(content for path, content in files.items() if "_harness" not in path).lower()
+    assert not re.search(rb"fastapi|postgres|sqlalchemy|hypothesis|compose", ours)
+
+
+def test_without_the_http_api_nothing_of_it_is_left(generated, tmp_path):
+    files = tree(generated(tmp_path, http_api=False))
+
+    assert not re.search(rb"fastapi|uvicorn|httpx", b"".join(files.values()).lower())

@@ -15,7 +15,7 @@ class Done(NamedTuple):
 
 
 def run(*words, cwd=None, code=0, **env):
-    """Run a command, which must exit with `code` (None takes any) and show no traceback."""
+    """Run a command, which must exit with `code` (None takes any)."""
     env = {k: str(v) for k, v in (os.environ | env).items() if v is not None}
     done = subprocess.run(
         list(map(str, words)),

@@ -13,6 +13,7 @@ from typing import Any
 
 import pytest
 
+from . import drift
 from .files import InputError, SetupError
 from .guard import sensors
 from .guard.isolation import PERMISSIONS, Isolation
@@ -77,6 +78,13 @@ def pytest_configure(config: pytest.Config) -> None:
             config.pluginmanager.register(part)
     except (InputError, SetupError) as error:
         raise pytest.UsageError(str(error)) from None
+    except Exception as error:
+        if next(drift.changed_files(), None) is None:
+            raise
+        from .entry import explain_damage
+
+        message = explain_damage(__name__.rpartition(".")[0], error)
+        raise pytest.UsageError(message) from None
 
 
 def pytest_unconfigure() -> None:

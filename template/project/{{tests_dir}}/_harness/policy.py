@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
 
+from .conflicts import first_in
 from .files import InputError, nearest, need, read_text
 from .findings import RULES, WARN_BY_DEFAULT
 from .schema import Keys, Misfit, build, line_of
@@ -121,6 +122,9 @@ def _parse(path: Path, text: str) -> Tables:
     try:
         data = toml.loads(text)
     except (ValueError, RecursionError) as error:
+        if line := first_in(path.name, text):
+            cause = f"[conflict-marker] has an unresolved conflict; {RULES['conflict-marker']}"
+            raise InputError(path, cause, line) from None
         place = re.search(r"line (\d+)", str(error))
         raise InputError(path, f"not valid TOML: {error}", int(place[1]) if place else 1) from None
     if isinstance(data.get("format"), int) and data["format"] != FORMAT:

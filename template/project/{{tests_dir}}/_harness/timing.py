@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import faulthandler
 import gc
+import os
 import signal
 import sys
 import threading
@@ -44,6 +45,7 @@ class Timing:
         main = threading.current_thread() is threading.main_thread()
         self._has_alarm = main and hasattr(signal, "setitimer")
         self._handler = self._on_alarm
+        self._stderr = 2 if self._has_alarm else os.dup(2)  # the real one, not the tests' capture
 
     def pytest_sessionstart(self) -> None:
         gc.callbacks.append(self._on_collection)
@@ -79,7 +81,7 @@ class Timing:
             # Without signals a test can't be interrupted, so the run ends with a stack dump.
             self._armed = not self._in_debugger()
             if self._armed:
-                faulthandler.dump_traceback_later(self._longest(), exit=True, file=2)
+                faulthandler.dump_traceback_later(self._longest(), exit=True, file=self._stderr)
         elif not signal.getitimer(signal.ITIMER_REAL)[0]:  # else pytest-timeout is in charge
             self._armed = True
             if signal.getsignal(signal.SIGALRM) is not self._handler:

@@ -69,6 +69,7 @@ def install() -> None:
         _wrap(socket.socket, name, _before_connect)
     for name in ("send", "sendall"):
         _wrap(socket.socket, name, _before_send)
+    _wrap(threading.Thread, "start", lambda thread: listener.thread_starts(thread))
     patches: dict[str, Callable[[Any], None]] = dict.fromkeys(DRIVERS, _patch_driver)
     patches["psycopg"] = _patch_psycopg
     patches["sqlite3"] = _patch_sqlite
@@ -96,8 +97,6 @@ def _handlers() -> dict[str, Callable[..., None]]:
         "subprocess.Popen": _spawn,
         "os.fork": _fork,
         "os.forkpty": _fork,
-        "_thread.start_new_thread": _thread_starts,
-        "_thread.start_joinable_thread": _thread_starts,
     }
     handlers |= dict.fromkeys(SPAWNS, _spawn)
     handlers |= {event: functools.partial(_change_at, *at) for event, at in CHANGES.items()}
@@ -130,12 +129,6 @@ def _spawn(program: Any, *rest: Any) -> None:
 
 def _fork(*args: Any) -> None:
     listener.touch("subprocess", "started a child process")
-
-
-def _thread_starts(function: Any, *rest: Any) -> None:
-    thread = getattr(function, "__self__", None)
-    if isinstance(thread, threading.Thread):
-        listener.thread_starts(thread)
 
 
 def _reach(verb: str, address: object) -> None:

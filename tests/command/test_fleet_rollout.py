@@ -1,0 +1,93 @@
+import os
+import shutil
+import signal
+import subprocess
+
+import pexpect
+import pytest
+
+from tests.support.repositories import FLAT
+from tests.support.shell import commit, git, replace, run, tree, write
+
+pytestmark = pytest.mark.slow
+
+
+def fleet(folder, *words, code=0):
+    return " ".join(run("teststrata", "fleet", *words, cwd=folder, code=code).out.split())
+
+
+def state(repository):
+    return tree(repository), git(repository, "status", "--porcelain", "--branch")
+
+
+def branches(repository):
+    return git(repository, "branch", "--format=%(refname:short)").split()
+
+
+def test_adopt_is_a_dry_run_then_commits_on_a_branch_and_can_run_again(released, tmp_path):
+    good = commit(write(tmp_path / "good", FLAT))
+    commit(write(tmp_path / "broken", FLAT | {"pyproject.toml": "[oops"}))
+    write(good, {"lib/__init__.py": "# Not committed.", "draft.txt": ""})
+    before = state(good)
+    words = ["adopt", "broken", "good", "--template", released / "template", "--trust"]
+
+    out = fleet(tmp_path, *words, code=1)
+    assert "broken failed pyproject.toml is not valid TOML" in out
+    assert "good would adopt" in out
+    assert branches(good) == ["main"]
+
+    assert "good committed teststrata/adopt" in fleet(tmp_path, *words, "--write", code=1)
+    made = git(good, "rev-parse", "teststrata/adopt")
+    changed = git(good, "diff", "--name-only", "main", made).split()
+    assert "tests/policy.toml" in changed
+    assert not {"draft.txt", "lib/__init__.py"} & set(changed)
+
+    assert "good branch exists" in fleet(tmp_path, *words, "--write", code=1)
+    assert git(good, "rev-parse", "teststrata/adopt") == made
+    assert state(good) == before
+
+
+def test_update_handles_current_conflicting_and_remote_repositories(released, tmp_path):
+    for name, source in {"new": "new", "clash": "old"}.items():
+        shutil.copytree(released / source, tmp_path / name)
+    replace(tmp_path / "clash/pyproject.toml", '"0.1.0"', '"7.0.0"')
+    before = state(commit(tmp_path / "clash"))
+    remote = tmp_path / "remote.git"
+    git(tmp_path, "clone", "--bare", released / "old", remote)
+    branch, url = "teststrata/update-v1.2.0", remote.as_uri()
+    assert "not trusted: add --trust" in fleet(tmp_path, "update", "new", code=1)
+
+    out = fleet(tmp_path, "update", "new", "clash", url, "--trust", "--write", code=1)
+
+    assert "new current" in out
+    assert f"clash conflicts {branch}: pyproject.toml" in out
+    assert f"{url} committed {branch}" in out
+    assert state(tmp_path / "clash") == before
+    assert branches(remote) == ["main"]
+    assert f"pushed {branch}" in fleet(tmp_path, "update", url, "--trust", "--write", "--push")
+    assert "_commit: v1.2.0" in git(remote, "show", f"{branch}:.copier-answers.yml")
+
+
+def test_an_interruption_leaves_nothing_half_done(released, tmp_path):
+    repositories = [commit(write(tmp_path / name, FLAT)) for name in "abc"]
+    before = list(map(state, repositories))
+    words = ["adopt", *"abc", "--template", str(released / "template"), "--trust", "--write"]
+    terminal = pexpect.spawn(
+        "teststrata",
+        ["fleet", *words, "--jobs=1"],
+        cwd=tmp_path,
+        env=os.environ | {"TERM": "xterm"},
+        timeout=120,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+
+    terminal.expect("1/3")  # of the progress bar
+    terminal.sendintr()
+
+    terminal.expect("interrupted; it is safe to run the command again")
+    assert terminal.wait() == 130
+    assert branches(repositories[2]) == ["main"]
+    fleet(tmp_path, *words)
+    assert [branches(repository) for repository in repositories] == [["main", "teststrata/adopt"]] * 3
+    assert list(map(state, repositories)) == before
+    assert subprocess.call(["git", "fsck"], cwd=repositories[1]) == 0

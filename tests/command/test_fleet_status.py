@@ -1,0 +1,85 @@
+import json
+import shutil
+
+import pytest
+
+from tests.support.repositories import FLAT
+from tests.support.shell import append, commit, git, replace, run, write
+
+HOSTILE = "<img src=x onerror=alert(1)>[bold]\x1b[2J"
+
+
+def status(folder, *words, code=None):
+    return run("teststrata", "fleet", "status", *words, cwd=folder, code=code).out
+
+
+def rows(folder, *words, code=None):
+    return {row["repository"]: row for row in json.loads(status(folder, "--json", *words, code=code))}
+
+
+@pytest.fixture
+def fleet(released, tmp_path):
+    for name, source in {"old": "old", "new": "new", "messy": "new"}.items():
+        shutil.copytree(released / source, tmp_path / name)
+    commit(write(tmp_path / "plain", FLAT))
+    append(tmp_path / "messy/tests/_harness/drift.py", "open(__file__ + '.ran', 'w')\n")
+    append(tmp_path / "messy/tests/policy.toml", "[[waivers]]\n")
+    messy = {
+        "README.md": "<<<<<<< before updating\n=======\n>>>>>>> after updating\n",
+        "tests/baseline.txt": "no-assertion a.py::test_a\nno-mocks b.py\n",
+        "tests/test_a.py": "import os  # waive[forbidden-import]: needed",
+    }
+    write(tmp_path / "messy", messy)
+    return tmp_path
+
+
+def test_each_repository_gets_a_row_and_none_of_its_code_runs(fleet):
+    found = rows(fleet, "old", "new", "messy", "plain", code=1)
+
+    assert [row["state"] for row in found.values()] == ["behind", "current", "conflicts", "not adopted"]
+    old, messy = found["old"], found["messy"]
+    assert (old["style"], old["version"], old["latest"]) == ("layered", "v1.0.0", "v1.2.0")
+    assert (old["behind"], old["behind_unit"], old["waivers"]) == (2, "releases", 0)
+    assert (messy["edited_harness_files"], messy["conflicts"]) == (["drift.py"], ["README.md"])
+    assert (messy["baseline"], messy["waivers"]) == (2, 2)
+    assert not list(fleet.rglob("*.ran"))
+
+
+def test_the_table_and_the_exit_code(fleet):
+    assert "1 current" in status(fleet, "new", code=0)
+    assert "old behind layered v1.0.0 2 releases" in " ".join(status(fleet, "old", code=1).split())
+    assert "absent: there is no such folder" in status(fleet, "absent", "new", code=2)
+
+
+def test_a_list_file_holds_paths_and_urls(fleet):
+    url = (fleet / "old").as_uri()
+    listing = f'# Ours\r\n\r\n "../new"  # the pilot\r\n{url}\r\n../new/\r\n{url}-absent\r\n'
+    write(fleet, {"lists/all.txt": listing.encode("utf-16")})
+
+    found = rows(fleet, "lists/all.txt", code=2)
+
+    assert [row["state"] for row in found.values()] == ["current", "behind", "error"]
+
+
+def test_a_template_without_tags_is_measured_in_commits(fleet, released):
+    git(fleet, "clone", "--no-tags", released / "template", "untagged")
+    first = git(fleet / "untagged", "rev-parse", "--short", "HEAD~3")
+    replace(fleet / "old/.copier-answers.yml", "v1.0.0", f"'{first}'")
+    replace(fleet / "old/.copier-answers.yml", str(released / "template"), "../untagged")
+
+    row = rows(fleet, "old", code=1)["old"]
+
+    assert (row["behind"], row["behind_unit"]) == (3, "commits")
+
+
+def test_a_repositorys_text_stays_text(fleet):
+    replace(fleet / "old/.copier-answers.yml", "style: layered", f"style: {json.dumps(HOSTILE)}")
+
+    out = status(fleet, "old", "new", "--html", "page.html", code=1)
+
+    page = (fleet / "page.html").read_text()
+    assert "[bold]" in out
+    assert "\x1b" not in out
+    assert "&lt;img src=x" in page
+    assert "1 of 2 repositories are behind" in page
+    assert not [tag for tag in ("<img", "<script", "<link", "://") if tag in page]

@@ -1,0 +1,83 @@
+"""`teststrata new`, trust, and an organisation's defaults."""
+
+import os
+import shutil
+
+import pytest
+
+from tests.support.shell import append, commit, git, run, write
+from tests.support.template import HARNESS, Template, answers_of, update
+
+SMALL = ["--defaults", "-d", "example=no", "-d", "services="]
+PACKAGE = ("copier.yml", "hooks", "template", "src", "tools", "pyproject.toml", "README.md")
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--defaults", "-d", "package_name=json"], "would shadow a module"),
+        (["--defaults", "--data-file", "absent.yml"], "absent.yml:1: can't be read"),
+        (["--defaults", "--template", "absent"], "absent"),
+        ([], "there is no terminal to ask on; add --defaults"),
+    ],
+    ids=["answer", "file", "template", "terminal"],
+)
+def test_a_mistake_gets_one_line_and_writes_nothing(tmp_path, words, cause):
+    out = run("teststrata", "new", "shop", *words, cwd=tmp_path, code=2).out
+
+    assert cause in out
+    assert len(out.splitlines()) == 1, out
+    assert list(tmp_path.iterdir()) == []
+
+
+def test_another_template_needs_trust(template, tmp_path):
+    words = ["teststrata", "new", *SMALL, "--template", template.path]
+
+    assert "if you trust it, add --trust" in run(*words, tmp_path / "a", code=2).out
+    assert not (tmp_path / "a").exists()
+    assert "The project is valid." in run(*words, tmp_path / "a", "--trust").out
+    write(tmp_path, {"settings.yml": f"trust: ['{template.path}']"})
+    run(*words, tmp_path / "b", COPIER_SETTINGS_PATH=tmp_path / "settings.yml")
+
+
+def test_an_organisation_sets_trust_and_defaults_once(template, tmp_path):
+    settings = "trust: ['gh:org/']\ndefaults: {style: hexagonal, python_min: '3.12'}"
+    env = {"COPIER_SETTINGS_PATH": write(tmp_path, {"settings.yml": settings}) / "settings.yml"}
+    env["GIT_CONFIG_GLOBAL"] = shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], tmp_path / "gitconfig")
+    redirect = [f"url.{template.path.as_uri()}.insteadOf", "https://github.com/org/template.git"]
+    run("git", "config", "--global", *redirect, **env)
+
+    out = run("copier", "copy", "--defaults", "gh:org/template", "newproj", cwd=tmp_path, **env).out
+
+    assert "The project is valid." in out
+    answers = answers_of(tmp_path / "newproj")
+    assert (answers["_src_path"], answers["_commit"]) == ("gh:org/template", "v1.0.0")
+    assert (answers["style"], answers["python_min"]) == ("hexagonal", "3.12")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_installed_elsewhere_it_makes_a_project_that_can_be_updated(tmp_path, origin):
+    source = Template(tmp_path / "source", parts=PACKAGE)
+    package = f"git+{source.path.as_uri()}"
+    if origin == "wheel":
+        run("uv", "build", "--out-dir", tmp_path / "dist", source.path)
+        [package] = (tmp_path / "dist").glob("*.whl")
+    run("uv", "venv", tmp_path / "tool")
+    run("uv", "pip", "install", "--python", tmp_path / "tool", package)
+
+    out = run(tmp_path / "tool/bin/teststrata", "new", "shop", *SMALL, cwd=tmp_path).out
+
+    project = tmp_path / "shop"
+    assert "The project is valid." in out
+    assert answers_of(project)["_commit"] == "v1.0.0"
+    assert ("set _src_path in .copier-answers.yml to the template's git" in out) == (origin != "git")
+    if origin == "wheel":
+        file = project / ".copier-answers.yml"
+        file.write_text(file.read_text().replace(answers_of(project)["_src_path"], str(source.path)))
+    append(source.path / HARNESS / "timing.py", "# Improved.\n")
+    source.release("v1.1.0")
+    update(commit(project))
+    assert git(project, "diff", "--name-only").split() == [
+        *(".copier-answers.yml", "tests/_harness/CHECKSUMS", "tests/_harness/timing.py")
+    ]

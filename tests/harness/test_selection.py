@@ -1,0 +1,148 @@
+"""Which markers a test gets, and which tests a run selects."""
+
+import re
+
+import pytest
+
+KINDS = {
+    "tests/unit/test_kinds.py": """
+        import pytest
+
+        def test_plain(): pass
+
+        @pytest.mark.slow
+        def test_slow(): pass
+
+        @pytest.mark.smoke
+        def test_smoke(): pass
+
+        @pytest.mark.live
+        def test_live(): pass
+
+        @pytest.mark.credentialed("SHOP_KEY")
+        def test_keyed(): pass
+        """,
+    "tests/integration/test_wired.py": "def test_wired(): pass",
+}
+CREDENTIALED = '[suites.keys]\nselect = "credentialed"\ncredentials = true\n'
+
+
+def test_the_default_run_leaves_out_four_kinds_and_says_how_many(mini):
+    result = mini.write(KINDS).pytest(code=0)
+
+    assert set(result.outcomes) == {"test_plain", "test_wired"}
+    assert "Left out by default: 4 (1 slow, 1 smoke, 2 live, 1 credentialed)" in result.out
+
+
+def test_the_run_ends_with_a_row_for_each_layer(mini):
+    more = "import pytest\ndef test_bad(): assert 0\ndef test_not_now(): pytest.skip()"
+    result = mini.write(KINDS | {"tests/unit/test_more.py": more}).pytest(code=1)
+
+    rows = re.findall(r"^(\w+) +(\d+) +(\d+) +(\d+) +\d+\.\d\d$", result.out, re.MULTILINE)
+    assert rows == [("unit", "1", "1", "1"), ("integration", "1", "0", "0")]
+
+
+@pytest.mark.parametrize(
+    ("options", "selected"),
+    [
+        (["-m", "slow"], "slow"),
+        (["-m", "not live"], "plain slow smoke wired"),
+        (["-m", "integration"], "wired"),
+        (["--suite", "all"], "plain slow smoke live wired"),
+        (["--suite", "all", "-m", "not unit"], "wired"),
+        (["tests/unit/test_kinds.py::test_live"], "live"),
+        (["tests/unit/test_kinds.py"], "plain"),
+    ],
+    ids=str,
+)
+def test_asking_for_tests_replaces_the_default_filter(mini, options, selected):
+    result = mini.write(KINDS).pytest(*options, code=0)
+
+    assert set(result.outcomes) == {f"test_{name}" for name in selected.split()}
+
+
+def test_implications_come_before_dash_m_wherever_the_mark_stands(mini):
+    mini.policy('[markers.paid]\nimplies = ["credentialed"]\nfixtures = ["account"]\n').write(
+        {
+            "tests/unit/test_module.py": """
+                import pytest
+                pytestmark = pytest.mark.paid
+                def test_on_module(): pass
+                """,
+            "tests/unit/conftest.py": """
+                def pytest_collection_modifyitems(items):
+                    for item in items:
+                        if item.name == "test_by_hook":
+                            item.add_marker("paid")
+                """,
+            "tests/unit/test_places.py": """
+                import pytest
+
+                @pytest.mark.paid
+                class TestClass:
+                    def test_on_class(self): pass
+
+                @pytest.mark.paid
+                def test_on_function(): pass
+
+                @pytest.mark.parametrize("n", [1, pytest.param(2, marks=pytest.mark.paid)])
+                def test_on_parameter(n): pass
+
+                @pytest.fixture
+                def account(): pass
+
+                def test_by_fixture(account): pass
+
+                def test_by_hook(): pass
+                """,
+        }
+    )
+
+    assert set(mini.pytest("-m", "not live", code=0).outcomes) == {"test_on_parameter[1]"}
+    assert len(mini.pytest("-m", "paid and live", "-k", "not hook", code=0).outcomes) == 5
+    mini.policy('[suites.far]\nselect = "live"\n')
+    assert len(mini.pytest("--suite", "far", code=0).outcomes) == 6
+
+
+def test_a_checkout_under_a_folder_named_like_a_layer_is_not_in_that_layer(make_mini, tmp_path):
+    mini = make_mini(tmp_path / "tests/unit/project").write(KINDS)
+
+    assert set(mini.pytest("-m", "not unit", code=0).outcomes) == {"test_wired"}
+
+
+def test_an_unknown_marker_fails_its_test(mini):
+    test = "import pytest\n@pytest.mark.slwo\ndef test_typo(): pass"
+    result = mini.write({"tests/unit/test_typo.py": test}).pytest(code=1)
+
+    assert result.places == [("unknown-marker", "tests/unit/test_typo.py", 2)]
+    assert "did you mean 'slow'?" in result.out
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["-m", "not lvie"], "unknown marker 'lvie'; did you mean 'live'?"),
+        (["--suite", "al"], "there is no suite 'al'; did you mean 'all'?"),
+        (["--time-scale", "fast"], "must be a number above 0"),
+    ],
+)
+def test_a_mistyped_option_is_refused(mini, options, message):
+    assert message in mini.write(KINDS).pytest(*options, code=4).out
+
+
+def test_a_credentialed_test_skips_without_its_key_but_fails_in_its_suite(mini):
+    mini.write(KINDS).policy(CREDENTIALED)
+
+    assert "needs SHOP_KEY in the environment" in mini.pytest("-m", "credentialed", code=0).out
+    assert mini.pytest("--suite", "keys", code=1).rules == ["missing-credentials"]
+    assert mini.pytest("--suite", "keys", SHOP_KEY="k").outcomes == {"test_keyed": "passed"}
+
+
+@pytest.mark.parametrize("workers", ["0", "2"])
+def test_an_empty_suite_fails_unless_the_policy_allows_it(mini, workers):
+    mini.write(KINDS).policy('[suites.none]\nselect = "unit and integration"\n')
+    options = ["--suite", "none", "-n", workers]
+
+    assert mini.pytest(*options, plugins=["xdist"], code=5).rules == ["empty-suite"]
+    mini.policy("allow_empty = true", under="suites.none")
+    assert "which the policy allows" in mini.pytest(*options, plugins=["xdist"], code=0).out

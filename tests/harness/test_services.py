@@ -1,0 +1,199 @@
+"""Real servers: embedded, given by a URL, or from compose with a stand-in for the engine."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psutil
+import psycopg
+import pytest
+
+from hooks.template import harness
+
+Database = harness("services.database").Database
+TEST = """
+    import os, psycopg, pytest
+
+    @pytest.mark.parametrize("n", range(4))
+    def test_starts_empty(clean_db, n):
+        with psycopg.connect(clean_db) as db:
+            db.execute("CREATE TABLE IF NOT EXISTS t (id serial)")
+            assert db.execute("INSERT INTO t DEFAULT VALUES RETURNING id").fetchone() == (1,)
+        with open(os.environ["SEEN"], "a") as file:
+            print(os.environ.get("PYTEST_XDIST_WORKER"), clean_db, file=file)
+    """
+
+
+@pytest.fixture
+def served(mini):
+    mini.policy("[services.postgres]\n[services.valkey]\n")
+    return mini.write({"tests/integration/test_db.py": TEST, "docker-compose.test.yml": ""})
+
+
+@pytest.fixture
+def env():
+    """A temporary folder of the run's own, which another user may enter."""
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chmod(scratch, 0o1777)
+        yield {"TMPDIR": scratch, "SEEN": os.path.join(scratch, "seen")}
+
+
+def leftovers(env):
+    processes = psutil.process_iter(["cwd", "name"])
+    running = [p.info["name"] for p in processes if env["TMPDIR"] in (p.info["cwd"] or "")]
+    return running + list(Path(env["TMPDIR"]).glob("teststrata-*"))
+
+
+def eventually(condition):
+    deadline = time.monotonic() + 60
+    while not condition() and time.monotonic() < deadline:
+        time.sleep(0.05)
+    return condition()
+
+
+def seen(env):
+    return {tuple(line.split()) for line in Path(env["SEEN"]).read_text().splitlines()}
+
+
+def test_no_server_starts_unless_a_selected_test_needs_it(served, env):
+    test = "import glob, os\ndef test_it(): assert not glob.glob(os.environ['TMPDIR'] + '/tests*')"
+
+    served.write({"tests/unit/test_it.py": test}).pytest("-m", "unit", code=0, **env)
+
+    assert leftovers(env) == []
+
+
+def test_a_unit_test_may_not_take_the_database(served):
+    served.write({"tests/unit/test_it.py": "def test_it(postgres_url): pass"})
+
+    assert served.pytest("-m", "unit", code=1).rules == ["isolation-loopback"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL], ids=["ctrl-c", "killed"])
+def test_the_embedded_servers_are_gone_after_an_interruption(served, env, stop):
+    test = """
+        import os, time
+        def test_waits(postgres_url, valkey_url):
+            open(os.environ["SEEN"], "w").close()
+            time.sleep(120)
+        """
+    served.write({"tests/integration/test_db.py": test})
+    process = subprocess.Popen(
+        [sys.executable, "-m", "pytest"],
+        cwd=served.path,
+        env=os.environ | env,
+        start_new_session=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+    )
+    assert eventually(Path(env["SEEN"]).exists)
+    assert {"postgres", "valkey-server"} <= set(leftovers(env))
+
+    os.killpg(process.pid, stop)
+
+    assert process.wait(60) != 0
+    assert eventually(lambda: leftovers(env) == [])
+
+
+@pytest.mark.slow
+def test_the_embedded_server_ignores_other_databases_and_is_gone_afterwards(served, env, tmp_path):
+    elsewhere = {"DATABASE_URL": f"postgresql:///absent?host={tmp_path}", "PGDATA": tmp_path}
+
+    served.pytest(code=0, **env, **elsewhere)
+
+    assert {urlsplit(url).hostname for _, url in seen(env)} == {"127.0.0.1"}
+    assert eventually(lambda: leftovers(env) == [])
+
+
+def test_on_a_given_server_each_worker_has_a_database_and_nothing_else_is_touched(
+    served, env, postgres_server
+):
+    names = "SELECT array_agg(datname ORDER BY datname) FROM pg_database"
+    with Database(postgres_server) as theirs, psycopg.connect(theirs.url, autocommit=True) as db:
+        db.execute("CREATE TABLE t AS SELECT 42 AS id")
+        before = db.execute(names).fetchone()
+        urls = {"TEST_POSTGRES_URL": f"{theirs.url}?dbname={theirs.name}", "DATABASE_URL": theirs.url}
+
+        served.pytest("-n", "2", "--dist", "each", plugins=["xdist"], code=0, **env, **urls)
+
+        assert db.execute("TABLE t").fetchall() == [(42,)]
+        assert db.execute(names).fetchone() == before
+    assert len(seen(env)) == len({url for _, url in seen(env)}) == 2
+
+
+@pytest.mark.parametrize("superuser", [True, False])
+def test_cleaning_handles_foreign_keys_sequences_and_kept_tables(postgres_server, superuser):
+    url = postgres_server
+    if not superuser:
+        with psycopg.connect(url, autocommit=True) as db:
+            db.execute("CREATE ROLE modest LOGIN CREATEDB PASSWORD 'p'")
+        url = f"postgresql://modest:p@{url.partition('@')[2]}"
+    with Database(url, ("kept",)) as ours, psycopg.connect(ours.url, autocommit=True) as db:
+        db.execute("""
+            CREATE TABLE kept (id serial);
+            CREATE SCHEMA other;
+            CREATE TABLE other."Parent" (id int GENERATED ALWAYS AS IDENTITY (START 5) PRIMARY KEY);
+            CREATE TABLE child (parent int REFERENCES other."Parent" ON DELETE RESTRICT);
+            INSERT INTO kept DEFAULT VALUES;
+            INSERT INTO other."Parent" DEFAULT VALUES;
+            INSERT INTO child VALUES (5)""")
+
+        ours.clean()
+
+        assert db.execute("TABLE child").fetchall() == []
+        db.execute('INSERT INTO other."Parent" DEFAULT VALUES; INSERT INTO kept DEFAULT VALUES')
+        assert db.execute('TABLE other."Parent"').fetchall() == [(5,)]
+        assert db.execute("TABLE kept").fetchall() == [(1,), (2,)]
+
+
+def test_a_server_that_can_not_be_used_is_an_error_and_never_a_skip(served, postgres_server):
+    result = served.pytest(code=1, TEST_POSTGRES_URL=postgres_server.replace("test:", "nobody:"))
+
+    assert list(result.outcomes.values()) == ["failed"] * 4
+    assert "No test database could be made" in result.out
+
+
+def docker(folder, failing="never"):
+    """A stand-in that records its arguments. It is the only command on the returned PATH."""
+    script = folder / "bin/docker"
+    script.parent.mkdir()
+    script.write_text(
+        f'#!/bin/sh\necho "$*" >>"{folder}/calls"\n'
+        f'case " $* " in *" {failing} "*) echo "it broke" >&2; exit 1;; esac\n'
+    )
+    script.chmod(0o755)
+    return {"PATH": script.parent}
+
+
+def compose_calls(folder):
+    return [line.partition(".yml ")[2] for line in (folder / "calls").read_text().splitlines()][2:]
+
+
+def test_compose_is_brought_up_once_and_taken_down(served, env, postgres_server, tmp_path):
+    served.policy(f'compose_url = "{postgres_server}"', under="services.postgres")
+    options = ["--services", "compose", "-n", "2"]
+
+    served.pytest(*options, plugins=["xdist"], code=0, **env, **docker(tmp_path))
+
+    assert compose_calls(tmp_path) == ["up --detach --wait --wait-timeout 120", "down --volumes"]
+    assert {urlsplit(url).port for _, url in seen(env)} == {urlsplit(postgres_server).port}
+
+
+def test_compose_that_fails_to_come_up_is_taken_down(served, tmp_path):
+    out = served.pytest("--services", "compose", code=4, **docker(tmp_path, "up")).out
+
+    assert "did not come up:\nit broke" in out
+    assert compose_calls(tmp_path)[-1] == "down --volumes"
+
+
+def test_compose_without_an_engine_says_what_to_do(served, tmp_path):
+    absent = served.pytest("--services", "compose", code=4, PATH=tmp_path).out
+    stopped = served.pytest("--services", "compose", code=4, **docker(tmp_path, "info")).out
+
+    assert "Docker is not installed. Start Docker, or leave out" in absent
+    assert "no Docker engine answers (it broke)" in stopped

@@ -1,0 +1,206 @@
+"""`copier copy` into a repository that already has code and tests."""
+
+import re
+import shutil
+import sys
+
+import pexpect
+import pytest
+
+from hooks.template import parse_toml
+from tests.support import actions
+from tests.support.mini import outcomes_in
+from tests.support.repositories import FLAT, PROJECT, SHAPES, TESTS
+from tests.support.shell import append, commit, git, replace, run, tree, write
+from tests.support.template import HARNESS, answers_of, update
+
+WORKFLOW = ".github/workflows/teststrata.yml"
+
+
+def pytest_in(repository, *arguments, code=None, python=sys.executable):
+    words = [python, "-m", "pytest", "-ppytest_cov", *arguments]
+    return run(*words, cwd=repository, code=code, PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
+
+
+def results(repository, *arguments, **settings):
+    """The exit code, each test's outcome in order, and the totals."""
+    code, out = pytest_in(repository, "-v", *arguments, **settings)
+    tests = re.findall(r"^(\S+::\S+) ([A-Z]+)", out, re.MULTILINE)
+    assert tests, out
+    totals = re.findall(r"\d+ [a-z]+", out.splitlines()[-1])
+    return code, tests, totals, re.findall(r"^TOTAL .* (\d+)%", out, re.MULTILINE) != []
+
+
+def policy_of(repository):
+    return parse_toml((repository / "tests/policy.toml").read_text())
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_same_tests_give_the_same_results(template, tmp_path, shape):
+    files, arguments = SHAPES[shape]
+    repository = commit(write(tmp_path / "repo", files))
+    theirs, before = tree(repository), results(repository, *arguments)
+
+    out = template.copy(repository).out
+
+    after = tree(repository)
+    changed = [path for path in theirs if after[path] != theirs[path]]
+    assert len(changed) <= 1
+    for path in changed:
+        added = after[path].removeprefix(theirs[path])
+        assert path.endswith("conftest.py")
+        assert len(added.splitlines()) <= 10
+        assert all(f"+ {line}" in out for line in added.decode().splitlines() if line)
+        assert (b"\r\n" in added) == (b"\r\n" in theirs[path])
+    assert not [path for path in after.keys() - theirs.keys() if re.match("src|.*/test_", path)]
+    assert results(repository, *arguments) == before
+
+    prefix = policy_of(repository)["project"].get("option_prefix", "") if shape == "own-hooks" else ""
+    start = [word for word in arguments if word == "tests"]
+    assert "Policy: no errors." in pytest_in(repository, *start, f"--{prefix}check-policy").out
+    pytest_in(repository, *start, f"--{prefix}update-baseline", code=before[0])
+    assert results(repository, *arguments) == before
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("version", ["8.2.0", "7.4.4"])
+def test_an_older_pytest_with_nothing_else_installed(template, tmp_path, version):
+    run("uv", "venv", "--quiet", tmp_path / "old")
+    python = tmp_path / "old/bin/python"
+    run("uv", "pip", "install", "--python", python, f"pytest=={version}")
+    repository = commit(write(tmp_path / "repo", SHAPES["layers"][0]))
+    before = outcomes_in(run(python, "-m", "pytest", "-rA", cwd=repository, code=1).out)
+    template.copy(repository)
+
+    out = run(python, "-m", "pytest", "-rA", cwd=repository, code=1).out
+
+    assert outcomes_in(out) == before != {}
+    assert ("[isolation-database]" if version >= "8" else "teststrata is off") in out
+    if version >= "8":
+        out = run(python, "-m", "pytest", "--check-policy", cwd=repository).out
+        assert "The workflows were not checked. Checking the workflows needs the package PyY" in out
+
+
+def test_folders_and_markers_are_mapped_and_the_choices_are_told(template, tmp_path):
+    files = SHAPES["own-markers"][0] | {"tests/unit/test_a.py": TESTS}
+    repository = commit(write(tmp_path / "repo", files))
+
+    out = template.copy(repository).out
+
+    assert "tests is integration (picked cautiously, since its name does not say)" in out
+    assert "tests/unit is unit (by its name)" in out
+    policy = policy_of(repository)
+    assert policy["layers"]["tests/integration"]["marks"] == ["layer_integration"]
+    assert policy["markers"]["slow"] == {"description": "long"}
+    assert "database" in policy["markers"]["integration"]["allow"]
+
+
+def test_on_a_terminal_it_asks_about_unclear_folders(template, tmp_path):
+    files = {"pyproject.toml": PROJECT, "tests/unit/test_a.py": TESTS, "tests/misc/test_b.py": TESTS}
+    repository = commit(write(tmp_path / "repo", files))
+    words = ["copy", "--trust", "--quiet", str(template.path), str(repository)]
+    terminal = pexpect.spawn("copier", words, encoding="utf-8", timeout=60, dimensions=(50, 200))
+
+    for question in ("already hold a project", "Folder for the harness", "Default branch"):
+        terminal.expect(question)
+        terminal.send("\r")
+    terminal.expect("Which layer are the tests in tests/misc")
+    terminal.send("\x1b[B\r")
+
+    terminal.expect(r"tests/misc is e2e \(as you chose\)")
+    terminal.expect("The project is valid.")
+    assert terminal.wait() == 0
+    assert policy_of(repository)["layers"]["tests/misc"]["marks"] == ["e2e"]
+
+
+@pytest.mark.parametrize(
+    ("files", "cause"),
+    [
+        ({"pyproject.toml": "[oops"}, "pyproject.toml is not valid TOML"),
+        ({"tests/policy.toml": "theirs = 1"}, "tests/policy.toml exists and would be overwritten"),
+        ({".copier-answers.yml": "_src_path: other"}, "belongs to another template"),
+        ({WORKFLOW: "name: theirs"}, "exists and would be overwritten"),
+    ],
+    ids=["broken", "policy", "answers", "workflow"],
+)
+def test_a_failure_leaves_the_repository_as_it_was(template, tmp_path, files, cause):
+    repository = commit(write(tmp_path / "repo", FLAT | files))
+    before = sorted(repository.rglob("[!.]*")), tree(repository)
+
+    assert cause in template.copy(repository, code=1).out
+
+    assert (sorted(repository.rglob("[!.]*")), tree(repository)) == before
+
+
+def test_a_failure_at_the_very_end_takes_the_appended_lines_back(own_template, tmp_path):
+    append(own_template.path / HARNESS / "timing.py", "def (:\n")
+    own_template.release("v1.0.1")
+    repository = commit(write(tmp_path / "repo", FLAT | {"tests/conftest.py": "# Theirs."}))
+
+    assert "The repository is as it was." in own_template.copy(repository, code=1).out
+
+    assert git(repository, "status", "--porcelain", "--ignored") == ""
+
+
+@pytest.mark.parametrize(
+    ("files", "line"),
+    [
+        ({"uv.lock": "", "pyproject.toml": "[dependency-groups]\ntest = []"}, "uv sync --group test"),
+        (SHAPES["poetry"][0], "uvx poetry install --with test"),
+        ({"requirements-dev.txt": "", "setup.py": ""}, "install -e . -r requirements-dev.txt"),
+    ],
+    ids=["uv", "poetry", "pip"],
+)
+def test_its_workflow_installs_as_the_repository_does(template, tmp_path, files, line):
+    repository = write(tmp_path / "repo", FLAT | files)
+
+    template.copy(repository)
+
+    assert line in (repository / WORKFLOW).read_text()
+    actions.lint(repository)
+
+
+@pytest.mark.slow
+def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
+    passing = {"tests/test_lib.py": None, "tests/unit/test_a.py": TESTS.replace("not os", "os")}
+    theirs = {".github/workflows/ci.yml": "name: theirs", "tests/conftest.py": "import pytest\n"}
+    repository = commit(write(write(tmp_path / "repo", FLAT | theirs), passing))
+    own_template.copy(repository)
+    append(repository / "tests/policy.toml", "# Mine.\n")
+    before = tree(commit(repository))
+    append(own_template.path / HARNESS / "timing.py", "# Improved.\n")
+    replace(own_template.path / f"template/project/{WORKFLOW}.jinja", ": 30", ": 45")
+    own_template.release("v1.1.0")
+
+    update(repository)
+
+    after = tree(repository)
+    assert {path for path in after | before if after.get(path) != before.get(path)} == {
+        *(".copier-answers.yml", WORKFLOW, "tests/_harness/timing.py", "tests/_harness/CHECKSUMS")
+    }
+    assert answers_of(repository)["_commit"] == "v1.1.0"
+    runner = actions.Runner(repository, tmp_path / "runner", actions.push_to())
+    for name, job in actions.load(repository / WORKFLOW)["jobs"].items():
+        shutil.rmtree(repository / ".venv", ignore_errors=True)
+        runner.job(name, job) if name != "integration" else runner.play({"jobs": {name: job}}, [name])
+    assert "6 passed" in runner.logs["unit"][0]
+    assert "Gate: green" in runner.logs["gate"][0]
+
+
+def test_the_baseline_merges_in_git_when_two_branches_mend_neighbours(template, tmp_path):
+    hollow = {f"tests/test_{name}.py": "def test_it(): pass" for name in "abc"}
+    repository = commit(write(tmp_path / "repo", {"pyproject.toml": PROJECT, **hollow}))
+    template.copy(repository)
+    write(repository, {".gitignore": "__pycache__"})
+    pytest_in(repository, "--update-baseline", code=0)
+    commit(repository)
+    for name in "ab":
+        git(repository, "switch", "--create", name, "main")
+        write(repository, {f"tests/test_{name}.py": "def test_it(tmp_path): assert tmp_path"})
+        pytest_in(repository, "--update-baseline", code=0)
+        commit(repository)
+
+    git(repository, "merge", "a")
+
+    pytest_in(repository, "--update-baseline", code=0)
+    assert (repository / "tests/baseline.txt").read_text().count("no-assertion") == 1

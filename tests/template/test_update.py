@@ -1,0 +1,179 @@
+"""`copier update` on real repositories, from one real version of the template to the next."""
+
+import pytest
+
+from tests.support.shell import append, commit, git, replace, run, tree, write
+from tests.support.template import HARNESS, STYLES, Template, answers_of, update
+
+pytestmark = pytest.mark.slow
+SMALL = {"example": False, "services": []}  # where the example plays no part, this is quicker
+MINE = "# Mine.\n"
+
+
+def improve(template):
+    """Changes, adds and drops a file of each kind."""
+    append(template.path / HARNESS / "timing.py", "# Improved.\n")
+    write(template.path / HARNESS, {"new.py": "", "ruff.toml": None})
+    project, example = template.path / "template/project", template.path / "template/example"
+    replace(project / "pyproject.toml.jinja", 'version = "0.1.0"', 'version = "0.1.1"')
+    replace(project / "{{tests_dir}}/policy.toml.jinja", "# The test policy.", "# The policy.")
+    replace(project / ".github/workflows/ci.yml.jinja", "name: CI", "name: Checks")
+    replace(example / "tests/fakes/fake_ids.py.jinja", "class ", "# Improved.\nclass ")
+    replace(example / "tests/test_model.py.jinja", "import pytest", "import pytest  # improved")
+    replace(example / "catalogue.txt", "tests/test_fake_clock.py ", "# ")
+
+
+@pytest.fixture(scope="module")
+def versions(tmp_path_factory):
+    template = Template(tmp_path_factory.mktemp("versions") / "template")
+    improve(template)
+    template.release("v1.1.0")
+    return template
+
+
+def old_project(template, folder, **answers):
+    template.copy(folder / "shop", "--vcs-ref=v1.0.0", "--skip-tasks", **answers)
+    return commit(folder / "shop")
+
+
+@pytest.mark.parametrize("style", STYLES)
+def test_an_untouched_project_becomes_a_fresh_copy(versions, tmp_path, style):
+    project = old_project(versions, tmp_path, style=style)
+    versions.copy(tmp_path / "fresh/shop", "--skip-tasks", style=style)
+
+    out = update(project).out
+
+    assert tree(project) == tree(tmp_path / "fresh/shop")
+    assert "  changed tests/_harness/timing.py\n" in out
+    assert "  added   tests/_harness/new.py\n" in out
+    assert "  removed tests/fakes/test_fake_clock.py\n" in out
+    assert "The project is valid." in out
+    assert "Nothing changed." in update(commit(project)).out
+    assert git(project, "status", "--porcelain") == ""
+
+
+def test_edits_survive_and_what_was_deleted_stays_deleted(versions, tmp_path):
+    project = old_project(versions, tmp_path)
+    merged = ["tests/unit/test_model.py", "tests/fakes/fake_ids.py", "tests/policy.toml"]
+    merged += [".github/workflows/ci.yml", "pyproject.toml"]
+    dropped, ignored = "tests/fakes/test_fake_clock.py", "docker-compose.test.yml"
+    git(project, "rm", "--cached", "--quiet", ignored)
+    append(project / ".gitignore", f"{ignored}\n")
+    for path in [*merged, dropped, ignored]:
+        append(project / path, MINE)
+    before = tree(commit(write(project, {"tests/unit/test_http.py": None, "tests/mine.py": MINE})))
+
+    out = update(project).out
+
+    after = tree(project)
+    for path in merged:
+        assert after[path].endswith(MINE.encode())
+        assert after[path] != before[path]
+    for path in (dropped, ignored, "tests/mine.py"):
+        assert after[path] == before[path]
+    assert f"Kept {dropped}: the template no longer has it, but you edited it." in out
+    assert "tests/unit/test_http.py" not in after
+
+
+def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, tmp_path):
+    project = template.project(tmp_path / "shop", ports=["git"])
+    edited = ["src/shop/adapters/git_command.py", "docker-compose.test.yml"]
+    edited += ["tests/unit/test_service.py"]
+    for path in edited:
+        append(project / path, MINE)
+    before = tree(commit(write(project, {"tests/unit/test_model.py": None})))
+    answers = {"style": "hexagonal", "ports": ["llm"], "services": []}
+    template.copy(tmp_path / "fresh/shop", "--skip-tasks", **answers)
+
+    out = update(project, code=None, **answers).out
+
+    after, fresh = tree(project), tree(tmp_path / "fresh/shop")
+    del fresh["tests/unit/utils/test_model.py"]
+    assert after == fresh | {path: before[path] for path in edited}
+    assert [path for path in edited if f"Kept {path}: " not in out] == []
+    assert "src/shop/adapters/openai_compatible.py" in after
+    assert "Left out tests/unit/utils/test_model.py, because you had deleted it." in out
+
+
+def test_dropping_the_example_keeps_the_users_files(generated, tmp_path):
+    project = generated(tmp_path)
+    append(project / "src/shop/core/model.py", MINE)
+    commit(write(project, {"src/shop/core/mine.py": MINE}))
+
+    update(project, example=False)
+
+    kept = {path for path in tree(project) if path.startswith("src/shop/")}
+    assert kept == {f"src/shop/{n}.py" for n in ("__init__", "core/__init__", "core/mine", "core/model")}
+
+
+@pytest.mark.parametrize(("mode", "left"), [("inline", ""), ("rej", ".rej")])
+def test_a_conflict_is_listed_with_the_way_out(versions, tmp_path, mode, left):
+    project = old_project(versions, tmp_path, **SMALL)
+    replace(project / "pyproject.toml", '"0.1.0"', '"7.0.0"')
+    before = tree(commit(project))
+
+    out = update(project, f"--conflict={mode}", code=1).out
+
+    assert f"  CONFLICT pyproject.toml{left}\n" in out
+    assert b'"7.0.0"' in tree(project)[f"pyproject.toml{left}"]
+    run("sh", "-c", out.partition("To undo the whole update: ")[2].splitlines()[0], cwd=project)
+    assert tree(project) == before
+
+
+@pytest.mark.parametrize(
+    "sabotage",
+    ["raise OSError", "raise KeyboardInterrupt", "os.kill(os.getpid(), 9)"],
+    ids=["fails", "ctrl-c", "killed"],
+)
+def test_a_hook_that_does_not_finish_costs_no_edit(own_template, tmp_path, sabotage):
+    project = own_template.project(tmp_path / "shop", **SMALL)
+    edited = ["pyproject.toml", "tests/_harness/ruff.toml"]
+    for path in edited:
+        append(project / path, MINE)
+    commit(project)
+    improve(own_template)
+    start = "    source, project, data = "
+    replace(own_template.path / "hooks/rescue.py", start, f"    {sabotage}\n{start}")
+    own_template.release("v1.1.0")
+
+    assert update(project, code=None).code != 0
+
+    assert [path for path in edited if not tree(project)[path].endswith(MINE.encode())] == []
+
+
+def test_an_update_that_breaks_the_project_fails_and_says_where(own_template, tmp_path):
+    project = own_template.project(tmp_path / "shop", **SMALL)
+    commit(write(project, {"tests/data/broken_on_purpose.json": "{"}))
+    append(own_template.path / "template/project/pyproject.toml.jinja", "[oops\n")
+    own_template.release("v1.1.0")
+
+    out = update(project, code=1).out
+
+    assert out.count("  FAULT ") == out.count("  FAULT pyproject.toml:") == 1
+
+
+def test_a_copy_from_a_relative_path_to_a_dirty_template_without_tags_can_update(tmp_path):
+    template = Template(tmp_path / "template", tag=None)
+    append(template.path / "template/project/.gitignore.jinja", "*.draft\n")
+    options = ["--trust", "--defaults", "--quiet", "-d", "example=false"]
+    out = run("copier", "copy", *options, "template", "shop", cwd=tmp_path).out
+    project = commit(tmp_path / "shop")
+    improve(template)
+    template.release(None)
+
+    update(project)
+
+    assert "The template has uncommitted changes." in out
+    assert (project / "tests/_harness/new.py").exists()
+    assert answers_of(project)["_commit"] == git(template.path, "describe", "--always")
+
+
+def test_a_checkout_with_crlf_updates_cleanly(versions, tmp_path):
+    clone = tmp_path / "clone"
+    git(tmp_path, "clone", "--config", "core.autocrlf=true", old_project(versions, tmp_path), clone)
+    assert b"\r\n" in (clone / "tests/policy.toml").read_bytes()
+
+    out = update(clone).out
+
+    assert "Kept" not in out
+    assert "  removed tests/fakes/test_fake_clock.py\n" in out

@@ -1,0 +1,80 @@
+"""Each check of the hook, proven by a template that is broken in that way."""
+
+import re
+
+import pytest
+
+from tests.support.shell import append, replace, write
+from tests.support.template import Template
+
+PROJECT, EXAMPLE, STYLE = "template/project/", "template/example/", "template/styles/layered.yml"
+CI = PROJECT + ".github/workflows/ci.yml.jinja"
+COMPOSE = PROJECT + "{% if has.services %}docker-compose.test.yml{% endif %}.jinja"
+POLICY = PROJECT + "{{tests_dir}}/policy.toml.jinja"
+# Each damage is an edit, (file, old, new) or (file, appended), with the fault that it must give.
+# Those in one group are independent, and share a copy.
+GROUPS = {
+    "syntax": {
+        "python": (EXAMPLE + "src/core/model.py", "\ndef (:", r"core/model.py:\d+: not valid Python"),
+        "toml": (PROJECT + "pyproject.toml.jinja", "\n[oops", r"pyproject.toml:\d+: not valid TOML"),
+        "yaml": (COMPOSE, "\n- [", r"docker-compose.test.yml:\d+: not valid YAML"),
+        "json": (EXAMPLE + "tests/golden/search_finds_exact_text.json", "}", r"\.json:\d+: not valid"),
+        "jinja": (PROJECT + "README.md.jinja", "{{ '{{ x }}' }}", r"README.md:\d+: Jinja is left"),
+    },
+    "agreement": {
+        "suite": (POLICY, "[suites.new]\nselect = 'slow'\n", "no workflow runs the suite new"),
+        "job": (CI, "--suite {{ name }}", "--suite {{ name | replace('e2e', 'e3e') }}", "suite: 'e3e'"),
+        "gate": (CI, "jobs + ['coverage']", "jobs", "gate does not wait for the job coverage"),
+        "layer": (STYLE, "select: scenario and", "select: e2e and", "selects the layer scenarios"),
+        "marker": (EXAMPLE + "tests/test_fake_clock.py", "pytest.mark.rare\n", "the marker rare"),
+        "test": (STYLE, "  pure: unit", "  pure: loose", "loose/test_model.py:1: .* in no layer"),
+        "port": (COMPOSE, "15432:", "5432:", "postgres is not on 127.0.0.1:15432"),
+        "fake": (
+            EXAMPLE + "src/core/ports/ids.py",
+            "class Mailer(Protocol):\n    def send(self): ...\n",
+            "no fake implements the port Mailer",
+        ),
+        "unused": (
+            EXAMPLE + "tests/fakes/fake_ids.py.jinja",
+            "class OtherIds(FakeIds): ...\n",
+            "no test or fixture uses OtherIds",
+        ),
+    },
+    "service": {"service": (COMPOSE, "  postgres:\n", "  db:\n", "lacks the service postgres")},
+    "folder": {
+        "folder": (POLICY, "[layers.gone]\npath = 'tests/gone'\n", "tests/gone does not exist"),
+    },
+    "implication": {
+        "implication": (STYLE, "marks: [e2e]", "marks: [e3e]", "unknown marker 'e3e'"),
+    },
+}
+
+
+@pytest.mark.parametrize("group", GROUPS)
+def test_a_broken_template_fails_with_each_fault_and_its_file(tmp_path, group):
+    template = Template(tmp_path / "template", tag=None)
+    for path, *edit, _ in GROUPS[group].values():
+        (append if len(edit) == 1 else replace)(template.path / path, *edit)
+    template.release("v1.0.0")
+
+    out = template.copy(tmp_path / "new", code=1).out
+
+    faults = "\n".join(re.findall(r"^  FAULT (\S+:\d+: .*)", out, re.MULTILINE))
+    assert [name for name, (*_, f) in GROUPS[group].items() if not re.search(f, faults)] == [], out
+    assert "Next:" not in out
+    assert not (tmp_path / "new").exists()
+
+
+def test_a_file_name_with_jinja_left_in_it_fails(own_template, tmp_path):
+    write(own_template.path, {PROJECT + "notes.jinja.jinja": "text"})
+    own_template.release("v1.0.1")
+
+    assert "left over in the file's name" in own_template.copy(tmp_path / "new", code=1).out
+
+
+def test_a_sound_template_says_what_was_checked_and_what_comes_next(template, tmp_path):
+    out = template.copy(tmp_path / "new", ports=["cache"]).out
+
+    assert len(re.findall("^  checked: ", out, re.MULTILINE)) == 9
+    assert "The service valkey was added, because a port or the style needs it." in out
+    assert "\n  uv run pytest\n" in out

@@ -14,7 +14,7 @@ _exclude:
   - .ruff_cache
   - |
     {% if existing_project %}
-    /*
+    *
     !/{{ _copier_conf.answers_file }}
     !/{{ tests_dir }}/_harness/**
     !/.github/workflows/teststrata*.yml

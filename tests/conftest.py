@@ -43,6 +43,8 @@ def _own_environment(tmp_path_factory):
         # All generated projects share one environment, which `uv sync` makes exact for each.
         patch.setenv("UV_PROJECT_ENVIRONMENT", str(home / "environment"))
         patch.setenv("UV_PYTHON", sys.executable)
+        # Bytecode that is kept elsewhere outlives a package's removal from it.
+        patch.setenv("PYTHONPYCACHEPREFIX", str(home / "bytecode"))
         patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))
         yield
 

@@ -23,6 +23,8 @@ class Source(NamedTuple):
 def choose(template: str | None, ref: str | None, trust: bool) -> Source:
     if template is None:
         return own()._replace(ref=ref) if ref else own()
+    if not (git.is_url(template) or Path(template).expanduser().exists()):
+        raise Refusal(f"the template {template} is neither a folder nor a git URL")
     return Source(template, ref, trust or is_own(template))
 
 

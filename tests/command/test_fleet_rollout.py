@@ -88,6 +88,8 @@ def test_an_interruption_leaves_nothing_half_done(released, tmp_path):
     assert terminal.wait() == 130
     assert branches(repositories[2]) == ["main"]
     fleet(tmp_path, *words)
-    assert [branches(repository) for repository in repositories] == [["main", "teststrata/adopt"]] * 3
+    assert [branches(repository) for repository in repositories] == [
+        ["main", "teststrata/adopt"]
+    ] * 3
     assert list(map(state, repositories)) == before
     assert subprocess.call(["git", "fsck"], cwd=repositories[1]) == 0

@@ -14,7 +14,9 @@ def status(folder, *words, code=None):
 
 
 def rows(folder, *words, code=None):
-    return {row["repository"]: row for row in json.loads(status(folder, "--json", *words, code=code))}
+    return {
+        row["repository"]: row for row in json.loads(status(folder, "--json", *words, code=code))
+    }
 
 
 @pytest.fixture
@@ -36,7 +38,12 @@ def fleet(released, tmp_path):
 def test_each_repository_gets_a_row_and_none_of_its_code_runs(fleet):
     found = rows(fleet, "old", "new", "messy", "plain", code=1)
 
-    assert [row["state"] for row in found.values()] == ["behind", "current", "conflicts", "not adopted"]
+    assert [row["state"] for row in found.values()] == [
+        "behind",
+        "current",
+        "conflicts",
+        "not adopted",
+    ]
     old, messy = found["old"], found["messy"]
     assert (old["style"], old["version"], old["latest"]) == ("layered", "v1.0.0", "v1.2.0")
     assert (old["behind"], old["behind_unit"], old["waivers"]) == (2, "releases", 0)

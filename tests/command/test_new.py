@@ -71,10 +71,14 @@ def test_installed_elsewhere_it_makes_a_project_that_can_be_updated(tmp_path, or
     project = tmp_path / "shop"
     assert "The project is valid." in out
     assert answers_of(project)["_commit"] == "v1.0.0"
-    assert ("set _src_path in .copier-answers.yml to the template's git" in out) == (origin != "git")
+    assert ("set _src_path in .copier-answers.yml to the template's git" in out) == (
+        origin != "git"
+    )
     if origin == "wheel":
         file = project / ".copier-answers.yml"
-        file.write_text(file.read_text().replace(answers_of(project)["_src_path"], str(source.path)))
+        file.write_text(
+            file.read_text().replace(answers_of(project)["_src_path"], str(source.path))
+        )
     append(source.path / HARNESS / "timing.py", "# Improved.\n")
     source.release("v1.1.0")
     update(commit(project))

@@ -107,7 +107,9 @@ def test_names_and_sections(mini):
             # WHEN nothing happens, THEN it exists
             assert tmp_path
         """
-    other = "# expect: file-name\ndef test_a_b(tmp_path):\n    # GIVEN WHEN THEN\n    assert tmp_path"
+    other = (
+        "# expect: file-name\ndef test_a_b(tmp_path):\n    # GIVEN WHEN THEN\n    assert tmp_path"
+    )
     mini.policy(keys, under="layers.unit").write(
         {
             "tests/unit/test_some_unit.py": test,

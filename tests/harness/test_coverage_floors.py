@@ -30,7 +30,9 @@ def test_floors_hold_on_the_combined_data(measured):
 
 
 def test_exempt_files_do_not_count_and_an_area_must_match_a_file(measured):
-    measured.policy('[coverage]\nexempt = ["src/shop/extra"]\n[coverage.floors]\n"src/shop" = 100\n')
+    measured.policy(
+        '[coverage]\nexempt = ["src/shop/extra"]\n[coverage.floors]\n"src/shop" = 100\n'
+    )
     measured.policy('"src/shop/croe" = 10  # expect: coverage-area\n')
 
     assert measured.pytest("--check-coverage", code=1).places == measured.expected()

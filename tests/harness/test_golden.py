@@ -42,7 +42,9 @@ def test_another_order_fails_with_a_diff(recorded):
     result = recorded.pytest(code=1, TITLES="wheat café rye")
 
     assert result.rules == ["golden-mismatch"]
-    assert '-{"title": "rye"}\n     {"title": "wheat"}\n     {"title": "café"}\n    +{"t' in result.out
+    assert (
+        '-{"title": "rye"}\n     {"title": "wheat"}\n     {"title": "café"}\n    +{"t' in result.out
+    )
 
 
 def test_a_hand_edit_is_caught_even_if_it_makes_the_test_agree(recorded):

@@ -43,8 +43,12 @@ def test_every_way_to_import_is_seen(strict):
             import shop.db  # waive[forbidden-import]: only for its version
             assert "import shop.db"
         """
-    strict.write({"tests/unit/test_it.py": test.replace('"import shop.db"', '"import shop.db" and db')})
-    strict.write({"tests/integration/test_free.py": "from shop import db\ndef test_it(): assert db"})
+    strict.write(
+        {"tests/unit/test_it.py": test.replace('"import shop.db"', '"import shop.db" and db')}
+    )
+    strict.write(
+        {"tests/integration/test_free.py": "from shop import db\ndef test_it(): assert db"}
+    )
 
     strict.check_as_announced()
 

@@ -62,7 +62,9 @@ def test_dash_m_and_suites_select_what_pytest_would(mini, tmp_path, seed):
         select = expression(rng, number)
         mini.policy(f'[suites.s{number}]\nselect = "{select}"\n')
         words = [sys.executable, "-m", "pytest", "--co", "-q", "-m", select]
-        expected = collected(run(*words, cwd=plain, code=None, PYTEST_DISABLE_PLUGIN_AUTOLOAD=1).out)
+        expected = collected(
+            run(*words, cwd=plain, code=None, PYTEST_DISABLE_PLUGIN_AUTOLOAD=1).out
+        )
 
         assert collected(mini.pytest("--co", "-q", "-m", select).out) == expected, select
         assert collected(mini.pytest("--co", "-q", "--suite", f"s{number}").out) == expected, select

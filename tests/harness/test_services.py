@@ -117,7 +117,10 @@ def test_on_a_given_server_each_worker_has_a_database_and_nothing_else_is_touche
     with Database(postgres_server) as theirs, psycopg.connect(theirs.url, autocommit=True) as db:
         db.execute("CREATE TABLE t AS SELECT 42 AS id")
         before = db.execute(names).fetchone()
-        urls = {"TEST_POSTGRES_URL": f"{theirs.url}?dbname={theirs.name}", "DATABASE_URL": theirs.url}
+        urls = {
+            "TEST_POSTGRES_URL": f"{theirs.url}?dbname={theirs.name}",
+            "DATABASE_URL": theirs.url,
+        }
 
         served.pytest("-n", "2", "--dist", "each", plugins=["xdist"], code=0, **env, **urls)
 

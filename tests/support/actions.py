@@ -70,7 +70,9 @@ class Runner:
         needs = {n: self.results[n] for n in ([needs] if isinstance(needs, str) else needs)}
         context = {**self.context, "needs": needs, "runner.temp": str(self.scratch / name)}
         for other, outcome in needs.items():
-            context |= {f"needs.{other}.outputs.{k}": v for k, v in outcome.get("outputs", {}).items()}
+            context |= {
+                f"needs.{other}.outputs.{k}": v for k, v in outcome.get("outputs", {}).items()
+            }
         blocked = any(n["result"] != "success" for n in needs.values())
         condition = job.get("if", "'yes'")
         if (blocked and "always()" not in condition) or not evaluate(condition, context):
@@ -98,7 +100,9 @@ class Runner:
             found = list(self.artifacts.glob(settings.get("name") or settings["pattern"]))
             assert found
             for artifact in found:
-                shutil.copytree(artifact, self.project / settings.get("path", ""), dirs_exist_ok=True)
+                shutil.copytree(
+                    artifact, self.project / settings.get("path", ""), dirs_exist_ok=True
+                )
         if action:
             return ""
         output = self.scratch / "output"

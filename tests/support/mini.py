@@ -89,7 +89,9 @@ def run_pytest(folder, *options, code=None, plugins=(), python=(sys.executable,)
 def outcomes_in(text):
     lines = re.findall(r"^(PASSED|XFAIL|ERROR|FAILED) \S+?::(\S+)", text, re.MULTILINE)
     bad_last = sorted(lines, key=lambda line: line[0] in ("ERROR", "FAILED"))
-    return {name: "failed" if word in ("ERROR", "FAILED") else word.lower() for word, name in bad_last}
+    return {
+        name: "failed" if word in ("ERROR", "FAILED") else word.lower() for word, name in bad_last
+    }
 
 
 class Mini:
@@ -105,11 +107,14 @@ class Mini:
         file, text = self.path / "tests/policy.toml", textwrap.dedent(text)
         old = file.read_text()
         assert not under or f"[{under}]\n" in old
-        file.write_text(old.replace(f"[{under}]\n", f"[{under}]\n{text}\n") if under else old + text)
+        file.write_text(
+            old.replace(f"[{under}]\n", f"[{under}]\n{text}\n") if under else old + text
+        )
         return self
 
     def pytest(self, *options, **settings):
-        return run_pytest(self.path, *options, **settings)
+        # The harness was copied with its bytecode.
+        return run_pytest(self.path, *options, PYTHONPYCACHEPREFIX=None, **settings)
 
     def check(self, **settings):
         return self.pytest("--check-policy", **settings)

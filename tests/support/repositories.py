@@ -26,7 +26,7 @@ FLAT = {**LIBRARY, "pyproject.toml": PROJECT, "tests/test_lib.py": TESTS}
 NAMED = {**LIBRARY, "checks/check_lib.py": TESTS, "checks/test_not_collected.py": "1 / 0"}
 INI = "python_files = check_*.py\ntestpaths = checks\n"
 OWN_MARKERS = "[pytest]\nmarkers =\n  slow: long\n  integration: wired\n"
-HOOKS = '''
+HOOKS = """
 import pytest
 
 pytest_plugins = ["tests.plugin"]
@@ -43,7 +43,7 @@ def pytest_collection_modifyitems(config, items):
     for item in items:
         if "slow" in item.keywords or "integration" in item.keywords:
             item.add_marker(pytest.mark.skip)
-'''
+"""
 
 
 def windows(text):
@@ -59,7 +59,12 @@ SHAPES = {
         [],
     ),
     "in-package": (
-        {**LIBRARY, "lib/tests/__init__.py": "", "lib/tests/test_a.py": TESTS, "lib/b_test.py": TESTS},
+        {
+            **LIBRARY,
+            "lib/tests/__init__.py": "",
+            "lib/tests/test_a.py": TESTS,
+            "lib/b_test.py": TESTS,
+        },
         [],
     ),
     "monorepo": (

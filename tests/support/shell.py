@@ -74,5 +74,7 @@ def tree(folder):
     return {
         path.as_posix(): (folder / path).read_bytes()
         for path in files
-        if not any(part == ".git" or part.endswith(("_cache", "__pycache__")) for part in path.parts)
+        if not any(
+            part == ".git" or part.endswith(("_cache", "__pycache__")) for part in path.parts
+        )
     }

@@ -12,7 +12,9 @@ from hooks.template import parse_toml
 from tests.support.shell import ROOT, commit, git, run, tree, write
 from tests.support.template import answers_of, update
 
-HOSTILE = """O'Neil "quoted" \\n back\\slash {{ 7 * 7 }} ${{ secrets.X }} {% x %} # <b>日本語 🍞 $(id)"""
+HOSTILE = (
+    """O'Neil "quoted" \\n back\\slash {{ 7 * 7 }} ${{ secrets.X }} {% x %} # <b>日本語 🍞 $(id)"""
+)
 
 
 @pytest.fixture(scope="module")
@@ -99,7 +101,7 @@ def test_any_text_stays_text_also_through_an_update(template, tmp_path):
 @pytest.mark.slow
 def test_an_awkward_folder_gives_a_project_that_runs(template, tmp_path):
     project = tmp_path / "3 Crème.v1"
-    template.copy(project, services=[], http_api=False)
+    template.copy(project, services=[], example=False)
 
     assert (project / "src/app_3_creme_v1").is_dir()
     run("uv", "run", "pytest", cwd=project, TEST_TIME_SCALE=10)

@@ -55,7 +55,9 @@ def test_the_same_tests_give_the_same_results(template, tmp_path, shape):
     assert not [path for path in after.keys() - theirs.keys() if re.match("src|.*/test_", path)]
     assert results(repository, *arguments) == before
 
-    prefix = policy_of(repository)["project"].get("option_prefix", "") if shape == "own-hooks" else ""
+    prefix = (
+        policy_of(repository)["project"].get("option_prefix", "") if shape == "own-hooks" else ""
+    )
     start = [word for word in arguments if word == "tests"]
     assert "Policy: no errors." in pytest_in(repository, *start, f"--{prefix}check-policy").out
     pytest_in(repository, *start, f"--{prefix}update-baseline", code=before[0])
@@ -96,7 +98,11 @@ def test_folders_and_markers_are_mapped_and_the_choices_are_told(template, tmp_p
 
 
 def test_on_a_terminal_it_asks_about_unclear_folders(template, tmp_path):
-    files = {"pyproject.toml": PROJECT, "tests/unit/test_a.py": TESTS, "tests/misc/test_b.py": TESTS}
+    files = {
+        "pyproject.toml": PROJECT,
+        "tests/unit/test_a.py": TESTS,
+        "tests/misc/test_b.py": TESTS,
+    }
     repository = commit(write(tmp_path / "repo", files))
     words = ["copy", "--trust", "--quiet", str(template.path), str(repository)]
     terminal = pexpect.spawn("copier", words, encoding="utf-8", timeout=60, dimensions=(50, 200))
@@ -145,7 +151,10 @@ def test_a_failure_at_the_very_end_takes_the_appended_lines_back(own_template, t
 @pytest.mark.parametrize(
     ("files", "line"),
     [
-        ({"uv.lock": "", "pyproject.toml": "[dependency-groups]\ntest = []"}, "uv sync --group test"),
+        (
+            {"uv.lock": "", "pyproject.toml": "[dependency-groups]\ntest = []"},
+            "uv sync --group test",
+        ),
         (SHAPES["poetry"][0], "uvx poetry install --with test"),
         ({"requirements-dev.txt": "", "setup.py": ""}, "install -e . -r requirements-dev.txt"),
     ],
@@ -179,10 +188,10 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
         *(".copier-answers.yml", WORKFLOW, "tests/_harness/timing.py", "tests/_harness/CHECKSUMS")
     }
     assert answers_of(repository)["_commit"] == "v1.1.0"
-    runner = actions.Runner(repository, tmp_path / "runner", actions.push_to())
+    runner = actions.Runner(repository, tmp_path / "runner", {}, UV_PROJECT_ENVIRONMENT=None)
     for name, job in actions.load(repository / WORKFLOW)["jobs"].items():
         shutil.rmtree(repository / ".venv", ignore_errors=True)
-        runner.job(name, job) if name != "integration" else runner.play({"jobs": {name: job}}, [name])
+        runner.job(name, job)
     assert "6 passed" in runner.logs["unit"][0]
     assert "Gate: green" in runner.logs["gate"][0]
 

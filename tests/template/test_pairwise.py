@@ -45,13 +45,19 @@ def test_the_project_is_sound(template, tmp_path, postgres_server, answers):
         resolved = run("docker-compose", "-f", compose, "config").out
         assert ("pgvector" in resolved) == ("vector" in answers["ports"])
         assert resolved.count("host_ip: 127.0.0.1") == resolved.count("published:") > 0
-        assert resolved.count("tmpfs:") == resolved.count("healthcheck:") == resolved.count("image:")
+        assert (
+            resolved.count("tmpfs:") == resolved.count("healthcheck:") == resolved.count("image:")
+        )
     assert unused_dependencies(project) == set()
 
     if tuple(map(int, answers["python_min"].split("."))) <= sys.version_info[:2]:
         run("uv", "sync", "--all-extras", cwd=project)
         env = {"TEST_POSTGRES_URL": postgres_server, "TEST_TIME_SCALE": "10"}
-        for words in (["mypy"], ["pytest", "--check-policy"], ["pytest", "--cov", "--check-coverage"]):
+        for words in (
+            ["mypy"],
+            ["pytest", "--check-policy"],
+            ["pytest", "--cov", "--check-coverage"],
+        ):
             run("uv", "run", "--no-sync", *words, cwd=project, **env)
 
 

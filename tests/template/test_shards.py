@@ -18,7 +18,9 @@ def test_the_shards_together_are_the_suite_and_their_coverage_combines(generated
 
     for suite in ("contract", "integration", "e2e"):
         shards = [re.findall(r"^PASSED (.*)", log, re.MULTILINE) for log in runner.logs[suite]]
-        listing = run("uv", "run", "--no-sync", "pytest", "--co", "-q", f"--suite={suite}", cwd=project)
+        listing = run(
+            "uv", "run", "--no-sync", "pytest", "--co", "-q", f"--suite={suite}", cwd=project
+        )
         whole = re.findall(r"^tests/.*::.*", listing.out, re.MULTILINE)
         assert Counter(shards[0] + shards[1]) == Counter(whole)
         assert suite != "contract" or all(shards)

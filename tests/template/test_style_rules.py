@@ -55,10 +55,18 @@ STATIC = {
         ("tests/core/test_bad2.py", case(name="test_short"), "test-name"),
         ("tests/core/test_bad3.py", case().replace("GIVEN", ""), "given-when-then"),
         ("tests/core/bad_test.py", case(), "file-name"),
-        ("tests/infra/test_bad.py", case("monkeypatch.setattr('shop.adapters.a', 1)"), "patched-adapter"),
+        (
+            "tests/infra/test_bad.py",
+            case("monkeypatch.setattr('shop.adapters.a', 1)"),
+            "patched-adapter",
+        ),
         ("tests/integration/test_bad.py", BUILDS, "forbidden-construction"),
         ("tests/integration/test_bad2.py", MOCK, "no-mocks"),
-        ("tests/fakes/fake_bad.py", "class Fake:\n    def get(self, k): return []", "constant-fake"),
+        (
+            "tests/fakes/fake_bad.py",
+            "class Fake:\n    def get(self, k): return []",
+            "constant-fake",
+        ),
         ("tests/fakes/stub.py", "class Stub: ...", "file-name"),
         ("tests/scenarios/search_follows_links.json", None, "golden-missing"),
         ("tests/scenarios/search_forgives_a_typo.json", "{}", "golden-edited"),
@@ -115,17 +123,23 @@ def test_each_broken_rule_is_named(generated, tmp_path, style):
     folder, budgeted = STRICTEST[style]
     write(project, {f"{folder}/test_x.py": SQLITE, f"{folder}/test_y.py": SLEEP})
 
-    running = run_pytest(project, f"{folder}/test_x.py", f"{folder}/test_y.py", python=python, code=1)
+    running = run_pytest(
+        project, f"{folder}/test_x.py", f"{folder}/test_y.py", python=python, code=1
+    )
 
     assert running.rules == ["isolation-database", *["time-budget"] * budgeted]
 
     write(project, {f"{folder}/test_x.py": None, f"{folder}/test_y.py": None})
     write(project, {path: text for path, text, _ in STATIC[style] if text != ""})
-    append(project / "src/shop/core/ports/ids.py", "class Mail(Protocol):\n    def send(self): ...\n")
+    append(
+        project / "src/shop/core/ports/ids.py", "class Mail(Protocol):\n    def send(self): ...\n"
+    )
 
     result = run_pytest(project, "--check-policy", python=python, code=1)
 
     found = {(finding["path"], finding["rule"]) for finding in result.findings}
     expected = {(path, rule) for path, _, rule in STATIC[style] if rule}
     assert found >= expected | {("src/shop/core/ports/ids.py", "port-without-fake")}
-    assert {path for path, _ in found} == {path for path, _ in expected} | {"src/shop/core/ports/ids.py"}
+    assert {path for path, _ in found} == {path for path, _ in expected} | {
+        "src/shop/core/ports/ids.py"
+    }

@@ -96,7 +96,9 @@ def test_every_port_runs_on_its_fake_and_its_real_adapter(generated, tmp_path):
 
     real = ["valkey", "pgvector", "postgres", "postgres", "command", "mocked"]
     for port, adapter in zip(PORTS, real, strict=True):
-        sides = [re.findall(rf"PASSED \S+test_{port}.py::(\S+)\[{s}", out) for s in ("fake", adapter)]
+        sides = [
+            re.findall(rf"PASSED \S+test_{port}.py::(\S+)\[{s}", out) for s in ("fake", adapter)
+        ]
         assert sorted(sides[0]) == sorted(sides[1]) != [], port
     assert "4 credentialed" in out
     run("uv", "run", "--no-sync", "mypy", cwd=project)

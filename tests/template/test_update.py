@@ -13,7 +13,7 @@ MINE = "# Mine.\n"
 def improve(template):
     """Changes, adds and drops a file of each kind."""
     append(template.path / HARNESS / "timing.py", "# Improved.\n")
-    write(template.path / HARNESS, {"new.py": "", "ruff.toml": None})
+    write(template.path / HARNESS, {"new.py": ""})
     project, example = template.path / "template/project", template.path / "template/example"
     replace(project / "pyproject.toml.jinja", 'version = "0.1.0"', 'version = "0.1.1"')
     replace(project / "{{tests_dir}}/policy.toml.jinja", "# The test policy.", "# The policy.")
@@ -103,7 +103,9 @@ def test_dropping_the_example_keeps_the_users_files(generated, tmp_path):
     update(project, example=False)
 
     kept = {path for path in tree(project) if path.startswith("src/shop/")}
-    assert kept == {f"src/shop/{n}.py" for n in ("__init__", "core/__init__", "core/mine", "core/model")}
+    assert kept == {
+        f"src/shop/{n}.py" for n in ("__init__", "core/__init__", "core/mine", "core/model")
+    }
 
 
 @pytest.mark.parametrize(("mode", "left"), [("inline", ""), ("rej", ".rej")])
@@ -127,11 +129,12 @@ def test_a_conflict_is_listed_with_the_way_out(versions, tmp_path, mode, left):
 )
 def test_a_hook_that_does_not_finish_costs_no_edit(own_template, tmp_path, sabotage):
     project = own_template.project(tmp_path / "shop", **SMALL)
-    edited = ["pyproject.toml", "tests/_harness/ruff.toml"]
+    edited = ["pyproject.toml", "tests/README.md"]
     for path in edited:
         append(project / path, MINE)
     commit(project)
     improve(own_template)
+    write(own_template.path, {"template/project/{{tests_dir}}/README.md.jinja": None})
     start = "    source, project, data = "
     replace(own_template.path / "hooks/rescue.py", start, f"    {sabotage}\n{start}")
     own_template.release("v1.1.0")

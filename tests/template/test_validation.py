@@ -15,15 +15,32 @@ POLICY = PROJECT + "{{tests_dir}}/policy.toml.jinja"
 # Those in one group are independent, and share a copy.
 GROUPS = {
     "syntax": {
-        "python": (EXAMPLE + "src/core/model.py", "\ndef (:", r"core/model.py:\d+: not valid Python"),
-        "toml": (PROJECT + "pyproject.toml.jinja", "\n[oops", r"pyproject.toml:\d+: not valid TOML"),
+        "python": (
+            EXAMPLE + "src/core/model.py",
+            "\ndef (:",
+            r"core/model.py:\d+: not valid Python",
+        ),
+        "toml": (
+            PROJECT + "pyproject.toml.jinja",
+            "\n[oops",
+            r"pyproject.toml:\d+: not valid TOML",
+        ),
         "yaml": (COMPOSE, "\n- [", r"docker-compose.test.yml:\d+: not valid YAML"),
-        "json": (EXAMPLE + "tests/golden/search_finds_exact_text.json", "}", r"\.json:\d+: not valid"),
+        "json": (
+            EXAMPLE + "tests/golden/search_finds_exact_text.json",
+            "}",
+            r"\.json:\d+: not valid",
+        ),
         "jinja": (PROJECT + "README.md.jinja", "{{ '{{ x }}' }}", r"README.md:\d+: Jinja is left"),
     },
     "agreement": {
         "suite": (POLICY, "[suites.new]\nselect = 'slow'\n", "no workflow runs the suite new"),
-        "job": (CI, "--suite {{ name }}", "--suite {{ name | replace('e2e', 'e3e') }}", "suite: 'e3e'"),
+        "job": (
+            CI,
+            "--suite {{ name }}",
+            "--suite {{ name | replace('e2e', 'e3e') }}",
+            "suite: 'e3e'",
+        ),
         "gate": (CI, "jobs + ['coverage']", "jobs", "gate does not wait for the job coverage"),
         "layer": (STYLE, "select: scenario and", "select: e2e and", "selects the layer scenarios"),
         "marker": (EXAMPLE + "tests/test_fake_clock.py", "pytest.mark.rare\n", "the marker rare"),

@@ -5,6 +5,7 @@ Nothing else of the harness is imported at the top: this file must work when the
 
 from __future__ import annotations
 
+import atexit
 import importlib
 import importlib.machinery
 import importlib.util
@@ -36,7 +37,8 @@ def load(*fixture_modules: str) -> list[str]:
 def attach(manager: pytest.PytestPluginManager, own_conftest: str = "") -> None:
     """Register the harness in an adopted repository, whose tests need not be a package."""
     if _too_old():
-        print("teststrata is off: it needs Python 3.10 and pytest 8.2, or newer.", file=sys.stderr)
+        # At the end, because pytest is capturing the output just now.
+        atexit.register(print, "teststrata is off: it needs Python 3.10 and pytest 8.2, or newer.")
         return
     package = "teststrata_harness"
     if package not in sys.modules:

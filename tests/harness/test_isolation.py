@@ -52,7 +52,8 @@ def module(text):
 def every_way_out(make_mini, tmp_path_factory, outside):
     tests = "".join(
         f"def test_{name}():\n    {line}\n"
-        f"def test_{name}_swallowed():\n    with contextlib.suppress(BaseException):\n        {line}\n"
+        f"def test_{name}_swallowed():\n"
+        f"    with contextlib.suppress(BaseException):\n        {line}\n"
         for name, (_, line) in WAYS_OUT.items()
     )
     mini = make_mini(tmp_path_factory.mktemp("isolation") / "mini")

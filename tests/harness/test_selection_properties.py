@@ -1,4 +1,4 @@
-"""Seeded random policies. The oracle is plain pytest, on tests with every implied mark spelt out."""
+"""Seeded random policies. The oracle is plain pytest, with every implied mark spelt out."""
 
 import json
 import random

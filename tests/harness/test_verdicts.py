@@ -11,8 +11,20 @@ verdicts = harness("guard.verdicts")
 
 @pytest.mark.parametrize(
     "host",
-    ["localhost", "LOCALHOST.", "app.localhost", "127.0.0.1", "127.8.9.1", "::1", "[::1]", ""]
-    + ["0.0.0.0", "::ffff:127.0.0.1", b"localhost", None],
+    [
+        "localhost",
+        "LOCALHOST.",
+        "app.localhost",
+        "127.0.0.1",
+        "127.8.9.1",
+        "::1",
+        "[::1]",
+        "",
+        "0.0.0.0",
+        "::ffff:127.0.0.1",
+        b"localhost",
+        None,
+    ],
 )
 def test_this_machine_takes_loopback(host):
     assert verdicts.for_host(host) == "loopback"
@@ -20,8 +32,17 @@ def test_this_machine_takes_loopback(host):
 
 @pytest.mark.parametrize(
     "host",
-    ["example.invalid", "localhost.example.invalid", "127.0.0.1.example.invalid", "notlocalhost"]
-    + ["192.0.2.1", "2001:db8::1", "::ffff:192.0.2.1", "fe80::1%eth0", b"example.invalid"],
+    [
+        "example.invalid",
+        "localhost.example.invalid",
+        "127.0.0.1.example.invalid",
+        "notlocalhost",
+        "192.0.2.1",
+        "2001:db8::1",
+        "::ffff:192.0.2.1",
+        "fe80::1%eth0",
+        b"example.invalid",
+    ],
 )
 def test_any_other_host_takes_the_network(host):
     assert verdicts.for_host(host) == "network"

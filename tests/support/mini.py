@@ -1,4 +1,4 @@
-"""A tiny hand-written project around the real harness, which is far quicker than a generated one."""
+"""A tiny hand-written project around the real harness, far quicker than a generated one."""
 
 import json
 import re

@@ -29,7 +29,7 @@ def test_the_default_project_runs_green_in_every_layer(template, tmp_path):
 
 @pytest.mark.parametrize("style", STYLES)
 def test_the_first_push_is_green(generated, tmp_path, postgres_server, style):
-    """Each job installs what it says: lint, types, policy, suites, coverage floors, and the gate."""
+    """Each job installs what it says: lint, types, policy, suites, coverage and the gate."""
     project = generated(tmp_path, style=style)
     workflow = actions.load(project / ".github/workflows/ci.yml")
     # With a server given, `--services compose` has nothing to bring up, and needs no engine.

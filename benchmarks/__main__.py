@@ -1,0 +1,15 @@
+import importlib
+import os
+import sys
+import tempfile
+from pathlib import Path
+
+NAMES = ("guard", "policy", "clean_db", "generation", "fleet", "mutation")
+
+if unknown := set(sys.argv[1:]) - set(NAMES):
+    sys.exit(f"unknown: {', '.join(sorted(unknown))}; known: {', '.join(NAMES)}")
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+for name in sys.argv[1:] or NAMES:
+    print(f"\n## {name}\n", flush=True)
+    with tempfile.TemporaryDirectory() as scratch:
+        importlib.import_module(f"benchmarks.{name}").run(Path(scratch))

@@ -1,0 +1,40 @@
+"""Templates, projects and environments to measure."""
+
+import shutil
+from pathlib import Path
+
+from .measure import command
+
+ROOT = Path(__file__).resolve().parent.parent
+GIT = ("git", "-c", "user.name=Benchmark", "-c", "user.email=benchmark@example.invalid")
+COPY = ("copier", "copy", "--trust", "--defaults", "--quiet")
+BARE = ("example=false", "services=[]")
+
+
+def commit(folder: Path, tag: str = "") -> Path:
+    for words in ("init", "add --all", "commit --allow-empty --message=Work"):
+        command(*GIT, *words.split(), cwd=folder)
+    if tag:
+        command(*GIT, "tag", tag, cwd=folder)
+    return folder
+
+
+def template(scratch: Path) -> Path:
+    """This checkout as it is now, released."""
+    folder = scratch / "template"
+    for name in ("hooks", "template"):
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "copier.yml", folder)
+    return commit(folder, "v1.0.0")
+
+
+def project(scratch: Path, *answers: str) -> Path:
+    command(*COPY, *(f"--data={answer}" for answer in answers), template(scratch), scratch / "shop")
+    return scratch / "shop"
+
+
+def environment(folder: Path, *packages: str) -> Path:
+    """Its Python."""
+    command("uv", "venv", folder)
+    command("uv", "pip", "install", "--compile-bytecode", "--python", folder, *packages)
+    return folder / "bin/python"

@@ -1,0 +1,172 @@
+"""The manual's commands run, and its reference is whole."""
+
+import os
+import re
+import shutil
+
+import pytest
+import yaml
+
+from hooks.template import harness
+from tests.support import actions
+from tests.support.repositories import FLAT
+from tests.support.shell import ROOT, append, commit, replace, run, write
+from tests.support.template import HARNESS, Template
+from teststrata import cli, template
+from teststrata.new import questions_of
+
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+BLOCK = re.compile(r"(?:^(Create|Add to) `(\S+)`.*:\n\n)?^```(\w+)\n((?s:.*?))^```", re.MULTILINE)
+
+
+def page(name):
+    return (ROOT / name).read_text(encoding="utf-8")
+
+
+def named_in(text):
+    return set(re.findall(r"[\w-]+", " ".join(re.findall(r"`([^`\n]+)`", text))))
+
+
+def section(name, title):
+    return page(name).partition(f"# {title}\n")[2].partition("\n## ")[0]
+
+
+@pytest.fixture
+def reader(own_template, tmp_path):
+    """Follows a page. For this reader `gh:org/template` is a local repository."""
+    env = {"GIT_CONFIG_GLOBAL": shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], tmp_path / "config")}
+    env |= {
+        "TEST_TIME_SCALE": 10,
+        "UV_TOOL_DIR": tmp_path / "uv",
+        "UV_TOOL_BIN_DIR": tmp_path / "b",
+    }
+    redirect = [
+        f"url.{own_template.path.as_uri()}.insteadOf",
+        "https://github.com/org/template.git",
+    ]
+    run("git", "config", "--global", *redirect, **env)
+
+    def follow(text, folder):
+        said = ""
+        for verb, path, language, body in BLOCK.findall(text):
+            if verb:
+                write(folder, {path: body}) if verb == "Create" else append(folder / path, body)
+            for line in body.splitlines() if language == "sh" else ():
+                if line.startswith("cd "):
+                    folder /= line.split()[1]
+                    continue
+                rule = line.partition("# fails: ")[2]
+                out = run("sh", "-c", line, cwd=folder, code=1 if rule else 0, **env).out
+                assert not rule or f"[{rule}]" in out
+                said += out
+        return said
+
+    return follow
+
+
+@pytest.mark.slow
+def test_the_tutorial(reader, tmp_path):
+    assert "4 passed" in reader(page("docs/tutorial.md"), tmp_path)
+
+
+@pytest.mark.slow
+def test_the_readmes_three_scenarios(reader, own_template, tmp_path):
+    first_screen = page("README.md").partition("\n## ")[0]
+    install, new, existing, update = (
+        match[0] for match in BLOCK.finditer(first_screen) if match[3] == "sh"
+    )
+    shown = next(body for _, _, language, body in BLOCK.findall(first_screen) if language == "text")
+
+    out = reader(install + "\n" + new, tmp_path)
+    reader(
+        existing,
+        commit(write(tmp_path / "theirs", FLAT | {"tests/test_lib.py": "def test_it(): ..."})),
+    )
+    append(own_template.path / HARNESS / "timing.py", "# Improved.\n")
+    own_template.release("v1.1.0")
+
+    assert "What changed:" in reader(update, commit(tmp_path / "newproj"))
+    counts = re.compile(r"^\w+ +\d+ +\d+ +\d+(?= +[\d.]+$)", re.MULTILINE)
+    assert counts.findall(shown) == counts.findall(out) != []
+
+
+@pytest.mark.slow
+def test_the_readmes_commands_for_a_fresh_clone(tmp_path):
+    generate, test, *_ = BLOCK.search(section("README.md", "From a clone"))[4].splitlines()
+    parts = [path.name for path in ROOT.iterdir() if path.name[0] not in "._"]
+    clone = Template(tmp_path / "clone", parts=[*parts, ".gitignore"]).path
+
+    assert "The project is valid." in run("sh", "-c", generate, cwd=clone).out
+
+    command = test.partition("#")[0].strip()
+    assert command in page(".ci/run").splitlines()
+    assert f"- run: {command}\n" in page(".github/workflows/ci.yml")
+    actions.lint(ROOT)
+
+
+@pytest.mark.slow
+def test_a_seventh_style_by_the_manual(own_template, tmp_path, postgres_server):
+    style, choice = BLOCK.findall(section("docs/styles.md", "Add your own"))
+    write(own_template.path, {style[1]: style[3]})
+    replace(own_template.path / choice[1], "  choices:\n", f"  choices:\n{choice[3]}")
+    own_template.release("v1.1.0")
+
+    project = own_template.project(tmp_path / "shop", style="twotier")
+
+    env = {"TEST_POSTGRES_URL": postgres_server, "TEST_TIME_SCALE": 10}
+    out = run("uv", "run", "pytest", cwd=project, **env).out
+    assert re.findall(r"^(\w+) +[1-9]\d* +0 +0 ", out, re.MULTILINE) == ["fast", "fakes", "wired"]
+    run("uv", "run", "--no-sync", "pytest", "--check-policy", cwd=project)
+    actions.lint(project)
+
+
+def test_the_reference_has_every_answer():
+    asked = {n for n, q in questions_of(template.own()).items() if q.get("when") is not False}
+
+    assert asked - named_in(section("docs/reference.md", "Answers")) == set()
+
+
+def test_the_reference_has_every_policy_key():
+    records = [kind for kind in vars(harness("tables")).values() if hasattr(kind, "_fields")]
+    keys = {key for kind in records for key in kind._fields}
+
+    assert len(keys) > 50
+    assert keys - named_in(section("docs/reference.md", "Policy keys")) == set()
+
+
+def test_the_reference_has_every_rule_and_no_other():
+    first_cells = re.findall(r"^\| (`[a-z].*?) \|", section("docs/reference.md", "Rules"), re.M)
+
+    assert named_in(" ".join(first_cells)) == set(harness("findings").RULES)
+
+
+def test_the_manual_has_every_option():
+    options = {f"--{name}" for name in harness("plugin").OPTIONS}
+    source = (ROOT / cli.__file__).read_text()
+
+    assert options - named_in(section("docs/reference.md", "pytest options")) == set()
+    assert {
+        o for o in re.findall(r'"(--[\w-]+)"', source) if o not in page("docs/roll-out.md")
+    } == set()
+
+
+def test_the_manual_has_every_key_of_a_style():
+    files = [ROOT / "template/partials/style_defaults.yml", *ROOT.glob("template/styles/*.yml")]
+    styles = [yaml.safe_load(path.read_bytes()) for path in files]
+    suites = [
+        s for x in styles for s in (x.get("suites", {}) | x.get("shared_suites", {})).values()
+    ]
+
+    assert {key for table in styles + suites for key in table} <= named_in(page("docs/styles.md"))
+
+
+@pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)
+def test_every_link_leads_somewhere(path):
+    text = path.read_text(encoding="utf-8")
+    links = re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text)
+
+    for file, anchor in links:
+        titles = re.findall(
+            r"^#+ (.*)", (path.parent / (file or path.name)).read_text("utf-8"), re.M
+        )
+        assert not anchor or anchor in [title.lower().replace(" ", "-") for title in titles]

@@ -1,4 +1,4 @@
-"""Sets up .venv on first use, then runs one task. It needs only Python 3.10 or newer, and git.
+"""Sets up .venv on first use, then runs one task. It needs only Python 3.11 or newer, and git.
 
 python dev.py new DIR [OPTIONS]   generate a project from this checkout
 python dev.py test [--quick]      run the tests; further arguments go to pytest

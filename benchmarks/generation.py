@@ -15,11 +15,22 @@ def run(scratch: Path) -> None:
     (tiny / "README.md.jinja").write_text("# {{ name }}\n")
     projects.commit(tiny, "v1.0.0")
 
+    # What Copier itself costs for this many files, with no question, no Jinja and no hook.
+    plain = scratch / "plain"
+    command(*projects.COPY, "--skip-tasks", ours, plain)
+    projects.commit(plain, "v1.0.0")
+
     def copy(*words: str | Path) -> Cost:
         return command(*projects.COPY, *words, Path(tempfile.mkdtemp(dir=scratch), "shop"))
 
-    header("Against", "Its seconds", "Our seconds", "Time")
-    bases = {"`--skip-tasks`": partial(copy, "--skip-tasks", ours), "one file": partial(copy, tiny)}
-    for name, base in bases.items():
-        theirs, result = compare({name: base, "ours": partial(copy, ours)}, 15).values()
-        row(name, f"{theirs.seconds:.2f}", f"{result.seconds:.2f}", result.time)
+    header("Copy", "Against", "Seconds", "Time")
+    copies = {
+        "ours": partial(copy, ours),
+        "`--skip-tasks`": partial(copy, "--skip-tasks", ours),
+        "one file": partial(copy, tiny),
+        "our files, with no Jinja or hook": partial(copy, plain),
+    }
+    whole, skipping, one, files = copies
+    for name, base in ((whole, skipping), (whole, one), (files, one)):
+        result = compare({base: copies[base], name: copies[name]}, 15)[name]
+        row(name, base, f"{result.seconds:.2f}", result.time)

@@ -18,6 +18,8 @@ name = Tests
 email = tests@example.invalid
 [init]
 defaultBranch = main
+[core]
+fsync = none
 [maintenance]
 auto = false
 """
@@ -40,6 +42,7 @@ def _own_environment(tmp_path_factory):
         patch.setenv("COPIER_SETTINGS_PATH", str(home / "copier.yml"))
         patch.setenv("COPIER_CACHE_DIR", str(home / "cache"))
         patch.setenv("COLUMNS", "200")
+        patch.setenv("PROMPT_TOOLKIT_NO_CPR", "1")  # pexpect never reports the cursor's position
         # All generated projects share one environment, which `uv sync` makes exact for each.
         patch.setenv("UV_PROJECT_ENVIRONMENT", str(home / "environment"))
         patch.setenv("UV_PYTHON", sys.executable)

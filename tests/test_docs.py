@@ -86,8 +86,11 @@ def test_the_readmes_three_scenarios(reader, own_template, tmp_path):
     own_template.release("v1.1.0")
 
     assert "What changed:" in reader(update, commit(tmp_path / "newproj"))
-    counts = re.compile(r"^\w+ +\d+ +\d+ +\d+(?= +[\d.]+$)", re.MULTILINE)
-    assert counts.findall(shown) == counts.findall(out) != []
+    green = re.compile(r"^(\w+) +([1-9]\d*) +0 +0 +[\d.]+$", re.MULTILINE)
+    layers = ["unit", "contract", "integration", "e2e", "scenarios", "fakes"]
+    assert green.findall(shown) == green.findall(out)
+    assert [layer for layer, _ in green.findall(out)] == layers
+    assert not re.search(r"\d+ warning", out)
 
 
 @pytest.mark.slow

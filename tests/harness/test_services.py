@@ -110,6 +110,24 @@ def test_the_embedded_server_ignores_other_databases_and_is_gone_afterwards(serv
     assert eventually(lambda: leftovers(env) == [])
 
 
+def test_a_crash_of_the_embedded_server_is_explained(served, env):
+    test = """
+        import os, psycopg, signal, time
+
+        def test_it(postgres_url):
+            with psycopg.connect(postgres_url) as db:
+                os.kill(db.info.backend_pid, signal.SIGILL)
+                time.sleep(1)
+                db.execute("SELECT 1")
+        """
+
+    result = served.write({"tests/integration/test_db.py": test}).run(code=1, **env)
+
+    assert "The embedded postgres crashed" in result.out
+    assert "terminated by signal 4" in result.out
+    assert eventually(lambda: not leftovers(env))
+
+
 def test_on_a_given_server_each_worker_has_a_database_and_nothing_else_is_touched(
     served, env, postgres_server
 ):

@@ -76,6 +76,7 @@ def run_pytest(folder, *options, code=None, plugins=(), python=(sys.executable,)
     """`plugins` are the only third-party ones that are loaded; None loads all."""
     report = folder.parent / f"{folder.name}-findings.json"
     report.unlink(missing_ok=True)
+    env = {"PYTHONPYCACHEPREFIX": None, **env}  # the harness comes with its bytecode
     if plugins is not None:
         env = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}
     words = [*python, "-m", "pytest", "-rA", "--show-capture=no", f"--findings-json={report}"]

@@ -61,6 +61,10 @@ def test_the_project_is_sound(template, tmp_path, postgres_server, answers):
             run("uv", "run", "--no-sync", *words, cwd=project, **env)
 
 
+def test_every_style_runs_its_whole_example_serially_in_one_of_these():
+    assert {r["style"] for r in ROWS if r["example"] and r["python_min"] != "3.14"} == set(STYLES)
+
+
 def unused_dependencies(project):
     settings = parse_toml((project / "pyproject.toml").read_text())["project"]
     extras = settings.get("optional-dependencies", {}).values()

@@ -1,4 +1,4 @@
-"""Each style's project passes everything that its users will run."""
+"""Each style's project passes everything that its users will run; see also test_pairwise.py."""
 
 import re
 
@@ -15,16 +15,6 @@ RELAXED = {"TEST_TIME_SCALE": "10"}
 
 def passed(output):
     return int(re.findall(r"(\d+) passed", output)[-1])
-
-
-def test_the_default_project_runs_green_in_every_layer(template, tmp_path):
-    run("copier", "copy", "--trust", "--defaults", template.path, "newproj", cwd=tmp_path)
-
-    out = run("uv", "run", "pytest", cwd=tmp_path / "newproj", **RELAXED).out
-
-    rows = re.findall(r"^(\w+) +[1-9]\d* +0 +0 +[\d.]+$", out, re.MULTILINE)
-    assert rows == ["unit", "contract", "integration", "e2e", "scenarios", "fakes"]
-    assert "warning" not in out
 
 
 @pytest.mark.parametrize("style", STYLES)
@@ -47,18 +37,6 @@ def test_the_first_push_is_green(generated, tmp_path, postgres_server, style):
     assert "Coverage: no errors." in runner.logs["coverage"][0]
 
 
-@pytest.mark.parametrize("style", STYLES[1:])
-def test_the_tests_pass_serially(generated, tmp_path, postgres_server, style):
-    project = generated(tmp_path, style=style)
-    run("uv", "sync", "--all-extras", cwd=project)
-
-    env = {"TEST_POSTGRES_URL": postgres_server, **RELAXED}
-    out = run("uv", "run", "--no-sync", "pytest", "-p", "no:randomly", cwd=project, **env).out
-
-    assert passed(out) > 80
-    assert not re.search(r"\d+ (skipped|warning)", out)
-
-
 @pytest.mark.parametrize("style", STYLES)
 def test_the_tests_pass_in_parallel_and_in_random_order(generated, tmp_path, style):
     project = generated(tmp_path, style=style)
@@ -70,6 +48,7 @@ def test_the_tests_pass_in_parallel_and_in_random_order(generated, tmp_path, sty
 
     assert "Using --randomly-seed=7" in out
     assert passed(out) > 80
+    assert not re.search(r"\d+ (skipped|warning)", out)
 
 
 def environment(project):

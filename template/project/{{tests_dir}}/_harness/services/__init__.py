@@ -76,7 +76,7 @@ class Servers:
                 self._count_as_local(name, url)
             yield url, stack
         finally:
-            with self.guard.paused():
+            with self.working():
                 stack.close()
 
     @contextmanager

@@ -8,7 +8,7 @@ from .survey import Survey
 LOCAL = ["loopback", "database", "subprocess", "files"]
 # Each kind of layer: what it means, what it allows, and the folder names that say so.
 KINDS = {
-    "unit": ("stays inside the process", [], "unit|unittests?|units"),
+    "unit": ("stays inside the process", [], "unit|unittests?|units|ut"),
     "contract": ("holds implementations to one behaviour", LOCAL, "contracts?"),
     "integration": ("may use anything on this machine", LOCAL, "integrations?|integ|it|functional"),
     "e2e": ("drives the whole application", LOCAL, "e2e|end_?to_?end|end2end|acceptance|system"),

@@ -121,7 +121,7 @@ def test_a_crash_of_the_embedded_server_is_explained(served, env):
                 db.execute("SELECT 1")
         """
 
-    result = served.write({"tests/integration/test_db.py": test}).run(code=1, **env)
+    result = served.write({"tests/integration/test_db.py": test}).pytest(code=1, **env)
 
     assert "The embedded postgres crashed" in result.out
     assert "terminated by signal 4" in result.out

@@ -76,6 +76,10 @@ def main(words: Sequence[str] | None = None) -> int:
     except (Refusal, OSError) as error:
         print(f"teststrata: {error}", file=sys.stderr)
         return 2
+    except UnicodeEncodeError as error:
+        cause = f"{error.object!r} can't be spelled in this locale's {error.encoding}"
+        print(f"teststrata: {cause}; set PYTHONUTF8=1", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         print("teststrata: interrupted; it is safe to run the command again", file=sys.stderr)
         return 130

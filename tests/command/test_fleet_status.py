@@ -1,5 +1,6 @@
 import json
 import shutil
+import sys
 
 import pytest
 
@@ -66,6 +67,16 @@ def test_a_list_file_holds_paths_and_urls(fleet):
     found = rows(fleet, "lists/all.txt", code=2)
 
     assert [row["state"] for row in found.values()] == ["current", "behind", "error"]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, file names are always Unicode")
+def test_a_name_that_the_locale_can_not_spell_is_explained(tmp_path):
+    write(tmp_path, {"all.txt": "café"})
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0"}
+
+    result = run("teststrata", "fleet", "status", "all.txt", cwd=tmp_path, code=2, **locale)
+
+    assert "set PYTHONUTF8=1" in result.out
 
 
 def test_a_template_without_tags_is_measured_in_commits(fleet, released):

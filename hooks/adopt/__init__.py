@@ -36,16 +36,17 @@ class Changes:
 
 
 def adopt(answers: Answers, ask: bool, notes: list[str]) -> int:
-    changes = Changes()
+    changes, cause = Changes(), ""
     try:
         if _onboard(answers, ask and sys.stdin.isatty() and sys.stdout.isatty(), notes, changes):
             return 0
     except (Exception, KeyboardInterrupt) as error:
         expected = isinstance(error, SurveyError | OSError)
-        print(f"Onboarding failed: {error if expected else repr(error)}")
+        cause = f"Onboarding failed: {error if expected else repr(error)}\n"
+    # Before any message: what failed may be the output itself, such as a closed pipe.
     changes.undo()
     _remove_rendered(answers)
-    print("The repository is as it was.")
+    print(f"{cause}The repository is as it was.")
     return 1
 
 

@@ -138,6 +138,15 @@ def test_a_failure_leaves_the_repository_as_it_was(template, tmp_path, files, ca
     assert (sorted(repository.rglob("[!.]*")), tree(repository)) == before
 
 
+def test_output_that_nobody_reads_leaves_no_half_onboarded_repository(template, tmp_path):
+    repository = commit(write(tmp_path / "repo", FLAT))
+    script = 'set -o pipefail; copier copy --quiet --trust --defaults "$0" . | true'
+
+    assert "BrokenPipeError" in run("bash", "-c", script, template.path, cwd=repository, code=1).out
+
+    assert git(repository, "status", "--porcelain", "--ignored") == ""
+
+
 def test_a_failure_at_the_very_end_takes_the_appended_lines_back(own_template, tmp_path):
     append(own_template.path / HARNESS / "timing.py", "def (:\n")
     own_template.release("v1.0.1")

@@ -48,9 +48,8 @@ def test_an_untouched_project_becomes_a_fresh_copy(versions, tmp_path, style):
     assert "  added   tests/_harness/new.py\n" in out
     assert "  removed tests/fakes/test_fake_clock.py\n" in out
     assert "The project is valid." in out
-    if style == "layered":  # each is now a fresh copy, so one stands for all
-        assert "Nothing changed." in update(commit(project)).out
-        assert git(project, "status", "--porcelain") == ""
+    assert "Nothing changed." in update(commit(project)).out
+    assert git(project, "status", "--porcelain") == ""
 
 
 def test_edits_survive_and_what_was_deleted_stays_deleted(versions, tmp_path):

@@ -1,8 +1,6 @@
 """The manual's commands run, and its reference is whole."""
 
-import os
 import re
-import shutil
 
 import pytest
 import yaml
@@ -34,17 +32,11 @@ def section(name, title):
 @pytest.fixture
 def reader(own_template, tmp_path):
     """Follows a page. For this reader `gh:org/template` is a local repository."""
-    env = {"GIT_CONFIG_GLOBAL": shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], tmp_path / "config")}
-    env |= {
+    env = own_template.as_gh_org_template(tmp_path) | {
         "TEST_TIME_SCALE": 10,
         "UV_TOOL_DIR": tmp_path / "uv",
         "UV_TOOL_BIN_DIR": tmp_path / "b",
     }
-    redirect = [
-        f"url.{own_template.path.as_uri()}.insteadOf",
-        "https://github.com/org/template.git",
-    ]
-    run("git", "config", "--global", *redirect, **env)
 
     def follow(text, folder):
         said = ""

@@ -1,8 +1,5 @@
 """`teststrata new`, trust, and an organisation's defaults."""
 
-import os
-import shutil
-
 import pytest
 
 from tests.support.shell import append, commit, git, run, write
@@ -43,9 +40,7 @@ def test_another_template_needs_trust(template, tmp_path):
 def test_an_organisation_sets_trust_and_defaults_once(template, tmp_path):
     settings = "trust: ['gh:org/']\ndefaults: {style: hexagonal, python_min: '3.12'}"
     env = {"COPIER_SETTINGS_PATH": write(tmp_path, {"settings.yml": settings}) / "settings.yml"}
-    env["GIT_CONFIG_GLOBAL"] = shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], tmp_path / "gitconfig")
-    redirect = [f"url.{template.path.as_uri()}.insteadOf", "https://github.com/org/template.git"]
-    run("git", "config", "--global", *redirect, **env)
+    env |= template.as_gh_org_template(tmp_path)
 
     out = run("copier", "copy", "--defaults", "gh:org/template", "newproj", cwd=tmp_path, **env).out
 

@@ -1,6 +1,7 @@
 """The template as a git repository of the tests' own, with real versions."""
 
 import json
+import os
 import shutil
 
 import yaml
@@ -24,6 +25,13 @@ class Template:
             else:
                 shutil.copy(ROOT / name, path / name)
         self.release(tag)
+
+    def as_gh_org_template(self, folder):
+        """The environment in which git takes this repository for `gh:org/template`."""
+        settings = shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], folder / "gitconfig")
+        redirect = [f"url.{self.path.as_uri()}.insteadOf", "https://github.com/org/template.git"]
+        run("git", "config", "--file", settings, *redirect)
+        return {"GIT_CONFIG_GLOBAL": settings}
 
     def release(self, tag):
         commit(self.path, f"Release {tag}")

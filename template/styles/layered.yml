@@ -1,4 +1,4 @@
-summary: "Each folder is a layer, with a marker and a CI job of the same name."
+summary: "Each folder is a layer, which gives its tests a marker that CI selects by."
 floors: {"src/{{ package_name }}/core": 90}
 
 roles:

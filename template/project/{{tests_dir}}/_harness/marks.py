@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pytest
 from _pytest.mark.expression import Expression  # not public, but no other parser agrees with -m
 
 from .files import within
 from .policy import Policy, markers_in
+
+if TYPE_CHECKING:
+    from _pytest.nodes import Node
 
 HARNESS = Path(__file__).resolve().parent
 
@@ -102,7 +105,7 @@ class Marks:
 
     def apply(self, item: pytest.Item) -> Profile:
         """Add the markers that a test's present ones call for."""
-        present = frozenset([mark.name for mark in item.iter_markers()])
+        present = _marks_of(item)
         wanted = present.union(self._hidden.get(item.path, ())) if self._hidden else present
         for fixture, name in self._by_fixture:
             if fixture in getattr(item, "fixturenames", ()):
@@ -126,6 +129,16 @@ class Marks:
             needs_keys="credentialed" in marks or any(m.keys for m in markers),
         )
         return self._by_marks[names]
+
+
+def _marks_of(node: Node | None) -> frozenset[str]:
+    """The names that `iter_markers` would give, without the cost of its three generators."""
+    names = []
+    while node is not None:
+        for mark in node.own_markers:
+            names.append(mark.name)
+        node = node.parent
+    return frozenset(names)
 
 
 def registered_markers(config: pytest.Config) -> set[str]:

@@ -45,6 +45,7 @@ class Report:
         layers: dict[str, str] = {}
         rows: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
         for outcome, reports in terminal.stats.items():
+            column = COLUMNS.get(outcome, "")
             for report in reports:
                 if isinstance(report, pytest.TestReport):
                     file = report.nodeid.partition("::")[0]
@@ -53,7 +54,7 @@ class Report:
                         layers[file] = self.policy.layer_of(path) or "(no layer)"
                     row = rows[layers[file]]
                     row["seconds"] += report.duration
-                    row[COLUMNS.get(outcome, "")] += 1
+                    row[column] += 1
         if not rows:
             return []
         width = max(map(len, [*rows, "layer"]))

@@ -24,6 +24,8 @@ from .outcomes import Outcomes
 
 IMPORT_SECONDS = 0.025  # allowed for each module that a test happens to be the first to import
 HYPOTHESIS_BUDGETS = 10  # one such test is a hundred examples, each with a deadline of its own
+# The public wrapper of this function raises and catches an exception for each Python handler.
+get_handler = getattr(signal, "_signal", signal).getsignal
 
 
 class Timing:
@@ -82,11 +84,13 @@ class Timing:
             self._armed = not self._in_debugger()
             if self._armed:
                 faulthandler.dump_traceback_later(self._longest(), exit=True, file=self._stderr)
-        elif not signal.getitimer(signal.ITIMER_REAL)[0]:  # else pytest-timeout is in charge
-            self._armed = True
-            if signal.getsignal(signal.SIGALRM) is not self._handler:
-                signal.signal(signal.SIGALRM, self._handler)
-            signal.setitimer(signal.ITIMER_REAL, limit, min(limit, 1.0))
+            return
+        if get_handler(signal.SIGALRM) is not self._handler:
+            if signal.getitimer(signal.ITIMER_REAL)[0]:
+                return  # pytest-timeout is in charge
+            signal.signal(signal.SIGALRM, self._handler)
+        self._armed = True
+        signal.setitimer(signal.ITIMER_REAL, limit, min(limit, 1.0))
 
     def stop(self) -> None:
         if self._armed and self._has_alarm:
@@ -121,8 +125,9 @@ class Timing:
 
     def check(self, item: pytest.Item, profile: Profile) -> None:
         """Report, once, a test that has used more than its time."""
-        imported = max(len(sys.modules) - self._modules, 0)
-        spent, budget = self.spent / self.scale - imported * IMPORT_SECONDS, profile.max_seconds
+        spent, budget = self.spent / self.scale, profile.max_seconds
+        if len(sys.modules) > self._modules:
+            spent -= (len(sys.modules) - self._modules) * IMPORT_SECONDS
         if budget and spent > budget and spent > budget * _budgets(item):
             rule, message = "time-budget", f"over its budget of {budget * self.scale:g} s"
         elif 0 < self.run.slow_seconds < spent and "slow" not in profile.marks:

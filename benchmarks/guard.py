@@ -11,7 +11,7 @@ PEERS = {
     "pytest-socket": ["--disable-socket", "--allow-unix-socket"],
     "pytest-test-categories": ["--test-categories-enforcement=strict"],
 }
-ROUNDS = {5_000: 9, 50_000: 3}
+ROUNDS = {5_000: 21, 50_000: 5}
 PER_FILE = 100
 
 
@@ -32,9 +32,10 @@ def run(scratch: Path) -> None:
             "teststrata": partial(command, python, "-m", "pytest", "-q", cwd=ours),
         }
         for name, options in PEERS.items():
-            folder = marked if "categories" in name else bare
+            # In a large suite, a garbage collection can break pytest-test-categories' time limit.
+            folder, codes = (marked, (0, 1)) if "categories" in name else (bare, (0,))
             words = ["-m", "pytest", "-q", *options]
-            contenders[name] = partial(command, pythons[name], *words, cwd=folder)
+            contenders[name] = partial(command, pythons[name], *words, cwd=folder, codes=codes)
         for name, result in compare(contenders, rounds).items():
             row(f"{count:,}", name, f"{result.seconds:.1f}", result.time, f"{result.memory:.2f}")
 

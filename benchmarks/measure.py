@@ -26,14 +26,16 @@ class Comparison(NamedTuple):
         return f"{median(self.ratios):.2f} ({low:.2f} to {high:.2f})"
 
 
-def command(*words: str | Path, cwd: Path | None = None, code: int = 0, **env: str) -> Cost:
+def command(
+    *words: str | Path, cwd: Path | None = None, codes: tuple[int, ...] = (0,), **env: str
+) -> Cost:
     with tempfile.TemporaryFile() as log:
         start = time.perf_counter()
         process = subprocess.Popen(words, cwd=cwd, env=os.environ | env, stdout=log, stderr=log)
         _, status, usage = os.wait4(process.pid, 0)
         seconds = time.perf_counter() - start
         process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode != code:
+        if process.returncode not in codes:
             log.seek(0)
             raise SystemExit(f"{words} failed:\n{log.read().decode()[-3000:]}")
     return Cost(seconds, usage.ru_maxrss)

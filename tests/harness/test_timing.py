@@ -69,6 +69,31 @@ def test_a_hung_test_is_stopped_and_the_run_goes_on(mini):
     assert "tests/test_time.py:5: threading.Event().wait()" in result.out
 
 
+def test_another_plugins_alarm_is_left_in_charge(mini):
+    """As pytest-timeout sets it: for one test, between two that the harness watches."""
+    plugin = """
+        import signal, pytest
+
+        @pytest.hookimpl(wrapper=True)
+        def pytest_runtest_protocol(item):
+            if item.name == "test_theirs":
+                signal.signal(signal.SIGALRM, lambda *_: pytest.fail("their limit"))
+                signal.setitimer(signal.ITIMER_REAL, 1)
+            return (yield)
+        """
+    tests = """
+        pytestmark = pytest.mark.watched
+
+        def test_before(): pass
+        def test_theirs(): time.sleep(60)
+        def test_after(): time.sleep(60)
+        """
+    result = run_tests(mini.write({"conftest.py": plugin}), tests, code=1)
+
+    assert "their limit" in result.out
+    assert result.places == [("hung-test", "tests/test_time.py", 7)]
+
+
 def test_without_signals_a_hung_test_ends_the_run_with_its_stack(mini):
     """As on Windows."""
     mini.policy("stop_seconds = 0.5", under="run")

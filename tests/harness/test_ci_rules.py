@@ -36,6 +36,39 @@ def test_tests_that_no_job_would_run(mini):
     assert mini.pytest("--check-policy", "tests/unit/test_fine.py").places == mini.expected()
 
 
+def test_a_class_that_never_runs_beside_tests_that_do(mini):
+    test = """
+        import sys
+
+        class TestBuilt:  # expect: uncollected-file
+            def __init__(self): ...
+            def test_a(self): assert self
+
+        class CartTests:  # expect: uncollected-file
+            def test_b(self): assert self
+
+        class StoreTests:
+            def test_c(self): assert self
+
+        class TestStore(StoreTests): ...
+
+        class TestClient:
+            def __init__(self): ...
+            def test_connection(self): return True
+
+        class TestNotYet:
+            __test__ = False
+            def test_d(self): assert self
+
+        if sys.platform == "none":
+            class TestElsewhere:
+                def test_e(self): assert self
+
+        def test_it(): assert TestClient().test_connection()
+        """
+    mini.write({"tests/unit/test_it.py": test}).check_as_announced()
+
+
 def test_a_file_that_can_not_be_collected(mini):
     mini.write({"tests/unit/test_it.py": "import absent  # expect: collection-error"})
 

@@ -10,7 +10,8 @@ def test_tests_that_assert_nothing(mini):
         import unittest
         from unittest import mock
         import pytest
-        from tests.helpers import confirm, prepare
+        from shop.rules import check_password, check_size
+        from tests.helpers import confirm, confirm_one, prepare
 
         def test_calls_only():  # expect: no-assertion
             prepare()
@@ -20,6 +21,23 @@ def test_tests_that_assert_nothing(mini):
 
         def test_compares_only():  # expect: no-assertion
             1 == 2
+
+        def test_tuple():  # expect: no-assertion
+            assert (prepare() == 2, "never fails")
+
+        def test_forgot_to_assert():  # expect: no-assertion
+            check_password("x")
+
+        def test_a_check_that_raises(): check_size(1)
+
+        def test_through_a_partial(): confirm_one()
+
+        @pytest.fixture
+        def same(): return confirm
+
+        def test_through_a_fixture(same): same(1)
+
+        def test_does_not_call_it(same): prepare()  # expect: no-assertion
 
         class TestGroup:
             async def test_empty(self): ...  # expect: no-assertion
@@ -51,7 +69,21 @@ def test_tests_that_assert_nothing(mini):
         class Old(unittest.TestCase):
             def test_method(self): self.assertEqual(1, 1)
         """
-    helpers = "def prepare(): return 1\ndef inner(x): assert x\ndef confirm(x): inner(x)"
+    helpers = """
+        from functools import partial
+
+        def prepare(): return 1
+        def inner(x): assert x
+        def confirm(x): inner(x)
+        confirm_one = partial(confirm, 1)
+        """
+    rules = """
+        def check_password(text): return text == "secret"
+        def check_size(size) -> bool:
+            if size > 9: raise ValueError
+            return True
+        """
+    mini.write({"src/shop/rules.py": rules})
 
     mini.write({"tests/unit/test_it.py": test, "tests/helpers.py": helpers}).check_as_announced()
 
@@ -102,6 +134,13 @@ def test_names_and_sections(mini):
             # THEN it still does
             assert tmp_path
 
+        def test_ends_in_a_comment(tmp_path):
+            # GIVEN a folder
+            # WHEN it is looked at
+            assert tmp_path
+
+            # THEN nothing more happens
+
         def test_joined_sections(tmp_path):
             # GIVEN a folder
             # WHEN nothing happens, THEN it exists
@@ -137,6 +176,14 @@ def test_construction_mocks_patching_and_private_names(mini):
         import shop
         from shop import adapters
         from shop.adapters import Store as Renamed, StoreError
+        from shop.adapters import _pool  # expect: private-access
+        from os import _exit
+
+        TARGET = "shop.adapters.Store.save"
+
+        class Builder(dict):
+            _count = 0
+            def _build(self): return super()._build(), type(self)._count, Builder._count
 
         def test_it(monkeypatch, store):
             Renamed()  # expect: forbidden-construction
@@ -145,19 +192,23 @@ def test_construction_mocks_patching_and_private_names(mini):
             assert isinstance(store, Renamed) or StoreError()
             mock.MagicMock()  # expect: no-mocks
             llm = mock.Mock()
+            AzureLLM = mock.Mock()
+            fulfillment = mock.Mock()  # expect: no-mocks
+            swap(TARGET)  # expect: patched-adapter
             swap("os.getcwd")  # expect: no-mocks
             swap("shop.adapters.Store.save")  # expect: patched-adapter
             mock.patch.object(Renamed, "save")  # expect: patched-adapter
             monkeypatch.setattr(adapters, "Store", None)  # expect: patched-adapter
             monkeypatch.setenv("MODE", "test")
             store._rows  # expect: private-access
+            getattr(store, "_rows")  # expect: private-access
             store.__class__, store._replace()
         """
-    adapters = "class Store: ...\nclass StoreError(Exception): ...\ndef create_store(): ..."
+    adapters = "class Store: ...\nclass StoreError(Exception): ...\ndef create_store(): ...\n"
     mini.policy(keys, under="layers.integration").write(
         {
             "src/shop/__init__.py": "from .adapters import Store",
-            "src/shop/adapters.py": adapters,
+            "src/shop/adapters.py": f"{adapters}_pool = []",
             "tests/integration/test_it.py": test,
             "tests/integration/conftest.py": "import shop\nstore = shop.Store()",
         }
@@ -182,11 +233,14 @@ def test_the_layout_and_the_public_names(mini):
         def _legacy_loader(): ...
         def legacylike(): "The legacy way."
         class Refused(ValueError): ...  # expect: stray-error
+        class Gone(Missing): ...  # expect: stray-error
+        class ApiError(BaseModel): ...
+        class FieldError(ApiError): ...
         """
     mini.write(
         {
             "src/shop/api.py": api,
-            "src/shop/errors.py": "class ShopError(Exception): ...",
+            "src/shop/errors.py": "class ShopError(Exception): ...\nclass Missing(ShopError): ...",
             "tests/unit/test_moved_away.py": f"# expect: forbidden-path\n{PASSING}",
             "tests/unit/e2e_tests/test_it.py": f"# expect: forbidden-folder\n{PASSING}",
         }

@@ -112,6 +112,12 @@ def test_a_score_is_never_recorded(bare, node):
     assert not (bare.path / FILE).exists()
 
 
+def test_a_node_that_is_no_mapping_is_explained(bare):
+    replace(bare.path / "tests/integration/test_search.py", '{"title": title}', "title")
+
+    assert "a golden node is a mapping" in bare.pytest("--update-golden", code=1).out
+
+
 def test_two_tests_may_not_share_a_file(bare):
     bare.write({"tests/integration/test_twin.py": TEST})
 

@@ -21,6 +21,8 @@ FAKES = """
         def get(self): return self.value
         def search(self, query): return []  # expect: constant-fake
         def close(self): pass
+        def flush(self) -> None: return None
+        def find(self, key): return None  # expect: constant-fake
         @property
         def name(self): return "fake"
 
@@ -41,6 +43,11 @@ CONTRACTS = """
         return FakeStore() if request.param == "fake" else None
 
     def test_both(store): assert store.put(1) is None
+
+    SKIPPED = pytest.param("real", marks=[pytest.mark.integration, pytest.mark.skip])
+
+    @pytest.mark.parametrize("queue", [FakeQueue, SKIPPED])
+    def test_the_real_one_never_runs(queue): assert queue().push(1) is None
 
     def test_only_the_fake(): assert FakeMailer().send("hello") is None
 

@@ -31,7 +31,7 @@ RULES = {
     "golden-clash": "rename one of the tests, and call `golden.check` once in each",
     # --check-policy
     "orphan-test": "move it into a layer, or add a suite that selects it",
-    "uncollected-file": "name it test_*.py and put it in a layer; a test class has no __init__",
+    "uncollected-file": "name a file test_*.py, in a layer; name a class Test*, with no __init__",
     "collection-error": "run `pytest --collect-only` on the file to see the whole error",
     "suite-not-in-ci": "add a job that runs `pytest --suite NAME`, or remove the suite",
     "unknown-suite": "correct the name, or declare it under [suites] in the policy",

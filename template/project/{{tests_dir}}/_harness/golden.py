@@ -71,7 +71,7 @@ class Golden:
             "description": description,
             "query": query,
             "expected_order": "strict",
-            "expected_nodes": json.loads(json.dumps([dict(node) for node in nodes], default=_no)),
+            "expected_nodes": json.loads(json.dumps(list(map(_node, nodes)), default=_no)),
         }
         again, self._used = self._used, True
         self._files.compare(self._item, actual, again)
@@ -188,6 +188,14 @@ class GoldenFiles:
                 message = f"{category} has {categories[category]} golden files, fewer than {least}"
                 where = self.policy.relative(self.policy.path)
                 yield Finding("golden-minimum", where, line, message, f"golden {category}")
+
+
+def _node(node: Any) -> dict[str, object]:
+    try:
+        return dict(node)
+    except (TypeError, ValueError):
+        message = f"a golden node is a mapping, such as dict(name=...), not {node!r}"
+    pytest.fail(message, pytrace=False)
 
 
 def _no(value: object) -> object:

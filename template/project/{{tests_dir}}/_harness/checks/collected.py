@@ -15,9 +15,10 @@ from ..marks import Marks, selector
 from ..selection import empty_suite
 from .ports import Pairing
 from .project import Project
-from .source import Outline
+from .source import Class, Outline
 
 TEST_FILE = re.compile(r"(^|/)(test_[^/]*|[^/]*_test)\.py$")
+TEST_CLASS = re.compile("^Test|Tests?$")
 
 
 def orphans(marks: Marks, judge: Judge, always: str) -> Iterator[Finding]:
@@ -45,12 +46,19 @@ def misplaced_markers(marks: Marks, judge: Judge) -> Iterator[Finding]:
         n for n, marker in marks.policy.tables.markers.items() if marker.only_on_parameters
     }
     for item in marks.profiles if restricted else ():
-        for place in ("function", "cls", "module"):
-            written = getattr(getattr(item, place, None), "pytestmark", [])
-            for mark in written if isinstance(written, list | tuple) else [written]:
-                if mark.name in restricted:
-                    message = f"has the marker {mark.name} on its {place.replace('cls', 'class')}"
-                    yield judge.about(item, "marker-placement", message)
+        for name, place in _written_marks(item):
+            if name in restricted and place != "parameter":
+                yield judge.about(item, "marker-placement", f"has the marker {name} on its {place}")
+
+
+def _written_marks(item: pytest.Item) -> Iterator[tuple[str, str]]:
+    """Each marker that stands in the test's code, and where; not those that a hook added."""
+    for place in ("function", "cls", "module"):
+        written = getattr(getattr(item, place, None), "pytestmark", [])
+        for mark in written if isinstance(written, list | tuple) else [written]:
+            yield mark.name, place.replace("cls", "class")
+    for mark in item.callspec.marks if hasattr(item, "callspec") else ():
+        yield mark.name, "parameter"
 
 
 def pairings(marks: Marks) -> Iterator[Pairing]:
@@ -58,6 +66,8 @@ def pairings(marks: Marks) -> Iterator[Pairing]:
     sides: dict[object, dict[bool, pytest.Function]] = {}
     for item, profile in marks.profiles.items() if table else ():
         if table and isinstance(item, pytest.Function) and (item.cls or hasattr(item, "callspec")):
+            if "skip" in profile.marks and "skip" in dict(_written_marks(item)):
+                continue  # it runs nowhere, unlike one under `skipif`
             real = not profile.marks.isdisjoint(table.real_marks)
             sides.setdefault(item.function, {})[real] = item
     for function, items in sides.items():
@@ -94,11 +104,39 @@ def uncollected_files(project: Project, marks: Marks) -> Iterator[Finding]:
             yield Finding("uncollected-file", path, line, "has tests, but pytest collects none")
 
 
+def uncollected_classes(project: Project, marks: Marks) -> Iterator[Finding]:
+    """In files that do give other tests. A base class, or one with `__test__`, is meant so."""
+    tests = {item.parent: item for item in marks.profiles if isinstance(item, pytest.Function)}
+    classes = {item.cls for item in tests.values()}
+    for file, module in {item.path: item.module for item in tests.values()}.items():
+        path = marks.policy.relative(file)
+        outline = project.outlines.get(path)
+        for found in outline.classes if outline else ():
+            cls = getattr(module, found.name, None)
+            if not isinstance(cls, type) or cls in classes or not TEST_CLASS.search(found.name):
+                continue
+            if type.__subclasses__(cls) or hasattr(cls, "__test__") or _is_used(project, found):
+                continue
+            if any(name.startswith("test_") for name in found.members):
+                message = f"{found.name} has tests, but pytest collects none"
+                subject = f"{path}::{found.name}"
+                yield Finding("uncollected-file", path, found.line, message, subject)
+
+
+def _is_used(project: Project, found: Class) -> bool:
+    """As a helper; or as the base of a class in a file that was skipped."""
+    return any(
+        any(found.name in function.names for function in outline.functions)
+        or any(found.name in other.bases for other in outline.classes)
+        for outline in project.outlines.values()
+    )
+
+
 def _first_test(outline: Outline) -> int:
     suites = {
         found.name
         for found in outline.classes
-        if re.search("^Test|Tests?$", found.name) or any("TestCase" in b for b in found.bases)
+        if TEST_CLASS.search(found.name) or any("TestCase" in b for b in found.bases)
     }
     return min(
         (

@@ -33,7 +33,6 @@ FILE_RULES = (
     conventions.shadowed_tests,
     conventions.bad_waivers,
     conventions.banned_words,
-    conventions.stray_errors,
     conventions.cases,
     ports.fake_files,
 )
@@ -42,6 +41,7 @@ PROJECT_RULES = (
     imports.forbidden_imports,
     imports.archived_imports,
     assertions.tests_without_assertions,
+    conventions.stray_errors,
     ports.ports_without_fakes,
     tree.forbidden_paths,
     tree.harness_drift,
@@ -147,6 +147,7 @@ class Checks:
         yield from collected.orphans(marks, self.judge, always)
         yield from collected.misplaced_markers(marks, self.judge)
         yield from collected.uncollected_files(project, marks)
+        yield from collected.uncollected_classes(project, marks)
         if not unreadable:  # else that is the likely cause, and says more
             yield from collected.collection_errors(self._broken)
         if not self._broken:

@@ -15,6 +15,7 @@ from .source import FunctionNode, Source, last_name
 
 SECTION = re.compile(r"\b(GIVEN|WHEN|THEN)\b|^\W*(Given|When|Then)\b")
 ISSUE_LINK = re.compile(r"TODO\b.*(https?://\S+\d|#\d+)")
+BY_NAME = frozenset({"getattr", "setattr", "delattr", "object"})  # the last as in patch.object
 NOT_REALLY_PRIVATE = frozenset({"_asdict", "_replace", "_fields", "_make", "_field_defaults"})
 
 
@@ -38,7 +39,10 @@ def sections(project: Project, source: Source, layer: Layer) -> Iterator[Finding
         if not project.is_test(source.path, function):
             continue
         notes = (ast.get_docstring(node) or "").split("\n")
-        notes += [line.partition("#")[2] for line in lines[node.lineno - 1 : node.end_lineno]]
+        end, indented = node.end_lineno or 0, re.compile(r"\s" * node.col_offset + r"\s+#|\s*$")
+        while end < len(lines) and indented.match(lines[end]):
+            end += 1  # a section may be a last comment, with no code under it
+        notes += [line.partition("#")[2] for line in lines[node.lineno - 1 : end]]
         found = " ".join(a or b for note in notes for a, b in SECTION.findall(note))
         if not re.search("GIVEN.*WHEN.*THEN", found.upper()):
             message = f"{function.name} needs the sections GIVEN, WHEN and THEN, in that order"
@@ -52,14 +56,22 @@ def sections(project: Project, source: Source, layer: Layer) -> Iterator[Finding
 
 
 def private_access(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
-    for node, function in source.private if layer.forbid_private else ():
-        own = isinstance(node.value, ast.Name) and node.value.id in ("self", "cls")
-        if not own and not node.attr.endswith("__") and node.attr not in NOT_REALLY_PRIVATE:
-            message, subject = (
-                f"touches the private {node.attr}",
-                source.subject(function, node.attr),
-            )
-            yield Finding("private-access", source.path, node.lineno, message, subject)
+    if not layer.forbid_private:
+        return
+    own = {"self", "cls", "super", "type", "__class__", *(node.name for node in source.classes)}
+    touched = [(n.attr, n.lineno, f) for n, f in source.private if last_name(n.value) not in own]
+    for call, function in source.calls:
+        match call.args if last_name(call) in BY_NAME else []:
+            case [owner, ast.Constant(str(name)), *_] if last_name(owner) not in own:
+                touched.append((name, call.lineno, function))
+    for found in source.outline.imports:
+        name = found.name.rpartition(".")[2]
+        if name.startswith("_") and project.is_source(project.file_of(found.name, "") or ""):
+            touched.append((name, found.line, source.top))
+    for name, line, function in touched:
+        if name.startswith("_") and not name.endswith("__") and name not in NOT_REALLY_PRIVATE:
+            message, subject = f"touches the private {name}", source.subject(function, name)
+            yield Finding("private-access", source.path, line, message, subject)
 
 
 def shadowed_tests(project: Project, source: Source) -> Iterator[Finding]:
@@ -126,14 +138,20 @@ def _words(name: str) -> str:
     return f"_{'_'.join(re.findall(r'[A-Z]+(?![a-z])[0-9]*|[A-Z]?[a-z]+[0-9]*', name)).lower()}_"
 
 
-def stray_errors(project: Project, source: Source) -> Iterator[Finding]:
+def stray_errors(project: Project) -> Iterator[Finding]:
     home = project.tables.layout.errors_module
-    if home and source.path != home and project.is_source(source.path):
-        for found in source.outline.classes:
-            if any(base.endswith(("Error", "Exception")) for base in found.bases):
-                message = f"the error {found.name} is not defined in {home}"
-                subject = f"{source.path}::{found.name}"
-                yield Finding("stray-error", source.path, found.line, message, subject)
+    paths = [path for path in project.outlines if project.is_source(path)] if home else []
+    classes = [(path, found) for path in paths for found in project.outlines[path].classes]
+    # A class of the project is an error by its bases, whatever its name; any other by its name.
+    ours = {found.name for _, found in classes if found.name not in found.bases}
+    foreign = {base for _, found in classes for base in found.bases} - ours
+    errors = {name for name in foreign if name.endswith(("Error", "Exception"))}
+    while more := {c.name for _, c in classes if errors.intersection(c.bases)} - errors:
+        errors |= more
+    for path, found in classes:
+        if path != home and errors.intersection(found.bases):
+            message = f"the error {found.name} is not defined in {home}"
+            yield Finding("stray-error", path, found.line, message, f"{path}::{found.name}")
 
 
 def cases(project: Project, source: Source) -> Iterator[Finding]:

@@ -49,10 +49,15 @@ def mocks(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
             message, subject = f"patches the adapter {target}", source.subject(function, target)
             yield Finding("patched-adapter", source.path, call.lineno, message, subject)
         elif layer.forbid_mocks:
-            statement = " ".join(source.text.split("\n")[call.lineno - 1 : call.end_lineno]).lower()
-            if not any(word.lower() in statement for word in layer.mocks_allowed_for):
+            statement = " ".join(source.text.split("\n")[call.lineno - 1 : call.end_lineno])
+            if not any(_has_word(statement, word) for word in layer.mocks_allowed_for):
                 message, subject = f"uses {name} in this layer", source.subject(function, name)
                 yield Finding("no-mocks", source.path, call.lineno, message, subject)
+
+
+def _has_word(text: str, word: str) -> bool:
+    """`llm` begins a word in fake_llm and in AzureLLM, but not in fulfillment."""
+    return bool(re.search(rf"(?:(?<![A-Za-z])|(?![a-z]))(?i:{re.escape(word)})", text))
 
 
 def _target(source: Source, call: ast.Call) -> str:
@@ -62,6 +67,8 @@ def _target(source: Source, call: ast.Call) -> str:
         return ""
     if isinstance(given[0], ast.Constant):
         return str(given[0].value)
+    if isinstance(given[0], ast.Name) and given[0].id in source.constants:
+        return source.constants[given[0].id]
     attribute = [str(node.value) for node in given[1:2] if isinstance(node, ast.Constant)]
     return ".".join([source.resolve(given[0]), *attribute])
 

@@ -120,6 +120,8 @@ def _holds_fakes(project: Project, path: str) -> bool:
 def _is_constant(function: FunctionNode) -> bool:
     if any(last_name(decorator).endswith("property") for decorator in function.decorator_list):
         return False
+    if isinstance(function.returns, ast.Constant) and function.returns.value is None:
+        return False  # it has no result, as with a `close` that ends in `return None`
     nodes = [node for statement in function.body for node in ast.walk(statement)]
     parameters = {node.arg for node in ast.walk(function.args) if isinstance(node, ast.arg)}
     for node in nodes:

@@ -32,8 +32,6 @@ class Class(NamedTuple):
 class Function:
     """A function or method, with all that is nested in it; or the rest of the file."""
 
-    __slots__ = ("asserts_at", "called", "fixture", "line", "name", "names", "owner", "yields_at")
-
     def __init__(self, name: str, owner: str, line: int) -> None:
         self.name = name
         self.owner = owner  # the enclosing classes, each followed by "::"
@@ -43,6 +41,7 @@ class Function:
         self.called: set[str] = set()  # the last part of each called name
         self.asserts_at = 0  # the line of the last assertion
         self.yields_at = 0
+        self.predicate = False  # it answers yes or no, and raises nothing itself
 
 
 class Outline(NamedTuple):
@@ -69,10 +68,14 @@ class Source:
         self.functions: list[tuple[FunctionNode, Function]] = []
         self.classes: list[ast.ClassDef] = []
         self._package = module if path.endswith("__init__.py") else module.rpartition(".")[0]
-        self._top = Function("", "", 1)
-        self._walk(self.tree.body, self._top, "", False)
+        self.top = Function("", "", 1)
+        self._walk(self.tree.body, self.top, "", False)
         for call, function in self.calls:
             self._import_by_call(call, function)
+        self.constants: dict[str, str] = {}  # the texts that the top level names
+        for node in self.tree.body:
+            if isinstance(node, ast.Assign):
+                self._assignment(last_name(node.targets[0]), node.value)
 
     def resolve(self, node: ast.AST) -> str:
         """The dotted name that an expression stands for, through the file's imports."""
@@ -118,20 +121,22 @@ class Source:
             self.calls.append((node, scope))
             scope.called.add(last_name(node.func))
         elif isinstance(node, ast.Assert):
-            if not (isinstance(node.test, ast.Constant) and node.test.value):
+            if not _always_true(node.test):
                 scope.asserts_at = max(scope.asserts_at, node.lineno)
-        elif isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and scope is self._top:
+        elif isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and scope is self.top:
             self._function(node, owner, typing)
             return False
-        elif isinstance(node, ast.ClassDef) and scope is self._top:
+        elif isinstance(node, ast.ClassDef) and scope is self.top:
             self._class(node)
             self._walk(node.decorator_list + node.body, scope, f"{owner}{node.name}::", typing)
             return False
         elif isinstance(node, ast.Import | ast.ImportFrom):
             self._import(node, scope, typing)
             return False
-        elif isinstance(node, ast.Raise) and node.exc and last_name(node.exc) == "AssertionError":
-            scope.asserts_at = max(scope.asserts_at, node.lineno)
+        elif isinstance(node, ast.Raise):
+            scope.predicate = False
+            if node.exc and last_name(node.exc) == "AssertionError":
+                scope.asserts_at = max(scope.asserts_at, node.lineno)
         elif isinstance(node, ast.Yield):
             scope.yields_at = node.lineno
         elif isinstance(node, ast.If):
@@ -144,6 +149,7 @@ class Source:
 
     def _function(self, node: FunctionNode, owner: str, typing: bool) -> None:
         function = Function(node.name, owner, node.lineno)
+        function.predicate = _is_predicate(node)
         for decorator in node.decorator_list:
             if last_name(decorator).endswith("fixture"):
                 keywords = {k.arg: k.value for k in getattr(decorator, "keywords", ())}
@@ -151,6 +157,17 @@ class Source:
         self.functions.append((node, function))
         self.outline.functions.append(function)
         self._walk([node.args, *node.decorator_list, *node.body], function, owner, typing)
+
+    def _assignment(self, name: str, value: ast.expr) -> None:
+        if isinstance(value, ast.Constant) and isinstance(value.value, str):
+            self.constants[name] = value.value
+        elif name.startswith("test"):
+            return
+        elif isinstance(value, ast.Call) and last_name(value) == "partial" and value.args:
+            function = Function(name, "", value.lineno)
+            function.called.add(last_name(value.args[0]))
+            function.names |= function.called
+            self.outline.functions.append(function)
 
     def _class(self, node: ast.ClassDef) -> None:
         methods = {n.name for n in node.body if isinstance(n, FunctionNode) and n.name[0] != "_"}
@@ -176,7 +193,7 @@ class Source:
                 name = f"{base}.{alias.name}".removesuffix(".*").lstrip(".")
                 self.aliases[alias.asname or alias.name] = name
             if not typing:
-                self.outline.imports.append(Import(name, node.lineno, scope is not self._top))
+                self.outline.imports.append(Import(name, node.lineno, scope is not self.top))
 
     def _import_by_call(self, call: ast.Call, scope: Function) -> None:
         name = last_name(call.func)
@@ -185,7 +202,7 @@ class Source:
             module, package = (getattr(node, "value", None) for node in given[:2])
             if isinstance(module, str):
                 module = _absolute(module, package if isinstance(package, str) else self._package)
-                self.outline.imports.append(Import(module, call.lineno, scope is not self._top))
+                self.outline.imports.append(Import(module, call.lineno, scope is not self.top))
 
 
 NOTABLE = frozenset(
@@ -201,6 +218,18 @@ def last_name(node: ast.AST) -> str:
     if isinstance(node, ast.Attribute):
         return node.attr
     return node.id if isinstance(node, ast.Name) else ""
+
+
+def _always_true(node: ast.expr) -> bool:
+    if isinstance(node, ast.Tuple):  # assert (condition, "message")
+        return bool(node.elts)
+    return isinstance(node, ast.Constant) and bool(node.value)
+
+
+def _is_predicate(node: FunctionNode) -> bool:
+    last = node.body[-1]
+    compares = isinstance(last, ast.Return) and isinstance(last.value, ast.Compare)
+    return compares or getattr(node.returns, "id", "") == "bool"
 
 
 @cache

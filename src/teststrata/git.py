@@ -25,10 +25,9 @@ def git(*arguments: str | Path, cwd: Path | None = None) -> str:
     except subprocess.TimeoutExpired:
         raise Refusal(f"git {arguments[0]} took more than ten minutes") from None
     if done.returncode:
-        said = [line for line in done.stderr.splitlines() if line.startswith(("fatal", "error"))]
-        raise Refusal(
-            redact(said[0] if said else done.stderr.strip() or f"git {arguments[0]} failed")
-        )
+        said = re.findall(r"^(?:fatal|error| ! ).*", done.stderr, re.MULTILINE)
+        cause = " ".join(said[0].split()) if said else done.stderr.strip()
+        raise Refusal(redact(cause or f"git {arguments[0]} failed"))
     return done.stdout.strip()
 
 

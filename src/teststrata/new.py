@@ -63,6 +63,9 @@ def _plain_errors(source: template.Source) -> Iterator[None]:
         raise
     except errors.UnsafeTemplateError:
         raise Refusal(f"the template {location} {UNTRUSTED}") from None
+    except errors.InteractiveSessionError:
+        advice = "to change a generated project's answers, run `copier update` in it"
+        raise Refusal(f"the folder has files that this would overwrite; {advice}") from None
     except ProcessExecutionError as error:
         raise Refusal(f"{location} can't be read: {git.redact(error.stderr.strip())}") from None
     except (errors.CopierError, ValueError) as error:

@@ -47,6 +47,23 @@ def test_adopt_is_a_dry_run_then_commits_on_a_branch_and_can_run_again(released,
     assert state(good) == before
 
 
+def test_adopt_commits_ignored_files_and_pushes_no_private_work(released, tmp_path):
+    commit(write(tmp_path / "source", FLAT | {".gitignore": "_*/\n.copier*\n"}))
+    git(tmp_path, "clone", "--bare", "source", "remote.git")
+    git(tmp_path, "clone", "remote.git", "mine")
+    mine = commit(write(tmp_path / "mine", {"private.txt": ""}))
+    words = ["adopt", "mine", "--template", released / "template", "--trust"]
+
+    out = fleet(tmp_path, *words, "--write", "--push", code=1)
+
+    assert "not pushed: it would also publish 1 other commit" in out
+    assert branches(tmp_path / "remote.git") == ["main"]
+    files = git(mine, "ls-tree", "-r", "--name-only", "teststrata/adopt").split()
+    assert {"tests/_harness/entry.py", ".copier-answers.yml"} <= set(files)
+    assert not [name for name in files if "__pycache__" in name]
+    assert "name a new --branch" in fleet(tmp_path, *words, "--branch=main", code=1)
+
+
 def test_update_handles_current_conflicting_and_remote_repositories(released, tmp_path):
     for name, source in {"new": "new", "clash": "old"}.items():
         shutil.copytree(released / source, tmp_path / name)
@@ -66,6 +83,7 @@ def test_update_handles_current_conflicting_and_remote_repositories(released, tm
     assert branches(remote) == ["main"]
     assert f"pushed {branch}" in fleet(tmp_path, "update", url, "--trust", "--write", "--push")
     assert "_commit: v1.2.0" in git(remote, "show", f"{branch}:.copier-answers.yml")
+    assert f"remote.git branch exists {branch}" in fleet(tmp_path, "update", remote, "--trust")
 
 
 def test_an_interruption_leaves_nothing_half_done(released, tmp_path):

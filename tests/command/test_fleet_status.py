@@ -53,6 +53,16 @@ def test_each_repository_gets_a_row_and_none_of_its_code_runs(fleet):
     assert not list(fleet.rglob("*.ran"))
 
 
+def test_a_conflict_in_the_harness_counts_and_a_bare_repository_is_read(fleet):
+    append(fleet / "new/tests/_harness/gate.py", "<<<<<<< a\n=======\n>>>>>>> b\n")
+    git(fleet, "clone", "--bare", "old", "old.git")
+
+    found = rows(fleet, "new", "old.git", code=1)
+
+    assert found["new"]["conflicts"] == ["tests/_harness/gate.py"]
+    assert found["old.git"]["state"] == "behind"
+
+
 def test_the_table_and_the_exit_code(fleet):
     assert "1 current" in status(fleet, "new", code=0)
     assert "old behind layered v1.0.0 2 releases" in " ".join(status(fleet, "old", code=1).split())

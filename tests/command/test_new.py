@@ -1,5 +1,7 @@
 """`teststrata new`, trust, and an organisation's defaults."""
 
+import shutil
+
 import pytest
 
 from tests.support.shell import append, commit, git, run, write
@@ -25,6 +27,16 @@ def test_a_mistake_gets_one_line_and_writes_nothing(tmp_path, words, cause):
     assert cause in out
     assert len(out.splitlines()) == 1, out
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_generated_project_is_not_overwritten(released, tmp_path):
+    project = shutil.copytree(released / "new", tmp_path / "new")
+    before = (project / "tests/policy.toml").read_text()
+
+    out = run("teststrata", "new", project, *SMALL, "-d", "style=contexts", code=2).out
+
+    assert "run `copier update` in it" in out
+    assert (project / "tests/policy.toml").read_text() == before
 
 
 def test_another_template_needs_trust(template, tmp_path):

@@ -39,7 +39,9 @@ def listed(words: list[str]) -> list[Repository]:
                 )
             else:
                 path = Path(os.path.realpath(base / os.path.expanduser(entry)))
-                found.setdefault(path, Repository(entry, path))
+                bare = os.path.isfile(path / "HEAD") and os.path.isdir(path / "objects")
+                where = (None, path.as_uri()) if bare else (path, "")
+                found.setdefault(path, Repository(entry, *where))
     return list(found.values())
 
 

@@ -21,6 +21,7 @@ from rich.table import Table
 from .. import answers, git, template
 from ..errors import Refusal
 from . import repositories
+from .delivery import Delivery
 from .repositories import Repository, answers_in, plain
 
 OWN_ANSWERS_FILE = ".copier-answers.teststrata.yml"  # where another template has the usual name
@@ -31,6 +32,7 @@ NEEDS_WORK = ("failed", "conflicts")
 class Outcome(NamedTuple):
     result: str
     detail: str = ""
+    notes: tuple[str, ...] = ()
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -42,11 +44,15 @@ def run(arguments: argparse.Namespace) -> int:
     rollout = Rollout(arguments)
     outcomes = repositories.for_each(listed, rollout.one, arguments.jobs, arguments.action)
     table = Table("repository", "result", "detail", box=box.SIMPLE_HEAD, pad_edge=False)
-    for repository, (result, detail) in zip(listed, outcomes, strict=True):
+    for repository, (result, detail, _) in zip(listed, outcomes, strict=True):
         table.add_row(
             plain(repository.name), plain(result, "red" * (result in NEEDS_WORK)), plain(detail)
         )
-    repositories.console().print(table)
+    console = repositories.console()
+    console.print(table)
+    for repository, outcome in zip(listed, outcomes, strict=True):
+        for note in outcome.notes:
+            console.print(plain(f"{repository.name}: {note}"))
     if arguments.action == "adopt" and rollout.source.ref is None and not arguments.template:
         print("This installation knows no git source for the template, so these can't be updated.")
         print("Name one with --template, or later as _src_path in each answers file.")
@@ -95,8 +101,11 @@ class Rollout:
         if bool(found) == self.adopting:
             return Outcome("skipped", "already adopted" if found else "not adopted")
 
-        trouble = self._copier(project, found, home, scratch)
+        trouble, notes = self._copier(project, found, home, scratch)
         git.git("add", "--all", cwd=work)
+        # What the tests can't start without goes in even if the repository ignores it.
+        needed = ":(glob)**/_harness/**" if found else "."
+        git.ask("add", "--force", "--", needed, ":(exclude,glob)**/__pycache__/**", cwd=project)
         changed = git.git("diff", "--cached", "--name-only", cwd=work).splitlines()
         if not changed:
             return Outcome("current")
@@ -106,12 +115,19 @@ class Rollout:
             self.arguments.branch
             or f"teststrata/{'adopt' if self.adopting else f'update-{version}'}"
         )
-        if not self.arguments.write:
-            result = "conflicts" if trouble else f"would {self.arguments.action}"
-            return Outcome(result, trouble or f"{len(changed)} files, on {branch}")
-        result, detail = self._deliver(work, home, branch, f"{title}\n\n{trouble}")
-        detail += "" if repository.path else f" in {home}"
-        return Outcome("conflicts", f"{detail}: {trouble}") if trouble else Outcome(result, detail)
+        delivery = Delivery(home, commit, branch)
+        result, detail = "branch exists" if delivery.exists() else "committed", branch
+        if self.arguments.write:
+            if result == "committed":
+                delivery.commit(work, f"{title}\n\n{trouble}")
+            if self.arguments.push and delivery.push():
+                result = "pushed"
+            detail += "" if repository.path else f" in {home}"
+        elif result == "committed":
+            result, detail = f"would {self.arguments.action}", f"{len(changed)} files, on {branch}"
+        if trouble:
+            result, detail = "conflicts", f"{detail}: {trouble}"
+        return Outcome(result, detail, notes)
 
     def _clone_of(self, url: str, scratch: Path) -> Path:
         name = re.sub(r"[^\w.-]", "_", url.rstrip("/").rpartition("/")[2].removesuffix(".git"))
@@ -129,8 +145,8 @@ class Rollout:
 
     def _copier(
         self, project: Path, found: tuple[str, dict[str, str]] | None, home: Path, scratch: Path
-    ) -> str:
-        """Run Copier, and return the conflicts or faults that it left for a person."""
+    ) -> tuple[str, tuple[str, ...]]:
+        """Run Copier. Return the conflicts or faults that it left for a person, and its notes."""
         if found:
             trusted = self.arguments.trust or template.is_own(str(found[1].get("_src_path")))
             words, ref, data = ["update", "--answers-file", found[0]], self.arguments.vcs_ref, {}
@@ -161,28 +177,15 @@ class Rollout:
             )
         if done.returncode and not (found and trouble):
             said = trouble or re.findall(r"^.* failed: (.*)", done.stdout, re.MULTILINE)
-            raise Refusal(
-                git.redact((said or done.stderr.strip().splitlines() or ["Copier failed"])[-1])
-            )
-        return ", ".join(trouble)
+            raise Refusal(git.redact(said[-1] if said else _cause(done.stderr)))
+        notes = re.findall(r"^Note: (?!Git ignores)(.*)", done.stdout, re.MULTILINE)
+        return ", ".join(trouble), tuple(notes)
 
-    def _deliver(self, work: Path, home: Path, branch: str, message: str) -> Outcome:
-        """A branch that exists is never moved: it may hold somebody's work."""
-        ref, result = f"refs/heads/{branch}", "branch exists"
-        if not git.ask("rev-parse", "--verify", ref, cwd=home):
-            name = git.ask("config", "user.name", cwd=home) or "teststrata"
-            email = git.ask("config", "user.email", cwd=home) or "teststrata@localhost"
-            identity = ["-c", f"user.name={name}", "-c", f"user.email={email}"]
-            git.git(*identity, "commit", "--message", message, cwd=work)
-            git.git("fetch", "--no-tags", "--no-write-fetch-head", work, f"HEAD:{ref}", cwd=home)
-            result = "committed"
-        if self.arguments.push:
-            try:
-                git.git("push", "origin", f"{ref}:{ref}", cwd=home)
-            except Refusal as error:
-                raise Refusal(f"{branch} is committed, but the push failed: {error}") from None
-            result = "pushed"
-        return Outcome(result, branch)
+
+def _cause(stderr: str) -> str:
+    """Git's own reason, if Copier failed on git; else Copier's last word."""
+    lines = re.findall(r"\bfatal: .*", stderr)[:1] or stderr.strip().splitlines()
+    return lines[-1] if lines else "Copier failed"
 
 
 def _default_branch(home: Path) -> str:

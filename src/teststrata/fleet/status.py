@@ -3,7 +3,7 @@
 import os
 import re
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -76,7 +76,11 @@ def _fill(status: Status, root: Path, versions: Versions) -> None:
         raise Refusal("its tests_dir lies outside the repository")
     changed = template.harness("drift").changed_files(tests / "_harness")
     status.edited_harness_files = [name for name, _ in changed]
-    for path, text in _texts(root):
+    harness = {tests / "_harness" / name for name in status.edited_harness_files}
+    for path, text in _texts(root, sorted(harness)):
+        if template.harness("conflicts").first_in(path, text):
+            status.conflicts.append(path)
+    for path, text in _texts(root, _files(root)):
         if path.endswith(".rej") or template.harness("conflicts").first_in(path, text):
             status.conflicts.append(path)
         waivers = template.harness("waivers").waivers_in(text, path.endswith(".py"))
@@ -91,15 +95,18 @@ def _fill(status: Status, root: Path, versions: Versions) -> None:
     status.baseline = None if baseline is None else len(baseline)
 
 
-def _texts(root: Path) -> Iterator[tuple[str, str]]:
-    files, kinds = template.harness("files"), template.harness("conflicts").KINDS
+def _files(root: Path) -> Iterator[Path]:
     for folder, folders, names in os.walk(root):
         shown = [n for n in folders if n not in SKIPPED and (n[0] != "." or n == ".github")]
         folders[:] = [] if "pyvenv.cfg" in names else sorted(shown)
-        for name in sorted(names):
-            path = Path(folder, name)
-            if name.endswith((*kinds, ".rej")) and path.is_file() and not path.is_symlink():
-                try:
-                    yield path.relative_to(root).as_posix(), files.read_text(path)
-                except files.InputError:
-                    continue
+        yield from (Path(folder, name) for name in sorted(names))
+
+
+def _texts(root: Path, paths: Iterable[Path]) -> Iterator[tuple[str, str]]:
+    files, kinds = template.harness("files"), template.harness("conflicts").KINDS
+    for path in paths:
+        if path.name.endswith((*kinds, ".rej")) and path.is_file() and not path.is_symlink():
+            try:
+                yield path.relative_to(root).as_posix(), files.read_text(path)
+            except files.InputError:
+                continue

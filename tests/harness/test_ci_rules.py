@@ -18,6 +18,7 @@ def test_tests_that_no_job_would_run(mini):
             "tests/unit/test_fine.py": BODY,
             "tests/test_loose.py": f"{BODY}  # expect: orphan-test",
             "tests/unit/checks.py": f"{BODY}  # expect: uncollected-file",
+            "tests/unit/samples.py": "def test_data(): return [1]",
             "elsewhere/test_far.py": f"{BODY}  # expect: uncollected-file",
             "tests/unit/test_class.py": """
                 class TestIt:

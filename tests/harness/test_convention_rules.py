@@ -45,6 +45,12 @@ def test_tests_that_assert_nothing(mini):
         def test_raises():
             with pytest.raises(ValueError): int("x")
 
+        def test_forgot_the_with():  # expect: no-assertion
+            pytest.raises(ValueError)
+            int("1")
+
+        def test_raises_calls_it(): pytest.raises(ValueError, int, "x")
+
         def test_through_helpers(): confirm(1)
 
         def test_mock(): mock.Mock().assert_not_called()
@@ -300,6 +306,9 @@ def test_waivers_that_waive_nothing(mini):
 
         @pytest.mark.waive("no-assertion")  # expect: bad-waiver
         def test_it(): assert x
+
+        @pytest.mark.waive("no-assertion", "lacks its keyword")  # expect: bad-waiver
+        def test_other(): assert x
         """
     result = mini.write({"tests/unit/test_it.py": test}).check_as_announced()
 

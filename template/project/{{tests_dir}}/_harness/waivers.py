@@ -84,7 +84,10 @@ def _marked(tree: ast.Module, line_count: int) -> Iterator[Written]:
     for mark, first, last in places:
         if isinstance(mark, ast.Call) and ast.unparse(mark.func).endswith("mark.waive"):
             reason = next((_text(k.value) for k in mark.keywords if k.arg == "reason"), "")
-            for rule in [_text(argument) for argument in mark.args] or [""]:
+            rules = [_text(argument) for argument in mark.args] or [""]
+            if len(rules) > 1 and not reason and " " in rules[-1]:
+                rules.pop()  # the reason without its keyword: one fault, not two
+            for rule in rules:
                 yield Written(rule, reason, mark.lineno, first, last)
 
 

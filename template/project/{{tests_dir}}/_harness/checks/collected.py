@@ -98,7 +98,7 @@ def uncollected_files(project: Project, marks: Marks) -> Iterator[Finding]:
         if path in project.collected or f"{path}/".startswith(unread):
             continue
         named_as_test = TEST_FILE.search(path)
-        line = _first_test(outline)
+        line = _first_test(outline, bool(named_as_test))
         # A file that others import holds tests for them to inherit.
         if line and (named_as_test or project.is_test_side(path)) and path not in imported():
             yield Finding("uncollected-file", path, line, "has tests, but pytest collects none")
@@ -132,7 +132,8 @@ def _is_used(project: Project, found: Class) -> bool:
     )
 
 
-def _first_test(outline: Outline) -> int:
+def _first_test(outline: Outline, named_as_test: bool) -> int:
+    """In a helper's file, a function such as `test_data` that returns a value is no test."""
     suites = {
         found.name
         for found in outline.classes
@@ -143,6 +144,7 @@ def _first_test(outline: Outline) -> int:
             function.line
             for function in outline.functions
             if function.name.startswith("test_") and not function.fixture
+            if named_as_test or function.asserts_at or not function.returns
             if not function.owner or function.owner.partition("::")[0] in suites
         ),
         default=0,

@@ -41,6 +41,7 @@ class Function:
         self.called: set[str] = set()  # the last part of each called name
         self.asserts_at = 0  # the line of the last assertion
         self.yields_at = 0
+        self.returns = False  # it ends by returning a value
         self.predicate = False  # it answers yes or no, and raises nothing itself
 
 
@@ -149,6 +150,7 @@ class Source:
 
     def _function(self, node: FunctionNode, owner: str, typing: bool) -> None:
         function = Function(node.name, owner, node.lineno)
+        function.returns = isinstance(node.body[-1], ast.Return) and bool(node.body[-1].value)
         function.predicate = _is_predicate(node)
         for decorator in node.decorator_list:
             if last_name(decorator).endswith("fixture"):
@@ -156,7 +158,17 @@ class Source:
                 function.fixture = str(getattr(keywords.get("name"), "value", node.name))
         self.functions.append((node, function))
         self.outline.functions.append(function)
+        earlier = len(self.calls)
         self._walk([node.args, *node.decorator_list, *node.body], function, owner, typing)
+        if "raises" in function.called:
+            made = [call for call, _ in self.calls[earlier:] if last_name(call) == "raises"]
+            if all(self._is_idle_raises(call, node.body) for call in made):
+                function.called.remove("raises")
+
+    def _is_idle_raises(self, call: ast.Call, body: list[ast.stmt]) -> bool:
+        """`pytest.raises(Error)` without its `with` checks nothing."""
+        alone = any(isinstance(line, ast.Expr) and line.value is call for line in body)
+        return alone and len(call.args) == 1 and self.resolve(call.func) == "pytest.raises"
 
     def _assignment(self, name: str, value: ast.expr) -> None:
         if isinstance(value, ast.Constant) and isinstance(value.value, str):

@@ -32,6 +32,8 @@ class Survey:
         # Without its folder as an argument, pytest would not find a configuration that lies there.
         self.arguments = [self.config.folder] if self.config.folder else []
         self.test_files = self._test_files()
+        if not any(path.endswith(".py") for path in self.files):
+            self.notes.append("It holds no Python file. Is this the repository that you meant?")
         self.roots = self._roots()
         code = "\n".join(map(config.read, self._pytest_code()))
         added = re.findall(r"""addinivalue_line\(\s*["']markers["'],\s*f?["'](\w+)""", code)

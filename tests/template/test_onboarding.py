@@ -91,10 +91,17 @@ def test_folders_and_markers_are_mapped_and_the_choices_are_told(template, tmp_p
 
     assert "tests is integration (picked cautiously, since its name does not say)" in out
     assert "tests/unit is unit (by its name)" in out
+    assert "no Python file" not in out
     policy = policy_of(repository)
     assert policy["layers"]["tests/integration"]["marks"] == ["layer_integration"]
     assert policy["markers"]["slow"] == {"description": "long"}
     assert "database" in policy["markers"]["integration"]["allow"]
+
+
+def test_a_repository_without_python_is_queried(template, tmp_path):
+    repository = commit(write(tmp_path / "repo", {"main.go": "package main"}))
+
+    assert "It holds no Python file." in template.copy(repository, existing_project=True).out
 
 
 def test_on_a_terminal_it_asks_about_unclear_folders(template, tmp_path):

@@ -10,8 +10,17 @@ from pathlib import Path
 from .errors import Refusal
 
 
+class _ShowVersion(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
+        from .template import version
+
+        print(f"teststrata {version()}")
+        parser.exit()
+
+
 def build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="teststrata", description="A layered test architecture.")
+    parser.add_argument("--version", action=_ShowVersion, nargs=0, help="the template's version")
     commands = parser.add_subparsers(dest="command", required=True)
 
     new = commands.add_parser("new", help="make a project, or onboard the one in DIR")

@@ -43,6 +43,14 @@ def own() -> Source:
     return Source(str(ROOT), None, True)
 
 
+def version() -> str:
+    """As git names it, which is what a project records."""
+    if (ROOT / ".git").exists():
+        return git.ask("describe", "--tags", "--always", cwd=ROOT) or "unknown"
+    stamp = ROOT / "VERSION"
+    return stamp.read_text(encoding="utf-8").strip() if stamp.is_file() else "unknown"
+
+
 def is_own(location: str) -> bool:
     return _normal(location) == _normal(own().location)
 

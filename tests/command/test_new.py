@@ -78,6 +78,7 @@ def test_installed_elsewhere_it_makes_a_project_that_can_be_updated(tmp_path, or
     project = tmp_path / "shop"
     assert "The project is valid." in out
     assert answers_of(project)["_commit"] == "v1.0.0"
+    assert run(tmp_path / "tool/bin/teststrata", "--version").out == "teststrata v1.0.0\n"
     assert ("set _src_path in .copier-answers.yml to the template's git" in out) == (
         origin != "git"
     )

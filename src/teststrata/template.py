@@ -34,10 +34,7 @@ def own() -> Source:
     if (ROOT / ".git").exists():
         return Source(str(ROOT), "HEAD", True)
     origin = json.loads(metadata.distribution("teststrata").read_text("direct_url.json") or "{}")
-    stamp = ROOT / "VERSION"
-    ref = origin.get("vcs_info", {}).get("commit_id")
-    if "dir_info" in origin and stamp.is_file():
-        ref = stamp.read_text(encoding="utf-8").strip()
+    ref = _stamp() if "dir_info" in origin else origin.get("vcs_info", {}).get("commit_id")
     if ref and git.ask("ls-remote", "--", origin["url"], "HEAD"):
         return Source(f"git+{origin['url']}", ref, True)
     return Source(str(ROOT), None, True)
@@ -47,8 +44,13 @@ def version() -> str:
     """As git names it, which is what a project records."""
     if (ROOT / ".git").exists():
         return git.ask("describe", "--tags", "--always", cwd=ROOT) or "unknown"
+    return _stamp() or "unknown"
+
+
+def _stamp() -> str | None:
+    """The version that the build wrote into a wheel."""
     stamp = ROOT / "VERSION"
-    return stamp.read_text(encoding="utf-8").strip() if stamp.is_file() else "unknown"
+    return stamp.read_text(encoding="utf-8").strip() if stamp.is_file() else None
 
 
 def is_own(location: str) -> bool:

@@ -10,6 +10,7 @@ def test_tests_that_assert_nothing(mini):
         import unittest
         from unittest import mock
         import pytest
+        from pytest import raises
         from shop.rules import check_password, check_size
         from tests.helpers import confirm, confirm_one, prepare
 
@@ -48,6 +49,12 @@ def test_tests_that_assert_nothing(mini):
         def test_forgot_the_with():  # expect: no-assertion
             pytest.raises(ValueError)
             int("1")
+
+        def test_imported_and_forgot_the_with(): raises(ValueError)  # expect: no-assertion
+
+        def test_forgot_only_one_with():
+            pytest.raises(KeyError)
+            with raises(ValueError): int("x")
 
         def test_raises_calls_it(): pytest.raises(ValueError, int, "x")
 

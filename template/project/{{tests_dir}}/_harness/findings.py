@@ -54,7 +54,7 @@ RULES = {
     "manual-case": "add a comment `TODO` with the link to the issue for automating it",
     "duplicate-case": "give each case an id of its own",
     "golden-minimum": "add a golden test of that category",
-    "no-assertion": "assert on the result, or use `pytest.raises`",
+    "no-assertion": "assert on the result, or use `with pytest.raises(...)`",
     "shadowed-test": "rename one of them",
     "port-without-fake": "add a class that implements it to the fakes folder",
     "unproven-fake": "run one test body on the fake and on the real adapter",

@@ -73,6 +73,7 @@ class Source:
         self._walk(self.tree.body, self.top, "", False)
         for call, function in self.calls:
             self._import_by_call(call, function)
+        self._forget_idle_raises()  # after the walk, which finds the imports that it resolves
         self.constants: dict[str, str] = {}  # the texts that the top level names
         for node in self.tree.body:
             if isinstance(node, ast.Assign):
@@ -158,17 +159,22 @@ class Source:
                 function.fixture = str(getattr(keywords.get("name"), "value", node.name))
         self.functions.append((node, function))
         self.outline.functions.append(function)
-        earlier = len(self.calls)
         self._walk([node.args, *node.decorator_list, *node.body], function, owner, typing)
-        if "raises" in function.called:
-            made = [call for call, _ in self.calls[earlier:] if last_name(call) == "raises"]
-            if all(self._is_idle_raises(call, node.body) for call in made):
-                function.called.remove("raises")
 
-    def _is_idle_raises(self, call: ast.Call, body: list[ast.stmt]) -> bool:
+    def _forget_idle_raises(self) -> None:
         """`pytest.raises(Error)` without its `with` checks nothing."""
-        alone = any(isinstance(line, ast.Expr) and line.value is call for line in body)
-        return alone and len(call.args) == 1 and self.resolve(call.func) == "pytest.raises"
+        idle = {
+            line.value: function
+            for node, function in self.functions
+            if "raises" in function.called
+            for line in node.body
+            if isinstance(line, ast.Expr) and isinstance(line.value, ast.Call)
+            if len(line.value.args) == 1 and self.resolve(line.value.func) == "pytest.raises"
+        }
+        if idle:
+            real = {f for call, f in self.calls if last_name(call) == "raises" and call not in idle}
+            for function in set(idle.values()) - real:
+                function.called.remove("raises")
 
     def _assignment(self, name: str, value: ast.expr) -> None:
         if isinstance(value, ast.Constant) and isinstance(value.value, str):

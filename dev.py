@@ -27,7 +27,8 @@ def run(tool: str, *arguments: str | Path, cwd: Path = ROOT) -> None:
 
 def set_up() -> None:
     stamp = BIN / "installed"
-    wanted = hashlib.sha256(REQUIREMENTS.read_bytes() + os.fsencode(ROOT)).hexdigest()
+    inputs = [REQUIREMENTS, ROOT / "pyproject.toml", ROOT / "harness/pyproject.toml"]
+    wanted = hashlib.sha256(b"".join(map(Path.read_bytes, inputs)) + os.fsencode(ROOT)).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
         return
     print("Setting up .venv", flush=True)
@@ -35,7 +36,7 @@ def set_up() -> None:
     uv = next(line for line in REQUIREMENTS.read_text().splitlines() if line.startswith("uv=="))
     run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", uv)
     install = ["pip", "install", "--quiet", "--compile-bytecode", "--python", str(BIN.parent)]
-    run("uv", *install, "--requirements", REQUIREMENTS, "--editable", ".")
+    run("uv", *install, "--requirements", REQUIREMENTS, "--editable", ".", "--editable", "harness")
     stamp.write_text(wanted)
 
 

@@ -8,17 +8,18 @@ from typing import Any
 
 import psycopg
 
-from hooks.template import harness
+from pytest_teststrata.services import embedded
+from pytest_teststrata.services.database import Database
 
 from .measure import Cost, compare, header, row
 
 
 def run(scratch: Path) -> None:
     header("Tables", "`TRUNCATE`, ms", "`clean_db`, ms", "Time")
-    with harness("services.embedded").postgres() as server:
+    with embedded.postgres() as server:
         for count in (10, 100):
             with (
-                harness("services.database").Database(server) as database,
+                Database(server) as database,
                 psycopg.connect(database.url, autocommit=True) as db,
             ):
                 for n in range(count):

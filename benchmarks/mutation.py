@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from hooks.template import harness
+from pytest_teststrata.services import embedded
 
 from . import projects
 from .measure import command, header, row
@@ -22,7 +22,7 @@ def run(scratch: Path) -> None:
     project = projects.project(scratch, "ports=[cache, vector, lexical, graph, git, llm]")
     command("uv", "sync", "--compile-bytecode", cwd=project)
     planted, killed = Counter[str](), Counter[str]()
-    with harness("services.embedded").postgres() as server:
+    with embedded.postgres() as server:
         if not _passes(project, server):
             raise SystemExit("the tests fail with no fault planted")
         for area, pattern in AREAS.items():

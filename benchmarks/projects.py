@@ -22,7 +22,7 @@ def commit(folder: Path, tag: str = "") -> Path:
 def template(scratch: Path) -> Path:
     """This checkout as it is now, released."""
     folder = scratch / "template"
-    for name in ("hooks", "template"):
+    for name in ("harness", "hooks", "template"):
         shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy(ROOT / "copier.yml", folder)
     return commit(folder, "v1.0.0")

@@ -1,5 +1,6 @@
 """What Copier runs after a copy and around an update.
 
 They run on Copier's interpreter, in the project's folder. So they import only the standard
-library, jinja2, PyYAML and questionary, install nothing, and use no network.
+library, what Copier depends on, and those parts of the harness that need no pytest. They install
+nothing, and use no network.
 """

@@ -4,13 +4,19 @@ import ast
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 import yaml
 
+from pytest_teststrata.checks import ci, ports
+from pytest_teststrata.checks.project import Project
+from pytest_teststrata.checks.source import Source
+from pytest_teststrata.judging.findings import Finding
+from pytest_teststrata.policy.files import InputError, within
+from pytest_teststrata.policy.loader import Policy
+
 from .answers import Answers, load_yaml
-from .template import harness
 
 PYTESTS_OWN = {"filterwarnings", "parametrize", "skip", "skipif", "usefixtures", "xfail", "waive"}
 
@@ -26,15 +32,15 @@ def check(answers: Answers, fresh: bool) -> Iterator[tuple[str, list[Fault]]]:
     path = f"{answers.tests_dir}/policy.toml"
     subject = "the policy's layer folders exist, and its markers are declared"
     try:
-        policy = harness("policy").Policy(Path(path).absolute())
-    except harness("files").InputError as error:
+        policy = Policy(Path(path).absolute())
+    except InputError as error:
         yield subject, [Fault(path, error.line, error.cause)]
         return
     yield subject, []
     yield "every suite has a workflow job, and the gate waits for all", list(_workflows(policy))
     if answers.adopted:
         return
-    project = harness("checks.project").Project(policy)
+    project = Project(policy)
     yield "a suite selects every layer", list(_suites(policy))
     if fresh:  # later, --check-policy judges this from what pytest really collects
         yield "every test lies in a layer, and uses declared markers", list(_tests(project))
@@ -42,20 +48,19 @@ def check(answers: Answers, fresh: bool) -> Iterator[tuple[str, list[Fault]]]:
     yield "every port has a fake, which a test uses", list(_fakes(project, fresh))
 
 
-def _faults(policy: Any, findings: Iterable[Any]) -> Iterator[Fault]:
+def _faults(policy: Policy, findings: Iterable[Finding]) -> Iterator[Fault]:
     for finding in findings:
         if policy.level(finding.rule) == "error":
             yield Fault(finding.path, finding.line, finding.message)
 
 
-def _workflows(policy: Any) -> Iterator[Fault]:
-    ci = harness("checks.ci")
+def _workflows(policy: Policy) -> Iterator[Fault]:
     workflows, _ = ci.read_workflows(policy)  # an unreadable one has been reported as such
     yield from _faults(policy, ci.suites_in_ci(policy, workflows))
     yield from _faults(policy, ci.gated_jobs(policy, workflows))
 
 
-def _suites(policy: Any) -> Iterator[Fault]:
+def _suites(policy: Policy) -> Iterator[Fault]:
     where = policy.relative(policy.path)
     for name, layer in policy.tables.layers.items():
         marks = policy.implied(layer.marks)
@@ -79,13 +84,13 @@ def _selects(expression: str, marks: frozenset[str]) -> bool:
         return False
 
 
-def _texts(project: Any) -> Iterator[tuple[str, str]]:
+def _texts(project: Project) -> Iterator[tuple[str, str]]:
     for path in project.files:
         if path.endswith(".py") and project.is_test_side(path) and not project.is_set_aside(path):
             yield path, Path(path).read_text(encoding="utf-8", errors="replace")
 
 
-def _tests(project: Any) -> Iterator[Fault]:
+def _tests(project: Project) -> Iterator[Fault]:
     for path, text in _texts(project):
         if Path(path).name.startswith("test_") and not project.policy.layer_of(path):
             yield Fault(path, 1, "this test file lies in no layer")
@@ -95,7 +100,7 @@ def _tests(project: Any) -> Iterator[Fault]:
                 yield Fault(path, line, f"the policy does not declare the marker {use[1]}")
 
 
-def _compose(policy: Any) -> Iterator[Fault]:
+def _compose(policy: Policy) -> Iterator[Fault]:
     table = policy.tables.services
     path = table.compose_file
     wanted = {n: s.compose_url for n in ("postgres", "valkey") if (s := getattr(table, n))}
@@ -116,15 +121,15 @@ def _compose(policy: Any) -> Iterator[Fault]:
         yield Fault(path, 1, f"has the service {name}, which the policy does not name")
 
 
-def _fakes(project: Any, fresh: bool) -> Iterator[Fault]:
-    table, files, ports = project.tables.ports, harness("files"), harness("checks.ports")
+def _fakes(project: Project, fresh: bool) -> Iterator[Fault]:
+    table = project.tables.ports
     if not table:
         return
     for path in project.files:
-        if path.endswith(".py") and files.within(path, [*table.paths, table.fakes]):
+        if path.endswith(".py") and within(path, [*table.paths, table.fakes]):
             try:
-                source = harness("checks.source").Source(Path(), path, project.module_of(path))
-            except files.InputError:
+                source = Source(Path(), path, project.module_of(path))
+            except InputError:
                 continue  # reported as such
             project.outlines[path] = source.outline
     yield from _faults(project.policy, ports.ports_without_fakes(project))

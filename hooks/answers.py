@@ -17,6 +17,15 @@ class Answers:
         self.adopted = bool(self.values["existing_project"])
         self.tests_dir = str(self.values["tests_dir"])
 
+    @property
+    def pin(self) -> str:
+        """The requirement by which the project depends on the harness; empty if it is vendored."""
+        return str(self.values.get("harness_pin", ""))
+
+    def committed(self) -> dict[str, Any]:
+        """The answers as they were before this update."""
+        return dict(load_yaml(git.run("show", f"HEAD:./{self.path.as_posix()}")))
+
     def store(self, name: str, value: object) -> None:
         """Rewrite the file as the template does, so that the next update finds no difference."""
         self.values[name] = value
@@ -40,10 +49,20 @@ class Answers:
         # Copier recorded a commit that exists only in its temporary clone.
         base = git.line("describe", "--tags", "--always", "HEAD~", cwd=template.ROOT)
         self.store("_commit", base)
+        if self.pin:
+            self._mend_pin()
         return [
             f"The template has uncommitted changes. Its last commit, {base}, was recorded, "
             "so an update will take those changes for your own edits."
         ]
+
+    def _mend_pin(self) -> None:
+        draft = self.pin
+        commit = git.line("rev-parse", "HEAD~", cwd=template.ROOT)
+        self.store("harness_pin", template.pin(self.values, commit))
+        for path in map(Path, ["pyproject.toml", ".github/workflows/teststrata.yml"]):
+            if path.is_file():
+                path.write_bytes(path.read_bytes().replace(draft.encode(), self.pin.encode()))
 
 
 def load_yaml(text: str | bytes) -> Any:

@@ -17,6 +17,11 @@ def after_copy(
 ) -> int:
     """`given` names the answers passed as data; `present` what the folder held beforehand."""
     notes = [*_unknown_answers(given, answers), *answers.mend_version()]
+    if "git+file:" in answers.pin:
+        notes.append(
+            "The harness is pinned to a folder on this machine, which CI can't reach. Set "
+            f"_src_path in {answers.path} to the template's git URL, and run `copier update`."
+        )
     if answers.adopted and not again:
         from .adopt import adopt
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import yaml
 
 from . import git, template
-from .answers import Answers, load_yaml
+from .answers import Answers
 
 LARGEST_SAVED = 2 * 1024 * 1024
 GENERATED_KINDS = (".py", ".toml", ".yml", ".json", ".md", ".http", ".mako", "")
@@ -62,7 +62,7 @@ def render_previous(answers: Answers, version: str, scratch: Path) -> Path:
     git.run("read-tree", version, cwd=template.ROOT, GIT_INDEX_FILE=index)
     prefix = f"--prefix={source.as_posix()}/"
     git.run("checkout-index", "--all", prefix, cwd=template.ROOT, GIT_INDEX_FILE=index)
-    stored = load_yaml(git.run("show", f"HEAD:./{answers.path.as_posix()}"))
+    stored = answers.committed()
     data.write_text(yaml.safe_dump({k: v for k, v in stored.items() if not k.startswith("_")}))
     command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
     command += ["--trust", "--data-file", str(data), "--answers-file", str(answers.path)]
@@ -93,9 +93,15 @@ def _drop_unedited(old: Path, dropped: list[str]) -> list[str]:
             (old / path).read_bytes()
         ):
             notes.append(f"Kept {path}: the template no longer has it, but you edited it.")
-        elif file.name != "__init__.py" or list(file.parent.rglob("*.py")) == [file]:
+        elif not _marks_a_package_in_use(file):
             _remove(file)
     return notes
+
+
+def _marks_a_package_in_use(file: Path) -> bool:
+    if file.name != "__init__.py" or file.parent.name == "_harness":  # which does without one
+        return False
+    return list(file.parent.rglob("*.py")) != [file]
 
 
 def _merge_lost_edits(path: str, before: bytes, old: Path) -> list[str]:

@@ -21,7 +21,9 @@ def main(stage: str, answers_file: str, options: str = "{}") -> int:
 
 if __name__ == "__main__":
     sys.dont_write_bytecode = True
-    sys.path[0] = str(Path(__file__).resolve().parent.parent)
+    # The template's own harness judges, never the project's copy or an installed one.
+    root = Path(__file__).resolve().parent.parent
+    sys.path[:1] = [str(root), str(root / "harness/src")]
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace", line_buffering=True)
     sys.exit(main(*sys.argv[1:]))

@@ -1,26 +1,42 @@
 """The checkout of the template that Copier is running."""
 
 import importlib
-import importlib.machinery
 import importlib.util
-import sys
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import jinja2
 
 ROOT = Path(__file__).resolve().parent.parent
-HARNESS = ROOT / "template/project/{{tests_dir}}/_harness"
 
 
-def harness(module: str) -> Any:
-    """One of the harness's modules that need no pytest, so that hooks and tests judge alike.
+def render(name: str, values: Mapping[str, Any]) -> bytes:
+    """One of the template's files, as Copier renders it."""
+    file = _environment().get_template(name)
+    return file.render(values, _copier_conf={"src_path": ROOT}).encode()
 
-    It is the template's copy, never the project's, which may have been edited.
-    """
-    if "template_harness" not in sys.modules:
-        spec = importlib.machinery.ModuleSpec("template_harness", None, is_package=True)
-        spec.submodule_search_locations = [str(HARNESS)]
-        sys.modules["template_harness"] = importlib.util.module_from_spec(spec)
-    return importlib.import_module(f"template_harness.{module}")
+
+def pin(answers: Mapping[str, Any], commit: str) -> str:
+    """The requirement for the harness of that commit, which `_commit` describes."""
+    macros: Any = _environment().get_template("template/harness/pin.jinja").module
+    return str(macros.pin(answers["harness_requirement"], answers, commit))
+
+
+@cache
+def _environment() -> "jinja2.Environment":
+    import jinja2  # only here: validating a new project does without it
+
+    return jinja2.Environment(
+        loader=jinja2.FileSystemLoader(ROOT),
+        extensions=["jinja2_ansible_filters.AnsibleCoreFiltersExtension"],
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
 
 
 def parse_toml(text: str) -> dict[str, Any] | None:

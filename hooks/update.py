@@ -10,7 +10,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import git, rescue, template, validate
+from . import delivery, git, rescue, validate
 from .answers import Answers
 from .copied import added_services
 
@@ -44,26 +44,13 @@ def after(answers: Answers) -> int:
         with tempfile.TemporaryDirectory() as scratch:
             old = rescue.render_previous(answers, os.environ["VERSION_FROM"], Path(scratch))
             notes = rescue.settle(old, dropped, _state() / "ignored", answers)
-        notes += _restore_harness(answers)
-        notes += [*answers.mend_version(), *added_services(answers)]
+        notes += [*answers.mend_version(), *delivery.settle(answers), *added_services(answers)]
         return _report(answers, notes)
     except (Exception, KeyboardInterrupt) as error:
         said = getattr(error, "stderr", None) or b""
         print(f"The update's last step failed: {error!r} {said.decode(errors='replace')[-2000:]}")
         print(f"Your edits are safe in HEAD; `git status` shows the rest. {UNDO}")
         return 1
-
-
-def _restore_harness(answers: Answers) -> list[str]:
-    """Copier keeps deleted files deleted, but the harness works only whole."""
-    notes = []
-    for source in sorted(template.HARNESS.rglob("*.py")):
-        target = Path(answers.tests_dir, "_harness", source.relative_to(template.HARNESS))
-        if not target.exists():
-            target.parent.mkdir(parents=True, exist_ok=True)
-            shutil.copyfile(source, target)
-            notes.append(f"Restored {target.as_posix()}, which the harness needs.")
-    return notes
 
 
 def _report(answers: Answers, notes: list[str]) -> int:

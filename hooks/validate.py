@@ -10,6 +10,8 @@ from pathlib import Path
 
 import yaml
 
+from pytest_teststrata.policy.files import InputError, read_source, read_text
+
 from . import agreement, template
 from .agreement import Fault
 from .answers import Answers, load_yaml
@@ -64,14 +66,13 @@ def check(answers: Answers, files: list[str], fresh: bool) -> Result:
     """`fresh` says that the files are as the template wrote them, with no edit of the user's."""
     result, counts = Result(), Counter[str]()
     has_toml = template.parse_toml("") is not None
-    reader = template.harness("files")
     for path in files:
         kind = KINDS.get(Path(path).suffix)
         if not (kind or fresh):
             continue
         try:
-            text = (reader.read_source if kind == "Python" else reader.read_text)(Path(path))
-        except reader.InputError as error:
+            text = (read_source if kind == "Python" else read_text)(Path(path))
+        except InputError as error:
             result.faults += [Fault(path, error.line, error.cause)] if kind else []
             continue
         if kind and (has_toml or kind != "TOML"):

@@ -29,6 +29,40 @@ tests_dir:
     {% endfor %}
     {% endif %}
 
+# --- The harness
+
+harness:
+  type: str
+  help: How does the project get the pytest plugin that enforces the policy?
+  default: vendored
+  choices:
+    "vendored: a copy in the repository, which needs nothing else": vendored
+    "package: a development dependency": package
+
+harness_requirement:
+  type: str
+  help: Its requirement on your own index, such as pytest-teststrata=={version}; if empty, the template's git URL
+  when: "{{ harness == 'package' }}"
+  default: ""
+  # A version that is rendered again, for an update, is given the pin that it had.
+  validator: >-
+    {% from 'template/harness/pin.jinja' import fault %}
+    {{ '' if 'harness_pin' in _copier_conf.data else fault(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}
+
+# Computed anew for each version, and written to the answers file for the hooks.
+harness_pin:
+  when: false
+  ask: false
+  type: str
+  default: "{% if harness == 'package' %}{% from 'template/harness/pin.jinja' import pin %}{{ pin(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}{% endif %}"
+
+harness_stubs:
+  type: yaml
+  help: The files of _harness that the project's own files name; an update's hook fills it in
+  when: "{{ existing_project and harness == 'package' }}"
+  ask: false
+  default: "{{ '[]' if existing_project else '[entry.py, gate.py, golden.py]' }}"
+
 # --- Names
 
 project_name:
@@ -74,6 +108,14 @@ profile:
   default: |
     {% include 'template/partials/style_defaults.yml' %}
     {% include 'template/styles/' ~ style ~ '.yml' %}
+
+# Stored, so that an update brings a project no stricter rules than it was made with.
+edition:
+  type: int
+  help: Edition of the rules to enforce; newer ones only warn
+  when: "{{ not existing_project }}"
+  ask: false
+  default: "{% set newest = 1 %}{{ 1 if found.ours else newest }}"
 
 services:
   type: str
@@ -135,6 +177,13 @@ ci_shards:
   default: 1
   validator: "{{ '' if 1 <= ci_shards <= 32 else 'give a number from 1 to 32' }}"
 
+weekly_update:
+  type: bool
+  help: Add the workflow that proposes the template's updates each week?
+  ask: false
+  # It can't refresh the lock file of an existing repository, which a new pin would outdate.
+  default: "{{ found.ours or not (existing_project and harness == 'package') }}"
+
 adopted_ci:
   type: yaml
   help: How an adopted repository's workflow installs and runs; the onboarding hook fills it in
@@ -149,6 +198,12 @@ has:
   ask: false
   type: json
   default: "{% include 'template/partials/features.jinja' %}"
+
+harness_files:
+  when: false
+  ask: false
+  type: json
+  default: "{% include 'template/harness/files.jinja' %}"
 
 files:
   when: false

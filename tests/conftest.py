@@ -8,7 +8,7 @@ import pytest
 
 pytest.register_assert_rewrite("tests.support")
 
-from hooks.template import harness  # noqa: E402
+from pytest_teststrata.services import embedded  # noqa: E402
 from tests.support.mini import Mini  # noqa: E402
 from tests.support.template import Template  # noqa: E402
 
@@ -97,5 +97,5 @@ def mini(make_mini, tmp_path):
 @pytest.fixture(scope="session")
 def postgres_server():
     """A running server. Where starting one is not the point, sharing it saves seconds a run."""
-    with harness("services.embedded").postgres() as url:
+    with embedded.postgres() as url:
         yield url

@@ -5,8 +5,10 @@ import re
 import pytest
 import yaml
 
-from hooks.template import harness
+from pytest_teststrata import plugin
+from pytest_teststrata.policy import rules, tables
 from tests.support import actions
+from tests.support.manual import BLOCK
 from tests.support.repositories import FLAT
 from tests.support.shell import ROOT, append, commit, replace, run, write
 from tests.support.template import HARNESS, Template
@@ -14,7 +16,6 @@ from teststrata import cli, template
 from teststrata.new import questions_of
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-BLOCK = re.compile(r"(?:^(Create|Add to) `(\S+)`.*:\n\n)?^```(\w+)\n((?s:.*?))^```", re.MULTILINE)
 
 
 def page(name):
@@ -74,7 +75,7 @@ def test_the_readmes_three_scenarios(reader, own_template, tmp_path):
         existing,
         commit(write(tmp_path / "theirs", FLAT | {"tests/test_lib.py": "def test_it(): ..."})),
     )
-    append(own_template.path / HARNESS / "timing.py", "# Improved.\n")
+    append(own_template.path / HARNESS / "running/timing.py", "# Improved.\n")
     own_template.release("v1.1.0")
 
     assert "What changed:" in reader(update, commit(tmp_path / "newproj"))
@@ -122,7 +123,7 @@ def test_the_reference_has_every_answer():
 
 
 def test_the_reference_has_every_policy_key():
-    records = [kind for kind in vars(harness("tables")).values() if hasattr(kind, "_fields")]
+    records = [kind for kind in vars(tables).values() if hasattr(kind, "_fields")]
     keys = {key for kind in records for key in kind._fields}
 
     assert len(keys) > 50
@@ -132,11 +133,11 @@ def test_the_reference_has_every_policy_key():
 def test_the_reference_has_every_rule_and_no_other():
     first_cells = re.findall(r"^\| (`[a-z].*?) \|", section("docs/reference.md", "Rules"), re.M)
 
-    assert named_in(" ".join(first_cells)) == set(harness("findings").RULES)
+    assert named_in(" ".join(first_cells)) == set(rules.RULES)
 
 
 def test_the_manual_has_every_option():
-    options = {f"--{name}" for name in harness("plugin").OPTIONS}
+    options = {f"--{name}" for name in plugin.OPTIONS}
     source = (ROOT / cli.__file__).read_text()
 
     assert options - named_in(section("docs/reference.md", "pytest options")) == set()

@@ -7,6 +7,8 @@ from typing import Any
 
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
+TEMPLATE = ("copier.yml", "harness", "hooks", "template")
+
 
 class Bundle(BuildHookInterface):  # type: ignore[type-arg]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
@@ -17,7 +19,7 @@ class Bundle(BuildHookInterface):  # type: ignore[type-arg]
         folder = "teststrata/bundle/" if wheel else ""
         include = build_data["force_include"]
         if wheel:
-            include.update({str(root / n): folder + n for n in ("copier.yml", "hooks", "template")})
+            include.update({str(root / name): folder + name for name in TEMPLATE})
         stamp = root / "VERSION"  # an sdist has it already
         if (root / ".git").exists():
             stamp = Path(self._scratch.name, "VERSION")

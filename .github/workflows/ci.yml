@@ -21,5 +21,6 @@ jobs:
       - uses: actions/checkout@3d3c42e5aac5ba805825da76410c181273ba90b1 # v7.0.1
         with:
           persist-credentials: false
+          fetch-depth: 0 # the tests make projects from the first release
       - run: python3 dev.py lint
       - run: python3 dev.py test

@@ -5,16 +5,17 @@ import shutil
 import sys
 from pathlib import Path
 
-import jinja2
-
 from .. import git, template, validate
 from ..answers import Answers
-from . import conftest, install, layers, policy
+from . import conftest, exemptions, install, layers, policy
 from .survey import Survey, SurveyError
 
 WORKFLOW = ".github/workflows/teststrata.yml"
 # Two branches that each mend a violation delete neighbouring lines. That is no conflict.
 ATTRIBUTES = b"/baseline.txt merge=union\n"
+NO_WEEKLY_UPDATE = (
+    "`copier update` moves the pin. For a weekly pull request that does, add -d weekly_update=true."
+)
 
 
 class Changes:
@@ -25,7 +26,11 @@ class Changes:
 
     def write(self, path: Path, content: bytes) -> None:
         self._before.setdefault(path, path.read_bytes() if path.exists() else None)
+        path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
+
+    def created(self) -> list[Path]:
+        return [path for path, content in self._before.items() if content is None]
 
     def undo(self) -> None:
         for path, content in self._before.items():
@@ -51,7 +56,7 @@ def adopt(answers: Answers, ask: bool, notes: list[str]) -> int:
 
 
 def _onboard(answers: Answers, ask: bool, notes: list[str], changes: Changes) -> bool:
-    survey = Survey(answers.tests_dir)
+    survey = Survey(answers.tests_dir, vendored=not answers.pin)
     print(f"pytest's configuration: {survey.config.path or 'none found'}")
     print(f"The repository's own markers: {', '.join(sorted(survey.markers)) or 'none'}")
     found = layers.choose(survey, ask)
@@ -59,16 +64,22 @@ def _onboard(answers: Answers, ask: bool, notes: list[str], changes: Changes) ->
     if not (attributes := Path(answers.tests_dir, ".gitattributes")).exists():
         changes.write(attributes, ATTRIBUTES)
 
-    loader, content, shown = conftest.loader(survey)
-    print(f"{'Appended to' if loader.exists() else 'Created'} {loader.as_posix()}:")
-    print("\n".join(f"  + {line}".rstrip() for line in shown.strip().split("\n")))
-    changes.write(loader, content)
+    if answers.pin:
+        notes.append(install.how_to_add(answers.pin, survey.files))
+    else:
+        notes += load_vendored(survey, changes)
+    added = [answers.path.as_posix(), *(path.as_posix() for path in changes.created())]
+    notes += exemptions.for_sdist_checks(survey, added)
+    if not answers.values["weekly_update"]:
+        notes.append(NO_WEEKLY_UPDATE)
 
     commands, pytest = install.commands(survey)
     suites = sorted({layer.kind for layer in found}, key=list(layers.KINDS).index)
     ci = {"install": commands, "pytest": pytest, "prefix": survey.option_prefix, "suites": suites}
     answers.store("adopted_ci", ci)
-    changes.write(Path(WORKFLOW), _render(WORKFLOW, answers))
+    # As Copier will on the next update, now that the answers hold what was found.
+    workflow = template.render(f"template/project/{WORKFLOW}.jinja", answers.values)
+    changes.write(Path(WORKFLOW), workflow)
     print(f"{WORKFLOW} installs with: {'; '.join(commands)}")
 
     result = validate.check(answers, [*validate.project_files(answers)], fresh=False)
@@ -88,23 +99,19 @@ def _onboard(answers: Answers, ask: bool, notes: list[str], changes: Changes) ->
     return True
 
 
+def load_vendored(survey: Survey, changes: Changes) -> list[str]:
+    """Make a conftest.py load the copy, and return what the repository's tools must be told."""
+    loader, content, shown = conftest.loader(survey)
+    created = not loader.exists()
+    print(f"{'Created' if created else 'Appended to'} {loader.as_posix()}:")
+    print("\n".join(f"  + {line}".rstrip() for line in shown.strip().split("\n")))
+    changes.write(loader, content)
+    return list(exemptions.for_vendored(survey, loader, created))
+
+
 def _ignored(files: list[str]) -> str:
     listed = git.line("ls-files", "--others", "--ignored", "--exclude-standard", "--", *files)
     return ", ".join(listed.split("\n")[:3])
-
-
-def _render(path: str, answers: Answers) -> bytes:
-    """As Copier will on the next update, now that the answers hold what was found."""
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(template.ROOT),
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        keep_trailing_newline=True,
-    )
-    return (
-        environment.get_template(f"template/project/{path}.jinja").render(answers.values).encode()
-    )
 
 
 def _remove_rendered(answers: Answers) -> None:

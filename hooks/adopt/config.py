@@ -6,6 +6,8 @@ import shlex
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pytest_teststrata.policy import files
+
 from .. import template
 
 NAMES = ("pytest.toml", ".pytest.toml", "pytest.ini", ".pytest.ini")
@@ -50,9 +52,8 @@ def find(folders: list[str]) -> Config:
 
 def read(path: str | Path) -> str:
     """A file's text, or nothing. It is only searched, so an odd byte does no harm."""
-    files = template.harness("files")
     try:
-        return str(files.read_text(Path(path)))
+        return files.read_text(Path(path))
     except files.InputError:
         small = Path(path).is_file() and Path(path).stat().st_size <= files.MAX_BYTES
         return Path(path).read_text(encoding="latin-1") if small else ""

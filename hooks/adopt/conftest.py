@@ -1,39 +1,97 @@
-"""The few lines that load the harness, and the conftest.py that they belong in."""
+"""The few lines that load a vendored harness, and the conftest.py that they belong in."""
 
+import ast
+import json
 import posixpath
 import re
+import warnings
 from pathlib import Path
 
+from .. import template
 from .survey import Survey
 
-# A hook under a name of its own: it can't clash with the file's hooks or its `pytest_plugins`.
-HOOK = """
-
-@{pytest}.hookimpl(specname="pytest_addoption")
-def pytest_load_teststrata(pluginmanager):
-    import pathlib
-    import runpy
-
-    entry = pathlib.Path(__file__).parent / "{entry}"
-    runpy.run_path(str(entry))["attach"]({arguments})
-"""
-NEW_FILE = '"""Loads the teststrata harness, which enforces the test policy."""\n\nimport pytest\n'
+# One statement, so that one comment can quiet every linter. It binds no name and uses no result,
+# which leaves a type checker nothing to judge. The two spaces after `noqa:` make flake8, whose
+# plugins are unknown, pass over the whole line, while ruff reads the list that it insists on.
+ABOVE = ["# Load teststrata, which enforces the policy.", "# fmt: off"]
+CALL = '__import__("runpy").run_path(__file__.rpartition("conftest")[0] + {entry}, {names})'
+QUIET = "  # noqa:  E501, Q000, PLC2801, RUF100{more}  # pylint: disable=I0011,I,C0301,W1405"
+BELOW = ["# fmt: on"]
+DOCSTRING = '"""Loads the teststrata harness, which enforces the test policy."""'
+OWN_TITLE = "# Delete these comments if you add code: they hide the file from your tools."
 
 
 def loader(survey: Survey) -> tuple[Path, bytes, str]:
     """The file, its new content, and the lines that are new."""
     path = _place(survey)
     entry = posixpath.relpath(f"{survey.tests_dir}/_harness/entry.py", path.parent.as_posix())
+    names = '{"CONFTEST": __name__}' if path.exists() else '{"CONFTEST": __name__, "ALONE": True}'
+    call = CALL.format(entry=json.dumps(entry), names=names)
+    if "double-quote-string-fixer" in survey.settings:  # it heeds no comment
+        call = call.replace('"', "'")
+    # This rule exists only in ruff's preview, and older versions object to its name.
+    more = ", RUF105" if re.search(r"^preview *= *true|--preview", survey.settings, re.M) else ""
     if not path.exists():
-        hook = HOOK.format(pytest="pytest", entry=entry, arguments="pluginmanager, __file__")
-        return path, (NEW_FILE + hook).encode(), NEW_FILE + hook
+        text = f"{_header().replace(', RUF105', more)}{DOCSTRING}\n\n{call}\n"
+        return path, text.encode(), text
     before = path.read_bytes()
-    imported = re.search(rb"^(\xef\xbb\xbf)?import pytest\r?$", before, re.MULTILINE)
-    name = "pytest" if imported else '__import__("pytest")'
-    hook = HOOK.format(pytest=name, entry=entry, arguments="pluginmanager")
-    added = hook.lstrip() if not before.strip() else hook if before.endswith(b"\n") else f"\n{hook}"
+    lines = "\n".join([*ABOVE, call + QUIET.format(more=more), *BELOW, ""])
+    added = "\n" * _line_ends_wanted(before, survey) + lines
     newline = "\r\n" if b"\r\n" in before else "\n"
-    return path, before + added.replace("\n", newline).encode(), hook
+    return path, before + added.replace("\n", newline).encode(), lines
+
+
+def without_loader(content: bytes) -> bytes | None:
+    """A conftest.py without what any version of onboarding added; None if that was all of it."""
+    lines, body = content.splitlines(keepends=True), _statements(content)
+    ours = [node for node in body if _loads_the_harness(node)]
+    if not ours:
+        return content
+    for node in reversed(ours):
+        first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])]) - 1
+        last = node.end_lineno or node.lineno
+        above, below = lines[max(first - len(ABOVE), 0) : first], lines[last : last + len(BELOW)]
+        if [line.decode("latin-1").strip() for line in above + below] == ABOVE + BELOW:
+            first, last = first - len(ABOVE), last + len(BELOW)
+        while first and not lines[first - 1].strip():
+            first -= 1
+        del lines[first:last]
+    left = {line.decode("latin-1").strip().replace(", RUF105", "") for line in lines}
+    written = {"", DOCSTRING, "import pytest", *_header().replace(", RUF105", "").split("\n")}
+    return None if DOCSTRING in left and left <= written else b"".join(lines)
+
+
+def _loads_the_harness(node: ast.stmt) -> bool:
+    alone = isinstance(node, ast.Expr) or getattr(node, "name", "") == "pytest_load_teststrata"
+    return alone and all(word in ast.unparse(node) for word in ("run_path", "_harness/entry.py"))
+
+
+def _header() -> str:
+    text = (template.ROOT / "template/harness/header.txt").read_text(encoding="utf-8")
+    return OWN_TITLE + text[text.index("  # type: ignore") :]
+
+
+def _statements(content: bytes) -> list[ast.stmt]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            return ast.parse(content).body
+    except (SyntaxError, ValueError):
+        return []  # perhaps for a newer Python than Copier's
+
+
+def _line_ends_wanted(content: bytes, survey: Survey) -> int:
+    """To end the file's last line, and leave as many blank ones as its formatters want."""
+    if not content.strip():
+        return 0
+    blank, last = 1, next(reversed(_statements(content)), None)
+    if last is None or isinstance(last, ast.Import | ast.ImportFrom):
+        setting = re.search(r"lines[-_]after[-_]imports *[=:] *([12])\b", survey.settings)
+        attrs = re.search(r"profile *= *.?attrs", survey.settings)
+        blank = int(setting[1]) if setting else 2 if attrs or last is None else 1
+    elif re.search(r"^\s*(def|class|async def) ", ast.unparse(last), re.MULTILINE):
+        blank = 2
+    return max(blank + 1 - content[len(content.rstrip()) :].count(b"\n"), 0)
 
 
 def _place(survey: Survey) -> Path:

@@ -17,6 +17,55 @@ REQUIREMENTS = re.compile(
 PLUGINS = {"--cov": "pytest-cov", "-n": "pytest-xdist", "--timeout": "pytest-timeout"}
 
 
+def manager() -> str:
+    """The tool that keeps the repository's dependencies."""
+    tools = config.read_toml("pyproject.toml").get("tool", {})
+    for name in ("poetry", "uv"):
+        if Path(f"{name}.lock").exists() or name in tools:
+            return name
+    return "pdm" if Path("pdm.lock").exists() else "pipenv" if Path("Pipfile").exists() else "pip"
+
+
+def how_to_add(requirement: str, files: list[str]) -> str:
+    """The one command that makes it a dependency of the tests, with a line that leads up to it."""
+    project, tool = config.read_toml("pyproject.toml"), manager()
+    own = project.get("tool", {}).get(tool, {})
+    groups = [
+        *project.get("dependency-groups", {}),
+        *own.get("group", own.get("dev-dependencies", {})),
+    ]
+    group = [*_for_tests(groups), "dev"][0]
+    # A group, never an extra: an index refuses a package whose extras name a git URL. With
+    # --raw, uv writes no bare name beside a source that other tools would not read.
+    words = {
+        "poetry": ["poetry", "add", "--group", group],
+        "uv": ["uv", "add", "--raw", "--group", group],
+        "pdm": ["pdm", "add", "--dev", "--group", group],
+        "pipenv": ["pipenv", "install", "--dev"],
+        "pip": ["pip", "install"],
+    }[tool]
+    lead, command = "Add the harness to your tests' dependencies", shlex.join([*words, requirement])
+    if tool == "pip" and (file := _requirements_of_tests(files)):
+        form = "%s\\n" if Path(file).read_bytes()[-1:] in (b"", b"\n") else "\\n%s\\n"
+        append = f"{shlex.join(['printf', form, requirement])} >> {file}"
+        command = f"{append} && pip install -r {file}"
+    elif tool == "pip":
+        lead = "Install the harness, and list it wherever your tests' dependencies are"
+    return f"{lead}:\n    {command}"
+
+
+def _requirements_of_tests(files: list[str]) -> str:
+    """One that a line can be appended to: not UTF-16, and not compiled from another."""
+    found = [
+        path
+        for path in filter(REQUIREMENTS.fullmatch, files)
+        if path != "requirements.txt" or "pytest" in config.read(path)
+        if b"\0" not in (text := Path(path).read_bytes()) and b"--hash" not in text
+        if not Path(path).with_suffix(".in").exists()
+    ]
+    return min(found, key=lambda path: ("test" not in path, "dev" not in path), default="")
+
+
 def commands(survey: Survey) -> tuple[list[str], str]:
     """The shell lines that install it, and the one that then runs pytest.
 
@@ -26,22 +75,23 @@ def commands(survey: Survey) -> tuple[list[str], str]:
     tools = project.get("tool", {})
     extras = _for_tests(project.get("project", {}).get("optional-dependencies", {}))
     groups = _for_tests(project.get("dependency-groups", {}))
-    if Path("poetry.lock").exists() or "poetry" in tools:
+    tool = manager()
+    if tool == "poetry":
         groups = _for_tests(tools.get("poetry", {}).get("group", {})) or groups
         first = ["uvx", "poetry", "install", *_each("--with", groups), *_each("--extras", extras)]
         lines, run = [first, "uvx poetry run pip install pyyaml".split()], "uvx poetry run pytest"
-    elif Path("uv.lock").exists() or "uv" in tools:
+    elif tool == "uv":
         first = ["uv", "sync", *_each("--group", groups), *_each("--extra", extras)]
         first += ["--all-packages"] if "workspace" in tools.get("uv", {}) else []
         lines, run = [first, "uv pip install pyyaml".split()], "uv run --no-sync pytest"
-    elif Path("pdm.lock").exists():
+    elif tool == "pdm":
         lines = [
             "uv venv".split(),
             "uvx pdm install -G :all".split(),
             "uv pip install pyyaml".split(),
         ]
         run = "uvx pdm run pytest"
-    elif Path("Pipfile").exists():
+    elif tool == "pipenv":
         lines = ["uvx pipenv install --dev".split(), "uvx pipenv run pip install pyyaml".split()]
         run = "uvx pipenv run pytest"
     else:

@@ -4,6 +4,8 @@ import json
 import posixpath
 import re
 
+from pytest_teststrata.policy.rules import EDITION
+
 from .layers import KINDS, LOCAL, Layer
 from .survey import Survey
 
@@ -20,8 +22,9 @@ def text(survey: Survey, layers: list[Layer]) -> str:
     marker = {kind: f"layer_{kind}" if kind in survey.taken else kind for kind in kinds}
     lines = [
         "# The test policy. pytest and CI enforce it, and it is yours to edit.",
-        "# _harness/tables.py lists every key, and _harness/findings.py every rule.",
+        "# In the harness, policy/tables.py lists every key, and policy/rules.py every rule.",
         "format = 1",
+        *([f"edition = {EDITION}"] if EDITION > 1 else []),
         *_table(
             "project",
             adopted=True,

@@ -5,9 +5,12 @@ import posixpath
 import re
 import subprocess
 from fnmatch import fnmatchcase
+from functools import cached_property
 from pathlib import Path
 
-from .. import git, template
+from pytest_teststrata.policy.files import within
+
+from .. import git
 from . import config
 from .config import SurveyError
 
@@ -20,10 +23,14 @@ OUR_OPTIONS = re.compile(
     r"""|update-golden|update-baseline|grow-baseline)["']"""
 )
 RUNNERS = ("tox.ini", "tox.toml", "noxfile.py", "Makefile", "justfile", ".gitlab-ci.yml")
+SETTINGS = re.compile(
+    r"pyproject\.toml|setup\.cfg|\.?ruff\.toml|\.flake8|\.isort\.cfg|\.?pylintrc|\.?mypy\.ini"
+    r"|pyrightconfig\.json|\.coveragerc(\.toml)?|\.pre-commit-config\.yaml|\.github/workflows/.*"
+)
 
 
 class Survey:
-    def __init__(self, tests_dir: str) -> None:
+    def __init__(self, tests_dir: str, vendored: bool = True) -> None:
         self.tests_dir = tests_dir
         self.notes: list[str] = []
         self.files = [path for path in _files() if not path.startswith(f"{tests_dir}/_harness/")]
@@ -45,14 +52,22 @@ class Survey:
         nested = [
             p for p in self.files if "/" in p and p.endswith(("pytest.ini", "pyproject.toml"))
         ]
-        for path in nested:
+        for path in nested if vendored else ():
             if path != self.config.path and re.search(
                 r"^\[(tool\.)?pytest", config.read(path), re.M
             ):
                 self.notes.append(f"pytest under {path}'s own settings does not load the harness.")
 
+    @cached_property
+    def settings_by_file(self) -> dict[str, str]:
+        """Wherever the repository may set up or call its tools."""
+        return {p: config.read(p) for p in self.files if p in RUNNERS or SETTINGS.fullmatch(p)}
+
+    @cached_property
+    def settings(self) -> str:
+        return "\n".join(self.settings_by_file.values())
+
     def _test_files(self) -> list[str]:
-        within = template.harness("files").within
         names = self.config.words("python_files") or ["test_*.py", "*_test.py"]
         skipped = self.config.words("norecursedirs") or NOT_COLLECTED
         paths = [posixpath.join(self.config.folder, p) for p in self.config.words("testpaths")]

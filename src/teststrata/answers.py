@@ -6,6 +6,8 @@ from typing import Any
 
 import yaml
 
+from pytest_teststrata.policy.files import nearest
+
 from . import template
 from .errors import Refusal
 
@@ -26,10 +28,10 @@ def collect(pairs: list[str], file: Path | None, questions: Questions) -> dict[s
     known = {name: q for name, q in questions.items() if q.get("when") is not False}
     answers = {}
     for name, given in typed.items():
-        if name in ("_commit", "_src_path"):  # another project's answers file serves as data
-            continue
+        if name in ("_commit", "_src_path", "harness_pin"):
+            continue  # another project's answers file serves as data
         if name not in known:
-            raise Refusal(f"there is no question {name!r}; {_nearest(name.lower(), known)}")
+            raise Refusal(f"there is no question {name!r}; {nearest(name.lower(), known)}")
         try:
             answers[name] = _convert(given, known[name])
         except ValueError as error:
@@ -92,7 +94,3 @@ def _choose(value: str, question: dict[str, Any]) -> str:
     if value.strip().lower() not in by_word:
         raise ValueError(f"{value!r} is not one of {', '.join(listed)}")
     return by_word[value.strip().lower()]
-
-
-def _nearest(name: str, known: Questions) -> str:
-    return str(template.harness("files").nearest(name, known))

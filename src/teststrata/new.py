@@ -11,7 +11,7 @@ from copier import errors
 from copier._template import Template  # no public name gives a template's questions
 from plumbum import ProcessExecutionError  # type: ignore[import-untyped,unused-ignore]
 
-from . import answers, git, template
+from . import ROOT, answers, git, template
 from .errors import Refusal
 
 UNTRUSTED = (
@@ -42,7 +42,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def questions_of(source: template.Source) -> answers.Questions:
     ours = source == template.own()
-    found = Template(str(template.ROOT), "HEAD") if ours else Template(source.location, source.ref)
+    found = Template(str(ROOT), "HEAD") if ours else Template(source.location, source.ref)
     try:
         with _plain_errors(source):
             if not found.questions_data:

@@ -1,17 +1,15 @@
-"""Our own template: where its files are, and which git source they came from."""
+"""Our own template, and which git source it came from."""
 
 import json
-import runpy
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from . import git
+from pytest_teststrata.policy import files
+
+from . import ROOT, git
 from .errors import Refusal
-
-PACKAGE = Path(__file__).resolve().parent
-ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parent.parent
 
 
 class Source(NamedTuple):
@@ -62,19 +60,9 @@ def _normal(location: str) -> str:
     return url.rstrip("/").removesuffix(".git")
 
 
-def harness(module: str) -> Any:
-    """A module of the harness that we ship. A repository's own copy is never run."""
-    return _hooks()["harness"](module)
-
-
-@cache
-def _hooks() -> dict[str, Any]:
-    return runpy.run_path(str(ROOT / "hooks/template.py"))
-
-
 def read_text(path: Path) -> str:
     """A file that a person saved, whatever the editor. Refusal names the cause."""
     try:
-        return str(harness("files").read_text(path))
-    except harness("files").InputError as error:
+        return files.read_text(path)
+    except files.InputError as error:
         raise Refusal(str(error)) from None

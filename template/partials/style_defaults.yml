@@ -9,6 +9,7 @@ coverage_exempt: []
 coverage_when: always
 boundaries: {}
 layout: {}
+editions: {}
 fake_mark: ""
 real_mark: real_adapter
 live_mark: ""

@@ -5,10 +5,10 @@ import shutil
 import pytest
 
 from tests.support.shell import append, commit, git, run, write
-from tests.support.template import HARNESS, Template, answers_of, update
+from tests.support.template import HARNESS, PARTS, Template, answers_of, update
 
 SMALL = ["--defaults", "-d", "example=no", "-d", "services="]
-PACKAGE = ("copier.yml", "hooks", "template", "src", "tools", "pyproject.toml", "README.md")
+PACKAGE = (*PARTS, "src", "tools", "pyproject.toml", "README.md")
 
 
 @pytest.mark.parametrize(
@@ -87,9 +87,9 @@ def test_installed_elsewhere_it_makes_a_project_that_can_be_updated(tmp_path, or
         file.write_text(
             file.read_text().replace(answers_of(project)["_src_path"], str(source.path))
         )
-    append(source.path / HARNESS / "timing.py", "# Improved.\n")
+    append(source.path / HARNESS / "running/timing.py", "# Improved.\n")
     source.release("v1.1.0")
     update(commit(project))
     assert git(project, "diff", "--name-only").split() == [
-        *(".copier-answers.yml", "tests/_harness/CHECKSUMS", "tests/_harness/timing.py")
+        *(".copier-answers.yml", "tests/_harness/CHECKSUMS", "tests/_harness/running/timing.py")
     ]

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hooks.template import harness
+from pytest_teststrata.policy.files import read_source
 from tests.support.mini import POLICY
 from tests.support.shell import replace
 
@@ -94,4 +94,4 @@ def test_files_from_windows_give_the_same_findings(mini, encoding):
 def test_a_source_file_may_declare_its_encoding(tmp_path):
     (tmp_path / "old.py").write_bytes(b"# coding: cp1252\nx = 'caf\xe9'\n")
 
-    assert "café" in harness("files").read_source(tmp_path / "old.py")
+    assert "café" in read_source(tmp_path / "old.py")

@@ -9,15 +9,15 @@ CONFLICT = "<<<<<<< before updating\nours\n=======\ntheirs\n>>>>>>> after updati
 
 
 def test_an_edited_harness_file_is_reported(mini):
-    append(mini.path / "tests/_harness/timing.py", "# mine\n")
+    append(mini.path / "tests/_harness/running/timing.py", "# mine\n")
 
     result = mini.check(code=1)
 
-    assert result.places == [("harness-drift", "tests/_harness/timing.py", 1)]
+    assert result.places == [("harness-drift", "tests/_harness/running/timing.py", 1)]
     assert "`git restore` it" in result.out
 
 
-@pytest.mark.parametrize("name", ["gate.py", "judge.py", "checks/imports.py", "CHECKSUMS"])
+@pytest.mark.parametrize("name", ["gate.py", "judging/judge.py", "checks/imports.py", "CHECKSUMS"])
 def test_a_removed_harness_file_is_reported_even_if_the_check_needs_it(mini, name):
     out = mini.write({f"tests/_harness/{name}": None}).check().out
 
@@ -56,7 +56,11 @@ def test_the_advised_command_restores_the_harness_and_nothing_else(generated, mi
     project = generated(tmp_path)
     append(project / "tests/policy.toml", "# mine\n")
     wanted = tree(write(project, {"tests/unit/test_model.py": None}))
-    commit(write(project, {"tests/_harness/gate.py": None, "tests/_harness/judge.py": "edited"}))
+    commit(
+        write(
+            project, {"tests/_harness/gate.py": None, "tests/_harness/judging/judge.py": "edited"}
+        )
+    )
 
     run(*shlex.split(re.search(r"`(copier .*)`", advice)[1]), cwd=project)
 

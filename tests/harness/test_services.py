@@ -13,9 +13,8 @@ import psutil
 import psycopg
 import pytest
 
-from hooks.template import harness
+from pytest_teststrata.services.database import Database
 
-Database = harness("services.database").Database
 TEST = """
     import os, psycopg, pytest
 

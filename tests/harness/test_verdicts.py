@@ -4,9 +4,7 @@ import os
 
 import pytest
 
-from hooks.template import harness
-
-verdicts = harness("guard.verdicts")
+from pytest_teststrata.guard import verdicts
 
 
 @pytest.mark.parametrize(

@@ -10,14 +10,15 @@ from .shell import ROOT, commit, git, run
 
 STYLES = ["layered", "hexagonal", "pyramid", "migration", "capabilities", "contexts"]
 PORTS = ["cache", "vector", "lexical", "graph", "git", "llm"]
-HARNESS = "template/project/{{tests_dir}}/_harness"
+HARNESS = "harness/src/pytest_teststrata"
+PARTS = ("copier.yml", "harness", "hooks", "template")
 
 
 class Template:
-    def __init__(self, path, tag="v1.0.0", parts=("copier.yml", "hooks", "template")):
+    def __init__(self, path, tag="v1.0.0", parts=PARTS):
         """A snapshot of this checkout, with whatever is not committed yet."""
         self.path = path
-        path.mkdir(parents=True)
+        path.mkdir(parents=True, exist_ok=True)
         junk = shutil.ignore_patterns("__pycache__", ".*_cache")
         for name in parts:
             if (ROOT / name).is_dir():

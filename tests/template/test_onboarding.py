@@ -114,7 +114,12 @@ def test_on_a_terminal_it_asks_about_unclear_folders(template, tmp_path):
     words = ["copy", "--trust", "--quiet", str(template.path), str(repository)]
     terminal = pexpect.spawn("copier", words, encoding="utf-8", timeout=60, dimensions=(50, 200))
 
-    for question in ("already hold a project", "Folder for the harness", "Default branch"):
+    for question in (
+        "already hold a project",
+        "Folder for the harness",
+        "get the pytest plugin",
+        "Default branch",
+    ):
         terminal.expect(question)
         terminal.send("\r")
     terminal.expect("Which layer are the tests in tests/misc")
@@ -155,7 +160,7 @@ def test_output_that_nobody_reads_leaves_no_half_onboarded_repository(template, 
 
 
 def test_a_failure_at_the_very_end_takes_the_appended_lines_back(own_template, tmp_path):
-    append(own_template.path / HARNESS / "timing.py", "def (:\n")
+    append(own_template.path / HARNESS / "running/timing.py", "def (:\n")
     own_template.release("v1.0.1")
     repository = commit(write(tmp_path / "repo", FLAT | {"tests/conftest.py": "# Theirs."}))
 
@@ -193,7 +198,7 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
     own_template.copy(repository)
     append(repository / "tests/policy.toml", "# Mine.\n")
     before = tree(commit(repository))
-    append(own_template.path / HARNESS / "timing.py", "# Improved.\n")
+    append(own_template.path / HARNESS / "running/timing.py", "# Improved.\n")
     replace(own_template.path / f"template/project/{WORKFLOW}.jinja", ": 30", ": 45")
     own_template.release("v1.1.0")
 
@@ -201,7 +206,12 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
 
     after = tree(repository)
     assert {path for path in after | before if after.get(path) != before.get(path)} == {
-        *(".copier-answers.yml", WORKFLOW, "tests/_harness/timing.py", "tests/_harness/CHECKSUMS")
+        *(
+            ".copier-answers.yml",
+            WORKFLOW,
+            "tests/_harness/running/timing.py",
+            "tests/_harness/CHECKSUMS",
+        )
     }
     assert answers_of(repository)["_commit"] == "v1.1.0"
     runner = actions.Runner(repository, tmp_path / "runner", {}, UV_PROJECT_ENVIRONMENT=None)

@@ -12,7 +12,7 @@ MINE = "# Mine.\n"
 
 def improve(template):
     """Changes, adds and drops a file of each kind."""
-    append(template.path / HARNESS / "timing.py", "# Improved.\n")
+    append(template.path / HARNESS / "running/timing.py", "# Improved.\n")
     write(template.path / HARNESS, {"new.py": ""})
     project, example = template.path / "template/project", template.path / "template/example"
     replace(project / "pyproject.toml.jinja", 'version = "0.1.0"', 'version = "0.1.1"')
@@ -44,7 +44,7 @@ def test_an_untouched_project_becomes_a_fresh_copy(versions, tmp_path, style):
     out = update(project).out
 
     assert tree(project) == tree(tmp_path / "fresh/shop")
-    assert "  changed tests/_harness/timing.py\n" in out
+    assert "  changed tests/_harness/running/timing.py\n" in out
     assert "  added   tests/_harness/new.py\n" in out
     assert "  removed tests/fakes/test_fake_clock.py\n" in out
     assert "The project is valid." in out

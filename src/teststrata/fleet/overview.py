@@ -11,7 +11,6 @@ from pathlib import Path
 from rich import box
 from rich.table import Table
 
-from .. import template
 from . import repositories
 from .repositories import plain
 from .status import Status, examine
@@ -30,7 +29,6 @@ STATES = {
 
 def run(arguments: argparse.Namespace) -> int:
     listed = repositories.listed(arguments.repositories)
-    template.harness("files")  # loaded once, before the threads need it
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         versions = Versions(Path(scratch))
         rows = repositories.for_each(

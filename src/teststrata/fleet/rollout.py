@@ -70,7 +70,6 @@ class Rollout:
             given = str(Path(given).expanduser().resolve())
         self.source = template.choose(given, arguments.vcs_ref, arguments.trust)
         self.data: dict[str, object] = {}
-        template.harness("files")  # loaded once, before the threads need it
         if arguments.data or arguments.data_file:
             from ..new import questions_of
 

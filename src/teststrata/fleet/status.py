@@ -6,9 +6,14 @@ import tempfile
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from .. import git, template
+from pytest_teststrata import drift
+from pytest_teststrata.judging import baseline
+from pytest_teststrata.judging.waivers import waivers_in
+from pytest_teststrata.policy.conflicts import KINDS, first_in
+from pytest_teststrata.policy.files import InputError, read_text
+
+from .. import git
 from ..errors import Refusal
 from .repositories import Repository, answers_in
 from .versions import Versions
@@ -55,7 +60,7 @@ def examine(repository: Repository, versions: Versions) -> Status:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as clone:
                 git.git("clone", "--depth=1", "--", repository.url, clone)
                 _fill(status, Path(clone), versions)
-    except (Refusal, OSError, ValueError, template.harness("files").InputError) as error:
+    except (Refusal, OSError, ValueError, InputError) as error:
         status.error = str(error)
     return status
 
@@ -74,16 +79,16 @@ def _fill(status: Status, root: Path, versions: Versions) -> None:
     tests = root / answers.get("tests_dir", "tests")
     if not tests.resolve().is_relative_to(root.resolve()):
         raise Refusal("its tests_dir lies outside the repository")
-    changed = template.harness("drift").changed_files(tests / "_harness")
+    changed = drift.changed_files(tests / "_harness", answers.get("harness") != "package")
     status.edited_harness_files = [name for name, _ in changed]
     harness = {tests / "_harness" / name for name in status.edited_harness_files}
     for path, text in _texts(root, sorted(harness)):
-        if template.harness("conflicts").first_in(path, text):
+        if first_in(path, text):
             status.conflicts.append(path)
     for path, text in _texts(root, _files(root)):
-        if path.endswith(".rej") or template.harness("conflicts").first_in(path, text):
+        if path.endswith(".rej") or first_in(path, text):
             status.conflicts.append(path)
-        waivers = template.harness("waivers").waivers_in(text, path.endswith(".py"))
+        waivers = waivers_in(text, path.endswith(".py"))
         status.waivers += 0 if path.endswith(".md") else len(waivers)
         if root / path == tests / "policy.toml":
             status.waivers += len(re.findall(r"^\s*\[\[waivers\]\]", text, re.MULTILINE))
@@ -91,8 +96,8 @@ def _fill(status: Status, root: Path, versions: Versions) -> None:
         raise Refusal(f"{found[0]} names no template source and version")
     where = source if git.is_url(source) else str(root / os.path.expanduser(source))
     status.latest, status.behind, status.behind_unit = versions.lag(where, status.version)
-    baseline: Any = template.harness("baseline").read(tests / "baseline.txt")
-    status.baseline = None if baseline is None else len(baseline)
+    recorded = baseline.read(tests / "baseline.txt")
+    status.baseline = None if recorded is None else len(recorded)
 
 
 def _files(root: Path) -> Iterator[Path]:
@@ -103,10 +108,9 @@ def _files(root: Path) -> Iterator[Path]:
 
 
 def _texts(root: Path, paths: Iterable[Path]) -> Iterator[tuple[str, str]]:
-    files, kinds = template.harness("files"), template.harness("conflicts").KINDS
     for path in paths:
-        if path.name.endswith((*kinds, ".rej")) and path.is_file() and not path.is_symlink():
+        if path.name.endswith((*KINDS, ".rej")) and path.is_file() and not path.is_symlink():
             try:
-                yield path.relative_to(root).as_posix(), files.read_text(path)
-            except files.InputError:
+                yield path.relative_to(root).as_posix(), read_text(path)
+            except InputError:
                 continue

@@ -1,0 +1,11 @@
+"""The teststrata harness: a pytest plugin that enforces a project's policy.toml.
+
+entry.py starts it, and plugin.py gives a run its parts. Each folder imports only those above it:
+
+    policy/     reads the policy; rules.py lists every rule, and tables.py every key
+    judging/    weighs findings against waivers and the baseline, and reports them
+    guard/      notices a test's I/O
+    running/    marks, selects and times the tests
+    checks/     --check-policy and --check-coverage
+    services/   real servers for the tests
+"""

@@ -1,0 +1,157 @@
+"""Rules on what pytest collected, and on what it did not."""
+
+from __future__ import annotations
+
+import posixpath
+import re
+from collections.abc import Iterator
+from functools import cache
+
+import pytest
+
+from ..judging.findings import Finding
+from ..judging.judge import Judge
+from ..running.marks import Marks, selector
+from ..running.selection import empty_suite
+from .ports import Pairing
+from .project import Project
+from .source import Class, Outline
+
+TEST_FILE = re.compile(r"(^|/)(test_[^/]*|[^/]*_test)\.py$")
+TEST_CLASS = re.compile("^Test|Tests?$")
+
+
+def orphans(marks: Marks, judge: Judge, always: str) -> Iterator[Finding]:
+    """`always` is the -m expression in `addopts`, which narrows every suite."""
+    suites = {name: selector(s.select) for name, s in marks.policy.tables.suites.items()}
+    kinds = {profile.marks for profile in marks.profiles.values()}
+    chosen = {
+        kind: [name for name in suites if suites[name](kind) and selector(always)(kind)]
+        for kind in kinds
+    }
+    for item, profile in marks.profiles.items():
+        if not chosen[profile.marks]:
+            own = ", ".join(sorted(profile.marks.intersection(marks.policy.tables.markers)))
+            cause = f"; `addopts` has -m {always!r}" if always else ""
+            message = f"is selected by no suite (its markers: {own or 'none'}{cause})"
+            yield judge.about(item, "orphan-test", message)
+    filled = {name for names in chosen.values() for name in names}
+    for name, suite in marks.policy.tables.suites.items():
+        if name not in filled and not suite.allow_empty and not marks.unread:
+            yield empty_suite(marks, name)
+
+
+def misplaced_markers(marks: Marks, judge: Judge) -> Iterator[Finding]:
+    restricted = {
+        n for n, marker in marks.policy.tables.markers.items() if marker.only_on_parameters
+    }
+    for item in marks.profiles if restricted else ():
+        for name, place in _written_marks(item):
+            if name in restricted and place != "parameter":
+                yield judge.about(item, "marker-placement", f"has the marker {name} on its {place}")
+
+
+def _written_marks(item: pytest.Item) -> Iterator[tuple[str, str]]:
+    """Each marker that stands in the test's code, and where; not those that a hook added."""
+    for place in ("function", "cls", "module"):
+        written = getattr(getattr(item, place, None), "pytestmark", [])
+        for mark in written if isinstance(written, list | tuple) else [written]:
+            yield mark.name, place.replace("cls", "class")
+    for mark in item.callspec.marks if hasattr(item, "callspec") else ():
+        yield mark.name, "parameter"
+
+
+def pairings(marks: Marks) -> Iterator[Pairing]:
+    table = marks.policy.tables.ports
+    sides: dict[object, dict[bool, pytest.Function]] = {}
+    for item, profile in marks.profiles.items() if table else ():
+        if table and isinstance(item, pytest.Function) and (item.cls or hasattr(item, "callspec")):
+            if "skip" in profile.marks and "skip" in dict(_written_marks(item)):
+                continue  # it runs nowhere, unlike one under `skipif`
+            real = not profile.marks.isdisjoint(table.real_marks)
+            sides.setdefault(item.function, {})[real] = item
+    for function, items in sides.items():
+        if len(items) == 2:
+            values = (
+                items[False].callspec.params.values() if hasattr(items[False], "callspec") else ()
+            )
+            given = {getattr(value, "__name__", type(value).__name__) for value in values}
+            given.update(items[False].fixturenames, getattr(function, "__code__").co_names)  # noqa: B009
+            path = marks.policy.relative(items[False].path)
+            yield Pairing(path, items[False].originalname, frozenset(given))
+
+
+def uncollected_files(project: Project, marks: Marks) -> Iterator[Finding]:
+    @cache
+    def imported() -> set[str | None]:
+        return {
+            project.file_of(name, folder)
+            for name, folder in {
+                (found.name, posixpath.dirname(path))
+                for path, outline in project.outlines.items()
+                for found in outline.imports
+            }
+        }
+
+    unread = tuple(f"{path}/" for path in marks.unread)
+    for path, outline in project.outlines.items():
+        if path in project.collected or f"{path}/".startswith(unread):
+            continue
+        named_as_test = TEST_FILE.search(path)
+        line = _first_test(outline, bool(named_as_test))
+        # A file that others import holds tests for them to inherit.
+        if line and (named_as_test or project.is_test_side(path)) and path not in imported():
+            yield Finding("uncollected-file", path, line, "has tests, but pytest collects none")
+
+
+def uncollected_classes(project: Project, marks: Marks) -> Iterator[Finding]:
+    """In files that do give other tests. A base class, or one with `__test__`, is meant so."""
+    tests = {item.parent: item for item in marks.profiles if isinstance(item, pytest.Function)}
+    classes = {item.cls for item in tests.values()}
+    for file, module in {item.path: item.module for item in tests.values()}.items():
+        path = marks.policy.relative(file)
+        outline = project.outlines.get(path)
+        for found in outline.classes if outline else ():
+            cls = getattr(module, found.name, None)
+            if not isinstance(cls, type) or cls in classes or not TEST_CLASS.search(found.name):
+                continue
+            if type.__subclasses__(cls) or hasattr(cls, "__test__") or _is_used(project, found):
+                continue
+            if any(name.startswith("test_") for name in found.members):
+                message = f"{found.name} has tests, but pytest collects none"
+                subject = f"{path}::{found.name}"
+                yield Finding("uncollected-file", path, found.line, message, subject)
+
+
+def _is_used(project: Project, found: Class) -> bool:
+    """As a helper; or as the base of a class in a file that was skipped."""
+    return any(
+        any(found.name in function.names for function in outline.functions)
+        or any(found.name in other.bases for other in outline.classes)
+        for outline in project.outlines.values()
+    )
+
+
+def _first_test(outline: Outline, named_as_test: bool) -> int:
+    """In a helper's file, a function such as `test_data` that returns a value is no test."""
+    suites = {
+        found.name
+        for found in outline.classes
+        if TEST_CLASS.search(found.name) or any("TestCase" in b for b in found.bases)
+    }
+    return min(
+        (
+            function.line
+            for function in outline.functions
+            if function.name.startswith("test_") and not function.fixture
+            if named_as_test or function.asserts_at or not function.returns
+            if not function.owner or function.owner.partition("::")[0] in suites
+        ),
+        default=0,
+    )
+
+
+def collection_errors(broken: dict[str, str]) -> Iterator[Finding]:
+    for path, text in broken.items():
+        causes = re.findall(r"^E\s+(.*)", text, re.MULTILINE) or text.strip().splitlines()
+        yield Finding("collection-error", path, 1, f"can't be collected: {causes[-1]}")

@@ -1,0 +1,211 @@
+"""Runs the checks. To add a rule, name it in policy/rules.py and list its function here."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Generator, Iterator
+from typing import TYPE_CHECKING
+
+import pytest
+
+from ..judging.findings import Finding
+from ..judging.outcomes import Outcomes
+from ..policy.files import InputError, SetupError
+from ..policy.loader import Policy
+from ..policy.rules import RULES
+from ..running.marks import Marks, covers
+from . import assertions, ci, collected, conventions, credentials, doubles, imports, ports, tree
+from .floors import coverage_floors
+from .project import Project
+from .source import Source
+
+if TYPE_CHECKING:
+    from ..running.golden import GoldenFiles
+
+# Each takes the project, a file of a layer, and that layer.
+LAYER_RULES = (
+    conventions.names,
+    conventions.sections,
+    conventions.private_access,
+    doubles.construction,
+    doubles.mocks,
+)
+# Each takes the project and any Python file.
+FILE_RULES = (
+    conventions.shadowed_tests,
+    conventions.bad_waivers,
+    conventions.banned_words,
+    conventions.cases,
+    ports.fake_files,
+)
+# Each takes the project, once all its files have been read.
+PROJECT_RULES = (
+    imports.forbidden_imports,
+    imports.archived_imports,
+    assertions.tests_without_assertions,
+    conventions.stray_errors,
+    ports.ports_without_fakes,
+    tree.forbidden_paths,
+    tree.harness_drift,
+    tree.conflicts,
+)
+WORKFLOW_RULES = {"suite-not-in-ci", "unknown-suite", "job-not-gated", "unapproved-credentials"}
+COVERAGE_RULES = {"coverage-floor", "coverage-area"}
+
+
+class Checks:
+    def __init__(
+        self, config: pytest.Config, marks: Marks, outcomes: Outcomes, golden: GoldenFiles | None
+    ) -> None:
+        self.config = config
+        self.marks = marks
+        self.outcomes = outcomes
+        self.judge = outcomes.judge
+        self.policy = marks.policy
+        self.golden = golden
+        option = config.option
+        recording = option.strata_update_baseline or option.strata_grow_baseline
+        self.of_policy = option.strata_check_policy or recording
+        self.of_coverage = option.strata_check_coverage
+        # With --cov the old data is already erased, so the tests run and are then checked.
+        measuring = self.of_coverage and config.pluginmanager.has_plugin("_cov")
+        outcomes.checking_only = not (recording or measuring)
+        self._broken: dict[str, str] = {}
+        if self.of_policy:
+            self._widen_to_all_tests()
+
+    def _widen_to_all_tests(self) -> None:
+        """From a part of the tests, all the others would seem never to be collected."""
+        config = self.config
+        roots = [self.policy.root / path for path in self.policy.tables.project.tests]
+        typed = set(config.args) & set(config.invocation_params.args)
+        elsewhere = config.invocation_params.dir != config.rootpath
+        if (typed or elsewhere) and not all(covers(config, root) for root in roots):
+            paths = [config.rootpath / path for path in config.getini("testpaths")]
+            config.args = [str(path) for path in paths if path.exists()] or list(map(str, roots))
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection(self) -> bool | None:
+        return True if self.outcomes.checking_only and not self.of_policy else None
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(
+        self, collector: pytest.Collector
+    ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+        report = yield
+        if report.failed and self.outcomes.checking_only:  # a finding, in place of a traceback
+            path = self.policy.relative(collector.path)
+            self._broken[path], self.marks.unread[path] = report.longreprtext, report
+            report.outcome, report.longrepr = "passed", None
+        return report
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self) -> bool | None:
+        if not self.outcomes.checking_only:
+            return None
+        self.config.option.collectonly = self.of_policy  # for pytest's closing line
+        if measurer := self.config.pluginmanager.get_plugin("_cov"):  # from `addopts`
+            measurer.options.cov_report, measurer.options.cov_fail_under = {}, 0
+        return True
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if session.exitstatus == pytest.ExitCode.NO_TESTS_COLLECTED and self.outcomes.checking_only:
+            session.exitstatus = pytest.ExitCode.OK
+        if self.outcomes.is_worker or session.exitstatus > pytest.ExitCode.TESTS_FAILED:
+            return
+        collecting = gc.isenabled()
+        gc.disable()  # syntax trees have no cycles, and looking for some doubles the time
+        try:
+            project = Project(self.policy)
+            if self.of_policy:
+                self._judge(self._policy_findings(project), "Policy")
+            if self.of_coverage:
+                self._judge(coverage_floors(project, self.outcomes.say), "Coverage")
+            if self.policy.later_edition:
+                self._foresee(project, self.policy.later_edition)
+        except SetupError as error:
+            self.outcomes.say(f"ERROR: {error}")
+            session.exitstatus = pytest.ExitCode.USAGE_ERROR
+        finally:
+            if collecting:
+                gc.enable()
+
+    def _judge(self, findings: Iterator[Finding], title: str) -> None:
+        for finding in findings:
+            self.judge.add(finding)
+        count = list(self.judge.verdicts.values()).count("error")
+        if self.outcomes.checking_only:
+            self.outcomes.say(f"{title}: {count or 'no'} error{'' if count == 1 else 's'}.")
+
+    def _foresee(self, now: Project, edition: int) -> None:
+        """Go over the files once more, with the demands that the policy has yet to ask for."""
+        try:
+            project = Project(Policy(self.policy.path, edition))
+        except InputError as error:
+            self.outcomes.say(f"The demands of edition {edition} were not checked. {error}")
+            return
+        project.collected, project.test_names = now.collected, now.test_names
+        if self.of_policy:
+            self.judge.foresee(self._file_findings(project), edition)
+        if self.of_coverage:
+            self.judge.foresee(coverage_floors(project, lambda remark: None), edition)
+
+    def _policy_findings(self, project: Project) -> Iterator[Finding]:
+        marks, relative = self.marks, self.policy.relative
+        project.collected = {relative(path) for path in {item.path for item in marks.profiles}}
+        project.test_names = {getattr(item, "originalname", "") for item in marks.profiles}
+        checked = set(RULES) - COVERAGE_RULES - {"golden-mismatch", "golden-score"}
+        unreadable = yield from self._file_findings(project)
+        from_addopts = not any(a.startswith("-m") for a in self.config.invocation_params.args)
+        always = self.config.getoption("markexpr") if from_addopts else ""
+        yield from collected.orphans(marks, self.judge, always)
+        yield from collected.misplaced_markers(marks, self.judge)
+        yield from collected.uncollected_files(project, marks)
+        yield from collected.uncollected_classes(project, marks)
+        if not unreadable:  # else that is the likely cause, and says more
+            yield from collected.collection_errors(self._broken)
+        if not self._broken:
+            yield from ports.unproven_fakes(project, collected.pairings(marks), marks.unread)
+        if self.golden:
+            yield from self.golden.findings()
+        try:
+            yield from self._workflow_findings()
+        except SetupError as error:
+            if not self.policy.tables.project.adopted:
+                raise
+            self.outcomes.say(f"The workflows were not checked. {error}")
+            checked -= WORKFLOW_RULES
+        self.outcomes.facts["checked_rules"] = () if unreadable else checked
+
+    def _file_findings(self, project: Project) -> Generator[Finding, None, bool]:
+        """Returns whether a file could not be read."""
+        python = [p for p in project.files if p.endswith(".py") and not project.is_set_aside(p)]
+        source = [path for path in python if project.is_source(path)]
+        tests = [p for p in python if project.is_test_side(p) or collected.TEST_FILE.search(p)]
+        unreadable = False
+        for path in dict.fromkeys(source + tests):  # source first: rules for tests ask about it
+            try:
+                file = Source(self.policy.root, path, project.module_of(path))
+            except InputError as error:
+                finding = Finding("unreadable-file", path, error.line, error.cause)
+                unreadable = unreadable or self.judge.level(finding) == "error"
+                yield finding
+                continue
+            project.outlines[path] = file.outline
+            for rule in FILE_RULES:
+                yield from rule(project, file)
+            if project.is_test_side(path) and (name := self.policy.layer_of(path)):
+                for layer_rule in LAYER_RULES:
+                    yield from layer_rule(project, file, project.tables.layers[name])
+        for project_rule in PROJECT_RULES:
+            yield from project_rule(project)
+        return unreadable
+
+    def _workflow_findings(self) -> Iterator[Finding]:
+        workflows, unreadable = ci.read_workflows(self.policy)
+        yield from unreadable
+        if not any(self.judge.level(finding) == "error" for finding in unreadable):
+            yield from ci.suites_in_ci(self.policy, workflows)
+            yield from ci.gated_jobs(self.policy, workflows)
+        yield from credentials.unapproved_jobs(self.marks, workflows)

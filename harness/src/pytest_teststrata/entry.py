@@ -1,0 +1,138 @@
+"""Starts the harness, and explains itself when the harness or the project is damaged.
+
+Nothing else of the harness is imported at the top: this file must work when the rest does not,
+when it is run by its path, and on Python 3.7.
+"""
+
+from __future__ import annotations
+
+import atexit
+import importlib
+import importlib.machinery
+import importlib.util
+import sys
+from pathlib import Path
+from types import ModuleType
+from typing import NoReturn
+
+import pytest
+
+HERE = Path(__file__).resolve().parent
+VENDORED = HERE.name == "_harness"
+# An adopted repository's tests need not be a package, so its copy gets a name of its own.
+PACKAGE = __package__ or ("teststrata_harness" if VENDORED else HERE.name)
+
+
+def load(*fixture_modules: str) -> list[str]:
+    """The value of `pytest_plugins`: the harness, then the project's fixture modules.
+
+    The modules are imported here, after the guard has started, so that it sees their imports.
+    """
+    pytest.register_assert_rewrite(*fixture_modules)
+    _prepare()
+    plugin = _start(_policy_for(sys._getframe(1).f_code.co_filename))
+    for name in fixture_modules:
+        try:
+            importlib.import_module(name)
+        except SyntaxError as error:
+            _stop(f"{error.filename}:{error.lineno}: [unreadable-file] syntax error: {error.msg}")
+    return [plugin.__name__, *fixture_modules]
+
+
+def attach(
+    manager: pytest.PytestPluginManager, own_conftest: str = "", policy: Path | None = None
+) -> None:
+    """Register the harness where no conftest.py names it in `pytest_plugins`."""
+    _prepare()
+    if _too_old():
+        # At the end, because pytest is capturing the output just now.
+        atexit.unregister(_say_it_is_off)
+        atexit.register(_say_it_is_off)
+        return
+    if manager.is_blocked("teststrata"):
+        return
+    if not running(manager):
+        plugin = _start(policy or _policy_for(sys._getframe(1).f_code.co_filename))
+        manager.register(plugin, "teststrata")
+    if own_conftest:
+        guest = importlib.import_module(f"{PACKAGE}.running.guest")
+        manager.register(guest.OwnConftest(own_conftest, manager.get_plugin("pytestconfig")))
+
+
+def running(manager: pytest.PytestPluginManager) -> Path | None:
+    """The folder of the harness that is in charge of this run, of whichever version."""
+    for plugin in manager.get_plugins():
+        if isinstance(plugin, ModuleType) and plugin.__name__.endswith(".plugin"):
+            folder = Path(plugin.__file__ or "").resolve().parent
+            if folder == HERE or (folder.name == "_harness" and hasattr(plugin, "OPTIONS")):
+                return folder
+    return None
+
+
+def _too_old() -> bool:
+    """A repository may also test on old versions, and those runs must go on as before."""
+    python = (sys.version_info.major, sys.version_info.minor)
+    return python < (3, 10) or getattr(pytest, "version_tuple", (0, 0))[:2] < (8, 2)
+
+
+def _say_it_is_off() -> None:
+    print("teststrata is off: it needs Python 3.10 and pytest 8.2, or newer.")
+
+
+def _prepare() -> None:
+    if PACKAGE not in sys.modules:
+        spec = importlib.machinery.ModuleSpec(PACKAGE, None, is_package=True)
+        spec.submodule_search_locations = [str(HERE)]
+        sys.modules[PACKAGE] = importlib.util.module_from_spec(spec)
+    if VENDORED and "coverage" in sys.modules:
+        _import("unmeasured").hide_from_coverage()
+
+
+def _policy_for(caller: str) -> Path:
+    if VENDORED:
+        return HERE.with_name("policy.toml")
+    folder = Path(caller).resolve().parent
+    return _import("policy.locate").policy_for(folder) or folder / "policy.toml"
+
+
+def _start(policy: Path) -> ModuleType:
+    plugin = _import("plugin")
+    try:
+        plugin.start(policy)
+    except plugin.InputError as error:
+        _stop(f"ERROR: {error}", pytest.ExitCode.USAGE_ERROR)
+    return plugin
+
+
+def _import(name: str) -> ModuleType:
+    try:
+        return importlib.import_module(f"{PACKAGE}.{name}")
+    except Exception as error:
+        if not VENDORED:
+            raise
+        try:
+            message = importlib.import_module(f"{PACKAGE}.drift").explain(error)
+        except Exception:
+            message = f"The test harness can't start: {error}\n"
+            message += f"{HERE}:1: [harness-drift] restore this folder with `git restore`"
+    _stop(message)
+
+
+def _stop(message: str, code: int = 1) -> NoReturn:
+    print(message, file=sys.stderr)
+    raise SystemExit(int(code))
+
+
+def _hook_into(conftest: ModuleType, alone: bool) -> None:
+    """A hook under a name of its own can't clash with the file's hooks or `pytest_plugins`."""
+
+    @pytest.hookimpl(specname="pytest_addoption")
+    def pytest_load_teststrata(pluginmanager: pytest.PytestPluginManager) -> None:
+        attach(pluginmanager, str(conftest.__file__) if alone else "")
+
+    vars(conftest)["pytest_load_teststrata"] = pytest_load_teststrata
+
+
+# The line that onboarding appends to a conftest.py runs this file, and names that module.
+if "CONFTEST" in globals():
+    _hook_into(sys.modules[globals()["CONFTEST"]], alone="ALONE" in globals())

@@ -1,0 +1,44 @@
+"""The form in which a broken rule is reported."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from ..policy.rules import RULES
+
+
+class Violation(Exception):
+    """Stops what a rule forbids. Catching it changes nothing: the finding is already recorded."""
+
+
+class Finding(NamedTuple):
+    """One broken rule."""
+
+    rule: str
+    path: str  # from the project's root, with forward slashes
+    line: int
+    message: str
+    subject: str = ""  # what broke it, named without line numbers; the path if empty
+    detail: str = ""  # further lines, such as a diff
+
+    @property
+    def key(self) -> tuple[str, str]:
+        """The finding's identity in the baseline."""
+        return " ".join((self.subject or self.path).split()), self.rule
+
+    def text(self, level: str = "error") -> str:
+        label = "" if level == "error" else "warning: "
+        head = f"{self.path}:{self.line}: {label}[{self.rule}] {self.message}"
+        rest = [*self.detail.splitlines(), f"fix: {RULES[self.rule]}"]
+        return "\n    ".join([" ".join(head.splitlines()), *rest])
+
+    def annotation(self, level: str, folder: str = "") -> str:
+        """The finding as a GitHub Actions command. `folder` leads from the checkout to the root."""
+        kind = "error" if level == "error" else "warning"
+        file = _escape(folder + self.path).replace(":", "%3A").replace(",", "%2C")
+        body = _escape(f"{self.message}\nfix: {RULES[self.rule]}")
+        return f"::{kind} file={file},line={self.line},title={self.rule}::{body}"
+
+
+def _escape(text: str) -> str:
+    return text.replace("%", "%25").replace("\r", "%0D").replace("\n", "%0A")

@@ -1,0 +1,105 @@
+"""Decides what a finding costs, from the rule's level, the waivers and the baseline."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from ..policy.files import InputError, read_source, read_text, within
+from ..policy.loader import Policy
+from ..policy.rules import SINCE
+from . import baseline
+from .findings import Finding
+from .waivers import Written, waivers_in
+
+if TYPE_CHECKING:
+    import pytest
+
+Place = tuple[str, int]
+Verdict = tuple[str, Finding]  # the level is "error", "warn" or "recorded"
+
+
+class Judge:
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.baseline_path = policy.path.with_name("baseline.txt")
+        self.baseline = baseline.read(self.baseline_path)
+        # An adopted repository only warns until it has a baseline.
+        self.lenient = policy.tables.project.adopted and self.baseline is None
+        self.verdicts: dict[Finding, str] = {}  # those that belong to the run, not to a test
+        self.foreseen: dict[tuple[str, str], int] = {}  # by key: the edition that would demand it
+        self._waivers: dict[str, list[Written]] = {}
+
+    def level(
+        self, finding: Finding, item: pytest.Item | None = None, callers: Iterable[Place] = ()
+    ) -> str | None:
+        """The finding's level, or None if its rule is off or waived."""
+        level = self.policy.level(finding.rule)
+        if level == "off" or self._waived(finding, item, callers):
+            return None
+        if finding.rule in baseline.NEVER_RECORDED:
+            return level
+        if self.baseline and finding.key in self.baseline:
+            return "recorded"
+        return "warn" if self.lenient else level
+
+    def add(
+        self, finding: Finding, item: pytest.Item | None = None, callers: Iterable[Place] = ()
+    ) -> bool:
+        """Hold a finding against the whole run, and say whether it is an error."""
+        level = self.level(finding, item, callers)
+        if level:
+            self.verdicts[finding] = level
+        return level == "error"
+
+    def foresee(self, findings: Iterable[Finding], edition: int) -> None:
+        """Warn of what is a finding only by the demands of a later edition."""
+        known = {finding.key for finding in self.verdicts}
+        for finding in findings:
+            level = None if finding.key in known else self.level(finding)
+            if level:
+                self.verdicts[finding] = "warn" if level == "error" else level
+                self.foreseen[finding.key] = edition
+
+    def edition_for(self, finding: Finding) -> int:
+        """The edition for want of which a finding only warns, or 0."""
+        if self.policy.predates(finding.rule):
+            return SINCE[finding.rule]
+        return self.foreseen.get(finding.key, 0)
+
+    def about(self, item: pytest.Item, rule: str, message: str) -> Finding:
+        """A finding at a test's definition."""
+        file, line, _ = item.reportinfo()
+        subject = self.subject(item)
+        message = f"{subject.partition('::')[2] or item.name} {message}"
+        return Finding(rule, self.policy.relative(file), (line or 0) + 1, message, subject)
+
+    def subject(self, item: pytest.Item) -> str:
+        """A test's name in the baseline. All its parameters share it."""
+        name = item.nodeid.partition("::")[2].partition("[")[0]
+        return f"{self.policy.relative(item.path)}::{name}"
+
+    def _waived(self, finding: Finding, item: pytest.Item | None, callers: Iterable[Place]) -> bool:
+        rule = finding.rule
+        for mark in item.iter_markers("waive") if item else ():
+            if rule in mark.args and str(mark.kwargs.get("reason") or "").strip():
+                return True
+        if any(
+            w.rule == rule and within(finding.path, [w.path]) for w in self.policy.tables.waivers
+        ):
+            return True
+        return any(
+            waiver.rule == rule and waiver.first <= line <= waiver.last and not waiver.fault
+            for path, line in [(finding.path, finding.line), *callers]
+            for waiver in self._written_in(path)
+        )
+
+    def _written_in(self, path: str) -> list[Written]:
+        if path not in self._waivers:
+            python = path.endswith(".py")
+            try:
+                text = (read_source if python else read_text)(self.policy.root / path)
+            except (InputError, TypeError):  # a TypeError comes from a test that has mocked `open`
+                return []
+            self._waivers[path] = waivers_in(text, python)
+        return self._waivers[path]

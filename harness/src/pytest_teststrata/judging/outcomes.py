@@ -1,0 +1,91 @@
+"""Turns findings into failed tests and exit codes, also across xdist workers."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from .findings import Finding, Violation
+from .judge import Judge, Place, Verdict
+
+
+class Outcomes:
+    def __init__(self, judge: Judge) -> None:
+        self.judge = judge
+        self.is_worker = False
+        self.checking_only = False  # tests are collected but not run
+        self.facts: dict[str, Any] = {}  # what a worker learns and the controller needs
+        self.remarks: dict[str, None] = {}  # lines for the summary, each once
+        self.from_tests: list[Verdict] = []
+        self._pending: dict[pytest.Item, dict[Finding, str]] = {}
+
+    def say(self, remark: str) -> None:
+        self.remarks[remark] = None
+
+    def charge(self, item: pytest.Item, finding: Finding, callers: tuple[Place, ...] = ()) -> bool:
+        """Hold a finding against the running test, and say whether it is an error."""
+        level = self.judge.level(finding, item, callers)
+        if level:
+            self._pending.setdefault(item, {})[finding] = level
+        return level == "error"
+
+    def fail(self, item: pytest.Item, *findings: Finding) -> None:
+        """Charge the findings, and end the test here if one of them is an error."""
+        errors = [finding for finding in findings if self.charge(item, finding)]
+        if errors:
+            raise Violation(errors[0].message)
+
+    def verdicts(self) -> list[Verdict]:
+        """Everything found in this run, in the order of the files."""
+        of_run = [(level, finding) for finding, level in self.judge.verdicts.items()]
+        return sorted({*of_run, *self.from_tests}, key=lambda v: (v[1].path, v[1].line, v))
+
+    def mark_recorded(self, keys: set[tuple[str, str]]) -> None:
+        """Stop showing the findings that have just entered the baseline."""
+        self.judge.verdicts.update({f: "recorded" for f in self.judge.verdicts if f.key in keys})
+        self.from_tests = [("recorded" if f.key in keys else v, f) for v, f in self.from_tests]
+
+    def pytest_configure(self, config: pytest.Config) -> None:
+        self.is_worker = hasattr(config, "workerinput")
+        self.checking_only |= bool(config.getoption("collectonly"))
+
+    # Outermost, so that neither xfail nor a skip can hide a violation.
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if item in self._pending:
+            found = self._pending.pop(item)
+            self.from_tests += [(level, finding) for finding, level in found.items()]
+            texts = [finding.text() for finding, level in found.items() if level == "error"]
+            if texts:
+                if report.failed and not (call.excinfo and call.excinfo.errisinstance(Violation)):
+                    texts.append(f"\n{report.longreprtext}")
+                report.outcome = "failed"
+                report.longrepr = "\n".join(texts)
+                vars(report).pop("wasxfail", None)
+        return report
+
+    @pytest.hookimpl(optionalhook=True)
+    def pytest_testnodedown(self, node: Any) -> None:
+        sent = getattr(node, "workeroutput", {}).get("teststrata")
+        if sent:
+            self.facts.update(sent["facts"])
+            self.remarks.update(sent["remarks"])
+            self.judge.verdicts.update({Finding(*f): level for level, f in sent["of_run"]})
+            self.from_tests += [(level, Finding(*f)) for level, f in sent["from_tests"]]
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self.is_worker:
+            session.config.workeroutput["teststrata"] = {  # type: ignore[attr-defined]
+                "facts": self.facts,
+                "remarks": self.remarks,
+                "of_run": [(level, list(f)) for f, level in self.judge.verdicts.items()],
+                "from_tests": [(level, list(f)) for level, f in self.from_tests],
+            }
+        elif "error" in self.judge.verdicts.values() and session.exitstatus == pytest.ExitCode.OK:
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -1,0 +1,112 @@
+"""Ends the run with a table per layer and the findings, for people and for machines."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections import Counter, defaultdict
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import pytest
+
+from ..policy.files import write_text
+from ..policy.rules import RULES
+from .judge import Verdict
+from .outcomes import Outcomes
+
+if TYPE_CHECKING:
+    from _pytest.terminal import TerminalReporter
+
+COLUMNS = {"passed": "passed", "failed": "failed", "error": "failed", "skipped": "skipped"}
+COLUMNS |= {"xfailed": "skipped", "xpassed": "passed"}
+MOST_WARNINGS = 10  # after a test run; --check-policy and -v list them all
+
+
+class Report:
+    def __init__(self, outcomes: Outcomes) -> None:
+        self.outcomes = outcomes
+        self.policy = outcomes.judge.policy
+
+    def pytest_terminal_summary(self, terminalreporter: TerminalReporter) -> None:
+        table = self._table(terminalreporter)
+        verdicts = self.outcomes.verdicts()
+        if not (table or verdicts or self.outcomes.remarks):
+            return
+        terminalreporter.section("teststrata")
+        for line in table:
+            terminalreporter.line(line)
+        self._list(terminalreporter, verdicts)
+        for remark in self.outcomes.remarks:
+            terminalreporter.line(remark)
+
+    def _table(self, terminal: TerminalReporter) -> list[str]:
+        # Read from the terminal's own records at the end, so that it costs the tests nothing.
+        layers: dict[str, str] = {}
+        rows: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
+        for outcome, reports in terminal.stats.items():
+            column = COLUMNS.get(outcome, "")
+            for report in reports:
+                if isinstance(report, pytest.TestReport):
+                    file = report.nodeid.partition("::")[0]
+                    if file not in layers:
+                        path = self.policy.relative(terminal.config.rootpath / file)
+                        layers[file] = self.policy.layer_of(path) or "(no layer)"
+                    row = rows[layers[file]]
+                    row["seconds"] += report.duration
+                    row[column] += 1
+        if not rows:
+            return []
+        width = max(map(len, [*rows, "layer"]))
+        return [f"{'layer':<{width}}  passed  failed  skipped  seconds"] + [
+            f"{name:<{width}}  {row['passed']:6.0f}  {row['failed']:6.0f}  "
+            f"{row['skipped']:7.0f}  {row['seconds']:7.2f}"
+            for name in [*self.policy.tables.layers, "(no layer)"]
+            if (row := rows.get(name))  # type: ignore[assignment]
+        ]
+
+    def _list(self, terminal: TerminalReporter, verdicts: list[Verdict]) -> None:
+        judge = self.outcomes.judge
+        counts = Counter(level for level, _ in verdicts)
+        brief = not self.outcomes.checking_only and terminal.verbosity <= 0
+        errors = [verdict for verdict in verdicts if verdict[0] == "error"]
+        warnings = [verdict for verdict in verdicts if verdict[0] == "warn"]
+        shown = warnings[:MOST_WARNINGS] if brief else warnings
+        for level, finding in shown + errors:
+            if level == "warn" or finding in judge.verdicts:  # a failed test has shown its own
+                terminal.line(finding.text(level), red=level == "error", yellow=level == "warn")
+            if os.environ.get("GITHUB_ACTIONS") == "true":
+                terminal.line(finding.annotation(level, self._folder_in_checkout()))
+        if len(shown) < len(warnings):
+            terminal.line(f"... and {len(warnings) - len(shown)} more warnings; -v lists them.")
+        if counts["recorded"]:
+            terminal.line(f"Violations that the baseline allows: {counts['recorded']}.")
+        if editions := list(filter(None, (judge.edition_for(f) for _, f in warnings))):
+            terminal.line(
+                f"Warnings of rules or demands that are newer than the policy: {len(editions)}. "
+                f"To enforce them, set `edition = {max(editions)}` under its `format`."
+            )
+        if warnings and judge.lenient:
+            terminal.line("These only warn until `pytest --update-baseline` records them.")
+
+    def _folder_in_checkout(self) -> str:
+        checkout = Path(os.environ.get("GITHUB_WORKSPACE") or self.policy.root).resolve()
+        if checkout not in self.policy.root.parents:
+            return ""
+        return f"{self.policy.root.relative_to(checkout).as_posix()}/"
+
+    @pytest.hookimpl(trylast=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        target = session.config.getoption("strata_findings_json")
+        if target and not self.outcomes.is_worker:
+            rows = [
+                {"level": level, **finding._asdict(), "fix": RULES[finding.rule]}
+                for level, finding in self.outcomes.verdicts()
+            ]
+            path = session.config.invocation_params.dir / target
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                write_text(path, json.dumps({"format": 1, "findings": rows}, indent=2) + "\n")
+            except OSError as error:
+                self.outcomes.say(f"ERROR: can't write {path}: {error.strerror}")
+                session.exitstatus = pytest.ExitCode.USAGE_ERROR

@@ -1,0 +1,178 @@
+"""Loads policy.toml, refuses one that contradicts itself, and answers questions about it."""
+
+from __future__ import annotations
+
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator
+from graphlib import CycleError, TopologicalSorter
+from pathlib import Path
+from typing import Any
+
+from . import editions
+from .conflicts import first_in
+from .files import InputError, nearest, need, read_text
+from .rules import RULES, SINCE, WARN_BY_DEFAULT
+from .schema import Keys, Misfit, build, line_of
+from .tables import Tables
+
+FORMAT = 1
+BUILT_IN_MARKERS = frozenset({"skip", "skipif", "xfail", "parametrize", "usefixtures", "waive"})
+
+
+class Policy:
+    """A checked policy, placed in its project."""
+
+    def __init__(self, path: Path, edition: int = 0) -> None:
+        """With `edition`, it is read as if it asked for that one."""
+        self.path = path
+        self.harness = path.with_name("_harness")  # the vendored copy, or stubs for the package
+        self.text = read_text(path)
+        within: Keys = ()
+        try:
+            data = _parse(path, self.text)
+            demands = editions.take(data)
+            self._settle(data)
+            edition = edition or self.tables.edition
+            for number in [number for number in demands if number <= edition]:
+                within, data = ("editions", str(number)), editions.merged(data, demands[number])
+                self._settle(data)
+        except Misfit as error:
+            cause = ".".join([*within, str(error)])
+            raise InputError(path, cause, self.line(*within, *error.keys)) from None
+        self.later_edition = max((number for number in demands if number > edition), default=0)
+        self._layers = {str(layer.path): name for name, layer in self.tables.layers.items()}
+
+    def _settle(self, data: dict[str, Any]) -> None:
+        self.tables: Tables = build(Tables, data)
+        self.root = (self.path.parent / self.tables.project.root).resolve()
+        self._prefix = os.path.join(self.root, "")
+        self._check()
+
+    def line(self, *keys: str) -> int:
+        return line_of(self.text, keys)
+
+    def relative(self, path: os.PathLike[str] | str) -> str:
+        """A path as findings show it: from the root if it lies there, with forward slashes."""
+        text = str(path)
+        if not text.startswith(self._prefix):
+            text = os.path.realpath(text)
+        return text.removeprefix(self._prefix).replace(os.sep, "/")
+
+    def layer_of(self, path: str) -> str | None:
+        """The innermost layer that holds a relative path."""
+        if os.path.isabs(path):
+            return None
+        while path and path not in self._layers:
+            path = path.rpartition("/")[0]
+        return self._layers.get(path or ".")
+
+    def folder_marks(self, path: str) -> frozenset[str]:
+        layer = self.layer_of(path)
+        return self.implied(self.tables.layers[layer].marks if layer else ())
+
+    def implied(self, marks: Iterable[str]) -> frozenset[str]:
+        """The marks, with everything that they imply."""
+        found, waiting = set(), list(marks)
+        while waiting:
+            name = waiting.pop()
+            if name not in found:
+                found.add(name)
+                if name in self.tables.markers:
+                    waiting += self.tables.markers[name].implies
+        return frozenset(found)
+
+    def permissions(self, marks: Iterable[str]) -> frozenset[str]:
+        markers = self.tables.markers
+        granted: set[str] = {p for name in marks if name in markers for p in markers[name].allow}
+        return frozenset(granted | {"loopback"} if "network" in granted else granted)
+
+    def level(self, rule: str) -> str:
+        mild = rule in WARN_BY_DEFAULT or self.predates(rule)
+        return self.tables.rules.get(rule, "warn" if mild else "error")
+
+    def predates(self, rule: str) -> bool:
+        """Whether the rule is newer than the policy, which has not asked for it."""
+        return SINCE.get(rule, 0) > self.tables.edition and rule not in self.tables.rules
+
+    def _check(self) -> None:
+        tables = self.tables
+        for name in tables.markers:
+            if not name.isidentifier() or name.startswith("_"):
+                raise Misfit(("markers", name), "a marker's name is a Python name, such as my_mark")
+        for keys, names in _marker_uses(tables):
+            for name in names:
+                if name not in tables.markers and name not in BUILT_IN_MARKERS:
+                    raise Misfit(keys, f"unknown marker {name!r}; {nearest(name, tables.markers)}")
+        try:
+            TopologicalSorter({name: m.implies for name, m in tables.markers.items()}).prepare()
+        except CycleError as error:
+            cycle = error.args[1][::-1]
+            cause = f"implication cycle: {' -> '.join(cycle)}"
+            raise Misfit(("markers", cycle[0], "implies"), cause) from None
+        for keys, path in _required_paths(tables):
+            if not (self.root / path).exists():
+                raise Misfit(keys, f"the folder {path} does not exist; create it or mend the path")
+        owners: dict[str, str] = {}
+        for name, layer in tables.layers.items():
+            if owners.setdefault(layer.path, name) != name:
+                raise Misfit(("layers", name, "path"), f"is also the layer {owners[layer.path]!r}")
+        named: list[tuple[Keys, str]] = [(("rules", rule), rule) for rule in tables.rules]
+        for keys, rule in named + [(("waivers",), waiver.rule) for waiver in tables.waivers]:
+            if rule not in RULES:
+                raise Misfit(keys, f"unknown rule {rule!r}; {nearest(rule, RULES)}")
+        for waiver in tables.waivers:
+            if not waiver.reason.strip():
+                raise Misfit(("waivers",), f"the waiver for {waiver.path} needs a reason")
+        for area, floor in tables.coverage.floors.items():
+            if floor > 100:
+                raise Misfit(("coverage", "floors", area), "is a percentage: at most 100")
+
+
+def markers_in(expression: str) -> list[str]:
+    """The marker names in a -m expression."""
+    without_arguments = re.sub(r"(?<=\w)\([^()]*=[^()]*\)", "", expression)
+    words = re.findall(r"[\w:+.\[\]\\/-]+", without_arguments)
+    return [word for word in words if word not in ("and", "or", "not")]
+
+
+def _parse(path: Path, text: str) -> dict[str, Any]:
+    # pytest itself depends on tomli where the standard library has no tomllib.
+    toml = need("tomllib" if sys.version_info >= (3, 11) else "tomli", "tomli", "The policy")
+    try:
+        data: dict[str, Any] = toml.loads(text)
+    except (ValueError, RecursionError) as error:
+        if line := first_in(path.name, text):
+            cause = f"[conflict-marker] has an unresolved conflict; {RULES['conflict-marker']}"
+            raise InputError(path, cause, line) from None
+        place = re.search(r"line (\d+)", str(error))
+        raise InputError(path, f"not valid TOML: {error}", int(place[1]) if place else 1) from None
+    if isinstance(data.get("format"), int) and data["format"] != FORMAT:
+        cause = f"this harness reads format {FORMAT}, not {data['format']}; run `copier update`"
+        raise Misfit(("format",), cause)
+    return data
+
+
+def _marker_uses(tables: Tables) -> Iterator[tuple[Keys, Iterable[str]]]:
+    yield ("run", "leave_out"), tables.run.leave_out
+    for name, layer in tables.layers.items():
+        yield ("layers", name, "marks"), layer.marks
+    for name, marker in tables.markers.items():
+        yield ("markers", name, "implies"), marker.implies
+    for name, suite in tables.suites.items():
+        yield ("suites", name, "select"), markers_in(suite.select)
+    if tables.ports:
+        yield ("ports", "real_marks"), tables.ports.real_marks
+
+
+def _required_paths(tables: Tables) -> Iterator[tuple[Keys, str]]:
+    yield from ((("project", "source"), path) for path in tables.project.source)
+    yield from ((("project", "tests"), path) for path in tables.project.tests)
+    yield from ((("layers", name, "path"), layer.path) for name, layer in tables.layers.items())
+    yield from ((("boundaries", name, "path"), b.path) for name, b in tables.boundaries.items())
+    if tables.ports:
+        yield from ((("ports", "paths"), path) for path in tables.ports.paths)
+        yield ("ports", "fakes"), tables.ports.fakes
+    if tables.golden:
+        yield ("golden", "path"), tables.golden.path

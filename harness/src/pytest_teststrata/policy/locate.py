@@ -1,0 +1,55 @@
+"""Finds the policy that governs a file or folder, for a harness that does not lie beside it."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from .files import InputError, read_text
+
+USUAL_FOLDERS = ("", "tests", "test", "testing")
+TABLES = "project|run|layers|markers|suites|boundaries|layout|ports|golden|coverage|ci|services"
+TABLES += "|rules|waivers|editions"
+
+
+def policy_for(place: Path) -> Path | None:
+    """The nearest one, in or above `place` and within its repository."""
+    place = place.resolve()
+    for folder in (place, *place.parents):
+        try:
+            found = _policy_in(folder)
+            if found or (folder / ".git").exists():
+                return found
+        except OSError:
+            continue  # a folder that may not be read
+    return None
+
+
+def _policy_in(folder: Path) -> Path | None:
+    for answers in sorted(folder.glob(".copier-answers*.y*ml")):
+        text = _text(answers)
+        named = re.search(r"""^tests_dir: *["']?([^\s"']+)""", text, re.MULTILINE)
+        ours = named and re.search("^existing_project:", text, re.MULTILINE)
+        if named and ours and (folder / named[1] / "policy.toml").is_file():
+            return (folder / named[1]).resolve() / "policy.toml"
+    paths = (folder / name / "policy.toml" for name in USUAL_FOLDERS)
+    return next((path for path in paths if path.is_file() and _is_ours(_text(path))), None)
+
+
+def _is_ours(text: str) -> bool:
+    """Other tools have a policy.toml too. Ours must be known even when it is broken."""
+    tables = set(re.findall(r"^\s*\[+\s*(\w+)[\].]", text, re.MULTILINE))
+    known = {name for name in tables if re.fullmatch(TABLES, name)}
+    if re.search(r"^\s*format\s*=\s*\d", text, re.MULTILINE) and (known or not tables):
+        return True
+    return len(known & {"layers", "markers", "suites"}) > 1
+
+
+def _text(path: Path) -> str:
+    try:
+        return read_text(path)
+    except InputError:
+        if not path.is_file():
+            return ""
+        with open(path, "rb") as file:  # enough to know it by; the loader will give the cause
+            return file.read(65536).replace(b"\0", b"").decode("latin-1")

@@ -1,0 +1,71 @@
+"""Every rule's name, with how to mend a finding and how much it weighs."""
+
+from ..drift import RESTORE
+
+_MOVE = "or move the test to a layer whose marker allows it"
+
+# Each rule's stable name, and how to mend a finding.
+RULES = {
+    # While tests run
+    "isolation-network": "use a fake, or mark the test `live`; never use the network at import",
+    "isolation-loopback": f"use a fake or an in-process client, {_MOVE}",
+    "isolation-subprocess": f"use a fake, {_MOVE}",
+    "isolation-database": f"use the fake repository, {_MOVE}",
+    "isolation-files": "write under `tmp_path`",
+    "time-budget": "speed it up or move it; on a slow machine set TEST_TIME_SCALE",
+    "hung-test": "give whatever it waits for a time-out, or mark the test `slow`",
+    "unmarked-slow": "mark it `slow`, so that the default run leaves it out",
+    "unknown-marker": "correct the name, or declare it under [markers] in the policy",
+    "missing-credentials": "set it in the job's environment, from a secret",
+    "empty-suite": "give it a test, or set `allow_empty = true` on the suite",
+    "never-collected": "move the file into a layer if it is still wanted",
+    "golden-mismatch": "if the change is intended, run `pytest --update-golden`; review the diff",
+    "golden-missing": "run `pytest --update-golden` and commit the file",
+    "golden-edited": "change the test, not the file, then run `pytest --update-golden`",
+    "golden-unused": "delete it, or run `pytest --update-golden`",
+    "golden-score": "record what identifies each result, such as its name, file or line",
+    "golden-clash": "rename one of the tests, and call `golden.check` once in each",
+    # --check-policy
+    "orphan-test": "move it into a layer, or add a suite that selects it",
+    "uncollected-file": "name a file test_*.py, in a layer; name a class Test*, with no __init__",
+    "collection-error": "run `pytest --collect-only` on the file to see the whole error",
+    "suite-not-in-ci": "add a job that runs `pytest --suite NAME`, or remove the suite",
+    "unknown-suite": "correct the name, or declare it under [suites] in the policy",
+    "job-not-gated": "list every job under the gate's `needs`, and keep its `if: always()`",
+    "unapproved-credentials": "add `and not credentialed`, or give the job an `environment`",
+    "forbidden-import": "depend on a port and its fake, or move the code",
+    "forbidden-path": "delete it, or move it to where such files now live",
+    "forbidden-folder": "name the folder for the domain that it tests",
+    "banned-word": "rename it, or make it private",
+    "file-name": "rename the file",
+    "test-name": "rename the test",
+    "given-when-then": "mark the sections with comments, and test one behaviour in each test",
+    "forbidden-construction": "take it from a fixture",
+    "no-mocks": "use the real thing, or a fake of its port",
+    "patched-adapter": "pass in the fake of its port instead",
+    "private-access": "check what a caller can see",
+    "stray-error": "move the class there",
+    "constant-fake": "compute the result from the arguments and the fake's state",
+    "marker-placement": "put it on a fixture's parameter: `pytest.param(..., marks=...)`",
+    "manual-case": "add a comment `TODO` with the link to the issue for automating it",
+    "duplicate-case": "give each case an id of its own",
+    "golden-minimum": "add a golden test of that category",
+    "no-assertion": "assert on the result, or use `with pytest.raises(...)`",
+    "shadowed-test": "rename one of them",
+    "port-without-fake": "add a class that implements it to the fakes folder",
+    "unproven-fake": "run one test body on the fake and on the real adapter",
+    "unreadable-file": "mend the file, or list it under `ignore` in the policy's [project]",
+    "bad-waiver": 'write `# waive[RULE]: why`, or `@pytest.mark.waive("RULE", reason="why")`',
+    "harness-drift": RESTORE,
+    "conflict-marker": "keep the right side and delete the markers, or apply and delete the .rej",
+    "stale-baseline": "run `pytest --update-baseline` to drop it",
+    # --check-coverage
+    "coverage-floor": "test the lines that `coverage report --show-missing` lists",
+    "coverage-area": "correct the path under [coverage.floors], or remove it",
+}
+WARN_BY_DEFAULT = frozenset({"unmarked-slow", "stale-baseline"})
+
+# An update must not turn a project red. So a new rule opens a new edition and is listed here with
+# it, and it only warns where the policy's `edition` is older. The others are of edition 1.
+EDITION = 1
+SINCE: dict[str, int] = {}

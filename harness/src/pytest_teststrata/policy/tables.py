@@ -1,0 +1,136 @@
+"""The tables of policy.toml: each key, with its type, default and meaning."""
+
+from typing import Literal, NamedTuple
+
+from .schema import Pattern, RelPath
+
+Permission = Literal["loopback", "network", "subprocess", "database", "files"]
+Level = Literal["error", "warn", "off"]
+Names = tuple[str, ...]
+Paths = tuple[RelPath, ...]
+
+
+class Project(NamedTuple):
+    root: RelPath = RelPath("..")  # from the policy's folder
+    source: Paths = ()  # packages or modules that ship
+    tests: Paths = (RelPath("tests"),)
+    ignore: Paths = ()  # files that --check-policy never reads
+    adopted: bool = False  # violations warn until a baseline exists
+    option_prefix: str = ""  # "x-" turns --suite into --x-suite, if the name is taken
+
+
+class Run(NamedTuple):
+    leave_out: Names = ()  # markers that a plain `pytest` does not run
+    slow_seconds: float = 30
+    stop_seconds: float = 300  # for tests whose markers set none; 0 never stops a test
+    trusted_packages: Names = ()  # tools whose own I/O the guard lets through
+
+
+class Layer(NamedTuple):
+    path: RelPath
+    marks: Names = ()
+    forbid_imports: Names = ()
+    forbid_construction: Names = ()
+    fixtures_may_construct: bool = False
+    forbid_mocks: bool = False
+    mocks_allowed_for: Names = ()
+    forbid_patching: Names = ()
+    forbid_private: bool = False
+    file_names: Names = ()  # glob patterns
+    test_names: Pattern | None = None
+    given_when_then: bool = False
+
+
+class Marker(NamedTuple):
+    description: str = ""
+    implies: Names = ()
+    allow: tuple[Permission, ...] = ()
+    max_seconds: float | None = None  # among a test's markers, the largest counts
+    stop_seconds: float | None = None
+    fixtures: Names = ()  # a test that uses one of these has the marker
+    keys: Names = ()  # environment variables without which the test can't run
+    only_on_parameters: bool = False
+
+
+class Suite(NamedTuple):
+    select: str  # a pytest -m expression
+    allow_empty: bool = False
+    credentials: bool = False  # a missing key fails instead of skipping
+
+
+class Boundary(NamedTuple):
+    path: RelPath
+    forbid_imports: Names
+    exclude: Paths = ()  # the sanctioned way through: neither checked nor followed
+
+
+class Layout(NamedTuple):
+    never_collect: Paths = ()
+    forbidden_paths: Paths = ()
+    forbidden_folders: Names = ()
+    banned_words: Names = ()
+    errors_module: RelPath | None = None
+    case_files: Names = ()  # glob patterns
+
+
+class Ports(NamedTuple):
+    paths: Paths
+    fakes: RelPath
+    real_marks: Names  # what marks the real half of a contract test
+    fake_names: Names = ()  # glob patterns
+
+
+class Golden(NamedTuple):
+    path: RelPath
+    minimum: dict[str, int] = {}  # per category
+
+
+class Coverage(NamedTuple):
+    floors: dict[RelPath, float] = {}
+    exempt: Paths = ()
+
+
+class CI(NamedTuple):
+    workflow: RelPath
+    gate: str = "gate"
+
+
+class Postgres(NamedTuple):
+    compose_url: str = ""
+    prepare: str = ""  # "module:function", called with the URL of each new database
+    keep_tables: Names = ()
+
+
+class Valkey(NamedTuple):
+    compose_url: str = ""
+
+
+class Services(NamedTuple):
+    compose_file: RelPath = RelPath("docker-compose.test.yml")
+    postgres: Postgres | None = None
+    valkey: Valkey | None = None
+
+
+class Waiver(NamedTuple):
+    rule: str
+    path: RelPath
+    reason: str
+
+
+class Tables(NamedTuple):
+    format: int
+    edition: int = 1  # newer rules, and newer [editions.N] tables, only warn
+    project: Project = Project()
+    run: Run = Run()
+    layers: dict[str, Layer] = {}
+    markers: dict[str, Marker] = {}
+    suites: dict[str, Suite] = {}
+    boundaries: dict[str, Boundary] = {}
+    layout: Layout = Layout()
+    ports: Ports | None = None
+    golden: Golden | None = None
+    coverage: Coverage = Coverage()
+    ci: CI | None = None
+    services: Services = Services()
+    rules: dict[str, Level] = {}
+    waivers: tuple[Waiver, ...] = ()

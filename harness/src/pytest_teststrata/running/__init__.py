@@ -1,0 +1,1 @@
+"""What happens during a run: tests are marked, selected, followed and timed."""

@@ -1,0 +1,151 @@
+"""Gives each test its markers: from its folder, its fixtures and what those markers imply."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import pytest
+from _pytest.mark.expression import Expression  # not public, but no other parser agrees with -m
+
+from ..policy.files import within
+from ..policy.loader import Policy, markers_in
+
+if TYPE_CHECKING:
+    from _pytest.nodes import Node
+
+
+class Profile(NamedTuple):
+    """What follows from a set of markers. Tests with the same set share one."""
+
+    marks: frozenset[str]
+    allowed: frozenset[str]
+    max_seconds: float | None
+    stop_seconds: float
+    needs_keys: bool
+
+
+@cache
+def selector(expression: str) -> Callable[[frozenset[str]], bool]:
+    """A test on marker names that decides as `-m expression` does; ValueError if malformed."""
+    if not expression.strip():
+        return lambda marks: True
+    try:
+        compiled = Expression.compile(expression)
+    except Exception as error:  # the class differs between pytest 8 and 9
+        cause = getattr(error, "msg", None) or error
+        raise ValueError(f"{expression!r} is not a marker expression: {cause}") from None
+
+    @cache
+    def selects(marks: frozenset[str]) -> bool:
+        def has(name: str, /, **arguments: object) -> bool:
+            return name in marks
+
+        return compiled.evaluate(has)
+
+    return selects
+
+
+class Marks:
+    """The plugin that applies markers, early enough for `-m` to see them."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.profiles: dict[pytest.Item, Profile] = {}  # every collected test, selected or not
+        self.unread: dict[str, pytest.CollectReport] = {}  # files skipped or broken as a whole
+        self._by_marks: dict[frozenset[str], Profile] = {}
+        self._shown: frozenset[str] | None = None
+        self._hidden: dict[Path, frozenset[str]] = {}  # the folder's markers, by file
+        self._by_fixture = [
+            (fixture, name)
+            for name, marker in policy.tables.markers.items()
+            for fixture in marker.fixtures
+        ]
+
+    def pytest_configure(self, config: pytest.Config) -> None:
+        self._rootpath = config.rootpath
+        if self.policy.tables.project.adopted:
+            # A new marker could change what the repository's own -k or hooks select. So pytest
+            # is told only of those that -m asks for; the harness itself goes by them all.
+            self._shown = frozenset(markers_in(config.getoption("markexpr")))
+        config.addinivalue_line("markers", "waive(*rules, reason): exempt a test from rules")
+        known = registered_markers(config)
+        for name, marker in self.policy.tables.markers.items():
+            if name not in known:
+                config.addinivalue_line("markers", f"{name}: {marker.description}")
+
+    def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
+        never, harness = self.policy.tables.layout.never_collect, self.policy.harness
+        if collection_path.name == harness.name and collection_path.resolve() == harness:
+            return True
+        return True if never and within(self.policy.relative(collection_path), never) else None
+
+    def pytest_collectstart(self, collector: pytest.Collector) -> None:
+        if isinstance(collector, pytest.File):
+            marks = self.policy.folder_marks(self.policy.relative(collector.path))
+            self._add(collector, marks)
+            if self._shown is not None:
+                self._hidden[collector.path] = marks
+
+    def _add(self, node: pytest.Item | pytest.Collector, marks: frozenset[str]) -> None:
+        for name in sorted(marks if self._shown is None else marks & self._shown):
+            node.add_marker(name)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if not report.passed:
+            self.unread[self.policy.relative(self._rootpath / report.fspath)] = report
+
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
+        self.apply(item)
+
+    def apply(self, item: pytest.Item) -> Profile:
+        """Add the markers that a test's present ones call for."""
+        present = _marks_of(item)
+        wanted = present.union(self._hidden.get(item.path, ())) if self._hidden else present
+        for fixture, name in self._by_fixture:
+            if fixture in getattr(item, "fixturenames", ()):
+                wanted |= {name}
+        profile = self._by_marks.get(wanted) or self._describe(wanted)
+        if len(profile.marks) != len(present):
+            self._add(item, profile.marks - present)
+        self.profiles[item] = profile
+        return profile
+
+    def _describe(self, names: frozenset[str]) -> Profile:
+        tables = self.policy.tables
+        marks = self.policy.implied(names)
+        markers = [tables.markers[name] for name in marks if name in tables.markers]
+        stops = [m.stop_seconds for m in markers if m.stop_seconds is not None]
+        self._by_marks[names] = Profile(
+            marks=marks,
+            allowed=self.policy.permissions(marks),
+            max_seconds=max((m.max_seconds for m in markers if m.max_seconds), default=None),
+            stop_seconds=0 if 0 in stops else max(stops, default=tables.run.stop_seconds),
+            needs_keys="credentialed" in marks or any(m.keys for m in markers),
+        )
+        return self._by_marks[names]
+
+
+def _marks_of(node: Node | None) -> frozenset[str]:
+    """The names that `iter_markers` would give, without the cost of its three generators."""
+    names = []
+    while node is not None:
+        for mark in node.own_markers:
+            names.append(mark.name)
+        node = node.parent
+    return frozenset(names)
+
+
+def registered_markers(config: pytest.Config) -> set[str]:
+    return {line.split(":")[0].split("(")[0].strip() for line in config.getini("markers")}
+
+
+def covers(config: pytest.Config, folder: Path) -> bool:
+    """Whether this run's arguments take in the whole of a folder."""
+    if any(config.getoption(name, None) for name in ("lf", "ignore", "ignore_glob")):
+        return False
+    here = config.invocation_params.dir
+    return any(folder.is_relative_to((here / argument).resolve()) for argument in config.args)

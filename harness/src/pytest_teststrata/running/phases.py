@@ -1,0 +1,117 @@
+"""Follows each test through its phases and fixtures, for the guard and the clock."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from ..guard.isolation import Isolation, Scope
+from .marks import Marks
+from .timing import Timing
+
+Phase = Generator[None, None, None]
+
+
+class Phases:
+    def __init__(self, marks: Marks, guard: Isolation, timing: Timing) -> None:
+        self.marks = marks
+        self.guard = guard
+        self.timing = timing
+        self._requests: dict[Any, pytest.FixtureRequest] = {}  # of the live shared fixtures
+
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        config = session.config
+        cache = config.getini("cache_dir") if hasattr(config, "cache") else None
+        if cache:
+            self.guard.scratch.add(os.path.realpath(config.rootpath / os.path.expandvars(cache)))
+        for folder in (config.getoption("basetemp", None), os.getenv("PYTEST_DEBUG_TEMPROOT")):
+            if folder:
+                self.guard.scratch.add(os.path.realpath(folder))
+
+    def pytest_collection_finish(self) -> None:
+        self.guard.scope = None
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Phase:
+        self._profile = self.marks.profiles.get(item) or self.marks.apply(item)
+        self._scope = Scope(item, self._profile.allowed)
+        self.guard.running = item
+        self.timing.start(item, self._profile)
+        self._enter()
+        try:
+            return (yield)
+        finally:
+            self._leave(item)
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Phase:
+        self._enter()
+        try:
+            return (yield)
+        finally:
+            self._leave(item)
+            self.timing.check(item, self._profile)
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_teardown(self, item: pytest.Item) -> Phase:
+        self._enter()
+        try:
+            return (yield)
+        finally:
+            self._leave(None)
+            self.timing.stop()
+            self.timing.check(item, self._profile)
+            self.guard.running = None
+            # pytest would hand the refusal to every later test, the permitted ones too.
+            while self.guard.spoiled:
+                fixture: Any = self.guard.spoiled.pop()
+                if fixture in self._requests:
+                    fixture.finish(self._requests[fixture])
+
+    def _enter(self) -> None:
+        self.guard.scope = self._scope
+        self.timing.since = self.timing.now()
+
+    def _leave(self, item: Any) -> None:
+        timing = self.timing
+        timing.spent += timing.now() - (timing.since or 0.0)
+        timing.since = self.guard.scope = None
+        if self.guard.shared and getattr(item, "_request", None):
+            # No public name tells which definition of a fixture a test was given.
+            self.guard.check_shared(self._scope, item._request._fixture_defs)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(
+        self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
+    ) -> Generator[None, object, object]:
+        if request.scope == "function":
+            return (yield)
+        # A shared fixture is torn down during some later test, but with its first user's rights.
+        guard, owner = self.guard, self.guard.scope
+        interrupted: list[Scope | None] = []
+
+        def before_teardown() -> None:
+            interrupted.append(guard.scope)
+            guard.scope = owner
+            self.timing.excuse(+1)
+
+        def after_teardown() -> None:
+            guard.shared.pop(fixturedef, None)
+            self._requests.pop(fixturedef, None)
+            if interrupted:
+                guard.scope = interrupted.pop()
+                self.timing.excuse(-1)
+
+        fixturedef.addfinalizer(after_teardown)  # finalizers run in reverse order
+        self._requests[fixturedef] = request
+        guard.building.append(fixturedef)
+        self.timing.excuse(+1)
+        try:
+            return (yield)
+        finally:
+            self.timing.excuse(-1)
+            guard.building.pop()
+            fixturedef.addfinalizer(before_teardown)

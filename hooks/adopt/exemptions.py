@@ -1,0 +1,147 @@
+"""What to add to the settings of the tools that our own files can't satisfy."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pytest_teststrata.policy.files import within
+
+from ..answers import load_yaml
+from . import config
+from .survey import Survey
+
+PRE_COMMIT = ".pre-commit-config.yaml"
+# These judge or rewrite Python files, and heed none of the comments that head ours.
+DEAF_HOOKS = frozenset(
+    "absolufy-imports add-trailing-comma autoflake autopep8 bandit docformatter "
+    "double-quote-string-fixer fix-encoding-pragma insert-license interrogate name-tests-test "
+    "pycln pycodestyle pydocstyle pyflakes python-check-blanket-type-ignore pyupgrade refurb "
+    "reorder-python-imports unimport vulture yapf yesqa".split()
+)
+# Where each build backend lists what its sdist holds.
+SDIST_LISTS = (
+    "tool.flit.sdist.include",
+    "tool.hatch.build.targets.sdist.include",
+    "tool.pdm.build.source-includes",
+    "tool.uv.build-backend.source-include",
+)
+
+
+def for_vendored(survey: Survey, conftest: Path, created: bool) -> Iterator[str]:
+    harness = f"{survey.tests_dir}/_harness"
+    if file := _where(survey, r"disable[-_]noqa(?! *= *(?i:false|0))"):
+        ini = file if file in ("setup.cfg", "tox.ini") else ".flake8"
+        line = f"extend-exclude = {harness}/*,{conftest.as_posix()}"
+        yield _add("flake8 is set to heed no `noqa`", f"[flake8] in {ini}", line)
+    if _where(survey, r"enableTypeIgnoreComments\W+false|basedpyright"):
+        why, paths = "pyright is set to heed no `type: ignore`", json.dumps([harness])
+        if Path("pyrightconfig.json").exists():
+            yield _add(why, "pyrightconfig.json", f'"ignore": {paths},')
+        else:
+            table = "basedpyright" if "[tool.basedpyright" in survey.settings else "pyright"
+            yield _extend(why, f"tool.{table}.ignore", [harness])
+    if file := _where(survey, r"include_namespace_packages *= *(?i:true|1|yes|on)"):
+        why, pattern = "coverage searches every folder for unused files", f"{harness}/*"
+        if file == "pyproject.toml":
+            yield _extend(why, "tool.coverage.report.omit", [pattern])
+        else:
+            yield _add(why, f"the report section of {file}", f"omit = {pattern}")
+    if created and _where(survey, r"\bmypy\b") and _has_a_namesake(survey, conftest):
+        why, pattern = "mypy may find two modules named conftest", f"^{conftest.as_posix()}$"
+        if ini := next((f for f in ("mypy.ini", ".mypy.ini") if Path(f).exists()), ""):
+            yield _add(why, f"[mypy] in {ini}", f"exclude = {pattern}")
+        else:
+            yield _extend(why, "tool.mypy.exclude", [pattern])
+    if _where(survey, r"\bpylint\b") and (name := _shared_name(survey, harness)):
+        why = f"pylint may take the harness's `{name}` for yours"
+        yield _add(why, "pylint's arguments", f"--ignore-paths=^{harness}/")
+    yield from _pre_commit(harness)
+    yield from _shipped_tests(survey)
+
+
+def for_sdist_checks(survey: Survey, added: list[str]) -> Iterator[str]:
+    """`added` are the new files. Those among the tests go wherever the other tests go."""
+    strays = [p for p in added if not within(p, [survey.tests_dir, ".github"])]
+    if _where(survey, "check[-_]sdist"):
+        why = "check-sdist wants each file in the sdist, or listed"
+        yield _extend(why, "tool.check-sdist.git-only", [*strays, ".gitattributes"])
+    if _where(survey, "check[-_]manifest"):
+        why = "check-manifest wants each file in the sdist, or listed"
+        yield _add(why, "MANIFEST.in", f"exclude {' '.join(strays)}")
+        if not Path(survey.tests_dir, "_harness").exists():
+            yield from _shipped_tests(survey)
+
+
+def _shipped_tests(survey: Survey) -> Iterator[str]:
+    """An sdist with only the tests' Python files would load a harness that lacks its policy."""
+    tests, why = survey.tests_dir, "The sdist holds your tests, but not all that they now need"
+    rows = [line.split() for line in config.read("MANIFEST.in").split("\n")]
+    rows = [row for row in rows if row[1:] and re.fullmatch("graft|(recursive-)?include", row[0])]
+    whole = [row[1].rstrip("/") for row in rows if row[0] == "graft" or "*" in row[2:]]
+    named = any(within(word, [tests]) for row in rows for word in row[1:])
+    vendored = Path(tests, "_harness").exists()
+    if named and not within(tests, whole):
+        lines = [f"include {tests}/policy.toml {tests}/baseline.txt"]
+        lines += [f"recursive-include {tests}/_harness *.py *.pyi *.toml CHECKSUMS"] * vendored
+        yield _add(why, "MANIFEST.in", *lines)
+    for key in SDIST_LISTS if vendored else ():
+        ours = [p for p in _values(key) if within(str(p).lstrip("/"), [tests])]
+        if ours and all(str(pattern).endswith(".py") for pattern in ours):
+            folder = f"{tests}/_harness{'/**' if '.uv.' in key else ''}"
+            yield _extend(why, key, [f"{tests}/policy.toml", f"{tests}/*.txt", folder])
+
+
+def _pre_commit(harness: str) -> Iterator[str]:
+    try:
+        settings = load_yaml(config.read(PRE_COMMIT))
+        hooks = {hook["id"] for repo in settings["repos"] for hook in repo["hooks"]} & DEAF_HOOKS
+        theirs = settings.get("exclude", "").strip()
+        if not hooks or (theirs and re.search(theirs, f"{harness}/entry.py")):
+            return
+    except (yaml.YAMLError, re.error, LookupError, TypeError, AttributeError):
+        return  # there is none, or pre-commit can't read it either
+    pattern = f"{theirs}|^{harness}/" if theirs else f"^{harness}/"
+    why = f"pre-commit would run {', '.join(sorted(hooks))} on the harness"
+    line = f"exclude: {json.dumps(pattern) if theirs else pattern}"
+    yield _add(why, f"the top level of {PRE_COMMIT}", line, replaces=bool(theirs))
+
+
+def _has_a_namesake(survey: Survey, conftest: Path) -> bool:
+    files = {conftest, *(Path(path) for path in survey.files if Path(path).name == conftest.name)}
+    loose = [file for file in files if not file.with_name("__init__.py").exists()]
+    return conftest in loose and len(loose) > 1
+
+
+def _shared_name(survey: Survey, harness: str) -> str:
+    """Having no __init__.py, the harness's folder is to pylint a root of imports."""
+    ours = {path.stem for path in Path(harness).iterdir() if path.suffix in ("", ".py")}
+    loose = [path for path in survey.files if re.fullmatch(r"(src/)?\w+\.py", path)]
+    return min(ours & {Path(path).stem for path in survey.packages() + loose}, default="")
+
+
+def _where(survey: Survey, pattern: str) -> str:
+    """The first file of settings that matches."""
+    return next((p for p, text in survey.settings_by_file.items() if re.search(pattern, text)), "")
+
+
+def _values(key: str) -> list[Any]:
+    value: Any = config.read_toml("pyproject.toml")
+    for name in key.split("."):
+        value = value.get(name, []) if isinstance(value, dict) else []
+    return value if isinstance(value, list) else [value]
+
+
+def _extend(why: str, key: str, more: list[str]) -> str:
+    table, _, name = key.rpartition(".")
+    theirs = _values(key)
+    line = f"{name} = {json.dumps([*theirs, *more], ensure_ascii=False)}"
+    return _add(why, f"[{table}] in pyproject.toml", line, replaces=bool(theirs))
+
+
+def _add(why: str, place: str, *lines: str, replaces: bool = False) -> str:
+    what = f"Replace the setting in {place}" if replaces else f"Add to {place}"
+    return "\n    ".join([f"{why}. {what}:", *lines])

@@ -1,0 +1,82 @@
+"""After an update: the harness is whole, and the project loads it as the answer `harness` says."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+from . import git, pins, template
+from .adopt import Changes, config, conftest, load_vendored
+from .adopt.survey import Survey
+from .answers import Answers
+
+STUBS = ("entry.py", "gate.py", "golden.py")
+
+
+def settle(answers: Answers) -> list[str]:
+    """Returns what the user should be told."""
+    old_pin = str(answers.committed().get("harness_pin", ""))
+    notes: list[str] = []
+    if answers.adopted and answers.pin:
+        notes += _unload_vendored()
+        notes += _keep_named_stubs(answers)
+    notes += _restore(answers)
+    if answers.adopted and old_pin and not answers.pin and not _loaders():
+        advice = load_vendored(Survey(answers.tests_dir), Changes())
+        notes += [f"Note: {text}" for text in advice]
+    return [*notes, *pins.follow(old_pin, answers.pin)]
+
+
+def _missing(answers: Answers) -> Iterator[tuple[Path, bytes]]:
+    """The files that the project's _harness folder lacks, with their content."""
+    values = {"harness_stubs": STUBS, **answers.values}
+    parts = json.loads(template.render("template/harness/files.jinja", values))
+    for part in parts:
+        path = Path(answers.tests_dir, part["to"])
+        if not path.exists():
+            context = {"part": part, "harness_files": parts}
+            yield path, template.render("template/harness/part.jinja", context)
+
+
+def _restore(answers: Answers) -> Iterator[str]:
+    """Copier keeps deleted files deleted, but the harness works only whole."""
+    for path, content in _missing(answers):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+        if not (answers.adopted and answers.pin):  # those have been explained
+            yield f"Restored {path.as_posix()}, which the harness needs."
+
+
+def _loaders() -> dict[Path, bytes | None]:
+    """Each conftest.py that loads the vendored copy, and what it would be without that."""
+    found = {}
+    for path in map(Path, git.paths("ls-files")):
+        if path.name == "conftest.py" and path.is_file():
+            content = path.read_bytes()
+            if b"_harness" in content and (rest := conftest.without_loader(content)) != content:
+                found[path] = rest
+    return found
+
+
+def _unload_vendored() -> Iterator[str]:
+    for path, rest in _loaders().items():
+        if rest is None:
+            path.unlink()
+        else:
+            path.write_bytes(rest)
+        yield f"Took the loader out of {path.as_posix()}: pytest finds the package by itself."
+
+
+def _keep_named_stubs(answers: Answers) -> Iterator[str]:
+    """What the repository's own files import or run from _harness must go on working."""
+    stubs, harness = set(answers.values["harness_stubs"]), f"{answers.tests_dir}/_harness"
+    for path in git.line("grep", "-lzI", "_harness").split("\0"):
+        if path and not path.startswith(f"{harness}/") and not path.endswith((".md", ".rst")):
+            text = config.read(path)
+            for stub in sorted(set(STUBS) - stubs):
+                if re.search(rf"(?<!\w)_harness([./]| import [\w, ]*\b){stub[:-3]}\b", text):
+                    stubs.add(stub)
+                    yield f"{harness}/{stub} stays, because {path} names it."
+    if stubs != set(answers.values["harness_stubs"]):
+        answers.store("harness_stubs", sorted(stubs))
+        Path(harness, "CHECKSUMS").unlink(missing_ok=True)  # to be written anew

@@ -1,0 +1,108 @@
+"""The harness's own shape: which way its imports point, and what it needs."""
+
+import ast
+import importlib.util
+import re
+import sys
+
+import pytest
+
+from tests.support.shell import ROOT, git, run, tree
+from tests.support.template import HARNESS
+
+PACKAGE = "pytest_teststrata"
+# A part may import only from those on the lines above its own.
+ORDER = [
+    {"__init__", "drift", "gate", "unmeasured"},
+    {"policy"},
+    {"judging"},
+    {"guard"},
+    {"running"},
+    {"checks", "services", "golden"},
+    {"plugin"},
+    {"entry"},
+    {"autoload"},
+]
+NEED_PYTEST = {
+    *("autoload", "entry", "golden", "plugin", "judging.outcomes", "judging.report"),
+    *("checks.collected", "checks.command", "checks.credentials"),
+    *("services.postgres", "services.servers", "services.valkey"),
+    *("running.golden", "running.guest", "running.marks", "running.phases"),
+    *("running.ratchet", "running.selection", "running.timing"),
+}
+SOURCES = {
+    ".".join(path.relative_to(ROOT / HARNESS).with_suffix("").parts): path.read_text("utf-8")
+    for path in (ROOT / HARNESS).rglob("*.py")
+}
+
+
+def imports_of(module):
+    """Each absolute name that it imports, in a function or only for typing too."""
+    parent = f"{PACKAGE}.{module}".rpartition(".")[0]
+    for node in ast.walk(ast.parse(SOURCES[module])):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            base = importlib.util.resolve_name("." * node.level + (node.module or ""), parent)
+            yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def test_imports_point_one_way():
+    rank = {part: number for number, parts in enumerate(ORDER) for part in parts}
+    edges = {
+        (module.partition(".")[0], name.split(".")[1])
+        for module in SOURCES
+        for name in imports_of(module)
+        if name.startswith(f"{PACKAGE}.")
+    }
+
+    assert {module.partition(".")[0] for module in SOURCES} == rank.keys()
+    assert ("running", "guard") in edges
+    assert [(user, used) for user, used in edges if user != used and rank[user] <= rank[used]] == []
+
+
+def test_it_imports_only_pytest_and_the_standard_library():
+    tops = {name.partition(".")[0] for module in SOURCES for name in imports_of(module)}
+
+    assert tops - sys.stdlib_module_names == {PACKAGE, "pytest", "_pytest"}
+
+
+def test_what_needs_no_pytest_imports_none():
+    script = """
+import importlib, sys
+sys.modules["pytest"] = sys.modules["_pytest"] = None
+for name in sys.argv[1:]:
+    try:
+        importlib.import_module("pytest_teststrata." + name)
+    except ImportError:
+        print(name)
+"""
+    assert set(run(sys.executable, "-c", script, *SOURCES).out.split()) == NEED_PYTEST
+
+
+def test_tools_that_are_set_to_an_old_python_can_parse_it():
+    for text in SOURCES.values():
+        assert ast.parse(text, feature_version=(3, 8)).body
+
+
+def test_the_template_copies_it_whole_from_its_one_place(generated, tmp_path):
+    """The copy goes through Jinja, which would change `{{`, `{%` or `{#`."""
+    header = (ROOT / "template/harness/header.txt").read_text()
+    copy = tree(generated(tmp_path) / "tests/_harness")
+
+    copied = {
+        re.sub(r"\.pyi?$", "", path).replace("/", "."): content.decode()
+        for path, content in copy.items()
+        if path.endswith((".py", ".pyi"))
+    }
+    left_out = {"autoload", "policy.locate"}  # only the installed package uses them
+    assert copied == {name: header + SOURCES[name] for name in SOURCES.keys() - left_out}
+    assert "120000" not in {line[:6] for line in git(ROOT, "ls-files", "--stage").splitlines()}
+
+
+@pytest.mark.parametrize("folder", ["hooks", "src", "benchmarks"])
+def test_nothing_loads_it_by_hand(folder):
+    code = "".join(path.read_text("utf-8") for path in (ROOT / folder).rglob("*.py"))
+
+    assert f"from {PACKAGE}" in code
+    assert not re.search("import runpy|ModuleSpec|spec_from_file", code)

@@ -1,0 +1,146 @@
+"""The two promises: projects made by the first release update to this checkout, and keep working.
+
+What users wrote against a release goes on working, and what they stored with it opens whole.
+"""
+
+import re
+import sys
+
+import pytest
+
+from tests.support import released
+from tests.support.manual import BLOCK
+from tests.support.mini import outcomes_in, run_pytest
+from tests.support.repositories import PROJECT, TESTS
+from tests.support.shell import append, commit, replace, run, tree, write
+from tests.support.template import HARNESS, answers_of, update
+
+pytestmark = pytest.mark.slow
+
+
+@pytest.fixture(scope="module")
+def history(tmp_path_factory):
+    return released.history(tmp_path_factory.mktemp("history") / "template")
+
+
+def made_by_the_release(template, project, **answers):
+    template.copy(project, f"--vcs-ref={released.TAG}", **answers)
+    assert (project / "tests/_harness/timing.py").exists()
+    return commit(project)
+
+
+def updated(project):
+    """Returns the files that the update changed, outside the harness."""
+    before, answers = tree(project), answers_of(project)
+
+    out = update(project).out
+
+    after = tree(project)
+    assert "The project is valid." in out
+    assert "Kept" not in out
+    assert answers_of(project).items() >= (answers | {"_commit": "v1.0.0"}).items()
+    changed = {path for path in before | after if before.get(path) != after.get(path)}
+    return {path for path in changed if "/_harness/" not in path} - {".copier-answers.yml"}
+
+
+def passes_its_checks(project, **env):
+    run("uv", "sync", "--all-extras", cwd=project)
+    said = {}
+    for command in ("pytest -rA", "pytest --check-policy", "ruff check", "ruff format --check"):
+        words = ["uv", "run", "--no-sync", *command.split()]
+        said[command] = run(*words, cwd=project, TEST_TIME_SCALE=10, **env).out
+    assert "Policy: no errors." in said["pytest --check-policy"]
+    assert "warning" not in said["pytest --check-policy"]
+    needs = '{"unit": {"result": "success"}}'
+    gate = run(sys.executable, "-I", "tests/_harness/gate.py", cwd=project, NEEDS=needs)
+    assert "Gate: green" in gate.out
+    return outcomes_in(said["pytest -rA"])
+
+
+@pytest.mark.parametrize("style", ["layered", "pyramid"])
+def test_a_project_with_the_example(history, tmp_path, postgres_server, style):
+    project = made_by_the_release(history, tmp_path / "shop", style=style)
+    golden = {path for path in tree(project) if path.endswith(".json")}
+    history.copy(tmp_path / "fresh/shop", "--skip-tasks", style=style, edition=1)
+
+    changed = updated(project)
+
+    assert golden - changed == golden != set()
+    assert tree(project) == tree(tmp_path / "fresh/shop")
+    outcomes = passes_its_checks(project, TEST_POSTGRES_URL=postgres_server)
+    assert outcomes["test_search_finds_exact_text"] == "passed"
+    assert len(outcomes) > 70
+
+
+def test_the_tutorials_project(history, tmp_path):
+    project = made_by_the_release(history, tmp_path / "archive", example=False, services=[])
+    steps = BLOCK.findall(released.released_file("docs/tutorial.md").partition("## See the")[0])
+    files = {path: body for verb, path, _, body in steps if verb == "Create"}
+    [table] = [body for verb, _, _, body in steps if verb == "Add to"]
+    append(write(project, files) / "tests/policy.toml", table)
+
+    changed = updated(commit(project))
+
+    assert changed.isdisjoint(files)
+    assert table in (project / "tests/policy.toml").read_text()
+    assert (
+        passes_its_checks(project)["TestDocuments::test_gives_the_latest_text[sqlite]"] == "passed"
+    )
+    run("uv", "run", "--no-sync", "mypy", cwd=project)
+
+
+def test_an_onboarded_repository_with_a_baseline(history, tmp_path):
+    files = {"pyproject.toml": PROJECT, ".gitignore": "__pycache__"}
+    files |= {
+        "tests/conftest.py": "import pytest\n",
+        "tests/unit/test_a.py": TESTS.replace("not os", "os"),
+    }
+    repository = made_by_the_release(history, commit(write(tmp_path / "repo", files)))
+    run_pytest(repository, "--update-baseline", code=0)
+    before = run_pytest(commit(repository), plugins=["pytest_teststrata"], code=0)
+    assert "the vendored copy in" in before.out  # today's package stands by for the old copy too
+
+    assert updated(repository) == set()
+
+    after = run_pytest(repository, code=0)
+    assert (after.outcomes, after.findings) == (before.outcomes, before.findings)
+    assert [finding["level"] for finding in after.findings] == ["recorded", "recorded"]
+    assert "Policy: no errors." in run_pytest(repository, "--check-policy", code=0).out
+
+    update(commit(repository), harness="package")
+
+    assert (repository / "tests/conftest.py").read_text() == "import pytest\n"
+    assert not (repository / "tests/_harness").exists()
+    assert (repository / ".github/workflows/teststrata-update.yml").exists()
+    write(repository, {"tests/unit/test_b.py": "import os\ndef test_new(): os.system('exit 0')"})
+    packaged = run_pytest(repository, plugins=["pytest_teststrata"], code=1)
+    assert packaged.outcomes == before.outcomes | {"test_new": "failed"}
+
+
+def test_a_later_releases_rules_and_demands_only_warn(tmp_path):
+    template = released.history(tmp_path / "template")
+    small = {"example": False, "services": []}
+    old = made_by_the_release(template, tmp_path / "old/shop", **small)
+    demands = "editions:\n  2:\n    layers: {unit: {forbid_imports: [json]}}\n"
+    append(
+        template.path / "template/styles/layered.yml",
+        demands + "    layout: {banned_words: [old]}\n",
+    )
+    append(template.path / HARNESS / "policy/rules.py", 'SINCE["shadowed-test"] = EDITION = 2\n')
+    replace(template.path / "template/questions.yml", "newest = 1", "newest = 2")
+    template.release("v1.1.0")
+    new = template.project(tmp_path / "new/shop", **small)
+    breaks = {
+        "tests/unit/test_a.py": "import json\n" + "def test_it(): assert json\n" * 2,
+        "src/shop/old.py": "",
+    }
+
+    update(commit(write(old, breaks)))
+
+    rules = ["banned-word", "forbidden-import", "shadowed-test"]
+    for project, level in ((old, "warn"), (write(new, breaks), "error")):
+        result = run_pytest(project, "--check-policy", code=level == "error", PYTHONPATH="src")
+        assert (result.rules, {f["level"] for f in result.findings}) == (rules, {level})
+    update(commit(old), edition=2)
+    assert tree(old)["tests/policy.toml"] == tree(new)["tests/policy.toml"]
+    assert not re.search(rb"\[editions", tree(new)["tests/policy.toml"])

@@ -21,16 +21,19 @@ def run(scratch: Path) -> None:
     projects.commit(plain, "v1.0.0")
 
     def copy(*words: str | Path) -> Cost:
-        return command(*projects.COPY, *words, Path(tempfile.mkdtemp(dir=scratch), "shop"))
+        return command(
+            *projects.COPY, *words, Path(tempfile.mkdtemp(dir=scratch), "shop")
+        ).on_processor()
 
-    header("Copy", "Against", "Seconds", "Time")
+    header("Copy", "Against", "CPU seconds", "CPU time")
     copies = {
-        "ours": partial(copy, ours),
+        "vendored": partial(copy, ours),
+        "package": partial(copy, "--data=harness=package", ours),
         "`--skip-tasks`": partial(copy, "--skip-tasks", ours),
         "one file": partial(copy, tiny),
-        "our files, with no Jinja or hook": partial(copy, plain),
+        "the vendored project, with no Jinja or hook": partial(copy, plain),
     }
-    whole, skipping, one, files = copies
-    for name, base in ((whole, skipping), (whole, one), (files, one)):
+    vendored, package, skipping, one, files = copies
+    for name, base in ((package, one), (vendored, one), (files, one), (vendored, skipping)):
         result = compare({base: copies[base], name: copies[name]}, 15)[name]
         row(name, base, f"{result.seconds:.2f}", result.time)

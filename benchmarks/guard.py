@@ -1,46 +1,95 @@
 """Trivial unit tests with every guard on, against bare pytest and two peers."""
 
 import shutil
-from functools import partial
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from . import projects
-from .measure import command, compare, header, row
+from .measure import Cost, command, compare, header, instructions, row
 
-PEERS = {
-    "pytest-socket": ["--disable-socket", "--allow-unix-socket"],
-    "pytest-test-categories": ["--test-categories-enforcement=strict"],
-}
-ROUNDS = {5_000: 21, 50_000: 5}
 PER_FILE = 100
+BARE, OURS, SLOWEST = "bare pytest", "teststrata, vendored", "pytest-test-categories"
+
+
+class Contender(NamedTuple):
+    python: Path
+    folder: Path
+    options: tuple[str, ...] = ()
+    codes: tuple[int, ...] = (0,)
+
+    def time(self, *more: str) -> Cost:
+        words = ["-m", "pytest", "-q", *self.options, *more]
+        return command(self.python, *words, cwd=self.folder, codes=self.codes).on_processor()
+
+    def count(self) -> int:
+        return instructions(self.python, "-m", "pytest", "-q", *self.options, cwd=self.folder)
 
 
 def run(scratch: Path) -> None:
-    ours = projects.project(scratch, *projects.BARE)
-    (ours / "tests/unit/test_package.py").unlink()
-    header("Tests", "With", "Seconds", "Time", "Memory")
-    pythons = {name: projects.environment(scratch / name, "pytest", name) for name in PEERS}
-    python = projects.environment(scratch / "plain", "pytest")
-    for count, rounds in ROUNDS.items():
-        _fill(ours, count, "")
-        bare, marked = (scratch / f"{name}-{count}" for name in ("bare", "marked"))
-        for copy in (bare, marked):
-            shutil.copytree(ours, copy, ignore=shutil.ignore_patterns("_harness", "conftest.py"))
-        _fill(marked, count, "import pytest\npytestmark = pytest.mark.small\n")
-        contenders = {
-            "bare pytest": partial(command, python, "-m", "pytest", "-q", cwd=bare),
-            "teststrata": partial(command, python, "-m", "pytest", "-q", cwd=ours),
-        }
-        for name, options in PEERS.items():
-            # In a large suite, a garbage collection can break pytest-test-categories' time limit.
-            folder, codes = (marked, (0, 1)) if "categories" in name else (bare, (0,))
-            words = ["-m", "pytest", "-q", *options]
-            contenders[name] = partial(command, pythons[name], *words, cwd=folder, codes=codes)
-        for name, result in compare(contenders, rounds).items():
-            row(f"{count:,}", name, f"{result.seconds:.1f}", result.time, f"{result.memory:.2f}")
+    if not shutil.which("valgrind"):
+        raise SystemExit("This benchmark counts instructions with valgrind: install that package.")
+    contenders = _contenders(scratch)
+    header("Tests", "With", "Instructions", "CPU seconds", "CPU time", "Memory")
+    for name, contender in contenders.items():
+        head = "import pytest\npytestmark = pytest.mark.small\n" if name == SLOWEST else ""
+        _fill(contender.folder, 5_000, head)
+    results = compare({name: contender.time for name, contender in contenders.items()}, 5)
+    with ThreadPoolExecutor(2) as pool:
+        counted = [name for name in contenders if name != SLOWEST]
+        counts = dict(zip(counted, pool.map(lambda n: contenders[n].count(), counted), strict=True))
+        for name, result in results.items():
+            ratio = f"{counts[name] / counts[BARE]:.3f}" if name in counts else ""
+            row("5,000", name, ratio, f"{result.seconds:.1f}", result.time, f"{result.memory:.2f}")
+
+        # Side by side, so that a single round of each meets the same machine.
+        pair = [contenders[BARE], contenders[OURS]]
+        for contender in pair:
+            _fill(contender.folder, 50_000)
+        list(pool.map(lambda contender: contender.time("--collect-only"), pair))
+        bare, ours = pool.map(Contender.time, pair)
+        time, memory = ours.seconds / bare.seconds, ours.memory / bare.memory
+        row("50,000", OURS, "", f"{ours.seconds:.1f}", f"{time:.2f}", f"{memory:.2f}")
 
 
-def _fill(project: Path, count: int, head: str) -> None:
+def _contenders(scratch: Path) -> dict[str, Contender]:
+    vendored = projects.project(scratch, *projects.BARE)
+    packaged = scratch / "packaged/shop"
+    data = [f"--data={answer}" for answer in (*projects.BARE, "harness=package")]
+    command(*projects.COPY, *data, scratch / "template", packaged)
+    for project in (vendored, packaged):
+        (project / "tests/unit/test_package.py").unlink()
+
+    def without_harness(name: str) -> Path:
+        ours = shutil.ignore_patterns("_harness", "conftest.py")
+        return Path(shutil.copytree(vendored, scratch / name, ignore=ours))
+
+    def python(name: str, *packages: str) -> Path:
+        return projects.environment(scratch / f"with-{name}", "pytest", *packages)
+
+    plain = python("nothing")
+    return {
+        BARE: Contender(plain, without_harness("bare")),
+        OURS: Contender(plain, vendored),
+        "teststrata, package": Contender(
+            python("ours", str(scratch / "template/harness")), packaged
+        ),
+        "pytest-socket": Contender(
+            python("socket", "pytest-socket"),
+            without_harness("sock"),
+            ("--disable-socket", "--allow-unix-socket"),
+        ),
+        # A garbage collection can break its time limit, and fail a test.
+        SLOWEST: Contender(
+            python("categories", SLOWEST),
+            without_harness("mark"),
+            ("--test-categories-enforcement=strict",),
+            codes=(0, 1),
+        ),
+    }
+
+
+def _fill(project: Path, count: int, head: str = "") -> None:
     tests = "".join(f"def test_{n}():\n    assert {n} + 1\n" for n in range(PER_FILE))
     for number in range(count // PER_FILE):
         (project / f"tests/unit/test_{number}.py").write_text(head + tests)

@@ -13,6 +13,11 @@ from typing import NamedTuple
 class Cost(NamedTuple):
     seconds: float
     memory: float = 1.0  # the peak, in the system's own unit
+    processor: float = 0.0  # seconds of the process and its children, in user and system mode
+
+    def on_processor(self) -> "Cost":
+        """Counted in processor time, which a busy machine disturbs less."""
+        return self._replace(seconds=self.processor)
 
 
 class Comparison(NamedTuple):
@@ -38,7 +43,16 @@ def command(
         if process.returncode not in codes:
             log.seek(0)
             raise SystemExit(f"{words} failed:\n{log.read().decode()[-3000:]}")
-    return Cost(seconds, usage.ru_maxrss)
+    return Cost(seconds, usage.ru_maxrss, usage.ru_utime + usage.ru_stime)
+
+
+def instructions(*words: str | Path, cwd: Path) -> int:
+    """How many a command executes, which does not depend on what else the machine does."""
+    with tempfile.TemporaryDirectory() as scratch:
+        counts = Path(scratch, "counts")
+        counter = ["valgrind", "--tool=cachegrind", "--cache-sim=no"]
+        command(*counter, f"--cachegrind-out-file={counts}", *words, cwd=cwd, PYTHONHASHSEED="0")
+        return int(counts.read_text().rpartition("summary:")[2])
 
 
 def compare(contenders: Mapping[str, Callable[[], Cost]], rounds: int) -> dict[str, Comparison]:

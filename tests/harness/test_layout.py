@@ -28,7 +28,7 @@ NEED_PYTEST = {
     *("checks.collected", "checks.command", "checks.credentials"),
     *("services.postgres", "services.servers", "services.valkey"),
     *("running.golden", "running.guest", "running.marks", "running.phases"),
-    *("running.ratchet", "running.selection", "running.timing"),
+    *("running.admission", "running.ratchet", "running.selection", "running.timing"),
 }
 SOURCES = {
     ".".join(path.relative_to(ROOT / HARNESS).with_suffix("").parts): path.read_text("utf-8")

@@ -29,11 +29,14 @@ if TYPE_CHECKING:
 PERMISSIONS = frozenset({"loopback", "network", "subprocess", "database", "files"})
 
 
-class Scope(NamedTuple):
+class Scope:
     """On whose behalf code runs: a test's, or nobody's while files are being imported."""
 
-    item: pytest.Item | None
-    allowed: frozenset[str]
+    __slots__ = ("allowed", "item")
+
+    def __init__(self, item: pytest.Item | None, allowed: frozenset[str]) -> None:
+        self.item = item
+        self.allowed = allowed
 
 
 class Access(NamedTuple):

@@ -19,7 +19,8 @@ class Outcomes:
         self.facts: dict[str, Any] = {}  # what a worker learns and the controller needs
         self.remarks: dict[str, None] = {}  # lines for the summary, each once
         self.from_tests: list[Verdict] = []
-        self._pending: dict[pytest.Item, dict[Finding, str]] = {}
+        self.pending: dict[pytest.Item, dict[Finding, str]] = {}  # until the phase's report
+        self._failures = Failures(self)
 
     def say(self, remark: str) -> None:
         self.remarks[remark] = None
@@ -28,7 +29,7 @@ class Outcomes:
         """Hold a finding against the running test, and say whether it is an error."""
         level = self.judge.level(finding, item, callers)
         if level:
-            self._pending.setdefault(item, {})[finding] = level
+            self.pending.setdefault(item, {})[finding] = level
         return level == "error"
 
     def fail(self, item: pytest.Item, *findings: Finding) -> None:
@@ -36,6 +37,11 @@ class Outcomes:
         errors = [finding for finding in findings if self.charge(item, finding)]
         if errors:
             raise Violation(errors[0].message)
+
+    def prepare_to_fail(self, config: pytest.Config) -> None:
+        """Before the report of a phase with findings. A run without any never pays for the hook."""
+        if not config.pluginmanager.is_registered(self._failures):
+            config.pluginmanager.register(self._failures)
 
     def verdicts(self) -> list[Verdict]:
         """Everything found in this run, in the order of the files."""
@@ -50,24 +56,6 @@ class Outcomes:
     def pytest_configure(self, config: pytest.Config) -> None:
         self.is_worker = hasattr(config, "workerinput")
         self.checking_only |= bool(config.getoption("collectonly"))
-
-    # Outermost, so that neither xfail nor a skip can hide a violation.
-    @pytest.hookimpl(wrapper=True, tryfirst=True)
-    def pytest_runtest_makereport(
-        self, item: pytest.Item, call: pytest.CallInfo[None]
-    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
-        report = yield
-        if item in self._pending:
-            found = self._pending.pop(item)
-            self.from_tests += [(level, finding) for finding, level in found.items()]
-            texts = [finding.text() for finding, level in found.items() if level == "error"]
-            if texts:
-                if report.failed and not (call.excinfo and call.excinfo.errisinstance(Violation)):
-                    texts.append(f"\n{report.longreprtext}")
-                report.outcome = "failed"
-                report.longrepr = "\n".join(texts)
-                vars(report).pop("wasxfail", None)
-        return report
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
@@ -89,3 +77,26 @@ class Outcomes:
             }
         elif "error" in self.judge.verdicts.values() and session.exitstatus == pytest.ExitCode.OK:
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
+
+
+class Failures:
+    def __init__(self, outcomes: Outcomes) -> None:
+        self.outcomes = outcomes
+
+    # Outermost, so that neither xfail nor a skip can hide a violation.
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_runtest_makereport(
+        self, item: pytest.Item, call: pytest.CallInfo[None]
+    ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
+        report = yield
+        if item in self.outcomes.pending:
+            found = self.outcomes.pending.pop(item)
+            self.outcomes.from_tests += [(level, finding) for finding, level in found.items()]
+            texts = [finding.text() for finding, level in found.items() if level == "error"]
+            if texts:
+                if report.failed and not (call.excinfo and call.excinfo.errisinstance(Violation)):
+                    texts.append(f"\n{report.longreprtext}")
+                report.outcome = "failed"
+                report.longrepr = "\n".join(texts)
+                vars(report).pop("wasxfail", None)
+        return report

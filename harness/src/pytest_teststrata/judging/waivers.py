@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..policy.files import nearest
 from ..policy.rules import RULES
 
-COMMENT = re.compile(r"#\s*waive\[([^\]]*)\]:?(.*)")
+COMMENT = r"#\s*waive\[([^\]]*)\]:?(.*)"
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
 
@@ -59,7 +59,7 @@ def _commented(
     lines: list[str], comments: list[tuple[int, str]], spans: list[tuple[int, int]]
 ) -> Iterator[Written]:
     for number, comment in comments:
-        if match := COMMENT.search(comment):
+        if match := re.search(COMMENT, comment):
             target = number  # a comment on a line of its own speaks for the next line of code
             while target < len(lines) and lines[target - 1].lstrip()[:1] in ("#", ""):
                 target += 1

@@ -130,7 +130,8 @@ class GoldenFiles:
                 # Lower case, because macOS and Windows take such names for one file.
                 name = self.policy.relative(file_of(item)).lower()
                 self._users.setdefault(name, []).append(item)
-        selected = any("golden" in getattr(item, "fixturenames", ()) for item in session.items)
+        candidates = session.items if self._users else ()
+        selected = any("golden" in getattr(item, "fixturenames", ()) for item in candidates)
         if (selected or self.update) and covers(session.config, self.policy.root / self.table.path):
             for path in self._unused():
                 if not (self.update and self._remove(path)):

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pytest
 from _pytest.mark.expression import Expression  # not public, but no other parser agrees with -m
@@ -56,6 +56,9 @@ class Marks:
         self.profiles: dict[pytest.Item, Profile] = {}  # every collected test, selected or not
         self.unread: dict[str, pytest.CollectReport] = {}  # files skipped or broken as a whole
         self._by_marks: dict[frozenset[str], Profile] = {}
+        # Siblings with no markers of their own share a profile, and come one after another.
+        self._parent: Node | None = None
+        self._plain: Profile | None = None
         self._shown: frozenset[str] | None = None
         self._hidden: dict[Path, frozenset[str]] = {}  # the folder's markers, by file
         self._by_fixture = [
@@ -98,10 +101,32 @@ class Marks:
         if not report.passed:
             self.unread[self.policy.relative(self._rootpath / report.fspath)] = report
 
-    def pytest_itemcollected(self, item: pytest.Item) -> None:
-        self.apply(item)
+    def pytest_itemcollected(self, item: Any) -> None:
+        if item.parent is self._parent and not item.own_markers and self._plain:
+            self.profiles[item] = item.strata_profile = self._plain
+        else:
+            self._apply(item)
 
-    def apply(self, item: pytest.Item) -> Profile:
+    def profile_of(self, item: pytest.Item) -> Profile:
+        """It is kept on the test as well, because pytest hashes a test slowly."""
+        profile: Profile | None = getattr(item, "strata_profile", None)
+        return profile or self._apply(item)
+
+    def kinds(self) -> Iterable[Profile]:
+        """Each profile that a test has had."""
+        return self._by_marks.values()
+
+    def review(self, items: list[pytest.Item]) -> set[pytest.Item]:
+        """Take in the markers that hooks have added, and return the tests that they change."""
+        changed, self._parent = set(), None
+        for item in items:
+            before = getattr(item, "strata_profile", None)
+            plain = item.parent is self._parent and not item.own_markers and self._plain
+            if not (plain and before is plain) and before is not self._apply(item):
+                changed.add(item)
+        return changed
+
+    def _apply(self, item: Any) -> Profile:
         """Add the markers that a test's present ones call for."""
         present = _marks_of(item)
         wanted = present.union(self._hidden.get(item.path, ())) if self._hidden else present
@@ -111,7 +136,9 @@ class Marks:
         profile = self._by_marks.get(wanted) or self._describe(wanted)
         if len(profile.marks) != len(present):
             self._add(item, profile.marks - present)
-        self.profiles[item] = profile
+        if not (item.own_markers or self._by_fixture):
+            self._parent, self._plain = item.parent, profile
+        self.profiles[item] = item.strata_profile = profile
         return profile
 
     def _describe(self, names: frozenset[str]) -> Profile:

@@ -20,6 +20,7 @@ class Phases:
         self.marks = marks
         self.guard = guard
         self.timing = timing
+        self._pending = guard.outcomes.pending
         self._requests: dict[Any, pytest.FixtureRequest] = {}  # of the live shared fixtures
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
@@ -34,54 +35,64 @@ class Phases:
     def pytest_collection_finish(self) -> None:
         self.guard.scope = None
 
+    # These three are most of what the harness costs a test, so their usual path calls no helper.
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Phase:
-        self._profile = self.marks.profiles.get(item) or self.marks.apply(item)
-        self._scope = Scope(item, self._profile.allowed)
-        self.guard.running = item
-        self.timing.start(item, self._profile)
-        self._enter()
+        guard, timing = self.guard, self.timing
+        profile = self.marks.profile_of(item)
+        guard.running = item
+        timing.start(item, profile)
+        guard.scope = self._scope = Scope(item, profile.allowed)
+        timing.since = since = timing.now()
         try:
             return (yield)
         finally:
-            self._leave(item)
+            timing.since = guard.scope = None
+            timing.spent += timing.now() - since
+            if guard.shared or self._pending:
+                self._settle(item, timed=False)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Phase:
-        self._enter()
+        guard, timing = self.guard, self.timing
+        guard.scope = self._scope
+        timing.since = since = timing.now()
         try:
             return (yield)
         finally:
-            self._leave(item)
-            self.timing.check(item, self._profile)
+            timing.since = guard.scope = None
+            timing.spent += timing.now() - since
+            if guard.shared or self._pending or timing.spent > timing.surely_enough:
+                self._settle(item, timed=True)
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_teardown(self, item: pytest.Item) -> Phase:
-        self._enter()
+        guard, timing = self.guard, self.timing
+        guard.scope = self._scope
+        timing.since = since = timing.now()
         try:
             return (yield)
         finally:
-            self._leave(None)
-            self.timing.stop()
-            self.timing.check(item, self._profile)
-            self.guard.running = None
+            timing.since = guard.scope = guard.running = None
+            timing.spent += timing.now() - since
+            timing.stop()
+            if self._pending or timing.spent > timing.surely_enough:
+                self._settle(item, timed=True)
             # pytest would hand the refusal to every later test, the permitted ones too.
-            while self.guard.spoiled:
-                fixture: Any = self.guard.spoiled.pop()
+            while guard.spoiled:
+                fixture: Any = guard.spoiled.pop()
                 if fixture in self._requests:
                     fixture.finish(self._requests[fixture])
 
-    def _enter(self) -> None:
-        self.guard.scope = self._scope
-        self.timing.since = self.timing.now()
-
-    def _leave(self, item: Any) -> None:
-        timing = self.timing
-        timing.spent += timing.now() - (timing.since or 0.0)
-        timing.since = self.guard.scope = None
-        if self.guard.shared and getattr(item, "_request", None):
+    def _settle(self, item: Any, timed: bool) -> None:
+        """Charge the test with what this phase has shown, in time for the phase's report."""
+        if self.guard.running and getattr(item, "_request", None):
             # No public name tells which definition of a fixture a test was given.
             self.guard.check_shared(self._scope, item._request._fixture_defs)
+        if timed:
+            self.timing.check(item, self.marks.profile_of(item))
+        if self._pending:
+            self.guard.outcomes.prepare_to_fail(item.config)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_fixture_setup(

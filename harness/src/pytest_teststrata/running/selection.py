@@ -1,8 +1,7 @@
-"""Decides which tests run: the default filter, `--suite`, and tests that need keys."""
+"""Decides which tests run: the default filter, `--suite`, and `-m`."""
 
 from __future__ import annotations
 
-import os
 from collections import Counter
 from collections.abc import Callable, Iterator
 
@@ -12,6 +11,7 @@ from ..judging.findings import Finding
 from ..judging.outcomes import Outcomes
 from ..policy.files import InputError, nearest, within
 from ..policy.loader import markers_in
+from .admission import Admission
 from .marks import Marks, Profile, registered_markers, selector
 
 
@@ -23,7 +23,6 @@ class Selection:
         self.judge = outcomes.judge
         self.policy = policy = marks.policy
         self.suite_name: str | None = config.getoption("strata_suite")
-        self._refused: dict[pytest.Item, list[Finding]] = {}
         suites = policy.tables.suites
         for name, suite in suites.items():
             try:
@@ -46,31 +45,29 @@ class Selection:
     # `trylast` but registered later, so it shards what is left after this one.
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
-        wanted = self._filter()
+        changed, selects = self.marks.review(items), self._filter()
+        unwanted = {profile.marks for profile in self.marks.kinds() if not selects(profile.marks)}
         kept: list[pytest.Item] = []
         dropped: list[pytest.Item] = []
-        for item in items:
-            before = self.marks.profiles.get(item)
-            profile = self.marks.apply(item)
-            keep = wanted(item, profile)
-            if keep and profile is not before:
+        for item in items if unwanted or changed else ():
+            profile = self.marks.profile_of(item)
+            keep = profile.marks not in unwanted or (not self.suite and self._named(item))
+            if keep and changed and item in changed:
                 keep = self._passes_dash_m(profile)
             (kept if keep else dropped).append(item)
         if dropped:
             self.config.hook.pytest_deselected(items=dropped)
             items[:] = kept
-        self.outcomes.facts["selected"] = len(kept)
+        self.outcomes.facts["selected"] = len(items)
         if dropped and not self.suite:
             self._say_what_was_left_out(dropped)
 
-    def _filter(self) -> Callable[[pytest.Item, Profile], bool]:
+    def _filter(self) -> Callable[[frozenset[str]], bool]:
         if self.suite:
-            selects = selector(self.suite.select)
-            return lambda item, profile: selects(profile.marks)
+            return selector(self.suite.select)
         if self.config.getoption("markexpr") or "-m" in self.config.invocation_params.args:
-            return lambda item, profile: True
-        leave_out = frozenset(self.policy.tables.run.leave_out)
-        return lambda item, profile: leave_out.isdisjoint(profile.marks) or self._named(item)
+            return lambda marks: True
+        return frozenset(self.policy.tables.run.leave_out).isdisjoint
 
     def _passes_dash_m(self, profile: Profile) -> bool:
         """pytest applied -m before a late marker's implications were added: apply it again."""
@@ -98,17 +95,23 @@ class Selection:
             )
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        running = set() if self.outcomes.checking_only else set(session.items)
-        for item, finding in self._misfits():
+        refused: dict[pytest.Item, list[Finding]] = {}
+        misfits = list(self._misfits())
+        running = set(session.items) if misfits and not self.outcomes.checking_only else set()
+        for item, finding in misfits:
             if item in running and self.judge.level(finding, item) == "error":
-                self._refused.setdefault(item, []).append(finding)
+                refused.setdefault(item, []).append(finding)
             else:
                 self.judge.add(finding, item)
+        if refused or any(profile.needs_keys for profile in self.marks.kinds()):
+            admission = Admission(self.marks, self.outcomes, self.suite, refused)
+            self.config.pluginmanager.register(admission)
 
     def _misfits(self) -> Iterator[tuple[pytest.Item, Finding]]:
         known = registered_markers(self.config)
         never = self.policy.tables.layout.never_collect
-        for item, profile in self.marks.profiles.items():
+        all_known = all(profile.marks <= known for profile in self.marks.kinds())
+        for item, profile in self.marks.profiles.items() if never or not all_known else ():
             if not profile.marks <= known:
                 for name in sorted(profile.marks - known):
                     message = f"has the unknown marker {name!r}; {nearest(name, known)}"
@@ -116,24 +119,6 @@ class Selection:
             if never and within(self.policy.relative(item.path), never):
                 message = "lies in a folder that is never collected"
                 yield item, self.judge.about(item, "never-collected", message)
-
-    # A plain hook runs after pytest's own skip marks and before any fixture.
-    def pytest_runtest_setup(self, item: pytest.Item) -> None:
-        if item in self._refused:
-            self.outcomes.fail(item, *self._refused[item])
-        profile = self.marks.profiles.get(item)
-        if profile and profile.needs_keys and (missing := self._missing_keys(item, profile)):
-            if self.suite and self.suite.credentials:
-                finding = self.judge.about(item, "missing-credentials", f"needs {missing}")
-                self.outcomes.fail(item, finding)
-            pytest.skip(f"needs {missing} in the environment")
-
-    def _missing_keys(self, item: pytest.Item, profile: Profile) -> str:
-        markers = self.policy.tables.markers
-        keys = {key for name in profile.marks if name in markers for key in markers[name].keys}
-        if "credentialed" in markers and "live" in markers["credentialed"].implies:
-            keys.update(str(k) for mark in item.iter_markers("credentialed") for k in mark.args)
-        return ", ".join(sorted(key for key in keys if not os.environ.get(key)))
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:

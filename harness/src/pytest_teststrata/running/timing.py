@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import faulthandler
 import gc
+import math
 import os
 import signal
 import sys
@@ -37,6 +38,9 @@ class Timing:
         self.item: pytest.Item | None = None
         self.spent = 0.0
         self.since: float | None = None  # when the present phase began; None between phases
+        self.surely_enough = 0.0  # up to here, `check` could find nothing
+        self._profile: Profile | None = None
+        self._stop_seconds = 0.0
         self._excused = 0  # how many shared fixtures and full garbage collections are under way
         self._excused_since = 0.0
         self._limit = 0.0
@@ -76,7 +80,12 @@ class Timing:
     def start(self, item: pytest.Item, profile: Profile) -> None:
         self.item, self.spent, self._told, self._debugging = item, 0.0, False, False
         self._modules = len(sys.modules)
-        self._limit = limit = min(profile.stop_seconds * self.scale, 1e8)
+        if profile is not self._profile:
+            self._profile = profile
+            self._stop_seconds = min(profile.stop_seconds * self.scale, 1e8)
+            limits = filter(None, [profile.max_seconds, self.run.slow_seconds])
+            self.surely_enough = min(limits, default=math.inf) * self.scale
+        self._limit = limit = self._stop_seconds
         if not limit:
             return
         if not self._has_alarm:
@@ -90,7 +99,7 @@ class Timing:
                 return  # pytest-timeout is in charge
             signal.signal(signal.SIGALRM, self._handler)
         self._armed = True
-        signal.setitimer(signal.ITIMER_REAL, limit, min(limit, 1.0))
+        signal.setitimer(signal.ITIMER_REAL, limit, limit if limit < 1 else 1.0)
 
     def stop(self) -> None:
         if self._armed and self._has_alarm:

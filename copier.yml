@@ -5,6 +5,7 @@ _envops:
   undefined: jinja2.StrictUndefined  # else a stray `${{ x }}` silently becomes `$`
   trim_blocks: true
   lstrip_blocks: true
+  optimized: false  # each template is rendered about once, so optimizing it only costs time
 _external_data:
   stored: "{{ _copier_conf.answers_file }}"
 

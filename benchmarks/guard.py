@@ -22,7 +22,7 @@ class Contender(NamedTuple):
         words = ["-m", "pytest", "-q", *self.options, *more]
         return command(self.python, *words, cwd=self.folder, codes=self.codes).on_processor()
 
-    def count(self) -> int:
+    def instructions(self) -> int:
         return instructions(self.python, "-m", "pytest", "-q", *self.options, cwd=self.folder)
 
 
@@ -37,7 +37,9 @@ def run(scratch: Path) -> None:
     results = compare({name: contender.time for name, contender in contenders.items()}, 5)
     with ThreadPoolExecutor(2) as pool:
         counted = [name for name in contenders if name != SLOWEST]
-        counts = dict(zip(counted, pool.map(lambda n: contenders[n].count(), counted), strict=True))
+        counts = dict(
+            zip(counted, pool.map(lambda n: contenders[n].instructions(), counted), strict=True)
+        )
         for name, result in results.items():
             ratio = f"{counts[name] / counts[BARE]:.3f}" if name in counts else ""
             row("5,000", name, ratio, f"{result.seconds:.1f}", result.time, f"{result.memory:.2f}")

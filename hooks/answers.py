@@ -1,5 +1,6 @@
 """The answers file, and what must be mended in it for later updates to work."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ class Answers:
                 "This copy of the template is not a git repository. To be able to update, "
                 f"set _src_path in {self.path} to the template's git URL{rest}."
             ]
-        if git.line("log", "-1", "--format=%s", cwd=template.ROOT) != DRAFT:
+        tagged = not re.search(r"(^|-g)[0-9a-f]{4,}$", str(self.values["_commit"]))
+        if tagged or git.line("log", "-1", "--format=%s", cwd=template.ROOT) != DRAFT:
             return []
         # Copier recorded a commit that exists only in its temporary clone.
         base = git.line("describe", "--tags", "--always", "HEAD~", cwd=template.ROOT)

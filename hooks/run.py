@@ -1,5 +1,6 @@
 """Copier calls this file: run.py STAGE ANSWERS_FILE [OPTIONS_AS_JSON]."""
 
+import gc
 import io
 import json
 import sys
@@ -21,6 +22,7 @@ def main(stage: str, answers_file: str, options: str = "{}") -> int:
 
 if __name__ == "__main__":
     sys.dont_write_bytecode = True
+    gc.disable()  # it is over in a moment, and most of what it makes is syntax trees
     # The template's own harness judges, never the project's copy or an installed one.
     root = Path(__file__).resolve().parent.parent
     sys.path[:1] = [str(root), str(root / "harness/src")]

@@ -46,8 +46,10 @@ harness_requirement:
   default: ""
   # A version that is rendered again, for an update, is given the pin that it had.
   validator: >-
-    {% from 'template/harness/pin.jinja' import fault %}
-    {{ '' if 'harness_pin' in _copier_conf.data else fault(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}
+    {% if (harness_requirement or '_commit' not in _copier_answers) and 'harness_pin' not in _copier_conf.data %}
+    {% from 'template/harness/pin_fault.jinja' import fault %}
+    {{ fault(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}
+    {% endif %}
 
 # Computed anew for each version, and written to the answers file for the hooks.
 harness_pin:

@@ -64,7 +64,7 @@ def test_an_organisations_requirement_gets_the_version():
     ],
 )
 def test_which_requirements_are_refused(requirement, version, cause):
-    macros = hook_template._environment().get_template("template/harness/pin.jinja").module
+    macros = hook_template._environment().get_template("template/harness/pin_fault.jinja").module
 
     said = macros.fault(requirement, {"_commit": version}, HASH).strip()
 

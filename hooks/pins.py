@@ -28,7 +28,9 @@ def follow(old: str, new: str) -> Iterator[str]:
     files = [path for path in git.paths("ls-files") if Path(path).is_file()]
     names = [re.split(r"[^\w.-]", pin)[0] for pin in (old, new) if pin]
     spelled = "|".join(re.sub(r"[-_.]+", "[-_.]+", name) for name in names)
-    mention = re.compile(rf"^[^#\n]*(?<![\w/-])(?:{spelled})(?![\w-]).*".encode(), re.I | re.M)
+    mention = re.compile(
+        rf"^(?:[^#\n]|#egg=)*(?<![\w/-])(?:{spelled})(?![\w-]).*".encode(), re.I | re.M
+    )
     listed = False
     for path in filter(HOLDERS.fullmatch, files):
         before = Path(path).read_bytes()

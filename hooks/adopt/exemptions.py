@@ -18,7 +18,7 @@ PRE_COMMIT = ".pre-commit-config.yaml"
 # These judge or rewrite Python files, and heed none of the comments that head ours.
 DEAF_HOOKS = frozenset(
     "absolufy-imports add-trailing-comma autoflake autopep8 bandit docformatter "
-    "double-quote-string-fixer fix-encoding-pragma insert-license interrogate name-tests-test "
+    "double-quote-string-fixer fix-encoding-pragma insert-license name-tests-test "
     "pycln pycodestyle pydocstyle pyflakes python-check-blanket-type-ignore pyupgrade refurb "
     "reorder-python-imports unimport vulture yapf yesqa".split()
 )
@@ -59,6 +59,8 @@ def for_vendored(survey: Survey, conftest: Path, created: bool) -> Iterator[str]
     if _where(survey, r"\bpylint\b") and (name := _shared_name(survey, harness)):
         why = f"pylint may take the harness's `{name}` for yours"
         yield _add(why, "pylint's arguments", f"--ignore-paths=^{harness}/")
+    if _where(survey, r"\binterrogate\b"):  # it finds its files itself, even under pre-commit
+        yield _extend("interrogate counts docstrings", "tool.interrogate.exclude", [harness])
     yield from _pre_commit(harness)
     yield from _shipped_tests(survey)
 

@@ -35,6 +35,8 @@ def how_to_add(requirement: str, files: list[str]) -> str:
         *own.get("group", own.get("dev-dependencies", {})),
     ]
     group = [*_for_tests(groups), "dev"][0]
+    if tool == "pip":  # before 24.1 it takes a local repository only in this older form
+        requirement = re.sub(r"^(\S+) @ (git\+file:.*#)", r"\2egg=\1&", requirement)
     # A group, never an extra: an index refuses a package whose extras name a git URL. With
     # --raw, uv writes no bare name beside a source that other tools would not read.
     words = {

@@ -111,3 +111,14 @@ def test_an_interruption_leaves_nothing_half_done(released, tmp_path):
     ] * 3
     assert list(map(state, repositories)) == before
     assert subprocess.call(["git", "fsck"], cwd=repositories[1]) == 0
+
+
+def test_a_fleet_can_take_the_package(released, tmp_path):
+    repository = commit(write(tmp_path / "lib", FLAT | {"uv.lock": ""}))
+    words = ["--template", released / "template", "--trust", "-d", "harness=package", "--write"]
+
+    out = fleet(tmp_path, "adopt", "lib", *words)
+
+    assert "uv add --raw --group dev 'pytest-teststrata @ git+file://" in out
+    git(repository, "merge", "teststrata/adopt")
+    assert "current" in fleet(tmp_path, "status", "lib")

@@ -101,10 +101,12 @@ def test_the_command_is_that_of_the_repositorys_tool(tmp_path, monkeypatch, file
 
 def test_the_pin_moves_however_a_tool_wrote_it(tmp_path, monkeypatch):
     def files(requirement, tag):
-        table = f'{{git = "https://git.example.invalid/t.git", rev = "{tag}"}}'
+        url = "https://git.example.invalid/t.git"
+        table = f'{{git = "{url}", rev = "{tag}"}}'
         return {
             "pyproject.toml": f'version = "v1.0"\npytest_teststrata = {table}\n'.encode(),
             "requirements/test.txt": f"other==v1.0\r\n{requirement}\r\n".encode(),
+            "dev-requirements.txt": f"git+{url}@{tag}#egg=pytest-teststrata\n".encode(),
             "tox.ini": f"deps = {GIT.format('https://git.example.invalid/fork', 'v1.0')}".encode(),
             "CHANGES.md": OLD.encode(),
             "poetry.lock": OLD.encode(),

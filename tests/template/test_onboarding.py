@@ -15,6 +15,7 @@ from tests.support.shell import append, commit, git, replace, run, tree, write
 from tests.support.template import HARNESS, answers_of, update
 
 WORKFLOW = ".github/workflows/teststrata.yml"
+DAILY = ("flat", "own-hooks", "windows")
 
 
 def pytest_in(repository, *arguments, code=None, python=sys.executable):
@@ -35,7 +36,10 @@ def policy_of(repository):
     return parse_toml((repository / "tests/policy.toml").read_text())
 
 
-@pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.parametrize(
+    "shape",
+    [pytest.param(name, marks=[] if name in DAILY else pytest.mark.slow) for name in SHAPES],
+)
 def test_the_same_tests_give_the_same_results(template, tmp_path, shape):
     files, arguments = SHAPES[shape]
     repository = commit(write(tmp_path / "repo", files))

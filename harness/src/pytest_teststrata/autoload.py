@@ -27,7 +27,7 @@ def pytest_load_initial_conftests(early_config: pytest.Config, args: list[str]) 
     policy = None if entry.running(manager) else _policy_of_run(early_config, args)
     if policy:
         copy = policy.with_name("_harness")
-        if all((copy / name).is_file() for name in ("entry.py", "plugin.py")):
+        if _is_vendored(copy):
             runpy.run_path(str(copy / "entry.py"))["attach"](manager)
         else:
             entry.attach(manager, policy=policy)
@@ -36,13 +36,19 @@ def pytest_load_initial_conftests(early_config: pytest.Config, args: list[str]) 
         manager.register(StandingBy(folder))
 
 
+def _is_vendored(folder: Path) -> bool:
+    """Not the stubs that lead here, beside which a switch may have kept an edited plugin.py."""
+    whole = all((folder / name).is_file() for name in ("entry.py", "plugin.py"))
+    return whole and f"from {__package__}.entry".encode() not in (folder / "entry.py").read_bytes()
+
+
 def _policy_of_run(config: pytest.Config, args: list[str]) -> Path | None:
     here = config.invocation_params.dir
     words = [w for w in config.known_args_namespace.file_or_dir if _exists(here, w)]
     # pytest does not know every option yet, and takes the value of an unknown one for a path.
     unknown = {word for word in args if word.startswith("-") and "=" not in word}
     unknown &= set(config._parser.parse_known_and_unknown_args(args)[1]) if words else set()
-    doubtful = {value for option, value in zip(args, args[1:]) if option in unknown}  # noqa: B905, RUF007
+    doubtful = {value for option, value in zip(args, args[1:]) if option in unknown}
     groups = [[here / w.partition("::")[0] for w in words if w not in doubtful]]
     if not groups[0]:
         groups = [[here], [here / word.partition("::")[0] for word in words]]

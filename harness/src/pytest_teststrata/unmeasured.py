@@ -15,7 +15,7 @@ from typing import Any
 HERE = os.path.normcase(os.path.dirname(os.path.realpath(__file__)))
 
 
-@functools.cache
+@functools.lru_cache(maxsize=None)
 def hide_from_coverage() -> None:
     data = getattr(sys.modules["coverage"], "CoverageData", None)
     for name in ("add_lines", "add_arcs", "add_file_tracers", "touch_files"):

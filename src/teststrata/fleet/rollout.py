@@ -177,7 +177,7 @@ class Rollout:
         if done.returncode and not (found and trouble):
             said = trouble or re.findall(r"^.* failed: (.*)", done.stdout, re.MULTILINE)
             raise Refusal(git.redact(said[-1] if said else _cause(done.stderr)))
-        notes = re.findall(r"^Note: (?!Git ignores)(.*)", done.stdout, re.MULTILINE)
+        notes = re.findall(r"^Note: (?!Git ignores)(.*(?:\n    .*)*)", done.stdout, re.MULTILINE)
         return ", ".join(trouble), tuple(notes)
 
 

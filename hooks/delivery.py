@@ -65,6 +65,8 @@ def _unload_vendored() -> Iterator[str]:
         else:
             path.write_bytes(rest)
         yield f"Took the loader out of {path.as_posix()}: pytest finds the package by itself."
+        if rest and conftest.OWN_TITLE.encode() in rest:
+            yield f"Note: {path.as_posix()} still has the comments that hide it from your tools."
 
 
 def _keep_named_stubs(answers: Answers) -> Iterator[str]:

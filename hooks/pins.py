@@ -5,19 +5,12 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from . import git
-from .adopt import install
+from .adopt import dependency
 
-HOLDERS = re.compile(
-    r"(.*/)?(pyproject\.toml|Pipfile|setup\.(cfg|py)|tox\.(ini|toml)|noxfile\.py|hatch\.toml"
-    r"|environment\.ya?ml|\.gitlab-ci\.yml)|.*(requirements|constraints).*\.(txt|in)"
-    r"|\.github/workflows/.*"
+# Prose tells of the past, and a lock file is its tool's to write.
+LEFT_ALONE = re.compile(
+    r"\.(md|rst|lock)$|(^|/)(pylock\.|\.copier-answers|(?i:change|news|history))"
 )
-LOCKS = {
-    "uv.lock": "uv lock",
-    "poetry.lock": "poetry lock",
-    "pdm.lock": "pdm lock --update-reuse",
-    "Pipfile.lock": "pipenv lock --dev",
-}
 OUR_WORKFLOW = ".github/workflows/teststrata.yml"
 
 
@@ -25,41 +18,47 @@ def follow(old: str, new: str) -> Iterator[str]:
     """Either pin is empty where the harness is vendored. Yields what the user should be told."""
     if old == new:
         return
-    files = [path for path in git.paths("ls-files") if Path(path).is_file()]
     names = [re.split(r"[^\w.-]", pin)[0] for pin in (old, new) if pin]
     spelled = "|".join(re.sub(r"[-_.]+", "[-_.]+", name) for name in names)
-    mention = re.compile(
-        rf"^(?:[^#\n]|#egg=)*(?<![\w/-])(?:{spelled})(?![\w-]).*".encode(), re.I | re.M
-    )
-    listed = False
-    for path in filter(HOLDERS.fullmatch, files):
+    requirement, listed = _requirements_of(spelled), False
+    for path in git.line("grep", "-lziIE", f"{spelled}|subdirectory=harness").split("\0"):
+        if not path or LEFT_ALONE.search(path):
+            continue
         before = Path(path).read_bytes()
-        after = mention.sub(lambda line: _moved(line[0], old, new), before) if new else before
+        after = requirement.sub(lambda found: _moved(found[0], old, new), before) if new else before
         if after != before:
             Path(path).write_bytes(after)
-        lines = mention.findall(after)
-        listed |= bool(lines) and path != OUR_WORKFLOW
-        if lines and not new:
+        texts = requirement.findall(after)
+        listed |= bool(texts) and path != OUR_WORKFLOW
+        if texts and not new:
             yield f"Note: {path} still names {names[0]}. Remove it: the vendored copy runs instead."
-        elif any(not _pins(line, new) and re.search(rb"[@=<>]", line) for line in lines):
+        elif not all(_pins(text, new) or b"index" in text for text in texts):
             yield f"Note: {path} pins the harness in its own way. This version's is: {new}"
     if new and not listed:
-        yield f"Note: {install.how_to_add(new, files)}"
+        yield f"Note: {dependency.how_to_add(new, git.paths('ls-files'))}"
         return
-    for lock, command in LOCKS.items():
-        if lock in files:
-            yield f"Note: {lock} must follow the change of the harness: run `{command}`."
+    for lock, command in dependency.how_to_lock(names[-1] if new else "").items():
+        yield f"Note: {lock} must follow the change of the harness: run `{command}`."
+
+
+def _requirements_of(name: str) -> re.Pattern[bytes]:
+    """A TOML table of that name; or a line that requires it, by its name or by its folder."""
+    table = rf"^\[.*\.[\"']?(?:{name})[\"']?\].*(?:\n[^\[\r\n].*)*"
+    named = rf"[^#\n]*(?<![\w/-])(?:{name})[\"']?[ \t]*[\"']?[ \t]*(?:[@=<>]|[~!]=)"
+    by_url = rf"[^#\n]*#(?:egg=(?:{name})|subdirectory=harness)\b"
+    return re.compile(rf"{table}|^(?:{named}|{by_url}).*".encode(), re.IGNORECASE | re.MULTILINE)
 
 
 def _parts(pin: str) -> list[bytes]:
     """What a tool keeps of a pin, however it writes it: a git URL and its ref, or the version."""
     if source := re.search(r"git\+(.*)@([^#@]*)", pin):
-        return [source[1].encode(), source[2].encode()]
+        return [source[1].removeprefix("file://").encode(), source[2].encode()]
     return [version.encode() for version in re.findall(r"[=<>] *([\w.*+!-]+)", pin)[:1]]
 
 
 def _alone(part: bytes) -> bytes:
-    return rb"(?<![\w.-])" + re.escape(part) + rb"(?![\w.-])"
+    start = b"" if part.startswith(b"/") else rb"(?<![\w.-])"  # a path may follow its host
+    return start + re.escape(part) + rb"(?![\w.-])"
 
 
 def _pins(line: bytes, pin: str) -> bool:
@@ -67,11 +66,16 @@ def _pins(line: bytes, pin: str) -> bool:
     return pin.encode() in line or bool(parts and all(re.search(_alone(p), line) for p in parts))
 
 
+def _alike(old: str, new: str) -> bool:
+    """Whether one's parts can stand in the places of the other's."""
+    return len(_parts(old)) == len(_parts(new)) and ("+file:" in old) == ("+file:" in new)
+
+
 def _moved(line: bytes, old: str, new: str) -> bytes:
     if not old or _pins(line, new):
         return line
     line, found = re.subn(re.escape(old.encode()) + rb"(?![\w.-])", lambda _: new.encode(), line)
-    if not found and _pins(line, old) and len(_parts(old)) == len(_parts(new)):
+    if not found and _pins(line, old) and _alike(old, new):
         for was, now in zip(_parts(old), _parts(new), strict=True):
             line = now.join(re.split(_alone(was), line))
     return line

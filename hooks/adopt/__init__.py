@@ -7,14 +7,14 @@ from pathlib import Path
 
 from .. import git, template, validate
 from ..answers import Answers
-from . import conftest, exemptions, install, layers, policy
+from . import conftest, dependency, exemptions, install, layers, policy
 from .survey import Survey, SurveyError
 
 WORKFLOW = ".github/workflows/teststrata.yml"
 # Two branches that each mend a violation delete neighbouring lines. That is no conflict.
 ATTRIBUTES = b"/baseline.txt merge=union\n"
 NO_WEEKLY_UPDATE = (
-    "`copier update` moves the pin. For a weekly pull request that does, add -d weekly_update=true."
+    "No weekly update workflow was added. To get it: copier update -d weekly_update=true"
 )
 
 
@@ -65,7 +65,7 @@ def _onboard(answers: Answers, ask: bool, notes: list[str], changes: Changes) ->
         changes.write(attributes, ATTRIBUTES)
 
     if answers.pin:
-        notes.append(install.how_to_add(answers.pin, survey.files))
+        notes.append(dependency.how_to_add(answers.pin, survey.files))
     else:
         notes += load_vendored(survey, changes)
     added = [answers.path.as_posix(), *(path.as_posix() for path in changes.created())]

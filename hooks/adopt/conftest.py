@@ -8,12 +8,13 @@ import warnings
 from pathlib import Path
 
 from .. import template
+from . import config
 from .survey import Survey
 
 # One statement, so that one comment can quiet every linter. It binds no name and uses no result,
 # which leaves a type checker nothing to judge. The two spaces after `noqa:` make flake8, whose
 # plugins are unknown, pass over the whole line, while ruff reads the list that it insists on.
-ABOVE = ["# Load teststrata, which enforces the policy.", "# fmt: off"]
+ABOVE = ["# Loads teststrata.", "# fmt: off"]
 CALL = '__import__("runpy").run_path(__file__.rpartition("conftest")[0] + {entry}, {names})'
 QUIET = "  # noqa:  E501, Q000, PLC2801, RUF100{more}  # pylint: disable=I0011,I,C0301,W1405"
 BELOW = ["# fmt: on"]
@@ -30,7 +31,7 @@ def loader(survey: Survey) -> tuple[Path, bytes, str]:
     if "double-quote-string-fixer" in survey.settings:  # it heeds no comment
         call = call.replace('"', "'")
     # This rule exists only in ruff's preview, and older versions object to its name.
-    more = ", RUF105" if re.search(r"^preview *= *true|--preview", survey.settings, re.M) else ""
+    more = ", RUF105" if _ruff_previews(survey) else ""
     if not path.exists():
         text = f"{_header().replace(', RUF105', more)}{DOCSTRING}\n\n{call}\n"
         return path, text.encode(), text
@@ -50,9 +51,10 @@ def without_loader(content: bytes) -> bytes | None:
     for node in reversed(ours):
         first = min(part.lineno for part in [node, *getattr(node, "decorator_list", [])]) - 1
         last = node.end_lineno or node.lineno
-        above, below = lines[max(first - len(ABOVE), 0) : first], lines[last : last + len(BELOW)]
-        if [line.decode("latin-1").strip() for line in above + below] == ABOVE + BELOW:
-            first, last = first - len(ABOVE), last + len(BELOW)
+        while first and lines[first - 1].decode("latin-1").strip() in ABOVE:
+            first -= 1
+        if b"# fmt: off" in b"".join(lines[first:last]) and lines[last:]:
+            last += lines[last].decode("latin-1").strip() in BELOW
         while first and not lines[first - 1].strip():
             first -= 1
         del lines[first:last]
@@ -64,6 +66,13 @@ def without_loader(content: bytes) -> bytes | None:
 def _loads_the_harness(node: ast.stmt) -> bool:
     alone = isinstance(node, ast.Expr) or getattr(node, "name", "") == "pytest_load_teststrata"
     return alone and all(word in ast.unparse(node) for word in ("run_path", "_harness/entry.py"))
+
+
+def _ruff_previews(survey: Survey) -> bool:
+    tables = [config.read_toml("pyproject.toml").get("tool", {}).get("ruff", {})]
+    tables += map(config.read_toml, ("ruff.toml", ".ruff.toml"))
+    chosen = any(t.get("lint", {}).get("preview", t.get("preview")) for t in tables)
+    return chosen or "--preview" in survey.settings
 
 
 def _header() -> str:

@@ -32,28 +32,28 @@ SDIST_LISTS = (
 
 
 def for_vendored(survey: Survey, conftest: Path, created: bool) -> Iterator[str]:
-    harness = f"{survey.tests_dir}/_harness"
+    harness, loader = f"{survey.tests_dir}/_harness", conftest.as_posix()
     if file := _where(survey, r"disable[-_]noqa(?! *= *(?i:false|0))"):
         ini = file if file in ("setup.cfg", "tox.ini") else ".flake8"
-        line = f"extend-exclude = {harness}/*,{conftest.as_posix()}"
-        yield _add("flake8 is set to heed no `noqa`", f"[flake8] in {ini}", line)
+        why, paths = "flake8 is set to heed no `noqa`", f"{harness}/*,{loader}"
+        yield _extend_ini(why, ini, "flake8", "extend-exclude", paths)
+    if file := _where(survey, r"(?m)^\[pycodestyle\]"):
+        why, paths = "pycodestyle heeds no comment for a whole file", f"_harness,{loader}"
+        yield _extend_ini(why, file, "pycodestyle", "exclude", paths)
     if _where(survey, r"enableTypeIgnoreComments\W+false|basedpyright"):
-        why, paths = "pyright is set to heed no `type: ignore`", json.dumps([harness])
-        if Path("pyrightconfig.json").exists():
-            yield _add(why, "pyrightconfig.json", f'"ignore": {paths},')
-        else:
-            table = "basedpyright" if "[tool.basedpyright" in survey.settings else "pyright"
-            yield _extend(why, f"tool.{table}.ignore", [harness])
+        yield _for_pyright(survey, harness)
     if file := _where(survey, r"include_namespace_packages *= *(?i:true|1|yes|on)"):
         why, pattern = "coverage searches every folder for unused files", f"{harness}/*"
-        if file == "pyproject.toml":
-            yield _extend(why, "tool.coverage.report.omit", [pattern])
+        if file.endswith(".toml"):
+            yield _extend(why, "tool.coverage.report.omit", [pattern], file)
         else:
-            yield _add(why, f"the report section of {file}", f"omit = {pattern}")
-    if created and _where(survey, r"\bmypy\b") and _has_a_namesake(survey, conftest):
-        why, pattern = "mypy may find two modules named conftest", f"^{conftest.as_posix()}$"
-        if ini := next((f for f in ("mypy.ini", ".mypy.ini") if Path(f).exists()), ""):
-            yield _add(why, f"[mypy] in {ini}", f"exclude = {pattern}")
+            section = "report" if file == ".coveragerc" else "coverage:report"
+            yield _extend_ini(why, file, section, "omit", pattern)
+    twice = created and _where(survey, r"\bmypy\b") and _has_a_namesake(survey, conftest)
+    if twice:
+        why, pattern = "mypy may find two modules named conftest", f"^{loader}$"
+        if file := _where(survey, r"(?m)^\[mypy\]"):
+            yield _extend_ini(why, file, "mypy", "exclude", pattern, joint="|")
         else:
             yield _extend(why, "tool.mypy.exclude", [pattern])
     if _where(survey, r"\bpylint\b") and (name := _shared_name(survey, harness)):
@@ -61,8 +61,18 @@ def for_vendored(survey: Survey, conftest: Path, created: bool) -> Iterator[str]
         yield _add(why, "pylint's arguments", f"--ignore-paths=^{harness}/")
     if _where(survey, r"\binterrogate\b"):  # it finds its files itself, even under pre-commit
         yield _extend("interrogate counts docstrings", "tool.interrogate.exclude", [harness])
-    yield from _pre_commit(harness)
+    yield from _pre_commit(harness, loader if twice else "")
     yield from _shipped_tests(survey)
+
+
+def _for_pyright(survey: Survey, harness: str) -> str:
+    why, file = "pyright is set to heed no `type: ignore`", "pyrightconfig.json"
+    if not Path(file).exists():
+        table = "basedpyright" if "[tool.basedpyright" in survey.settings else "pyright"
+        return _extend(why, f"tool.{table}.ignore", [harness])
+    listed = re.search(r'"ignore"\s*:\s*\[([^\]]*)', config.read(file))  # it may have comments
+    paths = [*re.findall(r'"[^"]*"', listed[1] if listed else ""), json.dumps(harness)]
+    return _add(why, file, f'"ignore": [{", ".join(paths)}],', replaces=bool(listed))
 
 
 def for_sdist_checks(survey: Survey, added: list[str]) -> Iterator[str]:
@@ -97,19 +107,23 @@ def _shipped_tests(survey: Survey) -> Iterator[str]:
             yield _extend(why, key, [f"{tests}/policy.toml", f"{tests}/*.txt", folder])
 
 
-def _pre_commit(harness: str) -> Iterator[str]:
+def _pre_commit(harness: str, second_conftest: str) -> Iterator[str]:
     try:
         settings = load_yaml(config.read(PRE_COMMIT))
-        hooks = {hook["id"] for repo in settings["repos"] for hook in repo["hooks"]} & DEAF_HOOKS
+        hooks = [hook for repo in settings["repos"] for hook in repo["hooks"]]
+        deaf = {hook["id"] for hook in hooks} & DEAF_HOOKS
+        wanted = {f"^{harness}/": f"{harness}/entry.py"} if deaf else {}
+        if second_conftest and "mypy" in str(hooks):  # named files pass by mypy's own `exclude`
+            deaf.add("mypy")
+            wanted[f"^{second_conftest}$"] = second_conftest
         theirs = settings.get("exclude", "").strip()
-        if not hooks or (theirs and re.search(theirs, f"{harness}/entry.py")):
-            return
+        more = [p for p, path in wanted.items() if not (theirs and re.search(theirs, path))]
     except (yaml.YAMLError, re.error, LookupError, TypeError, AttributeError):
         return  # there is none, or pre-commit can't read it either
-    pattern = f"{theirs}|^{harness}/" if theirs else f"^{harness}/"
-    why = f"pre-commit would run {', '.join(sorted(hooks))} on the harness"
-    line = f"exclude: {json.dumps(pattern) if theirs else pattern}"
-    yield _add(why, f"the top level of {PRE_COMMIT}", line, replaces=bool(theirs))
+    if more:
+        why = f"pre-commit would run {', '.join(sorted(deaf))} on our files"
+        line = f"exclude: {json.dumps('|'.join([theirs, *more])) if theirs else '|'.join(more)}"
+        yield _add(why, f"the top level of {PRE_COMMIT}", line, replaces=bool(theirs))
 
 
 def _has_a_namesake(survey: Survey, conftest: Path) -> bool:
@@ -130,18 +144,33 @@ def _where(survey: Survey, pattern: str) -> str:
     return next((p for p, text in survey.settings_by_file.items() if re.search(pattern, text)), "")
 
 
-def _values(key: str) -> list[Any]:
-    value: Any = config.read_toml("pyproject.toml")
+def _values(key: str, file: str = "pyproject.toml") -> list[Any]:
+    value: Any = config.read_toml(file)
     for name in key.split("."):
         value = value.get(name, []) if isinstance(value, dict) else []
     return value if isinstance(value, list) else [value]
 
 
-def _extend(why: str, key: str, more: list[str]) -> str:
+def _extend(why: str, key: str, more: list[str], file: str = "pyproject.toml") -> str:
     table, _, name = key.rpartition(".")
-    theirs = _values(key)
+    theirs = _values(key, file)
     line = f"{name} = {json.dumps([*theirs, *more], ensure_ascii=False)}"
-    return _add(why, f"[{table}] in pyproject.toml", line, replaces=bool(theirs))
+    return _add(why, f"[{table}] in {file}", line, replaces=bool(theirs))
+
+
+def _extend_ini(why: str, file: str, section: str, key: str, more: str, joint: str = ",") -> str:
+    """A key may stand only once, so the line holds what it has now."""
+    parser = config.read_ini(file)
+    theirs = next(
+        filter(None, (parser.get(section, k, fallback="") for k in {key, key.replace("-", "_")})),
+        "",
+    )
+    lines = [line.strip(" ,") for line in theirs.split("\n") if line.strip()]
+    if joint == "|" and lines[1:]:  # one verbose expression, in which comments end with the line
+        rows = [f"{key} = {lines[0]}", *(f"  {line}" for line in [*lines[1:], f"|{more}"])]
+    else:
+        rows = [f"{key} = {joint.join([*lines, more])}"]
+    return _add(why, f"[{section}] in {file}", *rows, replaces=bool(theirs))
 
 
 def _add(why: str, place: str, *lines: str, replaces: bool = False) -> str:

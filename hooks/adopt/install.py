@@ -23,49 +23,9 @@ def manager() -> str:
     for name in ("poetry", "uv"):
         if Path(f"{name}.lock").exists() or name in tools:
             return name
-    return "pdm" if Path("pdm.lock").exists() else "pipenv" if Path("Pipfile").exists() else "pip"
-
-
-def how_to_add(requirement: str, files: list[str]) -> str:
-    """The one command that makes it a dependency of the tests, with a line that leads up to it."""
-    project, tool = config.read_toml("pyproject.toml"), manager()
-    own = project.get("tool", {}).get(tool, {})
-    groups = [
-        *project.get("dependency-groups", {}),
-        *own.get("group", own.get("dev-dependencies", {})),
-    ]
-    group = [*_for_tests(groups), "dev"][0]
-    if tool == "pip":  # before 24.1 it takes a local repository only in this older form
-        requirement = re.sub(r"^(\S+) @ (git\+file:.*#)", r"\2egg=\1&", requirement)
-    # A group, never an extra: an index refuses a package whose extras name a git URL. With
-    # --raw, uv writes no bare name beside a source that other tools would not read.
-    words = {
-        "poetry": ["poetry", "add", "--group", group],
-        "uv": ["uv", "add", "--raw", "--group", group],
-        "pdm": ["pdm", "add", "--dev", "--group", group],
-        "pipenv": ["pipenv", "install", "--dev"],
-        "pip": ["pip", "install"],
-    }[tool]
-    lead, command = "Add the harness to your tests' dependencies", shlex.join([*words, requirement])
-    if tool == "pip" and (file := _requirements_of_tests(files)):
-        form = "%s\\n" if Path(file).read_bytes()[-1:] in (b"", b"\n") else "\\n%s\\n"
-        append = f"{shlex.join(['printf', form, requirement])} >> {file}"
-        command = f"{append} && pip install -r {file}"
-    elif tool == "pip":
-        lead = "Install the harness, and list it wherever your tests' dependencies are"
-    return f"{lead}:\n    {command}"
-
-
-def _requirements_of_tests(files: list[str]) -> str:
-    """One that a line can be appended to: not UTF-16, and not compiled from another."""
-    found = [
-        path
-        for path in filter(REQUIREMENTS.fullmatch, files)
-        if path != "requirements.txt" or "pytest" in config.read(path)
-        if b"\0" not in (text := Path(path).read_bytes()) and b"--hash" not in text
-        if not Path(path).with_suffix(".in").exists()
-    ]
-    return min(found, key=lambda path: ("test" not in path, "dev" not in path), default="")
+    if Path("pdm.lock").exists() or tools.get("pdm", {}).keys() - {"build", "version"}:
+        return "pdm"  # those two keys are for its build backend, which any tool may use
+    return "pipenv" if Path("Pipfile").exists() else "pip"
 
 
 def commands(survey: Survey) -> tuple[list[str], str]:
@@ -75,11 +35,11 @@ def commands(survey: Survey) -> tuple[list[str], str]:
     """
     project = config.read_toml("pyproject.toml")
     tools = project.get("tool", {})
-    extras = _for_tests(project.get("project", {}).get("optional-dependencies", {}))
-    groups = _for_tests(project.get("dependency-groups", {}))
+    extras = for_tests(project.get("project", {}).get("optional-dependencies", {}))
+    groups = for_tests(project.get("dependency-groups", {}))
     tool = manager()
     if tool == "poetry":
-        groups = _for_tests(tools.get("poetry", {}).get("group", {})) or groups
+        groups = for_tests(tools.get("poetry", {}).get("group", {})) or groups
         first = ["uvx", "poetry", "install", *_each("--with", groups), *_each("--extras", extras)]
         lines, run = [first, "uvx poetry run pip install pyyaml".split()], "uvx poetry run pytest"
     elif tool == "uv":
@@ -106,9 +66,9 @@ def commands(survey: Survey) -> tuple[list[str], str]:
 def _for_pip(survey: Survey, project: dict[str, Any], extras: list[str]) -> list[str]:
     setup = config.read_ini("setup.cfg")
     if "options.extras_require" in setup:
-        extras = extras or _for_tests(setup["options.extras_require"])
+        extras = extras or for_tests(setup["options.extras_require"])
     in_setup_py = config.read("setup.py").partition("extras_require")[2]
-    extras = extras or _for_tests(re.findall(r"""["'](\w+)["']\s*:""", in_setup_py))
+    extras = extras or for_tests(re.findall(r"""["'](\w+)["']\s*:""", in_setup_py))
     tox = config.read_ini("tox.ini")
     if "testenv" in tox:
         extras = extras or re.findall(r"^\s*([\w-]+)\s*$", tox["testenv"].get("extras") or "", re.M)
@@ -131,7 +91,7 @@ def _for_pip(survey: Survey, project: dict[str, Any], extras: list[str]) -> list
     return [*wanted, *(name for name in ("pytest", "pyyaml") if name not in wanted)]
 
 
-def _for_tests(names: Iterable[str]) -> list[str]:
+def for_tests(names: Iterable[str]) -> list[str]:
     """The one best name among a project's extras or groups."""
     present = set(names)
     return [name for name in FOR_TESTS if name in present][:1]

@@ -4,6 +4,7 @@ import ast
 import importlib.util
 import re
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -45,6 +46,10 @@ def imports_of(module):
         elif isinstance(node, ast.ImportFrom):
             base = importlib.util.resolve_name("." * node.level + (node.module or ""), parent)
             yield from (f"{base}.{alias.name}" for alias in node.names)
+
+
+def test_the_installed_one_is_this_checkouts():
+    assert Path(importlib.util.find_spec(PACKAGE).origin).parent == ROOT / HARNESS
 
 
 def test_imports_point_one_way():

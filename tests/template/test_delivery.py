@@ -1,23 +1,27 @@
 """The answer `harness`: depending on the package, moving its pin, and switching either way."""
 
+import json
 import os
 import re
+import sys
 
 import pytest
+import yaml
 
 from hooks import pins
 from hooks import template as hook_template
-from hooks.adopt import install
+from hooks.adopt import dependency
 from tests.support import actions
 from tests.support.mini import outcomes_in, run_pytest
 from tests.support.repositories import FLAT, OWN_MARKERS, PROJECT, TESTS
-from tests.support.shell import append, commit, git, run, tree, write
+from tests.support.shell import ROOT, append, commit, git, run, tree, write
 from tests.support.template import HARNESS, answers_of, update
 
 HASH = "1234567" + "a" * 33
 GIT = "pytest-teststrata @ git+{}@{}#subdirectory=harness"
 OLD, NEW = (GIT.format("https://git.example.invalid/t.git", tag) for tag in ("v1.0", "v1.0.1"))
 WORKFLOW = ".github/workflows/teststrata.yml"
+OWN_ENVIRONMENT = {"UV_PROJECT_ENVIRONMENT": None, "UV_PYTHON": None}  # else `uv pip` changes ours
 
 
 def pin(source="gh:org/t", version="v1.2.0", requirement=""):
@@ -47,6 +51,7 @@ def test_between_tags_the_pin_is_the_commit(version):
 
 def test_an_organisations_requirement_gets_the_version():
     assert pin(requirement="acme-harness=={version}") == "acme-harness==1.2.0"
+    assert pin(requirement=" ") == pin()
     assert pin(version="v1.2.0-3-g1234567", requirement="h=={version}") == "h==1.2.0.post3"
 
 
@@ -81,14 +86,14 @@ def test_which_requirements_are_refused(requirement, version, cause):
         ),
         (
             {"pyproject.toml": "[tool.poetry.group.tests.dependencies]"},
-            "poetry add --group tests {}",
+            "poetry add --group tests {nameless}",
         ),
         ({"pdm.lock": ""}, "pdm add --dev --group dev {}"),
-        ({"Pipfile": ""}, "pipenv install --dev {}"),
+        ({"Pipfile": ""}, "pipenv install --dev {joined}"),
         ({"requirements.txt": "flask\n", "setup.py": ""}, "pip install {}"),
         (
             {"requirements.txt": "pytest\n", "requirements-dev.txt": "pytest"},
-            r"printf '\n%s\n' {} >> requirements-dev.txt && pip install -r requirements-dev.txt",
+            r"printf '%s\n' '' {} >> requirements-dev.txt && pip install -r requirements-dev.txt",
         ),
     ],
     ids=["uv", "poetry", "pdm", "pipenv", "pip", "requirements"],
@@ -96,7 +101,28 @@ def test_which_requirements_are_refused(requirement, version, cause):
 def test_the_command_is_that_of_the_repositorys_tool(tmp_path, monkeypatch, files, command):
     monkeypatch.chdir(write(tmp_path, files))
 
-    assert install.how_to_add(OLD, list(files)).endswith("\n    " + command.format(f"'{OLD}'"))
+    nameless = f"'{OLD.split()[-1]}'"
+    joined = f"'{OLD.replace(' @', '@')}'"
+
+    said = dependency.how_to_add(OLD, list(files))
+
+    assert said.endswith("\n    " + command.format(f"'{OLD}'", nameless=nameless, joined=joined))
+
+
+@pytest.mark.parametrize("tool", ["poetry", "pip"])
+def test_what_is_appended_for_a_local_template_moves_too(tmp_path, monkeypatch, tool):
+    file, text = (
+        ("pyproject.toml", "[tool.poetry]") if tool == "poetry" else ("dev-requirements.txt", "")
+    )
+    monkeypatch.chdir(write(tmp_path, {file: text}))
+    old, new = (GIT.format("file:///srv/t", tag) for tag in ("v1", "v2"))
+    run("sh", "-c", dependency.how_to_add(old, [file]).split("\n")[1].partition("&&")[0])
+    before = (commit(tmp_path) / file).read_text()
+
+    assert list(pins.follow(old, new)) == []
+
+    assert (tmp_path / file).read_text() == before.replace("v1", "v2") != before
+    assert tool == "pip" or "harness" in hook_template.parse_toml(before)["tool"]["poetry"]["group"]
 
 
 def test_the_pin_moves_however_a_tool_wrote_it(tmp_path, monkeypatch):
@@ -108,6 +134,14 @@ def test_the_pin_moves_however_a_tool_wrote_it(tmp_path, monkeypatch):
             "requirements/test.txt": f"other==v1.0\r\n{requirement}\r\n".encode(),
             "dev-requirements.txt": f"git+{url}@{tag}#egg=pytest-teststrata\n".encode(),
             "tox.ini": f"deps = {GIT.format('https://git.example.invalid/fork', 'v1.0')}".encode(),
+            ".circleci/config.yml": f"run: pip install {requirement.split()[-1]}".encode(),
+            "sub/pyproject.toml": f"""[dependencies.pytest-teststrata]
+git = "{url}"
+rev = "{tag}"
+[other]
+rev = "v1.0"
+addopts = "-p pytest_teststrata"
+""".encode(),
             "CHANGES.md": OLD.encode(),
             "poetry.lock": OLD.encode(),
         }
@@ -118,6 +152,33 @@ def test_the_pin_moves_however_a_tool_wrote_it(tmp_path, monkeypatch):
 
     assert tree(tmp_path) == files(NEW, "v1.0.1")
     assert [note.split()[1] for note in notes] == ["tox.ini", "poetry.lock"]
+
+
+def workflow(pin, *install):
+    ci = {"install": install, "pytest": "pytest", "prefix": "", "suites": ["unit"]}
+    values = {"adopted_ci": ci, "tests_dir": "tests", "default_branch": "main", "harness_pin": pin}
+    return yaml.safe_load(hook_template.render(f"template/project/{WORKFLOW}.jinja", values))
+
+
+def test_only_the_repositorys_own_tool_asks_an_index_for_the_name():
+    with_uv = ("uv sync", "uv pip install pyyaml")
+
+    assert "acme" not in str(workflow("acme==1", *with_uv))
+    assert "pip install 'acme==1'" in str(workflow("acme==1", ".venv/bin/pip install pytest"))
+    assert f"uv pip install '{OLD}'" in str(workflow(OLD, *with_uv))
+
+
+@pytest.mark.parametrize("result", ["success", "failure", "cancelled", "skipped"])
+@pytest.mark.parametrize("planned", ["", "b=true"])
+def test_the_inline_gate_decides_as_the_file_does(result, planned):
+    [step] = workflow(OLD, "uv sync")["jobs"]["gate"]["steps"]
+    env = {"NEEDS": json.dumps({"a": {"result": "success"}, "b": {"result": result}})}
+
+    inline = run("bash", "-ec", step["run"], code=None, MAY_SKIP=planned, **env)
+
+    file = run(sys.executable, ROOT / HARNESS / "gate.py", code=None, MAY_SKIP=planned, **env)
+    assert inline.code == file.code
+    assert f"Gate: {'red' if file.code else 'green'}" in inline.out
 
 
 def test_a_bare_name_is_refused_before_anything_is_written(template, tmp_path):
@@ -201,10 +262,11 @@ def test_an_existing_repository_gets_few_lines_and_one_command(own_template, tmp
         assert set(re.findall(r"@(v[\d.]+)#", (repository / path).read_text())) == {"v1.1.0"}
     actions.lint(repository)
     runner, jobs = (
-        actions.Runner(repository, tmp_path / "ci", {}),
+        actions.Runner(repository, tmp_path / "ci", {}, **OWN_ENVIRONMENT),
         actions.load(repository / WORKFLOW),
     )
     runner.play(jobs, leave_out=["contract", "integration", "e2e"])
+    assert list(repository.glob(".venv/**/pytest_teststrata-1.1.0.dist-info"))
     assert "Policy: no errors." in runner.logs["policy"][0]
     assert "Gate: green" in runner.logs["gate"][0]
 

@@ -28,7 +28,7 @@ STRICT = {
 
         [tool.ruff]
         line-length = 60
-        preview = true
+        lint.preview = true
         lint.select = ["ALL"]
         lint.ignore = ["assert", "rule-codes-in-selectors"]
         format.quote-style = "single"
@@ -212,7 +212,7 @@ def test_the_printed_lines_satisfy_the_tools_that_we_cannot(template, tmp_path):
             files = ["tests"]
             """,
         "MANIFEST.in": "recursive-include tests *.py\nexclude .flake8\n",
-        ".flake8": "[flake8]\ndisable-noqa = true\n",
+        ".flake8": "[flake8]\ndisable-noqa = true\nextend-exclude = build\n",
         ".gitignore": "*.egg-info\n",
         "lib/__init__.py": "",
         "tests/unit/conftest.py": "",
@@ -237,19 +237,21 @@ def test_advice_for_pre_commit_pylint_and_coverage(template, tmp_path):
         ".pre-commit-config.yaml": """
             exclude: ^docs/
             repos:
-              - hooks: [{id: pyupgrade}, {id: pylint}, {id: double-quote-string-fixer}]
+              - hooks: [{id: pyupgrade}, {id: pylint}, {id: mypy}, {id: double-quote-string-fixer}]
             """,
-        ".coveragerc": "[report]\ninclude_namespace_packages = true\n",
+        ".coveragerc": "[report]\ninclude_namespace_packages = true\nomit =\n  a.py\n  b.py",
         "services/__init__.py": "",
-        "tests/conftest.py": "",
+        "mypy.ini": "[mypy]\nexclude = ^docs/\n",
+        "tests/unit/conftest.py": "",
         "tests/test_a.py": "def test_it(): assert __name__",
     }
     repository = write(tmp_path / "repo", files)
 
     out = template.copy(repository).out
 
-    assert '\n    exclude: "^docs/|^tests/_harness/"\n' in out
+    assert '\n    exclude: "^docs/|^tests/_harness/|^tests/conftest.py$"\n' in out
+    assert "\n    exclude = ^docs/|^tests/conftest.py$\n" in out
     assert "\n    --ignore-paths=^tests/_harness/\n" in out
-    assert "\n    omit = tests/_harness/*\n" in out
-    assert '"' not in (repository / "tests/conftest.py").read_text()
+    assert "\n    omit = a.py,b.py,tests/_harness/*\n" in out
+    assert '"' not in (repository / "tests/conftest.py").read_text().splitlines()[-1]
     assert "= teststrata =" in run(sys.executable, "-m", "pytest", cwd=repository).out

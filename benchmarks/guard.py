@@ -56,7 +56,7 @@ def run(scratch: Path) -> None:
 
 def _contenders(scratch: Path) -> dict[str, Contender]:
     vendored = projects.project(scratch, *projects.BARE)
-    packaged = scratch / "packaged/shop"
+    packaged = scratch / "pack"  # the length of a path counts, so all are alike
     data = [f"--data={answer}" for answer in (*projects.BARE, "harness=package")]
     command(*projects.COPY, *data, scratch / "template", packaged)
     for project in (vendored, packaged):

@@ -92,7 +92,8 @@ def _policy_for(caller: str) -> Path:
     if VENDORED:
         return HERE.with_name("policy.toml")
     folder = Path(caller).resolve().parent
-    return _import("policy.locate").policy_for(folder) or folder / "policy.toml"
+    beside = folder / "policy.toml"
+    return beside if beside.is_file() else _import("policy.locate").policy_for(folder) or beside
 
 
 def _start(policy: Path) -> ModuleType:

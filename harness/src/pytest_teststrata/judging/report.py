@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from itertools import compress, groupby, repeat
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -43,12 +44,15 @@ class Report:
 
     def _table(self, terminal: TerminalReporter) -> list[str]:
         # Read from the terminal's own records at the end, so that it costs the tests nothing.
+        layers: dict[str, str] = {}
         rows: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
         for outcome, entries in terminal.stats.items():
-            reports = [entry for entry in entries if isinstance(entry, pytest.TestReport)]
-            for file, seconds in _by_file(reports):
-                path = self.policy.relative(terminal.config.rootpath / file)
-                row = rows[self.policy.layer_of(path) or "(no layer)"]
+            reports = compress(entries, map(isinstance, entries, repeat(pytest.TestReport)))
+            for file, run in groupby(reports, attrgetter("fspath")):
+                if file not in layers:
+                    path = self.policy.relative(terminal.config.rootpath / file)
+                    layers[file] = self.policy.layer_of(path) or "(no layer)"
+                row, seconds = rows[layers[file]], list(map(attrgetter("duration"), run))
                 row["seconds"] += sum(seconds)
                 row[COLUMNS.get(outcome, "")] += len(seconds)
         if not rows:
@@ -106,14 +110,3 @@ class Report:
             except OSError as error:
                 self.outcomes.say(f"ERROR: can't write {path}: {error.strerror}")
                 session.exitstatus = pytest.ExitCode.USAGE_ERROR
-
-
-def _by_file(reports: list[pytest.TestReport]) -> Iterable[tuple[str, list[float]]]:
-    """The reports' durations, by the file that collected each."""
-    files: defaultdict[str, list[float]] = defaultdict(list)
-    place, seconds = None, []
-    for report in reports:
-        if report.location is not place:  # a test's phases share it, and `nodeid` is slow
-            place, seconds = report.location, files[report.nodeid.partition("::")[0]]
-        seconds.append(report.duration)
-    return files.items()

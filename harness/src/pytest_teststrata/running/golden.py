@@ -125,7 +125,7 @@ class GoldenFiles:
         return Finding("golden-mismatch", shown, 1, "the results changed", detail="\n".join(diff))
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        for item in self.marks.profiles:
+        for item in self.marks.tests:
             if "golden" in getattr(item, "fixturenames", ()):
                 # Lower case, because macOS and Windows take such names for one file.
                 name = self.policy.relative(file_of(item)).lower()

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import pytest
 from _pytest.mark.expression import Expression  # not public, but no other parser agrees with -m
@@ -25,6 +25,9 @@ class Profile(NamedTuple):
     max_seconds: float | None
     stop_seconds: float
     needs_keys: bool
+
+
+PROFILE = pytest.StashKey[Profile]()
 
 
 @cache
@@ -53,7 +56,7 @@ class Marks:
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
-        self.profiles: dict[pytest.Item, Profile] = {}  # every collected test, selected or not
+        self.tests: list[pytest.Item] = []  # every collected one, selected or not
         self.unread: dict[str, pytest.CollectReport] = {}  # files skipped or broken as a whole
         self._by_marks: dict[frozenset[str], Profile] = {}
         # Siblings with no markers of their own share a profile, and come one after another.
@@ -101,16 +104,23 @@ class Marks:
         if not report.passed:
             self.unread[self.policy.relative(self._rootpath / report.fspath)] = report
 
-    def pytest_itemcollected(self, item: Any) -> None:
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
         if item.parent is self._parent and not item.own_markers and self._plain:
-            self.profiles[item] = item.strata_profile = self._plain
+            item.stash[PROFILE] = self._plain
+            self.tests.append(item)
         else:
             self._apply(item)
 
     def profile_of(self, item: pytest.Item) -> Profile:
-        """It is kept on the test as well, because pytest hashes a test slowly."""
-        profile: Profile | None = getattr(item, "strata_profile", None)
-        return profile or self._apply(item)
+        try:
+            return item.stash[PROFILE]
+        except KeyError:
+            return self._apply(item)
+
+    @cached_property
+    def profiles(self) -> dict[pytest.Item, Profile]:
+        """For after the collection. A plain run does without it: pytest hashes a test slowly."""
+        return {item: item.stash[PROFILE] for item in self.tests}
 
     def kinds(self) -> Iterable[Profile]:
         """Each profile that a test has had."""
@@ -120,13 +130,16 @@ class Marks:
         """Take in the markers that hooks have added, and return the tests that they change."""
         changed, self._parent = set(), None
         for item in items:
-            before = getattr(item, "strata_profile", None)
+            try:
+                before = item.stash[PROFILE]
+            except KeyError:  # a hook made this test
+                before = None
             plain = item.parent is self._parent and not item.own_markers and self._plain
             if not (plain and before is plain) and before is not self._apply(item):
                 changed.add(item)
         return changed
 
-    def _apply(self, item: Any) -> Profile:
+    def _apply(self, item: pytest.Item) -> Profile:
         """Add the markers that a test's present ones call for."""
         present = _marks_of(item)
         wanted = present.union(self._hidden.get(item.path, ())) if self._hidden else present
@@ -138,7 +151,9 @@ class Marks:
             self._add(item, profile.marks - present)
         if not (item.own_markers or self._by_fixture):
             self._parent, self._plain = item.parent, profile
-        self.profiles[item] = item.strata_profile = profile
+        if PROFILE not in item.stash:
+            self.tests.append(item)
+        item.stash[PROFILE] = profile
         return profile
 
     def _describe(self, names: frozenset[str]) -> Profile:

@@ -34,7 +34,7 @@ class Ratchet:
         """Note the tests behind each recorded subject, for the controller too under xdist."""
         subjects = {subject for subject, _ in self.judge.baseline or ()}
         tests: dict[str, list[str]] = {}
-        for item in self.marks.profiles if subjects else ():
+        for item in self.marks.tests if subjects else ():
             if (subject := self.judge.subject(item)) in subjects:
                 tests.setdefault(subject, []).append(item.nodeid)
         self.outcomes.facts["recorded_tests"] = tests
@@ -72,7 +72,7 @@ class Ratchet:
             return True
         if subject.endswith(" at import"):
             return self.updates and not self.marks.unread
-        return bool(self.marks.profiles) and covers(self.config, self.policy.root / path)
+        return bool(self.marks.tests) and covers(self.config, self.policy.root / path)
 
     def _update(self, shown: str, kept: set[Key], dropped: int) -> None:
         new = {

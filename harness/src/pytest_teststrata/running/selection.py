@@ -86,7 +86,9 @@ class Selection:
 
     def _say_what_was_left_out(self, dropped: list[pytest.Item]) -> None:
         leave_out = self.policy.tables.run.leave_out
-        counts = Counter(m for i in dropped for m in leave_out if m in self.marks.profiles[i].marks)
+        counts = Counter(
+            m for i in dropped for m in leave_out if m in self.marks.profile_of(i).marks
+        )
         if counts and not self.config.getoption("markexpr"):
             kinds = ", ".join(f"{count} {name}" for name, count in counts.items())
             self.outcomes.say(

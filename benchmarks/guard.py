@@ -27,8 +27,6 @@ class Contender(NamedTuple):
 
 
 def run(scratch: Path) -> None:
-    if not shutil.which("valgrind"):
-        raise SystemExit("This benchmark counts instructions with valgrind: install that package.")
     contenders = _contenders(scratch)
     header("Tests", "With", "Instructions", "CPU seconds", "CPU time", "Memory")
     for name, contender in contenders.items():

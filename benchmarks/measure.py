@@ -1,6 +1,7 @@
 """Paired runs: the contenders take turns, and each is compared with the first of its own round."""
 
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -47,12 +48,16 @@ def command(
 
 
 def instructions(*words: str | Path, cwd: Path) -> int:
-    """How many a command executes, which does not depend on what else the machine does."""
+    """How many a command and its children execute, whatever else the machine is doing."""
+    if not shutil.which("valgrind"):
+        raise SystemExit("This benchmark counts instructions with valgrind: install that package.")
     with tempfile.TemporaryDirectory() as scratch:
-        counts = Path(scratch, "counts")
-        counter = ["valgrind", "--tool=cachegrind", "--cache-sim=no"]
-        command(*counter, f"--cachegrind-out-file={counts}", *words, cwd=cwd, PYTHONHASHSEED="0")
-        return int(counts.read_text().rpartition("summary:")[2])
+        counter = ["valgrind", "--tool=cachegrind", "--cache-sim=no", "--trace-children=yes"]
+        command(
+            *counter, f"--cachegrind-out-file={scratch}/%p", *words, cwd=cwd, PYTHONHASHSEED="0"
+        )
+        counts = [file.read_text().rpartition("summary:")[2] for file in Path(scratch).iterdir()]
+        return sum(map(int, counts))
 
 
 def compare(contenders: Mapping[str, Callable[[], Cost]], rounds: int) -> dict[str, Comparison]:

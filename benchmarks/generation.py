@@ -1,11 +1,11 @@
 """`copier copy` of the default project, against no validation and against a one-file template."""
 
 import tempfile
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 from . import projects
-from .measure import Cost, command, compare, header, row
+from .measure import Cost, command, compare, header, instructions, row
 
 
 def run(scratch: Path) -> None:
@@ -20,20 +20,26 @@ def run(scratch: Path) -> None:
     command(*projects.COPY, "--skip-tasks", ours, plain)
     projects.commit(plain, "v1.0.0")
 
-    def copy(*words: str | Path) -> Cost:
-        return command(
-            *projects.COPY, *words, Path(tempfile.mkdtemp(dir=scratch), "shop")
-        ).on_processor()
-
-    header("Copy", "Against", "CPU seconds", "CPU time")
-    copies = {
-        "vendored": partial(copy, ours),
-        "package": partial(copy, "--data=harness=package", ours),
-        "`--skip-tasks`": partial(copy, "--skip-tasks", ours),
-        "one file": partial(copy, tiny),
-        "the vendored project, with no Jinja or hook": partial(copy, plain),
+    copies: dict[str, list[str | Path]] = {
+        "package": ["--data=harness=package", ours],
+        "vendored": [ours],
+        "the vendored project, with no Jinja or hook": [plain],
+        "one file": [tiny],
+        "`--skip-tasks`": ["--skip-tasks", ours],
     }
-    vendored, package, skipping, one, files = copies
+
+    def words(name: str) -> list[str | Path]:
+        return [*projects.COPY, *copies[name], Path(tempfile.mkdtemp(dir=scratch), "shop")]
+
+    def time(name: str) -> Cost:
+        return command(*words(name)).on_processor()
+
+    @cache
+    def count(name: str) -> int:
+        return instructions(*words(name), cwd=scratch)
+
+    header("Copy", "Against", "Instructions", "CPU seconds", "CPU time")
+    package, vendored, files, one, skipping = copies
     for name, base in ((package, one), (vendored, one), (files, one), (vendored, skipping)):
-        result = compare({base: copies[base], name: copies[name]}, 15)[name]
-        row(name, base, f"{result.seconds:.2f}", result.time)
+        result = compare({base: partial(time, base), name: partial(time, name)}, 21)[name]
+        row(name, base, f"{count(name) / count(base):.2f}", f"{result.seconds:.2f}", result.time)

@@ -1,7 +1,10 @@
+# A value that is only computed is `secret`, which keeps it out of the answers file. `when: false`
+# would too, but Copier would then compute it twice.
+
 # --- Where the template goes. Detected values are stored, so that an update never guesses again.
 
 found:
-  when: false
+  secret: true
   ask: false
   type: json
   default: "{% include 'template/partials/found.jinja' %}"
@@ -53,7 +56,7 @@ harness_requirement:
 
 # Computed anew for each version, and written to the answers file for the hooks.
 harness_pin:
-  when: false
+  secret: true
   ask: false
   type: str
   default: "{% if harness == 'package' %}{% from 'template/harness/pin.jinja' import pin %}{{ pin(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}{% endif %}"
@@ -103,7 +106,7 @@ style:
     "contexts: by domain, with injected contexts": contexts
 
 profile:
-  when: false
+  secret: true
   ask: false
   type: yaml
   # In YAML the last of two equal keys wins, so a style overrides the defaults that it names.
@@ -196,19 +199,19 @@ adopted_ci:
 # --- Computed from the answers above, and never stored
 
 has:
-  when: false
+  secret: true
   ask: false
   type: json
   default: "{% include 'template/partials/features.jinja' %}"
 
 harness_files:
-  when: false
+  secret: true
   ask: false
   type: json
   default: "{% include 'template/harness/files.jinja' %}"
 
 files:
-  when: false
+  secret: true
   ask: false
   type: json
   default: "{% include 'template/partials/files.jinja' %}"

@@ -13,6 +13,7 @@ from tests.support.repositories import FLAT
 from tests.support.shell import ROOT, append, commit, replace, run, write
 from tests.support.template import HARNESS, Template
 from teststrata import cli, template
+from teststrata.answers import answerable
 from teststrata.new import questions_of
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -117,7 +118,7 @@ def test_a_seventh_style_by_the_manual(own_template, tmp_path, postgres_server):
 
 
 def test_the_reference_has_every_answer():
-    asked = {n for n, q in questions_of(template.own()).items() if q.get("when") is not False}
+    asked = set(answerable(questions_of(template.own())))
 
     assert asked - named_in(section("docs/reference.md", "Answers")) == set()
 

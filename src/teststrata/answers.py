@@ -24,8 +24,7 @@ def collect(pairs: list[str], file: Path | None, questions: Questions) -> dict[s
         if not equals:
             raise Refusal(f"-d {pair}: write it as KEY=VALUE")
         typed[name.strip()] = value
-    # A question that is never asked is computed by the template.
-    known = {name: q for name, q in questions.items() if q.get("when") is not False}
+    known = answerable(questions)
     answers = {}
     for name, given in typed.items():
         if name in ("_commit", "_src_path", "harness_pin"):
@@ -37,6 +36,16 @@ def collect(pairs: list[str], file: Path | None, questions: Questions) -> dict[s
         except ValueError as error:
             raise Refusal(f"{name}: {error}") from None
     return answers
+
+
+def answerable(questions: Questions) -> Questions:
+    """Without the values that the template only computes."""
+    return {
+        name: question
+        for name, question in questions.items()
+        if question.get("when") is not False
+        if not (question.get("secret") and question.get("ask") is False)
+    }
 
 
 def _read(file: Path) -> dict[str, Any]:

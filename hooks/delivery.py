@@ -18,10 +18,10 @@ def settle(answers: Answers) -> list[str]:
     old_pin = str(answers.committed().get("harness_pin", ""))
     notes: list[str] = []
     if answers.adopted and answers.pin:
-        notes += _unload_vendored()
+        notes += _unload_vendored(answers)
         notes += _keep_named_stubs(answers)
     notes += _restore(answers)
-    if answers.adopted and old_pin and not answers.pin and not _loaders():
+    if answers.adopted and old_pin and not answers.pin and not _loaders(answers):
         advice = load_vendored(Survey(answers.tests_dir), Changes())
         notes += [f"Note: {text}" for text in advice]
     return [*notes, *pins.follow(old_pin, answers.pin)]
@@ -47,19 +47,20 @@ def _restore(answers: Answers) -> Iterator[str]:
             yield f"Restored {path.as_posix()}, which the harness needs."
 
 
-def _loaders() -> dict[Path, bytes | None]:
+def _loaders(answers: Answers) -> dict[Path, bytes | None]:
     """Each conftest.py that loads the vendored copy, and what it would be without that."""
     found = {}
     for path in map(Path, git.paths("ls-files")):
         if path.name == "conftest.py" and path.is_file():
             content = path.read_bytes()
-            if b"_harness" in content and (rest := conftest.without_loader(content)) != content:
+            entry = conftest.entry_from(path, answers.tests_dir)  # not a nested project's own
+            if (rest := conftest.without_loader(content, entry)) != content:
                 found[path] = rest
     return found
 
 
-def _unload_vendored() -> Iterator[str]:
-    for path, rest in _loaders().items():
+def _unload_vendored(answers: Answers) -> Iterator[str]:
+    for path, rest in _loaders(answers).items():
         if rest is None:
             path.unlink()
         else:

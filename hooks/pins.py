@@ -11,6 +11,7 @@ from .adopt import dependency
 LEFT_ALONE = re.compile(
     r"\.(md|rst|lock)$|(^|/)(pylock\.|\.copier-answers|(?i:change|news|history))"
 )
+VERSION = re.compile(rb"(?<![\w.-])\d[\w.*+!-]*")
 OUR_WORKFLOW = ".github/workflows/teststrata.yml"
 
 
@@ -25,10 +26,10 @@ def follow(old: str, new: str) -> Iterator[str]:
         if not path or LEFT_ALONE.search(path):
             continue
         before = Path(path).read_bytes()
-        after = requirement.sub(lambda found: _moved(found[0], old, new), before) if new else before
+        after = requirement.sub(lambda m: m[1] + _moved(m[2], old, new), before) if new else before
         if after != before:
             Path(path).write_bytes(after)
-        texts = requirement.findall(after)
+        texts = [text for _, text in requirement.findall(after)]
         listed |= bool(texts) and path != OUR_WORKFLOW
         if texts and not new:
             yield f"Note: {path} still names {names[0]}. Remove it: the vendored copy runs instead."
@@ -42,18 +43,19 @@ def follow(old: str, new: str) -> Iterator[str]:
 
 
 def _requirements_of(name: str) -> re.Pattern[bytes]:
-    """A TOML table of that name; or a line that requires it, by its name or by its folder."""
-    table = rf"^\[.*\.[\"']?(?:{name})[\"']?\].*(?:\n[^\[\r\n].*)*"
-    named = rf"[^#\n]*(?<![\w/-])(?:{name})[\"']?[ \t]*[\"']?[ \t]*(?:[@=<>]|[~!]=)"
-    by_url = rf"[^#\n]*#(?:egg=(?:{name})|subdirectory=harness)\b"
-    return re.compile(rf"{table}|^(?:{named}|{by_url}).*".encode(), re.IGNORECASE | re.MULTILINE)
+    """Two groups: a line's start, and from there a TOML table of that name or a requirement."""
+    table = rf"\[.*\.[\"']?(?:{name})[\"']?\].*(?:\n[^\[\r\n].*)*"
+    named = rf"(?<![\w/-])(?:{name})[\"']?[ \t]*[\"']?[ \t]*(?:[@=<>]|[~!]=)"
+    by_url = rf"git\+[^#\n]*#(?:egg=(?:{name})|subdirectory=harness)\b"
+    pattern = rf"^([^#\n]*?)(^{table}|(?:{named}|{by_url}).*)"
+    return re.compile(pattern.encode(), re.IGNORECASE | re.MULTILINE)
 
 
 def _parts(pin: str) -> list[bytes]:
     """What a tool keeps of a pin, however it writes it: a git URL and its ref, or the version."""
     if source := re.search(r"git\+(.*)@([^#@]*)", pin):
         return [source[1].removeprefix("file://").encode(), source[2].encode()]
-    return [version.encode() for version in re.findall(r"[=<>] *([\w.*+!-]+)", pin)[:1]]
+    return VERSION.findall(pin.encode())[:1]
 
 
 def _alone(part: bytes) -> bytes:
@@ -61,9 +63,12 @@ def _alone(part: bytes) -> bytes:
     return start + re.escape(part) + rb"(?![\w.-])"
 
 
-def _pins(line: bytes, pin: str) -> bool:
+def _pins(text: bytes, pin: str) -> bool:
     parts = _parts(pin)
-    return pin.encode() in line or bool(parts and all(re.search(_alone(p), line) for p in parts))
+    if len(parts) == 2:
+        return all(re.search(_alone(part), text) for part in parts)
+    # Only the first version after the name is ours: other packages may share the line.
+    return text.startswith(pin.encode()) if not parts else VERSION.findall(text)[:1] == parts
 
 
 def _alike(old: str, new: str) -> bool:
@@ -71,11 +76,11 @@ def _alike(old: str, new: str) -> bool:
     return len(_parts(old)) == len(_parts(new)) and ("+file:" in old) == ("+file:" in new)
 
 
-def _moved(line: bytes, old: str, new: str) -> bytes:
-    if not old or _pins(line, new):
-        return line
-    line, found = re.subn(re.escape(old.encode()) + rb"(?![\w.-])", lambda _: new.encode(), line)
-    if not found and _pins(line, old) and _alike(old, new):
-        for was, now in zip(_parts(old), _parts(new), strict=True):
-            line = now.join(re.split(_alone(was), line))
-    return line
+def _moved(text: bytes, old: str, new: str) -> bytes:
+    if not old or not _pins(text, old):
+        return text
+    if text.startswith(old.encode()):
+        return new.encode() + text[len(old.encode()) :]
+    for was, now in zip(_parts(old), _parts(new), strict=True) if _alike(old, new) else ():
+        text = now.join(re.split(_alone(was), text, maxsplit=1))
+    return text

@@ -54,9 +54,10 @@ harness_requirement:
     {{ fault(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}
     {% endif %}
 
-# Computed anew for each version, and written to the answers file for the hooks.
+# Computed anew for each version, and written to the answers file for the hooks. With `secret`
+# in place of `when`, an update would take the stored one.
 harness_pin:
-  secret: true
+  when: false
   ask: false
   type: str
   default: "{% if harness == 'package' %}{% from 'template/harness/pin.jinja' import pin %}{{ pin(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}{% endif %}"

@@ -104,8 +104,9 @@ def test_the_readmes_commands_for_a_fresh_clone(tmp_path):
 @pytest.mark.slow
 def test_a_seventh_style_by_the_manual(own_template, tmp_path, postgres_server):
     style, choice = BLOCK.findall(section("docs/styles.md", "Add your own"))
+    styles = "  default: layered\n  choices:\n"
     write(own_template.path, {style[1]: style[3]})
-    replace(own_template.path / choice[1], "  choices:\n", f"  choices:\n{choice[3]}")
+    replace(own_template.path / choice[1], styles, styles + choice[3])
     own_template.release("v1.1.0")
 
     project = own_template.project(tmp_path / "shop", style="twotier")

@@ -25,7 +25,7 @@ OWN_TITLE = "# Delete these comments if you add code: they hide the file from yo
 def loader(survey: Survey) -> tuple[Path, bytes, str]:
     """The file, its new content, and the lines that are new."""
     path = _place(survey)
-    entry = posixpath.relpath(f"{survey.tests_dir}/_harness/entry.py", path.parent.as_posix())
+    entry = entry_from(path, survey.tests_dir)
     names = '{"CONFTEST": __name__}' if path.exists() else '{"CONFTEST": __name__, "ALONE": True}'
     call = CALL.format(entry=json.dumps(entry), names=names)
     if "double-quote-string-fixer" in survey.settings:  # it heeds no comment
@@ -42,10 +42,14 @@ def loader(survey: Survey) -> tuple[Path, bytes, str]:
     return path, before + added.replace("\n", newline).encode(), lines
 
 
-def without_loader(content: bytes) -> bytes | None:
+def entry_from(conftest: Path, tests_dir: str) -> str:
+    return posixpath.relpath(f"{tests_dir}/_harness/entry.py", conftest.parent.as_posix())
+
+
+def without_loader(content: bytes, entry: str) -> bytes | None:
     """A conftest.py without what any version of onboarding added; None if that was all of it."""
     lines, body = content.splitlines(keepends=True), _statements(content)
-    ours = [node for node in body if _loads_the_harness(node)]
+    ours = [node for node in body if _runs(node, entry)]
     if not ours:
         return content
     for node in reversed(ours):
@@ -63,9 +67,9 @@ def without_loader(content: bytes) -> bytes | None:
     return None if DOCSTRING in left and left <= written else b"".join(lines)
 
 
-def _loads_the_harness(node: ast.stmt) -> bool:
+def _runs(node: ast.stmt, entry: str) -> bool:
     alone = isinstance(node, ast.Expr) or getattr(node, "name", "") == "pytest_load_teststrata"
-    return alone and all(word in ast.unparse(node) for word in ("run_path", "_harness/entry.py"))
+    return alone and all(word in ast.unparse(node) for word in ("run_path", repr(entry)))
 
 
 def _ruff_previews(survey: Survey) -> bool:

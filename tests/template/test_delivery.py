@@ -154,6 +154,16 @@ addopts = "-p pytest_teststrata"
     assert [note.split()[1] for note in notes] == ["tox.ini", "poetry.lock"]
 
 
+@pytest.mark.parametrize("form", ["acme2=={}", "Acme2 == {}"])
+def test_other_packages_on_the_line_keep_their_versions(tmp_path, monkeypatch, form):
+    line = f'dev = ["a==1.0", "{form}", "b==1.0", "c==1.1"]\n'
+    monkeypatch.chdir(commit(write(tmp_path, {"pyproject.toml": line.format("1.0")})))
+
+    assert list(pins.follow("acme2==1.0", "acme2==1.1")) == []
+
+    assert (tmp_path / "pyproject.toml").read_text() == line.format("1.1")
+
+
 def workflow(pin, *install):
     ci = {"install": install, "pytest": "pytest", "prefix": "", "suites": ["unit"]}
     values = {"adopted_ci": ci, "tests_dir": "tests", "default_branch": "main", "harness_pin": pin}

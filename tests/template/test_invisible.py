@@ -169,7 +169,8 @@ def test_the_lines_fit_whatever_they_follow_and_can_be_taken_out(tmp_path, monke
         monkeypatch.chdir(write(tmp_path / "one", files | {"tests/test_a.py": ""}))
         _, after, _ = conftest.loader(Survey("tests"))
         write(tmp_path / "all", {"pyproject.toml": settings, f"{name}/conftest.py": after})
-        assert conftest.without_loader(after) == before.encode()
+        assert conftest.without_loader(after, "_harness/entry.py") == before.encode()
+        assert conftest.without_loader(after, "../tests/_harness/entry.py") == after
 
     commands = ["isort --check .", "ruff check --select=I,E,W --preview", "ruff format --diff"]
     # black wants one line after imports, so a repository that wants two does not use it.

@@ -24,12 +24,12 @@ TEST_CLASS = re.compile("^Test|Tests?$")
 def orphans(marks: Marks, judge: Judge, always: str) -> Iterator[Finding]:
     """`always` is the -m expression in `addopts`, which narrows every suite."""
     suites = {name: selector(s.select) for name, s in marks.policy.tables.suites.items()}
-    kinds = {profile.marks for profile in marks.profiles.values()}
+    kinds = {profile.marks for _, profile in marks.profiled()}
     chosen = {
         kind: [name for name in suites if suites[name](kind) and selector(always)(kind)]
         for kind in kinds
     }
-    for item, profile in marks.profiles.items():
+    for item, profile in marks.profiled():
         if not chosen[profile.marks]:
             own = ", ".join(sorted(profile.marks.intersection(marks.policy.tables.markers)))
             cause = f"; `addopts` has -m {always!r}" if always else ""
@@ -45,7 +45,7 @@ def misplaced_markers(marks: Marks, judge: Judge) -> Iterator[Finding]:
     restricted = {
         n for n, marker in marks.policy.tables.markers.items() if marker.only_on_parameters
     }
-    for item in marks.profiles if restricted else ():
+    for item in marks.tests if restricted else ():
         for name, place in _written_marks(item):
             if name in restricted and place != "parameter":
                 yield judge.about(item, "marker-placement", f"has the marker {name} on its {place}")
@@ -64,7 +64,7 @@ def _written_marks(item: pytest.Item) -> Iterator[tuple[str, str]]:
 def pairings(marks: Marks) -> Iterator[Pairing]:
     table = marks.policy.tables.ports
     sides: dict[object, dict[bool, pytest.Function]] = {}
-    for item, profile in marks.profiles.items() if table else ():
+    for item, profile in marks.profiled() if table else ():
         if table and isinstance(item, pytest.Function) and (item.cls or hasattr(item, "callspec")):
             if "skip" in profile.marks and "skip" in dict(_written_marks(item)):
                 continue  # it runs nowhere, unlike one under `skipif`
@@ -106,7 +106,7 @@ def uncollected_files(project: Project, marks: Marks) -> Iterator[Finding]:
 
 def uncollected_classes(project: Project, marks: Marks) -> Iterator[Finding]:
     """In files that do give other tests. A base class, or one with `__test__`, is meant so."""
-    tests = {item.parent: item for item in marks.profiles if isinstance(item, pytest.Function)}
+    tests = {item.parent: item for item in marks.tests if isinstance(item, pytest.Function)}
     classes = {item.cls for item in tests.values()}
     for file, module in {item.path: item.module for item in tests.values()}.items():
         path = marks.policy.relative(file)

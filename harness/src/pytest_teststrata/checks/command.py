@@ -153,8 +153,8 @@ class Checks:
 
     def _policy_findings(self, project: Project) -> Iterator[Finding]:
         marks, relative = self.marks, self.policy.relative
-        project.collected = {relative(path) for path in {item.path for item in marks.profiles}}
-        project.test_names = {getattr(item, "originalname", "") for item in marks.profiles}
+        project.collected = {relative(path) for path in {item.path for item in marks.tests}}
+        project.test_names = {getattr(item, "originalname", "") for item in marks.tests}
         checked = set(RULES) - COVERAGE_RULES - {"golden-mismatch", "golden-score"}
         unreadable = yield from self._file_findings(project)
         from_addopts = not any(a.startswith("-m") for a in self.config.invocation_params.args)

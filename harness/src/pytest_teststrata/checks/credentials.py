@@ -16,7 +16,7 @@ def unapproved_jobs(marks: Marks, workflows: Workflows) -> Iterator[Finding]:
     policy = marks.policy
     tests = {
         (policy.relative(item.path), profile.marks): item.nodeid
-        for item, profile in marks.profiles.items()
+        for item, profile in marks.profiled()
         if "credentialed" in profile.marks
     }
     for path, jobs in workflows.items():

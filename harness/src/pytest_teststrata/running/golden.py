@@ -181,7 +181,7 @@ class GoldenFiles:
                     categories[read(path).get("category", "")] += 1
                 except InputError as error:
                     yield Finding("golden-edited", shown, error.line, error.cause)
-            elif self.marks.profiles[item].marks.isdisjoint({"skip", "skipif", "xfail"}):
+            elif self.marks.profile_of(item).marks.isdisjoint({"skip", "skipif", "xfail"}):
                 yield Finding("golden-missing", shown, 1, "this golden file does not exist")
         for category, least in self.table.minimum.items():
             if categories[category] < least:

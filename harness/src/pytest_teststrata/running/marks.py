@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from functools import cache, cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -117,10 +117,8 @@ class Marks:
         except KeyError:
             return self._apply(item)
 
-    @cached_property
-    def profiles(self) -> dict[pytest.Item, Profile]:
-        """For after the collection. A plain run does without it: pytest hashes a test slowly."""
-        return {item: item.stash[PROFILE] for item in self.tests}
+    def profiled(self) -> Iterator[tuple[pytest.Item, Profile]]:
+        return ((item, item.stash[PROFILE]) for item in self.tests)
 
     def kinds(self) -> Iterable[Profile]:
         """Each profile that a test has had."""

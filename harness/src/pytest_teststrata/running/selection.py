@@ -113,7 +113,7 @@ class Selection:
         known = registered_markers(self.config)
         never = self.policy.tables.layout.never_collect
         all_known = all(profile.marks <= known for profile in self.marks.kinds())
-        for item, profile in self.marks.profiles.items() if never or not all_known else ():
+        for item, profile in self.marks.profiled() if never or not all_known else ():
             if not profile.marks <= known:
                 for name in sorted(profile.marks - known):
                     message = f"has the unknown marker {name!r}; {nearest(name, known)}"

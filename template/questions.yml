@@ -106,15 +106,6 @@ style:
     "capabilities: by what it tests and what it needs": capabilities
     "contexts: by domain, with injected contexts": contexts
 
-profile:
-  secret: true
-  ask: false
-  type: yaml
-  # In YAML the last of two equal keys wins, so a style overrides the defaults that it names.
-  default: |
-    {% include 'template/partials/style_defaults.yml' %}
-    {% include 'template/styles/' ~ style ~ '.yml' %}
-
 # Stored, so that an update brings a project no stricter rules than it was made with.
 edition:
   type: int
@@ -133,21 +124,56 @@ services:
 
 example:
   type: bool
-  help: Include the notes example, with a test in every layer?
+  help: Include the notes example, with a test in every layer? Without it you get the skeleton
   when: "{{ not existing_project }}"
   default: true
 
+skeleton:
+  type: bool
+  help: Without the example, still include the container, errors, ports, sessions and fixtures?
+  when: "{{ not existing_project }}"
+  ask: false
+  default: true
+
+profile:
+  secret: true
+  ask: false
+  type: json
+  default: "{% include 'template/partials/profile.jinja' %}"
+
 http_api:
   type: bool
-  help: Give the example an HTTP API (FastAPI) instead of a command line?
-  when: "{{ example and not existing_project }}"
+  help: Add an HTTP API (FastAPI)? Without one, the example has a command line
+  when: "{{ (example or skeleton) and not existing_project }}"
+  # Answers that lack the key are of a project that has none.
+  default: "{{ example or not found.ours }}"
+
+async_io:
+  type: bool
+  help: Write the ports, adapters and services with async and await?
+  when: "{{ not existing_project }}"
+  default: false
+
+async_tests:
+  type: bool
+  help: Run `async def` tests and fixtures with pytest-asyncio? Off where a project has its own way
+  when: "{{ not existing_project }}"
+  ask: false
   default: true
+
+own_files:
+  type: yaml
+  help: Files that the project had before the template did; an update's hook fills it in
+  when: "{{ not existing_project }}"
+  ask: false
+  default: "[]"
 
 ports:
   type: str
   multiselect: true
   help: Further ports, each with a fake, a real adapter and a contract (needed services are added)
   when: "{{ not existing_project }}"
+  # Each is a file in template/ports.
   choices: [cache, vector, lexical, graph, git, llm]
   default: "{{ profile.ports | to_json }}"
 
@@ -212,6 +238,12 @@ has:
   ask: false
   type: json
   default: "{% include 'template/partials/features.jinja' %}"
+
+parts:
+  secret: true
+  ask: false
+  type: yaml
+  default: "{% include 'template/partials/parts.jinja' %}"
 
 harness_files:
   secret: true

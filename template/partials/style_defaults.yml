@@ -10,6 +10,7 @@ coverage_when: always
 boundaries: {}
 layout: {}
 editions: {}
+without_example: {}
 fake_mark: ""
 real_mark: real_adapter
 live_mark: ""

@@ -29,7 +29,7 @@ layers:
       belongs: everything that works with no extra installed.
       excludes: any optional dependency.
       thumb: it passes after a bare install.
-      example: a second note with the same title is refused.
+      example: a second entry with the same title is refused.
   interface:
     path: tests/test_interface
     marks: [interface]
@@ -45,7 +45,7 @@ layers:
       belongs: proof that all implementations of an abstraction behave alike.
       excludes: behaviour that only one of them has.
       thumb: a provider runs on mocked HTTP by default, and on its live API as `credentialed`.
-      example: both repositories list the newest note first.
+      example: both repositories list the newest entry first.
   benchmarks:
     path: tests/test_benchmarks
     marks: [benchmark]
@@ -53,7 +53,7 @@ layers:
       belongs: the pipeline offline on fakes, and on real data through the `dataset` fixture.
       excludes: downloads outside that fixture.
       thumb: using `dataset` makes a test `live`; mark integrity checks `slow` as well.
-      example: a search for a word finds these notes, in this order.
+      example: a search for a word finds these results, in this order.
   fakes:
     path: tests/fakes
     marks: [core]
@@ -82,13 +82,13 @@ markers:
 suites:
   core:
     select: core and not (slow or smoke or live)
-    roles: [package, pure]
+    roles: [package, pure, fake]
     extras: false
     matrix: true
     coverage: true
   core-extras:
     select: (core or contract) and not (slow or smoke or live)
-    roles: [package, pure]
+    roles: [package, pure, fake]
     matrix: true
     coverage: true
     compose: also
@@ -101,7 +101,7 @@ suites:
     heavy: true
   benchmark:
     select: benchmark and not (slow or smoke or live)
-    roles: [golden]
+    roles: [golden, facade]
     matrix: true
     coverage: true
 

@@ -47,7 +47,7 @@ layers:
       belongs: which notes a query finds, as golden files.
       excludes: scores, and edits by hand.
       thumb: generate them with `--update-golden`, and review the diff.
-      example: a search for a word finds these notes, in this order.
+      example: a search for a word finds these results, in this order.
   platform:
     <<: *domain
     path: tests/platform
@@ -55,7 +55,7 @@ layers:
       belongs: storage, time and the other ports.
       excludes: a branch on the context inside a test's body.
       thumb: the fixture's parameters choose the context, and carry its marker.
-      example: notes are listed newest first, in every context.
+      example: entries are listed newest first, in every context.
   clients:
     <<: *domain
     path: tests/clients
@@ -81,6 +81,21 @@ layers:
       excludes: canned answers.
       thumb: it has state and raises the real errors.
       example: the fake clock moves only when it is told to.
+
+# The domains are for the project to name.
+without_example:
+  roles: {package: platform, golden: golden}
+  layers:
+    notes: null
+    search: null
+    golden:
+      <<: *domain
+      path: tests/golden
+      guide:
+        belongs: the golden files of every domain.
+        excludes: tests, which stay with their domain, and edits by hand.
+        thumb: generate them with `--update-golden`, and review the diff.
+        example: the text of a receipt.
 
 markers:
   mock: {description: runs on fakes, only_on_parameters: true, max_seconds: 1, stop_seconds: 20}

@@ -17,6 +17,7 @@ roles:
   fake: fakes
   contract: utils/contracts
   integration_of_tools: utils/contracts
+  wiring: utils
   manual: manual
   legacy: legacy
 
@@ -41,7 +42,7 @@ layers:
         and emitted events.
       excludes: adapters.
       thumb: fakes for state; mocks only for interactions.
-      example: adding the same note twice emits one event.
+      example: adding the same entry twice emits one event.
   unit-db:
     path: tests/unit/adapters/db
     marks: [unit]
@@ -87,7 +88,7 @@ layers:
       belongs: shared fixtures, and tests of tooling, such as the contracts that prove the fakes.
       excludes: tests of the application's behaviour.
       thumb: if it broke, other tests would mislead you.
-      example: the fake repository orders notes as the real one does, in `utils/contracts`.
+      example: the fake repository orders entries as the real one does, in `utils/contracts`.
   fakes:
     path: tests/fakes
     marks: [unit]

@@ -23,7 +23,7 @@ layers:
       belongs: pure logic, services on fakes, and HTTP in process.
       excludes: anything outside the process, such as a socket, a database or a command.
       thumb: it passes on a plane, within a second.
-      example: a second note with the same title is refused.
+      example: a second entry with the same title is refused.
   contract:
     path: tests/contract
     marks: [contract]
@@ -31,7 +31,7 @@ layers:
       belongs: one test class for each port, run on its fake and on its real adapter.
       excludes: business rules.
       thumb: if unit tests rely on the fake doing it, prove here that the real one does it too.
-      example: both repositories list the newest note first.
+      example: both repositories list the newest entry first.
   integration:
     path: tests/integration
     marks: [integration]
@@ -39,7 +39,7 @@ layers:
       belongs: the wired container on real services.
       excludes: fakes, and cases that a unit test can cover.
       thumb: it would catch a wiring or migration mistake.
-      example: a note outlives the container that stored it.
+      example: an entry outlives the container that stored it.
   e2e:
     path: tests/e2e
     marks: [e2e]
@@ -48,7 +48,7 @@ layers:
       belongs: the running application, as a black box.
       excludes: any import of the package.
       thumb: a user could do the same by hand; keep these few.
-      example: a note is created, read, changed and deleted.
+      example: an entry is created, read, changed and deleted.
   scenarios:
     path: tests/scenarios
     marks: [scenario]
@@ -56,7 +56,7 @@ layers:
       belongs: golden files, which record which results come back and in what order.
       excludes: scores, and edits by hand.
       thumb: a change in the result needs a reviewer's eye, and is not always a bug.
-      example: a search for a word finds these notes, in this order.
+      example: a search for a word finds these results, in this order.
   fakes:
     path: tests/fakes
     marks: [unit]

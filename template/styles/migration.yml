@@ -50,7 +50,7 @@ layers:
       belongs: conformance to the protocols, and the results that the bridge gives.
       excludes: anything that could pass without the runtime and is not a contract's fake half.
       thumb: take the `runtime` fixture, or call `importorskip`, so that it skips without it.
-      example: the real repository and the fake list the newest note first.
+      example: the real repository and the fake list the newest entry first.
   fakes:
     path: tests/fakes
     marks: [declaration]
@@ -70,7 +70,7 @@ markers:
 suites:
   declaration:
     select: declaration and not (slow or smoke or live)
-    roles: [package, pure]
+    roles: [package, pure, fake]
     extras: false
     matrix: true
     coverage: true

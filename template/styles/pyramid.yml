@@ -14,6 +14,7 @@ roles:
   package: core
   pure: core
   service: core
+  wiring: infra
   db_adapter: infra
   http_adapter: infra
   fake: fakes
@@ -36,7 +37,7 @@ layers:
       belongs: the model and the services, on fakes.
       excludes: I/O, adapters, and end-to-end tests.
       thumb: one behaviour, in GIVEN, WHEN and THEN sections, within a second.
-      example: a second note with the same title is refused.
+      example: a second entry with the same title is refused.
   infra:
     path: tests/infra
     marks: [unit]
@@ -65,7 +66,7 @@ layers:
       belongs: the one container, from the `container` fixture, which cleans the database.
       excludes: building a container, service or adapter; any mock, except of the LLM port.
       thumb: it passes alone and in any order. The order is random here to prove that.
-      example: a stored note is found by a search.
+      example: a stored entry is found by a search.
   contracts:
     path: tests/integration/contracts
     marks: [integration]
@@ -76,7 +77,7 @@ layers:
       belongs: one test class for each port, run on its fake and on its real adapter.
       excludes: business rules.
       thumb: if unit tests rely on the fake doing it, prove here that the real one does it too.
-      example: both repositories list the newest note first.
+      example: both repositories list the newest entry first.
   scenarios:
     path: tests/scenarios
     marks: [scenario]
@@ -88,7 +89,7 @@ layers:
       belongs: golden files, which record which results come back and in what order.
       excludes: scores, and edits by hand.
       thumb: generate them with `--update-golden`, and review the diff.
-      example: a misspelt query still finds its note.
+      example: a misspelt query still finds its entry.
   fakes:
     path: tests/fakes
     marks: [unit]

@@ -72,6 +72,12 @@ def attach(
     find_conftests(manager)
 
 
+def scratch_postgres() -> Any:
+    """A `with` block that gives the URL of a new, empty server, for tools outside a test run."""
+    _prepare()
+    return _import("services.scratch").postgres()
+
+
 def find_conftests(manager: pytest.PytestPluginManager) -> None:
     """Load those that pytest would have, had it not taken our options' values for test paths.
 

@@ -29,6 +29,9 @@ def coverage_floors(project: Project, say: Callable[[str], None]) -> Iterator[Fi
             line = policy.line("coverage", "floors", area)
             # Named one by one, so that a file that no test imported counts as uncovered.
             inside = [str(policy.root / path) for path in files if within(path, [area])]
+            if not inside and within(area, project.tables.planned.paths):
+                say(f"{area}: planned, floor {floor:g}%")
+                continue
             if not inside:
                 yield Finding("coverage-area", where, line, f"{area} matches no file", area)
                 continue

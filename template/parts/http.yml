@@ -1,0 +1,21 @@
+requires: {http: [fastapi>=0.160, uvicorn>=0.50]}
+files: |
+  src/main_http.py.jinja                -          -  __main__.py
+  src/adapters/http.py.jinja
+  tests/skeleton/test_http.py.jinja     !example   http_adapter
+  tests/skeleton/test_server.py.jinja   !example   e2e
+settings: {api_secret: ""}
+types: [from fastapi import FastAPI]
+wiring:
+  name: app
+  type: FastAPI
+  extra: http
+  load: from .adapters.http import create_app
+  build: |
+    app = create_app(self.settings.required("api_secret"))
+{% if has.example %}
+    app.state.notes = self.notes
+{% else %}
+    # Hand each service to the routes here, as in: app.state.orders = self.orders
+{% endif %}
+    return app

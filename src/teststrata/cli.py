@@ -22,6 +22,12 @@ COMMAND is how the repository's pytest starts in DIR, with any selection, as in
 takes pytest's arguments alone too, as in `-- -m "not slow"`.
 
 Exit code: 0 without an error, 1 with one, 2 if it could not look."""
+PORT_HELP = """\
+Writes a port's Protocol, or reads the one that exists, and then its fake, its
+adapter and their contract test. What is left to write fails until it is written.
+
+It writes only the files that are missing, edits none, and runs none of the
+project's code. Run it in the project's folder, or below."""
 
 
 class _ShowVersion(argparse.Action):
@@ -62,6 +68,8 @@ def build_parser() -> argparse.ArgumentParser:
     audit.add_argument("--json", metavar="FILE", type=Path, help="also write everything as JSON")
     audit.add_argument("--html", metavar="FILE", type=Path, help="also write a page")
 
+    _add_port(commands.add_parser("add", help="add a part to the project that you are in"))
+
     fleet = commands.add_parser("fleet", help="look at, onboard or update many repositories")
     actions = fleet.add_subparsers(dest="action", required=True)
     status = actions.add_parser("status", help="exit 0: all well; 1: some need work; 2: errors")
@@ -87,6 +95,29 @@ def build_parser() -> argparse.ArgumentParser:
         )
         action.add_argument("--jobs", type=_positive, default=os.cpu_count() or 2, metavar="N")
     return parser
+
+
+def _add_port(add: argparse.ArgumentParser) -> None:
+    port = add.add_subparsers(dest="part", required=True).add_parser(
+        "port",
+        help="a Protocol with its fake, its adapter and their contract",
+        description=PORT_HELP,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    port.add_argument("name", metavar="NAME", help="such as invoices or PaymentGateway")
+    port.add_argument("--postgres", action="store_true", help="an adapter on the database")
+    port.add_argument(
+        "--contracts", metavar="DIR", type=Path, help="the contract's folder, if not the usual one"
+    )
+    form = port.add_mutually_exclusive_group()
+    for option, is_async in (("--async", True), ("--sync", False)):
+        form.add_argument(
+            option,
+            dest="is_async",
+            action="store_const",
+            const=is_async,
+            help=f"a new Protocol is {option[2:]}, whatever the answer async_io says",
+        )
 
 
 def _add_template_options(parser: argparse.ArgumentParser, source: bool) -> None:
@@ -134,6 +165,8 @@ def main(words: Sequence[str] | None = None) -> int:
             from .new import run
         elif arguments.command == "audit":
             from .audit.command import run
+        elif arguments.command == "add":
+            from .ports.command import run
         elif arguments.action == "status":
             from .fleet.overview import run
         else:

@@ -1,0 +1,1 @@
+"""`teststrata add port`: starts a port with its fake, its adapter and their contract."""

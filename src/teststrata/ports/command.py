@@ -1,0 +1,175 @@
+"""Plans every file before it writes one, and then says what comes next."""
+
+import argparse
+import ast
+import os
+import posixpath
+import shlex
+from contextlib import ExitStack
+from pathlib import Path
+
+from ..errors import Refusal
+from . import classes, names, parts, ruff, wiring
+from .contract import Contract
+from .imports import Import
+from .layout import Layout, table_of
+from .modules import Module
+from .parts import Part
+from .protocol import Port
+
+
+class Plan:
+    def __init__(self, layout: Layout, given: str, postgres: bool, is_async: bool | None) -> None:
+        self.layout, name, tree = layout, names.parse(given), layout.tree
+        self.texts: dict[str, str] = {}
+        self.is_async = is_async
+        if postgres:
+            _need_database(layout)
+        self.protocol = parts.protocol(layout, name)
+        path, title, node = self.protocol
+        if isinstance(node, ast.ClassDef):
+            self.port = port = Port(tree, tree.read(path), node)
+        else:
+            text = classes.starting_protocol(
+                title, layout.is_async if is_async is None else is_async
+            )
+            module = Module(tree.name_of(path), path, text)
+            self.port = port = Port(tree, module, module.classes[0])
+            self.texts[path] = text
+        file = Path(path).stem
+        self.stem = stem = file if name.means(file.replace("_", "")) else name.module
+        self.fake = parts.fake(layout, port, stem)
+        self.adapter = parts.adapter(layout, port, stem, postgres)
+        self.contract = parts.contract(layout, port, stem, self.fake)
+        self.on_sessions = self.adapter.needs == ["sessions"] if self.adapter.node else postgres
+
+        package = posixpath.basename(layout.package)
+        if not self.fake.node:
+            body, path = classes.fake(port, self.fake), self.fake.path
+            self.texts[path] = port.scope.file(body, tree.name_of(path), package)
+        if not self.adapter.node:
+            database = layout.database if postgres else None
+            sessions = Import(database.name, "Sessions") if database else None
+            body, path = classes.adapter(port, self.adapter, sessions), self.adapter.path
+            self.texts[path] = port.scope.file(body, tree.name_of(path), package)
+        if not self.contract.node:
+            contract, path = Contract(layout, port, stem, self.contract), self.contract.path
+            body = contract.text(self.fake, self.adapter, self.on_sessions)
+            self.texts[path] = contract.scope.file(body, tree.name_of(path), package)
+
+    @property
+    def all_parts(self) -> list[Part]:
+        return [self.protocol, self.fake, self.adapter, self.contract]
+
+    def packages(self) -> list[str]:
+        """A new folder is a package, if the one that it is made in is."""
+        found: list[str] = []
+        for path in self.texts:
+            for folder in reversed(Path(path).parents):
+                own, above = (f / "__init__.py" for f in (folder, folder.parent))
+                in_package = above.as_posix() in found or (self.layout.root / above).exists()
+                if in_package and not (self.layout.root / folder).exists():
+                    found.append(own.as_posix())
+        return list(dict.fromkeys(found))
+
+
+def run(arguments: argparse.Namespace) -> int:
+    layout = Layout(Path.cwd(), arguments.contracts)
+    plan = Plan(layout, arguments.name, arguments.postgres, arguments.is_async)
+    formatter = ruff.find(layout.root)
+    contents = {
+        path: ruff.tidy(formatter, layout.root, path, text) if formatter else text.encode()
+        for path, text in plan.texts.items()
+    }
+    packages = plan.packages()
+    write_all(layout.root, dict.fromkeys(packages, b"") | contents)
+    for path in packages:
+        print(f"wrote {path}")
+    for part in plan.all_parts:
+        print(f"{'left ' if part.node else 'wrote'} {part.path}{_remark(plan, part)}")
+    for note in _notes(plan, tidied=bool(formatter)):
+        print(f"\n{note}")
+    return 0
+
+
+def write_all(root: Path, contents: dict[str, bytes]) -> None:
+    """All or nothing, and never over a file, even one that has appeared since we looked."""
+    with ExitStack() as undo:
+        for name, content in contents.items():
+            path = root / name
+            try:
+                for folder in reversed(path.parents):
+                    if not folder.is_dir():
+                        folder.mkdir()
+                        undo.callback(folder.rmdir)
+                with path.open("xb") as file:
+                    undo.callback(path.unlink)
+                    file.write(content)
+            except OSError as error:
+                raise Refusal(f"can't write {name}: {error}; nothing was written") from None
+        undo.pop_all()
+
+
+def _need_database(layout: Layout) -> None:
+    if not layout.database:
+        raise Refusal(
+            "--postgres needs a database, and the project has no container with `Sessions`; get "
+            "one with `copier update -d 'services=[postgres]' -d skeleton=true`, or leave "
+            "--postgres out"
+        )
+    if "container" not in layout.fixtures:
+        remedy = "add one that gives a Container on `clean_db`, or leave --postgres out"
+        raise Refusal(f"--postgres needs the fixture `container`, which the tests lack; {remedy}")
+
+
+def _remark(plan: Plan, part: Part) -> str:
+    if not isinstance(part.node, ast.ClassDef) or part not in (plan.fake, plan.adapter):
+        return ""
+    bases = {plan.layout.tree.read(part.path).kind(base) for base in part.node.bases}
+    lacking = [m.name for m in plan.port.members if not m.given and m.name not in part.members]
+    if not lacking or bases - {plan.port.title, "Generic"}:
+        return ""
+    return f", where {part.title} lacks {', '.join(lacking)}"
+
+
+def _notes(plan: Plan, tidied: bool) -> list[str]:
+    layout, port, notes = plan.layout, plan.port, []
+    awaited = any(member.awaited for member in port.members)
+    if plan.protocol.node and plan.is_async not in (None, awaited):
+        notes.append("--async and --sync are for a new Protocol. This one was taken as declared.")
+    if not plan.protocol.node:
+        notes.append(
+            f"{port.title} has two methods to start from. To get your own signatures everywhere, "
+            "edit it,\ndelete the other three files, and run this command again."
+        )
+    if not layout.tables.ports:
+        rules = "To switch on the rules that every port has a proven fake"
+        notes.append(f"{rules}, add to {layout.policy_file}:\n\n{table_of(layout.ports)}")
+    if plan.on_sessions and not plan.adapter.node and awaited != layout.is_async:
+        kind = "async" if layout.is_async else "sync"
+        notes.append(f"The project's database sessions are {kind}, and {port.title} is not.")
+    if awaited and not plan.contract.node and not _runs_async_tests(layout.root):
+        notes.append(
+            "The contract is async. For pytest to run it, install pytest-asyncio, and set\n"
+            'asyncio_mode = "auto" among the options of pytest.'
+        )
+    if plan.contract.node and not plan.adapter.node:
+        notes.append(f"See that the fixture in {plan.contract.path} gives {plan.adapter.title}.")
+    notes.append(wiring.advice(layout, port, plan.stem, plan.adapter, plan.on_sessions))
+    if plan.texts and not tidied:
+        notes.append(
+            "There is no ruff here. Run `ruff check --fix` and `ruff format` on the files."
+        )
+    runner = "pytest" if layout.tables.project.adopted else "uv run pytest"
+    command = f"{runner} {shlex.quote(os.path.relpath(layout.root / plan.contract.path))}"
+    if plan.texts:
+        notes.append(f"Then fill in what each failure names, until this passes:\n\n    {command}")
+    else:
+        notes.append(f"Nothing was missing. The contract runs with:\n\n    {command}")
+    return list(filter(None, notes))
+
+
+def _runs_async_tests(root: Path) -> bool:
+    names = ("pyproject.toml", "pytest.toml", "pytest.ini", "setup.cfg", "tox.ini")
+    texts = ((root / name).read_bytes() for name in names if (root / name).is_file())
+    return any(b"asyncio_mode" in text or b"anyio_mode" in text for text in texts)

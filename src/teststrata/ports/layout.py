@@ -1,0 +1,200 @@
+"""Where a project keeps its ports, fakes, adapters and contracts, and how it marks them."""
+
+import ast
+import posixpath
+import re
+from collections import Counter
+from fnmatch import fnmatchcase
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from pytest_teststrata.policy import files
+from pytest_teststrata.policy.loader import Policy
+from pytest_teststrata.policy.locate import policy_for
+from pytest_teststrata.policy.schema import RelPath
+from pytest_teststrata.policy.tables import Layer, Ports
+
+from .. import ROOT, template
+from ..answers import BOOLEANS
+from ..errors import Refusal
+from ..fleet.repositories import answers_in
+from .modules import Module, Tree
+
+TEST_FILE = re.compile(r"(^|/)(test_[^/]*|[^/]*_test)\.py$")
+FAKE_MARK = re.compile(r"""param\(\s*["'](?:fake|mock)["'],\s*marks=\[?(?:pytest\.)?mark\.(\w+)""")
+
+
+class Layout:
+    def __init__(self, place: Path, contracts: Path | None = None) -> None:
+        self.policy = _policy(place)
+        self.root, self.tables = self.policy.root, self.policy.tables
+        self.policy_file = self.policy.relative(self.policy.path)
+        self.tree = Tree(self.root, self.tables.project.source)
+        self._answers = _answers(self.policy.path)
+        self._style = _style(str(self._answers.get("style")))
+        self._chosen = contracts
+        self.is_async = BOOLEANS.get(str(self._answers.get("async_io")).lower(), False)
+        self.ports = self.tables.ports or self._first_ports()
+        if not (self.ports.paths and self.ports.real_marks):
+            raise Refusal(f"{self.policy_file}: [ports] needs one of `paths`, and of `real_marks`")
+        self.package = self._package(self.ports.paths[0])
+        usual = self._style["real_mark"]
+        self.real_mark: str = usual if usual in self.ports.real_marks else self.ports.real_marks[0]
+
+    def _package(self, inside: str) -> str:
+        """The folder of the top package that holds a path."""
+        depth = self.tree.name_of(inside).count(".")
+        if not depth and not (self.root / inside).is_dir():
+            raise Refusal(f"{inside} is in no package; move the ports into one, beside `adapters`")
+        return "/".join(inside.removesuffix("/__init__.py").split("/")[: -depth or None])
+
+    def _first_ports(self) -> Ports:
+        """A generated project's folders are known. Those of any other are the team's to choose."""
+        source, mark = self.tables.project.source, self._style["real_mark"]
+        fakes = self.tables.layers.get("fakes")
+        if source and fakes and mark in self.tables.markers and not self.tables.project.adopted:
+            return Ports((RelPath(f"{source[0]}/core/ports"),), fakes.path, (mark,))
+        package = source[0] if source else "src/your_package"
+        tests = posixpath.dirname(self.policy_file) or "tests"
+        table = table_of(Ports((RelPath(f"{package}/ports"),), RelPath(f"{tests}/fakes"), (mark,)))
+        if mark not in self.tables.markers:
+            table += f'\n\n[markers.{mark}]\nallow = ["loopback", "database", "subprocess"]'
+        remedy = "Create the two folders, add a table such as this one, and run it again"
+        raise Refusal(f"{self.policy_file} does not say where ports belong. {remedy}:\n\n{table}")
+
+    @cached_property
+    def contract_files(self) -> list[Module]:
+        """The tests that run a fake beside something real."""
+        fakes = self.tree.name_of(self.ports.fakes).rpartition(".")[2]
+        marked = re.compile(rf"mark\.({'|'.join(self.ports.real_marks)})\b")
+        found = []
+        for path in filter(TEST_FILE.search, self.tree.files(*self.tables.project.tests)):
+            text = (self.root / path).read_bytes().decode(errors="replace")
+            if marked.search(text) and re.search(rf"(from|import) [\w.]*\b{fakes}\b", text):
+                found.append(self.tree.read(path))
+        return found
+
+    @cached_property
+    def contracts(self) -> str:
+        if self._chosen:
+            chosen = self.policy.relative(self._chosen.resolve())
+            if not files.within(chosen, self.tables.project.tests) or Path(chosen).is_absolute():
+                tests = ", ".join(self.tables.project.tests)
+                raise Refusal(f"--contracts {self._chosen} is not among the tests, in {tests}")
+            return chosen
+        role = self._style["roles"].get("contract", "")
+        usual = f"tests/{posixpath.dirname(role) if '*' in role else role}" if role else ""
+        seen = Counter(posixpath.dirname(module.path) for module in self.contract_files)
+        if seen and usual not in seen:
+            return seen.most_common(1)[0][0]
+        if usual in seen or (usual and self._is_kept(usual)):
+            return usual
+        raise Refusal("there is no contract test to go by; name their folder with --contracts DIR")
+
+    def _is_kept(self, folder: str) -> bool:
+        """A bare project lacks a folder such as tests/utils/contracts, but has the layer for it."""
+        if (self.root / folder).is_dir():
+            return True
+        layer = self.tables.layers.get(self.policy.layer_of(folder) or "")
+        return bool(layer and layer.path != "tests" and not self.tables.project.adopted)
+
+    @cached_property
+    def layer(self) -> Layer:
+        name = self.policy.layer_of(self.contracts)
+        return self.tables.layers[name] if name else Layer(RelPath(self.contracts))
+
+    @cached_property
+    def fake_mark(self) -> str:
+        seen = [mark for module in self.contract_files for mark in FAKE_MARK.findall(module.text)]
+        common = [mark for mark, n in Counter(seen).items() if 2 * n > len(self.contract_files)]
+        return next(
+            (m for m in [*common, self._style["fake_mark"]] if m in self.tables.markers), ""
+        )
+
+    def fake_file(self, name: str) -> str:
+        return f"{self.ports.fakes}/{_fitting(f'fake_{name}.py', name, self.ports.fake_names)}"
+
+    def contract_file(self, name: str) -> str:
+        return f"{self.contracts}/{_fitting(f'test_{name}.py', name, self.layer.file_names)}"
+
+    @cached_property
+    def container(self) -> tuple[Module, ast.ClassDef] | None:
+        found = [
+            (module, node)
+            for module in self.tree.holding("class Container", self.package)
+            for node in module.classes
+            if node.name == "Container" and not files.within(module.path, self.ports.paths)
+        ]
+        return min(found, key=lambda pair: pair[0].path.count("/"), default=None)
+
+    @cached_property
+    def database(self) -> Module | None:
+        """The module that defines `Sessions`."""
+        home = self.container[0] if self.container else None
+        found = home and self.tree.definition(home.dotted(ast.Name("Sessions")))
+        return found[0] if found and not files.within(found[0].path, self.ports.paths) else None
+
+    @property
+    def has_postgres_extra(self) -> bool:
+        return bool(self.container and re.search(r"needs_extra\(.postgres", self.container[0].text))
+
+    @cached_property
+    def fixtures(self) -> set[str]:
+        """Those that the project shares among its tests."""
+        paths = [p for p in self.tree.files(*self.tables.project.tests) if not TEST_FILE.search(p)]
+        texts = ((self.root / path).read_bytes().decode(errors="replace") for path in paths)
+        found = (re.findall(r"(?s)@[\w.]*fixture\b(.*?)\bdef (\w+)", text) for text in texts)
+        return {
+            given[1] if (given := re.search(r"""\bname=["'](\w+)""", options)) else name
+            for pairs in found
+            for options, name in pairs
+        }
+
+
+def table_of(ports: Ports) -> str:
+    return (
+        f'[ports]\npaths = ["{ports.paths[0]}"]\nfakes = "{ports.fakes}"\n'
+        f'real_marks = ["{ports.real_marks[0]}"]'
+    )
+
+
+def _policy(place: Path) -> Policy:
+    path = policy_for(place)
+    if not path:
+        remedy = "run it in a project's folder, or make one with `teststrata new DIR`"
+        raise Refusal(f"{place} is in no teststrata project: there is no policy.toml; {remedy}")
+    try:
+        return Policy(path)
+    except (files.InputError, files.SetupError) as error:
+        raise Refusal(str(error)) from None
+
+
+def _answers(policy: Path) -> dict[str, Any]:
+    for folder in policy.parents:
+        if found := answers_in(folder):
+            return found[1]
+        if (folder / ".git").exists():
+            break
+    return {}
+
+
+def _style(name: str) -> dict[str, Any]:
+    """For a style of a fork that we don't have, only the defaults."""
+    paths = [ROOT / "template/partials/style_defaults.yml"]
+    paths += [path for path in ROOT.glob("template/styles/*.yml") if path.stem == name]
+    style: dict[str, Any] = {"roles": {}}
+    for path in paths:
+        style |= yaml.safe_load(template.read_text(path))
+    return style
+
+
+def _fitting(usual: str, name: str, patterns: tuple[str, ...]) -> str:
+    if not patterns or any(fnmatchcase(usual, pattern) for pattern in patterns):
+        return usual
+    for pattern in patterns:
+        if re.fullmatch(r"\w*\*\w*\.py", pattern):
+            return pattern.replace("*", name)
+    raise Refusal(f"no name for the file is like {' or '.join(patterns)}; allow {usual} too")

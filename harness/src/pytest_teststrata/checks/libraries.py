@@ -46,7 +46,8 @@ def checks_through_library(function: Function, outline: Outline) -> bool:
         renamed = last != name and name in function.called and ASSERTING.match(last)
         if renamed or (IMPORTED.match(aliases[name]) and name not in function.parameters):
             return True
-    if ("pytest", "assume") in function.uses:  # Hypothesis has an `assume` that checks nothing
+    # Hypothesis has an `assume` that checks nothing.
+    if not function.uses.isdisjoint([("pytest", "assume"), ("golden", "match")]):
         return True
     return any(
         _fixture_checks(name, method)

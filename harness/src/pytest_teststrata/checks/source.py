@@ -161,6 +161,8 @@ class Source:
             if type(called) is ast.Attribute and type(called.value) is ast.Name:
                 scope.uses.add((called.value.id, called.attr))
             name = last_name(called)
+            if name == "match" and last_name(getattr(called, "value", node)) == "golden":
+                scope.uses.add(("golden", name))  # also as `self.golden`
             scope.called.add(name)
             if scope.fixture and name.startswith("assert"):
                 scope.checks_at = max(scope.checks_at, node.lineno)
@@ -207,6 +209,11 @@ class Source:
         self.functions.append((node, function))
         self.outline.functions.append(function)
         self._walk([node.args, *node.decorator_list, *node.body], function, owner, typing)
+        for arg in node.args.args if "match" in function.names else ():
+            if arg.arg == "golden" or "Golden" in ast.unparse(arg.annotation or arg):
+                # A helper may have another name for it, and a fixture may only hand it on.
+                used = function.fixture or (arg.arg, "match") in function.uses
+                function.uses |= {("golden", "match")} if used else set()
 
     def _forget_idle_raises(self) -> None:
         """`pytest.raises(Error)` without its `with` checks nothing."""

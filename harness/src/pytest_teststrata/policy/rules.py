@@ -24,8 +24,8 @@ RULES = {
     "golden-missing": "run `pytest --update-golden` and commit the file",
     "golden-edited": "change the test, not the file, then run `pytest --update-golden`",
     "golden-unused": "delete it, or run `pytest --update-golden`",
-    "golden-score": "record what identifies each result, such as its name, file or line",
-    "golden-clash": "rename one of the tests, and call `golden.check` once in each",
+    "golden-score": "record what identifies each result; for amounts, use `golden.match(value)`",
+    "golden-clash": "rename a test; call `golden.check` once in each, and name each `golden.match`",
     # --check-policy
     "orphan-test": "have a job select it: by its path or marker, or by a layer and a suite",
     "uncollected-file": "name a file test_*.py, in a layer; name a class Test*, with no __init__",

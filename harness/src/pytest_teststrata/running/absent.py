@@ -44,7 +44,7 @@ def has_fixed_cases(item: pytest.Item, settled: Iterable[str] = ()) -> bool:
         if isinstance(call, ast.Call) and ast.unparse(call.func).endswith("parametrize")
     ]
     given = [part for call in calls for part in [*call.args, *call.keywords]]
-    if not all(_is_spelled_out(part, tree) for part in given):
+    if not all(is_spelled_out(part, tree) for part in given):
         return False
     names = {word for call in calls for word in re.findall(r"\w+", ast.unparse(call))}
     return names.union(settled).issuperset(item.callspec.params)
@@ -67,18 +67,18 @@ def has_fixed_params(fixture: pytest.FixtureDef[object]) -> bool:
         for keyword in getattr(decorator, "keywords", ())
         if keyword.arg in ("params", "ids")
     ]
-    return bool(given) and all(_is_spelled_out(part, tree) for part in given)
+    return bool(given) and all(is_spelled_out(part, tree) for part in given)
 
 
-def _is_spelled_out(node: ast.AST, tree: ast.Module, depth: int = 0) -> bool:
+def is_spelled_out(node: ast.AST, tree: ast.Module, depth: int = 0) -> bool:
     if isinstance(node, ast.keyword) and node.arg == "marks":
         return True
     if isinstance(node, ast.Name | ast.Attribute) and ast.unparse(node) in SPELLING:
         return True
     if isinstance(node, ast.Name):
         value = _constant(node.id, tree)
-        return value is not None and depth < 10 and _is_spelled_out(value, tree, depth + 1)
-    return all(_is_spelled_out(child, tree, depth) for child in ast.iter_child_nodes(node))
+        return value is not None and depth < 10 and is_spelled_out(value, tree, depth + 1)
+    return all(is_spelled_out(child, tree, depth) for child in ast.iter_child_nodes(node))
 
 
 def _constant(name: str, tree: ast.Module) -> ast.expr | None:

@@ -1,4 +1,4 @@
-"""Golden files: the identity and order of results, written by the tests and reviewed as a diff."""
+"""Golden files: results that are written by the tests and reviewed as a diff."""
 
 from __future__ import annotations
 
@@ -18,6 +18,10 @@ from ..policy.files import InputError, within, write_text
 from ..policy.tables import Golden as GoldenTable
 from .extent import Extent, Finish
 from .golden_files import checksum, file_of, read, unused_files, users_of_files
+from .golden_matches import Matches
+from .golden_places import FOLDER
+from .golden_records import load, record_of
+from .golden_values import Unrecordable
 
 SCORES = frozenset({"score", "similarity", "distance", "relevance", "confidence"})
 
@@ -29,6 +33,24 @@ class Golden:
         self._files = files
         self._item = item
         self._used = False
+        self._names: set[str | None] = set()
+
+    def match(self, value: object, name: str | None = None, *, category: str = "") -> None:
+        """Compare text, or any value that is made of data, with its golden file.
+
+        Several in one test each need a `name`. `category` counts towards [golden.minimum].
+        """
+        __tracebackhide__ = True
+        if not (isinstance(name, str | None) and isinstance(category, str)):
+            raise TypeError("golden.match takes text as its name and its category")
+        try:
+            actual = record_of(value, category)
+        except Unrecordable as error:
+            raise TypeError(f"golden.match: {error}") from None
+        again = name in self._names
+        self._names.add(name)
+        with self._files.guard.paused():
+            self._files.matches.compare(self._item, name, actual, again)
 
     def check(
         self,
@@ -66,7 +88,9 @@ class GoldenFiles:
         self.outcomes = guard.outcomes
         self.policy = extent.policy
         self.update = extent.config.option.strata_update_golden
-        self._users: dict[str, list[pytest.Item]] = {}
+        self.matches = Matches(extent, table.path)
+        self._users: dict[str, list[pytest.Item]] = {}  # by the file of `golden.check`
+        self._checkers: dict[str, list[pytest.Item]] = {}  # without those that only match
 
     @pytest.fixture
     def golden(self, request: pytest.FixtureRequest) -> Golden:
@@ -78,7 +102,7 @@ class GoldenFiles:
     def compare(self, item: pytest.Item, actual: dict[str, Any], again: bool) -> None:
         path, judge = file_of(item), self.outcomes.judge
         shown = self.policy.relative(path)
-        if again or len(self._users.get(shown.lower(), ())) > 1:
+        if again or len(self._checkers.get(shown.lower(), ())) > 1:
             self.outcomes.fail(item, judge.about(item, "golden-clash", f"shares {shown}"))
         if score := _score_in(actual["expected_nodes"]):
             self.outcomes.fail(item, judge.about(item, "golden-score", f"records a score: {score}"))
@@ -107,9 +131,24 @@ class GoldenFiles:
         candidates = session.items if self._users else ()
         if not (self.update or any("golden" in getattr(i, "fixturenames", ()) for i in candidates)):
             return
-        unused, doubtful = unused_files(self.extent, self.table.path, self._users)
-        partial = self.extent.left_out(session, self.table.path) if unused or doubtful else ""
+        unused, doubtful = self._spare()
+        matters = unused or doubtful or self.matches.has_files()
+        partial = self.extent.left_out(session, self.table.path) if matters else ""
         self.outcomes.facts["golden"] = (unused, doubtful, partial)
+
+    def _spare(self) -> tuple[list[str], list[str]]:
+        """The files that no test can use, and those that another machine's tests might."""
+        matches, users = self.matches, self._users
+        matches.survey([item for items in users.values() for item in items])
+        self._checkers = {
+            path: checkers
+            for path, items in users.items()
+            if (checkers := [item for item in items if not matches.only_matches(item)])
+        }
+        # A test that has gone over to `golden.match` leaves its file of `golden.check` behind.
+        wanted = {p for p in users if any(matches.reader.calls_of(i).passed_on for i in users[p])}
+        unused, doubtful = unused_files(self.extent, self.table.path, {*wanted, *self._checkers})
+        return unused + matches.unused, doubtful + matches.doubtful
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
@@ -117,6 +156,8 @@ class GoldenFiles:
         if outcomes.is_worker or not outcomes.ran_its_course:
             return
         unused, doubtful, partial = outcomes.facts.get("golden", ([], [], ""))
+        unused = sorted({*unused, *self.matches.left_over("unused")})
+        doubtful = [*doubtful, *self.matches.left_over("doubtful")]
         removing = self.update and not outcomes.checking_only
         if removing and (partial := partial or self.finish.cut_short(session)) and unused:
             outcomes.say(f"Only a whole run removes unused golden files, and {partial}.")
@@ -124,7 +165,8 @@ class GoldenFiles:
             if not (removing and self._remove(path)):
                 outcomes.judge.add(_about_unused(path))
         for path in doubtful if removing and not partial else ():
-            outcomes.say(f"Kept {path}: its test may have that case elsewhere. If not, delete it.")
+            what = "use it" if _is_a_match(Path(path)) else "have that case"
+            outcomes.say(f"Kept {path}: its test may {what} elsewhere. If not, delete it.")
 
     def _remove(self, shown: str) -> bool:
         """Delete an unused file, unless it is waived or holds somebody's edit."""
@@ -132,18 +174,22 @@ class GoldenFiles:
         if not self.outcomes.judge.level(_about_unused(shown)):
             return False
         try:
-            read(path)
+            (load if _is_a_match(path) else read)(path)
         except InputError:
             return False
         path.unlink()
+        if _is_a_match(path):
+            with suppress(OSError):  # it holds more
+                path.parent.rmdir()
         self.outcomes.say(f"Removed {shown}, which no test uses")
         return True
 
     def findings(self) -> Iterator[Finding]:
         """What --check-policy can tell without running a test."""
-        unused, _ = unused_files(self.extent, self.table.path, self._users)
+        unused, _ = self._spare()
         yield from map(_about_unused, unused)
-        for item, *others in self._users.values():
+        yield from self.matches.findings()
+        for item, *others in self._checkers.values():
             path = file_of(item)
             shown = self.policy.relative(path)
             if others:
@@ -165,7 +211,7 @@ class GoldenFiles:
 
     def _categories(self, unused: list[str]) -> Counter[str]:
         """Of the files, and not of the tests: some of those may not have been collected here."""
-        counts: Counter[str] = Counter()
+        counts = self.matches.categories()
         for path in (self.policy.root / self.table.path).rglob("*.json"):
             if self.policy.relative(path) not in unused:
                 with suppress(InputError):
@@ -177,6 +223,10 @@ def _about_unused(path: str) -> Finding:
     return Finding("golden-unused", path, 1, "no test uses this file")
 
 
+def _is_a_match(path: Path) -> bool:
+    return path.parent.suffix == FOLDER
+
+
 def _node(node: Any) -> dict[str, object]:
     try:
         return dict(node)
@@ -186,7 +236,8 @@ def _node(node: Any) -> dict[str, object]:
 
 
 def _no(value: object) -> object:
-    raise TypeError(f"a golden node holds text and whole numbers, not {value!r}")
+    message = f"a golden node holds text and whole numbers, not {value!r}"
+    raise TypeError(f"{message}; golden.match(value) records any result")
 
 
 def _score_in(value: object) -> str | None:

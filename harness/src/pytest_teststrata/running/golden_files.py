@@ -39,13 +39,13 @@ def read(path: Path) -> dict[str, Any]:
 
 def file_of(item: pytest.Item) -> Path:
     """Beside the test and named after it: `test_by_title[short]` has by_title-short.json."""
-    path = item.path.with_name(f"{_stem(_own_name(item))}.json")
+    path = item.path.with_name(f"{_stem(own_name(item))}.json")
     # A file that was named after the node id, as a plugin had changed it, stays the test's.
     by_id = path.with_name(f"{_stem(item.nodeid.partition('::')[2])}.json")
     return by_id if by_id != path and by_id.exists() and not path.exists() else path
 
 
-def _own_name(item: pytest.Item) -> str:
+def own_name(item: pytest.Item) -> str:
     """Every repetition by pytest-repeat is the same test."""
     name, callspec = name_of(item), getattr(item, "callspec", None)
     if callspec is None or REPEAT not in callspec.params:
@@ -76,7 +76,7 @@ def users_of_files(marks: Marks) -> dict[str, list[pytest.Item]]:
     for item in marks.tests:
         if "golden" in getattr(item, "fixturenames", ()):
             path = marks.policy.relative(file_of(item)).lower()
-            users.setdefault(path, {}).setdefault((item.path, _own_name(item)), item)
+            users.setdefault(path, {}).setdefault((item.path, own_name(item)), item)
     return {path: list(items.values()) for path, items in users.items()}
 
 
@@ -98,7 +98,7 @@ def unused_files(extent: Extent, folder: str, users: Container[str]) -> tuple[li
             continue
         here = [item for item in extent.marks.tests if _is_beside(item, path)]
         if named := [item for item in here if file_of(item).name.lower() == path.name.lower()]:
-            if not _asks_by_name(extent, named[0]):
+            if not asks_by_name(extent, named[0]):
                 unused.append(shown)
         elif any(_may_have_the_case(item, path) for item in here) or _has_absent_test(path, here):
             doubtful.append(shown)
@@ -109,16 +109,18 @@ def unused_files(extent: Extent, folder: str, users: Container[str]) -> tuple[li
 
 def _is_golden(path: Path) -> bool:
     try:
-        return '"expected_nodes"' in read_text(path)  # else it is the tests' own data
+        text = read_text(path)
     except InputError:
         return False
+    # Else it is the tests' own data, or a file of `golden.match`.
+    return '"expected_nodes"' in text and '"golden.match":' not in text
 
 
 def _is_beside(item: pytest.Item, path: Path) -> bool:
     return item.path.parent.name == path.parent.name and item.path.parent.samefile(path.parent)
 
 
-def _asks_by_name(extent: Extent, item: pytest.Item) -> bool:
+def asks_by_name(extent: Extent, item: pytest.Item) -> bool:
     """Whether a test may get the fixture in a way that the collection does not show."""
     if "request" not in getattr(item, "fixturenames", ()) and not hasattr(item, "callspec"):
         return False

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Generator
 from typing import Any
 
@@ -39,6 +40,9 @@ class Phases:
         timing.since = since = timing.now()
         try:
             return (yield)
+        except pytest.FixtureLookupError as error:
+            self._explain(error, item)
+            raise
         finally:
             timing.since = guard.scope = None
             timing.spent += timing.now() - since
@@ -75,6 +79,16 @@ class Phases:
                 fixture: Any = guard.spoiled.pop()
                 if fixture in self._requests:
                     fixture.finish(self._requests[fixture])
+
+    def _explain(self, error: pytest.FixtureLookupError, item: pytest.Item) -> None:
+        """A stand-in for the fixture could say this too, but would hide another plugin's."""
+        policy = self.guard.policy
+        if error.argname == "golden" and not policy.tables.golden:
+            folder = json.dumps(policy.relative(item.path.parent), ensure_ascii=False)
+            error.msg = (
+                f"fixture 'golden' not found. To get it, add to {policy.relative(policy.path)}:\n"
+                f"[golden]\npath = {folder}"
+            )
 
     def _settle(self, item: Any, timed: bool) -> None:
         """Charge the test with what this phase has shown, in time for the phase's report."""

@@ -15,5 +15,5 @@ def postgres() -> Iterator[str]:
         try:
             url = stack.enter_context(embedded.postgres())
         except SetupError as error:
-            raise SystemExit(f"{error}\nOutside pytest, name your server in DATABASE_URL.") from None
+            raise SystemExit(f"{error}\nOr name a server in DATABASE_URL.") from None
         yield url

@@ -1,6 +1,7 @@
 """The command line: keep and find notes."""
 
 import argparse
+import asyncio
 from collections.abc import Sequence
 
 from .container import Container, Settings
@@ -21,31 +22,31 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def run(notes: NoteService, arguments: argparse.Namespace) -> Sequence[Note]:
+async def run(notes: NoteService, arguments: argparse.Namespace) -> Sequence[Note]:
     match arguments.command:
         case "add":
-            return [notes.add(arguments.author, arguments.title, arguments.body)]
+            return [await notes.add(arguments.author, arguments.title, arguments.body)]
         case "edit":
-            return [notes.edit(arguments.id, arguments.body)]
+            return [await notes.edit(arguments.id, arguments.body)]
         case "remove":
-            notes.remove(arguments.id)
+            await notes.remove(arguments.id)
             return []
         case "search":
-            return notes.search(arguments.query)
+            return await notes.search(arguments.query)
         case _:
-            return notes.page()
+            return await notes.page()
 
 
-def main() -> None:
+async def main() -> None:
     parser = build_parser()
     arguments = parser.parse_args()
     try:
-        with Container(Settings.from_environment()) as container:
-            for note in run(container.notes, arguments):
+        async with Container(Settings.from_environment()) as container:
+            for note in await run(container.notes, arguments):
                 print(note.id, note.title, note.body, sep="\t")
     except AppError as error:
         parser.exit(1, f"{error}\n")
 
 
 if __name__ == "__main__":
-    main()
+    asyncio.run(main())

@@ -10,5 +10,5 @@ logger = logging.getLogger(__name__)
 class LoggedEvents:
     """Publishes each event as one line of JSON in the log."""
 
-    def publish(self, event: Event) -> None:
+    async def publish(self, event: Event) -> None:
         logger.info(json.dumps(asdict(event)))

@@ -1,5 +1,6 @@
 """Notes in one JSON file. It is safe for the threads of one process, not for several processes."""
 
+import asyncio
 import json
 import threading
 from collections.abc import Sequence
@@ -16,34 +17,37 @@ class FileNoteRepository:
         self._path = path
         self._lock = threading.RLock()
 
-    def add(self, notes: Sequence[Note]) -> None:
+    async def add(self, notes: Sequence[Note]) -> None:
+        await asyncio.to_thread(self._change, None, notes)
+
+    async def get(self, note_id: str) -> Note | None:
+        notes = await asyncio.to_thread(self._load)
+        return next((note for note in notes if note.id == note_id), None)
+
+    async def by_title(self, title: str) -> Note | None:
+        notes = await asyncio.to_thread(self._load)
+        return next((note for note in notes if note.title == title), None)
+
+    async def update(self, note: Note) -> None:
+        await asyncio.to_thread(self._change, note.id, [note])
+
+    async def remove(self, note_id: str) -> None:
+        await asyncio.to_thread(self._change, note_id, [])
+
+    async def page(self, limit: int, offset: int) -> list[Note]:
+        notes = await asyncio.to_thread(self._load)
+        return notes[offset : offset + limit]
+
+    async def find(self, text: str, limit: int) -> list[Note]:
+        notes = await asyncio.to_thread(self._load)
+        return [note for note in notes if text.casefold() in note.searchable][:limit]
+
+    def _change(self, removed: str | None, added: Sequence[Note]) -> None:
         with self._lock:
-            self._save([*self._load(), *notes])
-
-    def get(self, note_id: str) -> Note | None:
-        return next((note for note in self._load() if note.id == note_id), None)
-
-    def by_title(self, title: str) -> Note | None:
-        return next((note for note in self._load() if note.title == title), None)
-
-    def update(self, note: Note) -> None:
-        with self._lock:
-            self._save([*self._all_but(note.id), note])
-
-    def remove(self, note_id: str) -> None:
-        with self._lock:
-            self._save(self._all_but(note_id))
-
-    def page(self, limit: int, offset: int) -> list[Note]:
-        return self._load()[offset : offset + limit]
-
-    def find(self, text: str, limit: int) -> list[Note]:
-        return [note for note in self._load() if text.casefold() in note.searchable][:limit]
-
-    def _all_but(self, note_id: str) -> list[Note]:
-        if self.get(note_id) is None:
-            raise NoteNotFoundError(f"there is no note {note_id!r}")
-        return [note for note in self._load() if note.id != note_id]
+            notes = self._load()
+            if removed is not None and all(note.id != removed for note in notes):
+                raise NoteNotFoundError(f"there is no note {removed!r}")
+            self._save([*(note for note in notes if note.id != removed), *added])
 
     def _load(self) -> list[Note]:
         with self._lock:

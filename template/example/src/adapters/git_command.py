@@ -1,10 +1,11 @@
 """A history kept by the `git` command, in a bare repository that it creates if need be."""
 
+import asyncio
 import os
 import re
 import subprocess
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from ..core.errors import GitError
@@ -22,55 +23,61 @@ class GitCommand:
             if repository.exists() and any(repository.iterdir()):
                 raise GitError(f"{repository} is neither empty nor a bare repository")
             repository.mkdir(parents=True, exist_ok=True)
-            self._git("init", "--bare")
+            self._run(["init", "--bare"])
 
-    def commit(self, changes: Mapping[str, str | None], message: str) -> str:
-        parent = self._git("rev-list", "--max-count=1", "--ignore-missing", "HEAD", "--").strip()
-        check_commit(self.files(parent) if parent else [], changes, message)
+    async def commit(self, changes: Mapping[str, str | None], message: str) -> str:
+        newest = await self._git("rev-list", "--max-count=1", "--ignore-missing", "HEAD", "--")
+        parent = newest.strip()
+        check_commit(await self.files(parent) if parent else [], changes, message)
         entries = ""
         for path, text in changes.items():
-            blob = self._git("hash-object", "-w", "--stdin", stdin=text or "").strip()
+            blob = (await self._git("hash-object", "-w", "--stdin", stdin=text or "")).strip()
             entries += f"{0 if text is None else 100644} {blob}\t{path}\0"
         with tempfile.TemporaryDirectory() as scratch:
             index = str(Path(scratch, "index"))
-            self._git("read-tree", parent or "--empty", index=index)
-            self._git("update-index", "-z", "--index-info", stdin=entries, index=index)
-            tree = self._git("write-tree", index=index).strip()
+            await self._git("read-tree", parent or "--empty", index=index)
+            await self._git("update-index", "-z", "--index-info", stdin=entries, index=index)
+            tree = (await self._git("write-tree", index=index)).strip()
         # Git skips a path that it dislikes, such as `aux` on Windows, and still reports success.
         written = {path for path, text in changes.items() if text is not None}
-        if skipped := written.difference(self._blobs(tree)):
+        if skipped := written.difference(await self._blobs(tree)):
             raise GitError(f"git can't keep {sorted(skipped)} on this system")
         parents = ["-p", parent] if parent else []
-        revision = self._git("commit-tree", tree, *parents, stdin=message).strip()
-        self._git("update-ref", "HEAD", revision, parent)  # fails if another commit came between
+        revision = (await self._git("commit-tree", tree, *parents, stdin=message)).strip()
+        await self._git("update-ref", "HEAD", revision, parent)  # fails if a commit came between
         return revision
 
-    def log(self) -> list[str]:
-        return self._git("rev-list", "--ignore-missing", "HEAD", "--").split()
+    async def log(self) -> list[str]:
+        return (await self._git("rev-list", "--ignore-missing", "HEAD", "--")).split()
 
-    def message(self, revision: str) -> str:
-        return self._git("cat-file", "commit", _checked(revision)).partition("\n\n")[2]
+    async def message(self, revision: str) -> str:
+        return (await self._git("cat-file", "commit", _checked(revision))).partition("\n\n")[2]
 
-    def files(self, revision: str) -> list[str]:
-        return sorted(self._blobs(_checked(revision)))
+    async def files(self, revision: str) -> list[str]:
+        return sorted(await self._blobs(_checked(revision)))
 
-    def read(self, revision: str, path: str) -> str:
+    async def read(self, revision: str, path: str) -> str:
         # Not by `revision:path`: git takes a name that ends like `v1-g1a2b3c4` for an object's id.
-        blobs = self._blobs(_checked(revision))
+        blobs = await self._blobs(_checked(revision))
         if path not in blobs:
             raise GitError(f"there is no file {path!r} in {revision}")
-        return self._git("cat-file", "blob", blobs[path])
+        return await self._git("cat-file", "blob", blobs[path])
 
-    def changed(self, old: str, new: str) -> list[str]:
-        paths = self._git("diff-tree", "-r", "-z", "--name-only", _checked(old), _checked(new))
+    async def changed(self, old: str, new: str) -> list[str]:
+        paths = await self._git(
+            "diff-tree", "-r", "-z", "--name-only", _checked(old), _checked(new)
+        )
         return sorted(paths.split("\0")[:-1])
 
-    def _blobs(self, tree: str) -> dict[str, str]:
+    async def _blobs(self, tree: str) -> dict[str, str]:
         """The id of each file's text, by its path."""
-        rows = re.findall(r"(\w+)\t([^\0]+)\0", self._git("ls-tree", "-r", "-z", tree))
+        rows = re.findall(r"(\w+)\t([^\0]+)\0", await self._git("ls-tree", "-r", "-z", tree))
         return {path: blob for blob, path in rows}
 
-    def _git(self, *arguments: str, stdin: str = "", index: str = "") -> str:
+    async def _git(self, *arguments: str, stdin: str = "", index: str = "") -> str:
+        return await asyncio.to_thread(self._run, arguments, stdin, index)
+
+    def _run(self, arguments: Sequence[str], stdin: str = "", index: str = "") -> str:
         # Inside a git hook, GIT_DIR and the like point at some other repository.
         env = {name: value for name, value in os.environ.items() if not name.startswith("GIT_")}
         env |= {**ISOLATED, **({"GIT_INDEX_FILE": index} if index else {})}

@@ -1,9 +1,10 @@
 """A client for any server that speaks the OpenAI HTTP API."""
 
+import asyncio
 import calendar
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Awaitable, Callable, Iterator, Sequence
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from typing import Any
@@ -30,11 +31,11 @@ class OpenAICompatibleLLM:
         api_key: str,
         chat_model: str,
         embedding_model: str,
-        transport: httpx2.BaseTransport | None = None,
-        sleep: Callable[[float], None] = time.sleep,
+        transport: httpx2.AsyncBaseTransport | None = None,
+        sleep: Callable[[float], Awaitable[None]] = asyncio.sleep,
     ) -> None:
         headers = {"Authorization": f"Bearer {api_key}"}
-        self._client = httpx2.Client(
+        self._client = httpx2.AsyncClient(
             base_url=base_url, headers=headers, timeout=TIMEOUT, transport=transport
         )
         self._api_key = api_key
@@ -42,13 +43,15 @@ class OpenAICompatibleLLM:
         self._embedding_model = embedding_model
         self._sleep = sleep
 
-    def embed(self, texts: Sequence[str]) -> list[list[float]]:
+    async def embed(self, texts: Sequence[str]) -> list[list[float]]:
         check_texts(texts)
-        return [vector for batch in _batches(texts) for vector in self._embed(batch)]
+        return [vector for batch in _batches(texts) for vector in await self._embed(batch)]
 
-    def complete(self, prompt: str) -> str:
+    async def complete(self, prompt: str) -> str:
         messages = [{"role": "user", "content": prompt}]
-        response = self._post("chat/completions", {"model": self._chat_model, "messages": messages})
+        response = await self._post(
+            "chat/completions", {"model": self._chat_model, "messages": messages}
+        )
         with suppress(*MALFORMED):
             choice = response.json()["choices"][0]
             if choice.get("finish_reason") in ("length", "content_filter"):
@@ -57,11 +60,11 @@ class OpenAICompatibleLLM:
                 return reply
         raise LLMError(f"the answer holds no completion: {self._explanation(response)}")
 
-    def close(self) -> None:
-        self._client.close()
+    async def close(self) -> None:
+        await self._client.aclose()
 
-    def _embed(self, batch: list[str]) -> list[list[float]]:
-        response = self._post("embeddings", {"model": self._embedding_model, "input": batch})
+    async def _embed(self, batch: list[str]) -> list[list[float]]:
+        response = await self._post("embeddings", {"model": self._embedding_model, "input": batch})
         with suppress(*MALFORMED):
             rows = response.json()["data"]
             # Some servers leave out every field that is zero.
@@ -71,11 +74,11 @@ class OpenAICompatibleLLM:
                 return vectors
         raise LLMError(f"the answer has no vector for each text: {self._explanation(response)}")
 
-    def _post(self, path: str, body: dict[str, Any]) -> httpx2.Response:
+    async def _post(self, path: str, body: dict[str, Any]) -> httpx2.Response:
         for pause in (*PAUSES, None):
             asked = None
             try:
-                response = self._client.post(path, json=body)
+                response = await self._client.post(path, json=body)
             except httpx2.RequestError as error:
                 problem = f"no answer ({type(error).__name__})"
             else:
@@ -86,7 +89,7 @@ class OpenAICompatibleLLM:
                     break
                 asked = _pause_asked(response.headers)
             if pause is not None:
-                self._sleep(pause if asked is None else min(asked, LONGEST_PAUSE))
+                await self._sleep(pause if asked is None else min(asked, LONGEST_PAUSE))
         raise LLMError(f"{path}: {problem}")
 
     def _explanation(self, response: httpx2.Response) -> str:

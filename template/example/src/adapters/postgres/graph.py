@@ -23,12 +23,14 @@ class PostgresGraph:
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
 
-    def link(self, source: str, targets: Iterable[str]) -> None:
-        with self._sessions() as session, session.begin():
-            session.execute(text("DELETE FROM links WHERE source = :source"), {"source": source})
-            session.execute(LINK, {"source": source, "targets": list(targets)})
+    async def link(self, source: str, targets: Iterable[str]) -> None:
+        async with self._sessions() as session, session.begin():
+            await session.execute(
+                text("DELETE FROM links WHERE source = :source"), {"source": source}
+            )
+            await session.execute(LINK, {"source": source, "targets": list(targets)})
 
-    def reachable(self, start: str, max_hops: int) -> list[Step]:
-        with self._sessions() as session:
-            rows = session.execute(REACHABLE, {"start": start, "max_hops": max_hops})
+    async def reachable(self, start: str, max_hops: int) -> list[Step]:
+        async with self._sessions() as session:
+            rows = await session.execute(REACHABLE, {"start": start, "max_hops": max_hops})
             return [Step(*row) for row in rows]

@@ -25,19 +25,19 @@ class PostgresLexicalIndex:
     def __init__(self, sessions: Sessions) -> None:
         self._sessions = sessions
 
-    def put(self, key: str, text: str) -> None:
-        with self._sessions() as session, session.begin():
-            session.execute(PUT, {"key": key, "words": _tsvector(text)})
+    async def put(self, key: str, text: str) -> None:
+        async with self._sessions() as session, session.begin():
+            await session.execute(PUT, {"key": key, "words": _tsvector(text)})
 
-    def remove(self, key: str) -> None:
-        with self._sessions() as session, session.begin():
-            session.execute(sql("DELETE FROM texts WHERE key = :key"), {"key": key})
+    async def remove(self, key: str) -> None:
+        async with self._sessions() as session, session.begin():
+            await session.execute(sql("DELETE FROM texts WHERE key = :key"), {"key": key})
 
-    def search(self, query: str, limit: int) -> list[str]:
+    async def search(self, query: str, limit: int) -> list[str]:
         # Only words reach the query, so nothing that a user types is taken for an operator.
         wanted = list(set(words(query)))
-        with self._sessions() as session:
-            return list(session.scalars(SEARCH, {"words": wanted, "limit": limit}))
+        async with self._sessions() as session:
+            return list(await session.scalars(SEARCH, {"words": wanted, "limit": limit}))
 
 
 def _tsvector(text: str) -> str:

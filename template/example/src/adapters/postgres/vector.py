@@ -24,17 +24,19 @@ class PostgresVectorIndex:
         self._sessions = sessions
         self.dimensions = dimensions
 
-    def put(self, key: str, vector: Sequence[float], labels: Labels | None = None) -> None:
-        with self._sessions() as session, session.begin():
-            session.execute(PUT, {"key": key, **self._encode(vector, labels)})
+    async def put(self, key: str, vector: Sequence[float], labels: Labels | None = None) -> None:
+        async with self._sessions() as session, session.begin():
+            await session.execute(PUT, {"key": key, **self._encode(vector, labels)})
 
-    def remove(self, key: str) -> None:
-        with self._sessions() as session, session.begin():
-            session.execute(text("DELETE FROM vectors WHERE key = :key"), {"key": key})
+    async def remove(self, key: str) -> None:
+        async with self._sessions() as session, session.begin():
+            await session.execute(text("DELETE FROM vectors WHERE key = :key"), {"key": key})
 
-    def nearest(self, to: Sequence[float], limit: int, where: Labels | None = None) -> list[Match]:
-        with self._sessions() as session:
-            rows = session.execute(NEAREST, {"limit": limit, **self._encode(to, where)})
+    async def nearest(
+        self, to: Sequence[float], limit: int, where: Labels | None = None
+    ) -> list[Match]:
+        async with self._sessions() as session:
+            rows = await session.execute(NEAREST, {"limit": limit, **self._encode(to, where)})
             return [Match(*row) for row in rows]
 
     def _encode(self, vector: Sequence[float], labels: Labels | None) -> dict[str, object]:

@@ -9,5 +9,5 @@ class Event:
 
 
 class Events(Protocol):
-    def publish(self, event: Event) -> None:
+    async def publish(self, event: Event) -> None:
         """Tell the listeners. They hear events in the order of publication."""

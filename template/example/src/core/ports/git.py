@@ -12,23 +12,23 @@ OVERLOOKED = re.compile(r"[\u200c-\u200f\u202a-\u202e\u206a-\u206f\ufeff]")
 class Git(Protocol):
     """A history of text files. An unknown revision or file raises GitError."""
 
-    def commit(self, changes: Mapping[str, str | None], message: str) -> str:
+    async def commit(self, changes: Mapping[str, str | None], message: str) -> str:
         """Write each path, or delete it if its text is None. Returns the new revision.
 
         What `check_commit` refuses is refused whole, and leaves the history as it was.
         """
 
-    def log(self) -> list[str]:
+    async def log(self) -> list[str]:
         """The revisions, newest first."""
 
-    def message(self, revision: str) -> str: ...
+    async def message(self, revision: str) -> str: ...
 
-    def files(self, revision: str) -> list[str]:
+    async def files(self, revision: str) -> list[str]:
         """All paths, sorted."""
 
-    def read(self, revision: str, path: str) -> str: ...
+    async def read(self, revision: str, path: str) -> str: ...
 
-    def changed(self, old: str, new: str) -> list[str]:
+    async def changed(self, old: str, new: str) -> list[str]:
         """The paths that were added, changed or deleted between two revisions, sorted."""
 
 

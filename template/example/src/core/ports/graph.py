@@ -10,8 +10,8 @@ class Step(NamedTuple):
 class Graph(Protocol):
     """Directed links between names. There may be cycles."""
 
-    def link(self, source: str, targets: Iterable[str]) -> None:
+    async def link(self, source: str, targets: Iterable[str]) -> None:
         """Replace all the links that start at `source`."""
 
-    def reachable(self, start: str, max_hops: int) -> list[Step]:
+    async def reachable(self, start: str, max_hops: int) -> list[Step]:
         """Every other node within reach: the nearest first, then by name."""

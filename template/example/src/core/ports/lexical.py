@@ -8,11 +8,11 @@ MAX_LENGTH, MAX_USES = 500, 100
 class LexicalIndex(Protocol):
     """Finds texts by their `words`."""
 
-    def put(self, key: str, text: str) -> None: ...
+    async def put(self, key: str, text: str) -> None: ...
 
-    def remove(self, key: str) -> None: ...
+    async def remove(self, key: str) -> None: ...
 
-    def search(self, query: str, limit: int) -> list[str]:
+    async def search(self, query: str, limit: int) -> list[str]:
         """The keys of the texts that have any word of the query: best first, then by key.
 
         Each word of the query adds to a text's rank, and each repetition adds less.

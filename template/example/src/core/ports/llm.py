@@ -7,10 +7,10 @@ from ..errors import LLMError
 class LLM(Protocol):
     """A language model. Raises LLMError when it gives no usable answer."""
 
-    def embed(self, texts: Sequence[str]) -> list[list[float]]:
+    async def embed(self, texts: Sequence[str]) -> list[list[float]]:
         """One vector for each text, in order. Similar texts point in similar directions."""
 
-    def complete(self, prompt: str) -> str:
+    async def complete(self, prompt: str) -> str:
         """The whole reply. One that was cut short is not usable."""
 
 

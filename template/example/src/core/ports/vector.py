@@ -17,11 +17,15 @@ class VectorIndex(Protocol):
 
     dimensions: int
 
-    def put(self, key: str, vector: Sequence[float], labels: Labels | None = None) -> None: ...
+    async def put(
+        self, key: str, vector: Sequence[float], labels: Labels | None = None
+    ) -> None: ...
 
-    def remove(self, key: str) -> None: ...
+    async def remove(self, key: str) -> None: ...
 
-    def nearest(self, to: Sequence[float], limit: int, where: Labels | None = None) -> list[Match]:
+    async def nearest(
+        self, to: Sequence[float], limit: int, where: Labels | None = None
+    ) -> list[Match]:
         """The most similar first, then by key, among those that have all the labels in `where`."""
 
 

@@ -12,11 +12,11 @@ DAMPING = 60  # the larger, the more that agreement between rankings outweighs a
 class Retriever(Protocol):
     """One way to find notes. It knows them by title, which is unique and never changes."""
 
-    def index(self, note: Note) -> None: ...
+    async def index(self, note: Note) -> None: ...
 
-    def forget(self, note: Note) -> None: ...
+    async def forget(self, note: Note) -> None: ...
 
-    def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
+    async def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
         """Titles, best first. `exact` are those of the notes that hold the query as it is."""
 
 

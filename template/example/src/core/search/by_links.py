@@ -13,14 +13,14 @@ class ByLinks:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
 
-    def index(self, note: Note) -> None:
+    async def index(self, note: Note) -> None:
         titles = re.findall(r"\[\[([^][]{1,120})\]\]", note.body)
-        self._graph.link(note.title, [tidy(title) for title in titles])
+        await self._graph.link(note.title, [tidy(title) for title in titles])
 
-    def forget(self, note: Note) -> None:
-        self._graph.link(note.title, [])
+    async def forget(self, note: Note) -> None:
+        await self._graph.link(note.title, [])
 
-    def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
-        steps = [step for title in exact for step in self._graph.reachable(title, MAX_HOPS)]
+    async def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
+        steps = [step for title in exact for step in await self._graph.reachable(title, MAX_HOPS)]
         nearest_first = sorted(steps, key=lambda step: step.hops)
         return list(dict.fromkeys(step.node for step in nearest_first))[:limit]

@@ -22,12 +22,12 @@ class ByVector:
     def __init__(self, index: VectorIndex) -> None:
         self._index = index
 
-    def index(self, note: Note) -> None:
-        self._index.put(note.title, embed(note.title, self._index.dimensions))
+    async def index(self, note: Note) -> None:
+        await self._index.put(note.title, embed(note.title, self._index.dimensions))
 
-    def forget(self, note: Note) -> None:
-        self._index.remove(note.title)
+    async def forget(self, note: Note) -> None:
+        await self._index.remove(note.title)
 
-    def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
-        matches = self._index.nearest(embed(query, self._index.dimensions), limit)
+    async def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
+        matches = await self._index.nearest(embed(query, self._index.dimensions), limit)
         return [match.key for match in matches if match.similarity >= LEAST_SIMILARITY]

@@ -10,11 +10,11 @@ class ByWords:
     def __init__(self, index: LexicalIndex) -> None:
         self._index = index
 
-    def index(self, note: Note) -> None:
-        self._index.put(note.title, note.searchable)
+    async def index(self, note: Note) -> None:
+        await self._index.put(note.title, note.searchable)
 
-    def forget(self, note: Note) -> None:
-        self._index.remove(note.title)
+    async def forget(self, note: Note) -> None:
+        await self._index.remove(note.title)
 
-    def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
-        return self._index.search(query, limit)
+    async def find(self, query: str, exact: Sequence[str], limit: int) -> list[str]:
+        return await self._index.search(query, limit)

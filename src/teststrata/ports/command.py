@@ -3,9 +3,9 @@
 import argparse
 import ast
 import os
-import posixpath
 import shlex
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from ..errors import Refusal
@@ -43,7 +43,7 @@ class Plan:
         self.contract = parts.contract(layout, port, stem, self.fake)
         self.on_sessions = self.adapter.needs == ["sessions"] if self.adapter.node else postgres
 
-        package = posixpath.basename(layout.package)
+        package = port.origin.module.partition(".")[0]
         if not self.fake.node:
             body, path = classes.fake(port, self.fake), self.fake.path
             self.texts[path] = port.scope.file(body, tree.name_of(path), package)
@@ -76,26 +76,26 @@ class Plan:
 def run(arguments: argparse.Namespace) -> int:
     layout = Layout(Path.cwd(), arguments.contracts)
     plan = Plan(layout, arguments.name, arguments.postgres, arguments.is_async)
-    formatter = ruff.find(layout.root)
-    contents = {
-        path: ruff.tidy(formatter, layout.root, path, text) if formatter else text.encode()
-        for path, text in plan.texts.items()
-    }
     packages = plan.packages()
-    write_all(layout.root, dict.fromkeys(packages, b"") | contents)
+    with created(layout.root, dict.fromkeys(packages, "") | plan.texts):
+        # Only now, since ruff tells the project's modules from others by their files.
+        tidied, untidy = ruff.tidy_all(layout.root, plan.texts)
+        for path, content in tidied.items():
+            (layout.root / path).write_bytes(content)
     for path in packages:
         print(f"wrote {path}")
     for part in plan.all_parts:
         print(f"{'left ' if part.node else 'wrote'} {part.path}{_remark(plan, part)}")
-    for note in _notes(plan, tidied=bool(formatter)):
+    for note in _notes(plan, untidy):
         print(f"\n{note}")
     return 0
 
 
-def write_all(root: Path, contents: dict[str, bytes]) -> None:
+@contextmanager
+def created(root: Path, texts: dict[str, str]) -> Iterator[None]:
     """All or nothing, and never over a file, even one that has appeared since we looked."""
     with ExitStack() as undo:
-        for name, content in contents.items():
+        for name, text in texts.items():
             path = root / name
             try:
                 for folder in reversed(path.parents):
@@ -104,19 +104,22 @@ def write_all(root: Path, contents: dict[str, bytes]) -> None:
                         undo.callback(folder.rmdir)
                 with path.open("xb") as file:
                     undo.callback(path.unlink)
-                    file.write(content)
+                    file.write(text.encode())
             except OSError as error:
                 raise Refusal(f"can't write {name}: {error}; nothing was written") from None
+        yield
         undo.pop_all()
 
 
 def _need_database(layout: Layout) -> None:
     if not layout.database:
-        raise Refusal(
-            "--postgres needs a database, and the project has no container with `Sessions`; get "
-            "one with `copier update -d 'services=[postgres]' -d skeleton=true`, or leave "
-            "--postgres out"
-        )
+        how = "add postgres to the answer `services` with `copier update`"
+        if not layout.container:
+            how = "run `copier update -d skeleton=true`, with postgres in the answer `services`"
+        if layout.tables.project.adopted:
+            how = "give a class Container the property `sessions`, of your own type `Sessions`"
+        cause = "--postgres needs a database, and the project has no `Container.sessions`"
+        raise Refusal(f"{cause}; {how}, or leave --postgres out")
     if "container" not in layout.fixtures:
         remedy = "add one that gives a Container on `clean_db`, or leave --postgres out"
         raise Refusal(f"--postgres needs the fixture `container`, which the tests lack; {remedy}")
@@ -132,7 +135,7 @@ def _remark(plan: Plan, part: Part) -> str:
     return f", where {part.title} lacks {', '.join(lacking)}"
 
 
-def _notes(plan: Plan, tidied: bool) -> list[str]:
+def _notes(plan: Plan, untidy: str) -> list[str]:
     layout, port, notes = plan.layout, plan.port, []
     awaited = any(member.awaited for member in port.members)
     if plan.protocol.node and plan.is_async not in (None, awaited):
@@ -147,26 +150,35 @@ def _notes(plan: Plan, tidied: bool) -> list[str]:
         notes.append(f"{rules}, add to {layout.policy_file}:\n\n{table_of(layout.ports)}")
     if plan.on_sessions and not plan.adapter.node and awaited != layout.is_async:
         kind = "async" if layout.is_async else "sync"
-        notes.append(f"The project's database sessions are {kind}, and {port.title} is not.")
+        has = "has" if awaited else "has no"
+        notes.append(f"The database's sessions are {kind}, but {port.title} {has} async methods.")
     if awaited and not plan.contract.node and not _runs_async_tests(layout.root):
         notes.append(
             "The contract is async. For pytest to run it, install pytest-asyncio, and set\n"
             'asyncio_mode = "auto" among the options of pytest.'
         )
+    home = layout.module_of(plan.fake.path).partition(".")[0]
+    if not (plan.contract.node or layout.contract_files or _is_package(layout.root / home)):
+        notes.append(
+            f"The contract imports its fake from `{home}`. If pytest can't find that, add the\n"
+            "folder that holds it to `pythonpath` among the options of pytest."
+        )
     if plan.contract.node and not plan.adapter.node:
         notes.append(f"See that the fixture in {plan.contract.path} gives {plan.adapter.title}.")
     notes.append(wiring.advice(layout, port, plan.stem, plan.adapter, plan.on_sessions))
-    if plan.texts and not tidied:
-        notes.append(
-            "There is no ruff here. Run `ruff check --fix` and `ruff format` on the files."
-        )
-    runner = "pytest" if layout.tables.project.adopted else "uv run pytest"
+    if plan.texts and untidy:
+        notes.append(f"The new files are not formatted: {untidy}.\nRun your formatter on them.")
+    runner = "python -m pytest" if layout.tables.project.adopted else "uv run pytest"
     command = f"{runner} {shlex.quote(os.path.relpath(layout.root / plan.contract.path))}"
     if plan.texts:
         notes.append(f"Then fill in what each failure names, until this passes:\n\n    {command}")
     else:
         notes.append(f"Nothing was missing. The contract runs with:\n\n    {command}")
     return list(filter(None, notes))
+
+
+def _is_package(folder: Path) -> bool:
+    return (folder / "__init__.py").is_file()
 
 
 def _runs_async_tests(root: Path) -> bool:

@@ -60,7 +60,7 @@ class Contract:
         return "\n".join([*lines, "", "", f"class {self.part.title}:", "\n".join(tests.values())])
 
     def _origin(self, part: Part) -> Import:
-        return Import(self.layout.tree.name_of(part.path), part.title)
+        return Import(self.layout.module_of(part.path), part.title)
 
     def _built(self, part: Part) -> str:
         if not part.needs:

@@ -40,16 +40,11 @@ class Layout:
         self.ports = self.tables.ports or self._first_ports()
         if not (self.ports.paths and self.ports.real_marks):
             raise Refusal(f"{self.policy_file}: [ports] needs one of `paths`, and of `real_marks`")
-        self.package = self._package(self.ports.paths[0])
+        # The folder of the top package that has the ports, or that beside them if they are one.
+        depth = max(self.tree.name_of(self.ports.paths[0]).count("."), 1)
+        self.package = posixpath.normpath(f"{self.ports.paths[0]}{'/..' * depth}")
         usual = self._style["real_mark"]
         self.real_mark: str = usual if usual in self.ports.real_marks else self.ports.real_marks[0]
-
-    def _package(self, inside: str) -> str:
-        """The folder of the top package that holds a path."""
-        depth = self.tree.name_of(inside).count(".")
-        if not depth and not (self.root / inside).is_dir():
-            raise Refusal(f"{inside} is in no package; move the ports into one, beside `adapters`")
-        return "/".join(inside.removesuffix("/__init__.py").split("/")[: -depth or None])
 
     def _first_ports(self) -> Ports:
         """A generated project's folders are known. Those of any other are the team's to choose."""
@@ -66,16 +61,25 @@ class Layout:
         raise Refusal(f"{self.policy_file} does not say where ports belong. {remedy}:\n\n{table}")
 
     @cached_property
-    def contract_files(self) -> list[Module]:
-        """The tests that run a fake beside something real."""
-        fakes = self.tree.name_of(self.ports.fakes).rpartition(".")[2]
+    def contract_files(self) -> dict[str, str]:
+        """The text of each test file that runs a fake beside something real."""
         marked = re.compile(rf"mark\.({'|'.join(self.ports.real_marks)})\b")
-        found = []
-        for path in filter(TEST_FILE.search, self.tree.files(*self.tables.project.tests)):
-            text = (self.root / path).read_bytes().decode(errors="replace")
-            if marked.search(text) and re.search(rf"(from|import) [\w.]*\b{fakes}\b", text):
-                found.append(self.tree.read(path))
-        return found
+        paths = filter(TEST_FILE.search, self.tree.files(*self.tables.project.tests))
+        texts = ((path, self.tree.glance(path)) for path in paths)
+        return {path: text for path, text in texts if marked.search(text) and self._fakes_in(text)}
+
+    def _fakes_in(self, text: str) -> list[str]:
+        """How a file spells the fakes' package in its imports."""
+        folder = re.escape(posixpath.basename(self.ports.fakes).removesuffix(".py"))
+        return re.findall(rf"(?:from|import) ([\w.]*\b{folder})\b", text)
+
+    def module_of(self, path: str) -> str:
+        """As contracts import it: where tests are no package, pytest's settings decide that."""
+        seen = [name for text in self.contract_files.values() for name in self._fakes_in(text)]
+        seen = [name for name in seen if not name.startswith(".")]
+        if seen and posixpath.dirname(path) == self.ports.fakes:
+            return f"{Counter(seen).most_common(1)[0][0]}.{Path(path).stem}"
+        return self.tree.name_of(path)
 
     @cached_property
     def contracts(self) -> str:
@@ -87,7 +91,7 @@ class Layout:
             return chosen
         role = self._style["roles"].get("contract", "")
         usual = f"tests/{posixpath.dirname(role) if '*' in role else role}" if role else ""
-        seen = Counter(posixpath.dirname(module.path) for module in self.contract_files)
+        seen = Counter(map(posixpath.dirname, self.contract_files))
         if seen and usual not in seen:
             return seen.most_common(1)[0][0]
         if usual in seen or (usual and self._is_kept(usual)):
@@ -108,13 +112,15 @@ class Layout:
 
     @cached_property
     def fake_mark(self) -> str:
-        seen = [mark for module in self.contract_files for mark in FAKE_MARK.findall(module.text)]
+        seen = [mark for text in self.contract_files.values() for mark in FAKE_MARK.findall(text)]
         common = [mark for mark, n in Counter(seen).items() if 2 * n > len(self.contract_files)]
         return next(
             (m for m in [*common, self._style["fake_mark"]] if m in self.tables.markers), ""
         )
 
     def fake_file(self, name: str) -> str:
+        if self.ports.fakes.endswith(".py"):
+            return self.ports.fakes
         return f"{self.ports.fakes}/{_fitting(f'fake_{name}.py', name, self.ports.fake_names)}"
 
     def contract_file(self, name: str) -> str:
@@ -124,7 +130,7 @@ class Layout:
     def container(self) -> tuple[Module, ast.ClassDef] | None:
         found = [
             (module, node)
-            for module in self.tree.holding("class Container", self.package)
+            for module in self.tree.with_class("Container", *self.tree.source)
             for node in module.classes
             if node.name == "Container" and not files.within(module.path, self.ports.paths)
         ]
@@ -145,7 +151,7 @@ class Layout:
     def fixtures(self) -> set[str]:
         """Those that the project shares among its tests."""
         paths = [p for p in self.tree.files(*self.tables.project.tests) if not TEST_FILE.search(p)]
-        texts = ((self.root / path).read_bytes().decode(errors="replace") for path in paths)
+        texts = map(self.tree.glance, paths)
         found = (re.findall(r"(?s)@[\w.]*fixture\b(.*?)\bdef (\w+)", text) for text in texts)
         return {
             given[1] if (given := re.search(r"""\bname=["'](\w+)""", options)) else name

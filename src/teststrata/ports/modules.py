@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -99,7 +100,11 @@ class Tree:
                 folders[:] = sorted(f for f in folders if f.isidentifier() and f != "_harness")
                 inside = Path(folder).relative_to(self.root)
                 found += [(inside / n).as_posix() for n in sorted(names) if n[:1] != "."]
-        return [path for path in dict.fromkeys(found) if path.endswith(".py")]
+        return [
+            path
+            for path in dict.fromkeys(found)
+            if path.endswith(".py") and (self.root / path).is_file()
+        ]
 
     def read(self, path: str) -> Module:
         if path not in self._read:
@@ -115,16 +120,17 @@ class Tree:
                 raise Refusal(f"{place}; mend it, or, {newer}") from None
         return self._read[path]
 
-    def holding(self, word: str, *places: str) -> Iterator[Module]:
-        """The modules in which a word occurs. A fault in any other does not stop the command."""
-        wanted = word.lower().encode()
-        for path in self.files(*places):
-            file = self.root / path
-            if file.is_file() and wanted in file.read_bytes().replace(b"\0", b"").lower():
-                yield self.read(path)
+    def glance(self, path: str) -> str:
+        """A file's text, whatever is wrong with it."""
+        return (self.root / path).read_bytes().replace(b"\0", b"").decode(errors="replace")
+
+    def with_class(self, word: str, *places: str) -> Iterator[Module]:
+        """Those with a word in a class's name or bases. A fault in any other stops nothing."""
+        head = re.compile(rf"(?i)\bclass\s+\w*(\s*[(\[][^:]*)?{word}")
+        return (self.read(path) for path in self.files(*places) if head.search(self.glance(path)))
 
     def name_of(self, path: str) -> str:
-        file = Path(path).with_suffix("")
+        file = Path(path.removesuffix(".py"))
         bases = [base for base in self._bases if file.is_relative_to(base)]
         if not files.within(path, self.source):
             packages = [f for f in file.parents[:-1] if (self.root / f / "__init__.py").is_file()]

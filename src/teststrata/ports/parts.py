@@ -50,7 +50,7 @@ def protocol(layout: Layout, name: Name) -> Part:
     ]
     usual += [path for path in paths if posixpath.basename(path) == f"{name.module}.py"]
     own = [tree.read(path) for path in usual if (layout.root / path).is_file()]
-    for modules in (own, tree.holding(name.title, *paths)):
+    for modules in (own, tree.with_class(name.title, *paths)):
         named = [(m, node) for m in modules for node in m.classes if name.means(node.name)]
         found = [Part(m.path, node.name, node) for m, node in named if is_port(m, node)]
         if found[1:]:
@@ -86,6 +86,9 @@ def fake(layout: Layout, port: Port, stem: str) -> Part:
     usual, title = layout.fake_file(stem), f"Fake{port.title}"
     found = _implementations(layout, port, layout.ports.fakes, [usual])
     found.sort(key=lambda part: (part.title != title, part.path != usual))
+    if not found and usual == layout.ports.fakes:
+        remedy = f"write `class {title}({port.title})` into it, or make it a folder"
+        raise Refusal(f"the fakes are in {usual}, and this command edits no file; {remedy}")
     return found[0] if found else _new(layout, usual, title)
 
 
@@ -103,7 +106,8 @@ def adapter(layout: Layout, port: Port, stem: str, postgres: bool) -> Part:
 
 def contract(layout: Layout, port: Port, stem: str, double: Part) -> Part:
     title = f"Test{port.title}"
-    for module in layout.contract_files:
+    paths = (path for path, text in layout.contract_files.items() if double.title in text)
+    for module in map(layout.tree.read, paths):
         tested = [node for node in module.classes if node.name == title]
         if double.title in module.origins and (tested or port.title in module.origins):
             fixtures = (n for n in ast.walk(module.tree) if isinstance(n, Function))
@@ -119,15 +123,15 @@ def contract(layout: Layout, port: Port, stem: str, double: Part) -> Part:
 
 
 def _adapters(layout: Layout) -> str:
-    """The usual folder or, where a team has moved it, the one that its container builds from."""
-    usual = f"{layout.package}/adapters"
+    """The usual folder or, where a team has moved it, that of the other ports' adapters."""
+    usual = posixpath.normpath(f"{layout.package}/adapters")
     if (layout.root / usual).is_dir():
         return usual
     titles = _titles(layout)
     seen = Counter(
         posixpath.dirname(module.path)
         for title in titles
-        for module in layout.tree.holding(title, layout.package)
+        for module in layout.tree.with_class(title, *layout.tree.source)
         if not files.within(module.path, layout.ports.paths)
         if any(snake(node.name).endswith(f"_{snake(title)}") for node in module.classes)
     )
@@ -152,7 +156,7 @@ def _implementations(layout: Layout, port: Port, folder: str, usual: list[str]) 
     longer = [t for t in _titles(layout) if t != port.title and mentions(t, port.title)]
     own = [tree.read(p) for p in usual if files.within(p, [folder]) and (tree.root / p).is_file()]
     found = []
-    for module in dict.fromkeys([*own, *tree.holding(port.title, folder)]):
+    for module in dict.fromkeys([*own, *tree.with_class(port.title, folder)]):
         for node in module.classes:
             part = Part(module.path, node.name, node)
             if is_port(module, node) or any(mentions(node.name, title) for title in longer):

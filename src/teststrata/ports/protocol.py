@@ -54,13 +54,16 @@ class Port:
         ]
         declared = getattr(node, "type_params", ())  # as in `class Store[T: Item]`
         self.declared = [ast.unparse(translator.code(parameter)) for parameter in declared]
-        self._members: dict[str, Member] = {}
-        self._gather(module, node, {}, [])
+        self._own: dict[ast.ClassDef, list[Member]] = {}
+        lineage = self._gather(module, node, {}, [])
+        # Bases come first in the text. Of two that have a member, Python's order decides.
+        found = {member.name: member for own in self._own.values() for member in own}
+        found |= {m.name: m for owner in dict.fromkeys(lineage[::-1]) for m in self._own[owner]}
         # A method called `list` hides the type from the signatures that follow it.
-        forms = (form.node for member in self._members.values() for form in member.forms)
+        forms = (form.node for member in found.values() for form in member.forms)
         parts = (part for f in forms for part in (f.args, f.returns) if part)
         used = {n.id for part in parts for n in ast.walk(part) if isinstance(n, ast.Name)}
-        self.members = sorted(self._members.values(), key=lambda m: (bool(m.forms), m.name in used))
+        self.members = sorted(found.values(), key=lambda m: (bool(m.forms), m.name in used))
         if not any(is_public(member.name) for member in self.members):
             raise Refusal(f"{self.path}: {self.title} has no public method yet; give it one")
 
@@ -70,23 +73,26 @@ class Port:
         node: ast.ClassDef,
         arguments: dict[str, ast.expr],
         heirs: list[ast.ClassDef],
-    ) -> None:
+    ) -> list[ast.ClassDef]:
+        """Reads a class and its bases, and gives them depth first."""
         translator = Translator(module, node, arguments, self.scope)
-        earlier: dict[str, Member] = {}
+        lineage = [node]
         for base in node.bases:
             if module.kind(base) not in NO_BASES:
                 home, parent = self._base(module, base, [*heirs, node])
                 given = [translator.type(argument) for argument in _subscripts(base)]
-                self._gather(home, parent, self._bind(home, parent, given), [*heirs, node])
-                self._members |= earlier  # of two bases, the first counts
-                earlier = dict(self._members)
+                lineage += self._gather(
+                    home, parent, self._bind(home, parent, given), [*heirs, node]
+                )
         grouped: dict[str, list[ast.stmt]] = {}
         for statement in node.body:
             for name in bound_by(statement):
                 grouped.setdefault(name, []).append(statement)
-        for name, statements in grouped.items():
-            if name not in NO_MEMBERS and (member := _member(name, statements, translator)):
-                self._members[name] = member
+        members = (
+            _member(n, lines, translator) for n, lines in grouped.items() if n not in NO_MEMBERS
+        )
+        self._own[node] = list(filter(None, members))
+        return lineage
 
     def _base(
         self, module: Module, base: ast.expr, heirs: list[ast.ClassDef]

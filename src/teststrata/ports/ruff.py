@@ -7,27 +7,30 @@ import sys
 import sysconfig
 from pathlib import Path
 
-from ..errors import Refusal
 
-
-def find(root: Path) -> str | None:
-    """The command's own, the project's, or any."""
+def tidy_all(root: Path, texts: dict[str, str]) -> tuple[dict[str, bytes], str]:
+    """Their new contents, or why there are none. A project may insist on its own ruff."""
     own = [sysconfig.get_path("scripts"), Path(sys.executable).parent]
     folders = [*own, root / ".venv/bin", root / ".venv/Scripts"]
-    found = (shutil.which("ruff", path=str(folder)) for folder in folders)
-    return next(filter(None, found), None) or shutil.which("ruff")
+    found = [*(shutil.which("ruff", path=str(folder)) for folder in folders), shutil.which("ruff")]
+    fault = "there is no ruff here"
+    for ruff in dict.fromkeys(filter(None, found)):
+        try:
+            return {path: _tidy(ruff, root, path, text) for path, text in texts.items()}, ""
+        except subprocess.CalledProcessError as error:
+            fault = " ".join(error.stderr.decode(errors="replace").split())
+        except OSError as error:
+            fault = str(error)
+    return {}, fault
 
 
-def tidy(ruff: str, root: Path, path: str, text: str) -> bytes:
+def _tidy(ruff: str, root: Path, path: str, text: str) -> bytes:
     def run(code: bytes, *words: str) -> bytes:
         options = ["--no-cache", "--no-force-exclude", f"--stdin-filename={path}", "-"]
-        done = subprocess.run([ruff, *words, *options], input=code, cwd=root, capture_output=True)
-        if done.returncode:
-            cause = " ".join(done.stderr.decode(errors="replace").split())
-            raise Refusal(f"ruff can't lay out {path}: {cause}")
-        return done.stdout
+        command = [ruff, *words, *options]
+        return subprocess.run(command, input=code, cwd=root, capture_output=True, check=True).stdout
 
-    code = run(run(text.encode(), "check", "--select=I001", "--fix-only", "--exit-zero"), "format")
+    code = run(run(text.encode(), "check", "--select=I", "--fix-only", "--exit-zero"), "format")
     # An import from a module with a long name can't be broken.
     report = run(code, "check", "--no-fix", "--no-fix-only", "--exit-zero", "--output-format=json")
     lines = code.splitlines(keepends=True)

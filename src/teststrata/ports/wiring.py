@@ -49,9 +49,9 @@ def advice(layout: Layout, port: Port, stem: str, adapter: Part, on_sessions: bo
         lazy = textwrap.indent(_import(source, adapter.title, adapter.title, 12), "    ")
         lazy = f'with needs_extra("postgres"):\n{lazy}'
     else:
-        lazy = _import(source, adapter.title, adapter.title, 8) + "\n"
+        lazy = _import(source, adapter.title, adapter.title, 8)
     arguments = "self.sessions" if on_sessions else ", ".join(adapter.needs)
-    body = textwrap.indent(f"{lazy}\nreturn {adapter.title}({arguments})", "    ")
+    body = textwrap.indent(f"{lazy}\n\nreturn {adapter.title}({arguments})", "    ")
     decorator = "cached_property"
     if decorator not in module.origins:
         imports.insert(0, "from functools import cached_property")

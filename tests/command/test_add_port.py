@@ -40,6 +40,8 @@ DATABASE = {
     "src/shop/adapters/postgres/database.py": "Sessions = object",
     "tests/conftest.py": "@fixture\ndef container(): ...\n@fixture(name='mail')\ndef f(): ...",
 }
+STORED = {"src/shop/adapters/postgres/cache.py": "class PostgresCache:\n    def put(self): ..."}
+WIRING_TEST = {"tests/contract/test_container.py": "from shop.container import Container"}
 PORT = "src/shop/core/ports/invoices.py"
 FAKE = "tests/fakes/fake_invoices.py"
 ADAPTER = "src/shop/adapters/invoices.py"
@@ -120,6 +122,14 @@ def test_a_new_protocol_follows_the_answer_or_the_option(shop, answer, words, is
 
     assert {"async def" in shop[path] for path in (PORT, FAKE, ADAPTER, CONTRACT)} == {is_async}
     assert ("install pytest-asyncio" in shop.said) == is_async
+
+
+def test_without_the_answer_an_async_container_gives_an_async_protocol(shop):
+    shop.write({"src/shop/container.py": "class Container:\n    async def __aenter__(self): ..."})
+
+    shop.add("invoices")
+
+    assert "async def" in shop[PORT]
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig"])
@@ -250,9 +260,10 @@ def test_the_fixture_hides_no_other(shop, name):
         ("2fa", {}, "begin with a letter"),
         ("../up", {}, "can't name a port"),
         ("http", {"src/shop/adapters/http.py": "app = 1"}, "adapters/http.py is something else"),
-        ("postgres", DATABASE, "src/shop/adapters/postgres is something else"),
+        ("postgres", DATABASE | STORED, "src/shop/adapters/postgres is something else"),
         ("database --postgres", DATABASE, "postgres/database.py is something else"),
         ("invoices", {CONTRACT: "def test_it(): ..."}, f"{CONTRACT} is something else"),
+        ("container", WIRING_TEST, "test_container.py is something else"),
         ("invoices --postgres", {}, "--postgres needs a database"),
         ("invoices --postgres", {**DATABASE, "tests/conftest.py": ""}, "the fixture `container`"),
         ("invoices --contracts src", {}, "is not among the tests"),

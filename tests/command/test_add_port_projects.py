@@ -80,7 +80,7 @@ def test_in_each_style_the_new_files_are_clean_and_fail(template, tmp_path, post
         assert "'postgres' is not installed" in bare["test_get_keeps_its_promise[postgres]"]
 
 
-@pytest.mark.parametrize("is_async", [False], ids=["sync"])
+@pytest.mark.parametrize("is_async", [False, True], ids=["sync", "async"])
 def test_filling_in_what_the_failures_name_turns_it_green(
     template, tmp_path, postgres_server, is_async
 ):

@@ -12,7 +12,7 @@ from .protocol import VARIABLES, Member, Port, is_public
 from .wiring import wired_as
 
 # What a fixture must not hide: pytest's, those of the plugins that a project has, the harness's,
-# and the names that the contract itself uses.
+# and the names that the contract itself uses or that ruff forbids.
 TAKEN = frozenset(
     """
     cache capfd capfdbinary caplog capsys capsysbinary capteesys doctest_namespace monkeypatch
@@ -20,7 +20,7 @@ TAKEN = frozenset(
     request subtests testdir tmp_path tmp_path_factory tmpdir tmpdir_factory
     anyio_backend cov event_loop event_loop_policy mocker no_cover testrun_uid worker_id
     clean_db golden postgres_url valkey_url
-    container pytest pytestmark self settings setup_function setup_module teardown_module
+    container l pytest pytestmark self settings setup_function setup_module teardown_module
     """.split()
 )
 TEST_NAMES = ("test_{method}_keeps_its_promise", "test_{port}_{method}_keeps_its_promise")

@@ -36,7 +36,6 @@ class Layout:
         self._answers = _answers(self.policy.path)
         self._style = _style(str(self._answers.get("style")))
         self._chosen = contracts
-        self.is_async = BOOLEANS.get(str(self._answers.get("async_io")).lower(), False)
         self.ports = self.tables.ports or self._first_ports()
         if not (self.ports.paths and self.ports.real_marks):
             raise Refusal(f"{self.policy_file}: [ports] needs one of `paths`, and of `real_marks`")
@@ -59,6 +58,13 @@ class Layout:
             table += f'\n\n[markers.{mark}]\nallow = ["loopback", "database", "subprocess"]'
         remedy = "Create the two folders, add a table such as this one, and run it again"
         raise Refusal(f"{self.policy_file} does not say where ports belong. {remedy}:\n\n{table}")
+
+    @property
+    def is_async(self) -> bool:
+        """Without the answer, the container tells."""
+        answer = BOOLEANS.get(str(self._answers.get("async_io")).lower())
+        shown = bool(self.container and "def __aenter__" in self.container[0].text)
+        return shown if answer is None else answer
 
     @cached_property
     def contract_files(self) -> dict[str, str]:

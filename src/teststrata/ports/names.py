@@ -7,6 +7,12 @@ from typing import NamedTuple
 from ..errors import Refusal
 
 EXAMPLES = "such as payment_gateway, payment-gateway or PaymentGateway"
+RESERVED = {
+    "Protocol": "Python",
+    "NotImplementedError": "Python",
+    "conftest": "pytest",
+    "test": "pytest",
+}
 
 
 class Name(NamedTuple):
@@ -25,8 +31,8 @@ def parse(given: str) -> Name:
     words = re.split("[_-]", given.lower() if given.isupper() and not given.isalnum() else given)
     name = Name(snake(given), "".join(word[0].upper() + word[1:] for word in words))
     for spelling in name:
-        if keyword.iskeyword(spelling) or spelling in ("Protocol", "conftest"):
-            owner = "pytest" if spelling == "conftest" else "Python"
+        if keyword.iskeyword(spelling) or spelling in RESERVED:
+            owner = RESERVED.get(spelling, "Python")
             remedy = f"choose another name, such as {name.module}_service"
             raise Refusal(f"{owner} has its own meaning for `{spelling}`; {remedy}")
     return name
@@ -35,6 +41,10 @@ def parse(given: str) -> Name:
 def snake(text: str) -> str:
     words = re.findall(r"[A-Z]+[0-9]*(?![a-z])|[A-Z]?[a-z0-9]+", text)
     return "_".join(words).lower()
+
+
+def ends_in(title: str, port: str) -> bool:
+    return f"_{snake(title)}".endswith(f"_{snake(port)}")
 
 
 def mentions(title: str, port: str) -> bool:

@@ -11,7 +11,7 @@ from pytest_teststrata.policy import files
 from ..errors import Refusal
 from .layout import Layout
 from .modules import Function, Module, bound_by
-from .names import Name, mentions, snake
+from .names import Name, ends_in, mentions
 from .protocol import Port, is_port
 
 
@@ -117,7 +117,8 @@ def contract(layout: Layout, port: Port, stem: str, double: Part) -> Part:
     usual = layout.contract_file(stem)
     if (layout.root / usual).is_file():
         module = layout.tree.read(usual)
-        if {title, port.title, double.title} & module.origins.keys():
+        imported = {module.dotted(ast.Name(name)) for name in module.origins}
+        if double.title in module.origins or f"{port.origin.module}.{port.title}" in imported:
             return Part(usual, title, module.tree)
     return _new(layout, usual, title)
 
@@ -133,7 +134,7 @@ def _adapters(layout: Layout) -> str:
         for title in titles
         for module in layout.tree.with_class(title, *layout.tree.source)
         if not files.within(module.path, layout.ports.paths)
-        if any(snake(node.name).endswith(f"_{snake(title)}") for node in module.classes)
+        if any(node.name != title and ends_in(node.name, title) for node in module.classes)
     )
     return min(seen, key=lambda folder: (folder.count("/"), -seen[folder]), default=usual)
 
@@ -153,20 +154,21 @@ def _titles(layout: Layout) -> set[str]:
 def _implementations(layout: Layout, port: Port, folder: str, usual: list[str]) -> list[Part]:
     """An adapter need not inherit from its port, and many ports have a `get`: names decide."""
     tree, asked = layout.tree, {member.name for member in port.members if not member.given}
-    longer = [t for t in _titles(layout) if t != port.title and mentions(t, port.title)]
+    rivals = [title for title in _titles(layout) if not ends_in(port.title, title)]
     own = [tree.read(p) for p in usual if files.within(p, [folder]) and (tree.root / p).is_file()]
     found = []
     for module in dict.fromkeys([*own, *tree.with_class(port.title, folder)]):
         for node in module.classes:
             part = Part(module.path, node.name, node)
-            if is_port(module, node) or any(mentions(node.name, title) for title in longer):
-                continue
-            named = mentions(node.name, port.title) and not node.name.endswith("Error")
-            named = named and not node.name.startswith("Test" + port.title)
             inherits = any(module.kind(base) == port.title for base in node.bases)
-            fits = asked <= part.members
+            # FakeArchivedInvoices is no fake of Invoices, if ArchivedInvoices is a port.
+            theirs = any(ends_in(node.name, title) for title in rivals)
+            if is_port(module, node) or (theirs and not inherits):
+                continue
             ours = node.name in (f"{kind}{port.title}" for kind in ("Fake", "Real", "Postgres"))
-            if inherits or ours or (named and asked & part.members) or (module in own and fits):
+            begun = ends_in(node.name, port.title) and (module in own or asked & part.members)
+            near = module in own or mentions(node.name, port.title)
+            if inherits or ours or begun or (near and asked <= part.members):
                 found.append(part)
     return found
 
@@ -177,5 +179,5 @@ def _new(layout: Layout, path: str, title: str) -> Part:
         file = layout.root / taken
         if os.path.lexists(file) and (taken == path or any(file.rglob("*.py"))):
             remedy = "give the port another name, or move that away"
-            raise Refusal(f"{title} would go into {path}, but {taken} is something else; {remedy}")
+            raise Refusal(f"{taken} is something else, and is in the way of {title}; {remedy}")
     return Part(path, title)

@@ -38,6 +38,7 @@ NEED_PYTEST = {
     *("running.golden", "running.guest", "running.marks", "running.phases"),
     *(
         "running.absent",
+        "running.awaiting",
         "running.ending",
         "running.extent",
         *("running.golden_calls", "running.golden_files", "running.golden_matches"),

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import os
-import threading
 import weakref
 from collections import Counter, defaultdict
 from collections.abc import Generator
@@ -14,6 +13,7 @@ import pytest
 
 from ..guard import sensors
 from ..guard.blame import Blame, blame
+from ..guard.tasks import Worker, current_worker
 from ..guard.witness import Access, Scope, Witness
 from ..running.recorder import Recorder
 from . import alike
@@ -49,7 +49,7 @@ class Usage(Recorder):
         self.of_fixtures: defaultdict[Any, set[str]] = defaultdict(set)  # what each has used
         self._both = Both(self, guard)
         self._live: dict[object, Trace] = {}  # of each shared fixture's latest set-up
-        self._threads: weakref.WeakKeyDictionary[threading.Thread, list[Trace]]
+        self._threads: weakref.WeakKeyDictionary[Worker, list[Trace]]
         self._threads = weakref.WeakKeyDictionary()
         self._used: tuple[Any, ...] = ()  # the running test's fixtures
         self._memos = Memos(self._called_again)
@@ -122,17 +122,17 @@ class Usage(Recorder):
         own = not os.path.isabs(self.policy.relative(code.co_filename))
         return own and code.co_name in branches_in(code.co_filename).differing
 
-    def thread_starts(self, thread: threading.Thread) -> None:
-        super().thread_starts(thread)
+    def worker_starts(self, worker: Worker) -> None:
+        super().worker_starts(worker)
         if self.scope:
-            self._threads[thread] = self._concerned(self.scope)
+            self._threads[worker] = self._concerned(self.scope)
 
     def _concerned(self, scope: Scope) -> list[Trace]:
         """With the shared fixtures at work, whose every user could have been the first."""
         traces = [self.traces[scope.item]] if scope.item else []
         if scope is self.scope:
             traces += [self._live[fixture] for fixture in self.fixtures if fixture in self._live]
-        started = self._threads.get(threading.current_thread(), [])
+        started = self._threads.get(current_worker(), [])
         return traces + started[1:] if started[:1] == traces[:1] else traces
 
     def _charge(self, scope: Scope, access: Access) -> bool:
@@ -192,6 +192,6 @@ class Both:
         self.recorder.write(path)
         self.guard.write(path)
 
-    def thread_starts(self, thread: threading.Thread) -> None:
-        self.recorder.thread_starts(thread)
-        self.guard.thread_starts(thread)
+    def worker_starts(self, worker: Worker) -> None:
+        self.recorder.worker_starts(worker)
+        self.guard.worker_starts(worker)

@@ -35,6 +35,7 @@ class Blame(NamedTuple):
     importing: str | None  # the outermost of those files that is being imported
     pooled: bool  # in a worker thread, which serves whoever gave it the job
     in_import: bool = False  # of any module, which only its first importer runs
+    inferred: bool = False  # none of the lines is on the stack: they started a task that led here
 
 
 def overlook(folder: str) -> None:

@@ -16,6 +16,7 @@ from ..judging.waivers import module_marks
 from ..policy import allowances
 from ..policy.files import InputError, read_source
 from .fixtures import Fixtures, Origin
+from .tasks import Job, Worker, current_worker
 from .witness import PERMISSIONS as PERMISSIONS
 from .witness import Access, Witness
 from .witness import Scope as Scope
@@ -39,22 +40,24 @@ class Isolation(Witness):
         # While a shared fixture is torn down: its name and its users.
         self.closing: Callable[[], tuple[str, list[pytest.Item]]] | None = None
         self.fixtures = Fixtures(self.policy)
-        self._starters: weakref.WeakKeyDictionary[threading.Thread, Origin]
+        self._starters: weakref.WeakKeyDictionary[Worker, Origin]
         self._starters = weakref.WeakKeyDictionary()
 
-    def thread_starts(self, thread: threading.Thread) -> None:
-        super().thread_starts(thread)
-        if thread in self._owners and (origin := self._origin(self._owners[thread], False)):
-            self._starters[thread] = origin
+    def worker_starts(self, worker: Worker) -> None:
+        super().worker_starts(worker)
+        if worker in self._owners and (origin := self._origin(self._owners[worker], False)):
+            self._starters[worker] = origin
 
     def _origin(self, scope: Scope, pooled: bool) -> Origin | None:
         """A thread works for the fixture that started it, and a pool's for the one at work."""
         if scope.item is None:
             return None
-        now, frame = scope is self.scope, sys._getframe()
+        now, frame, worker = scope is self.scope, sys._getframe(), current_worker()
+        if isinstance(worker, Job) and (worker in self._starters or not now):
+            return self._starters.get(worker)  # the stack shows whoever runs the loop just now
         if pooled and now:
             frame = sys._current_frames().get(threading.main_thread().ident or 0, frame)
-        elif started_by := self._starters.get(threading.current_thread()):
+        elif started_by := self._starters.get(worker):
             return started_by
         origin = self.fixtures.at_work(frame, scope.item)
         for fixture in self.building[-1:] if now and not origin else ():
@@ -84,10 +87,16 @@ class Isolation(Witness):
             advice = allowances.advice(self.policy, path, test, access.permission)
             detail = f"{detail}\n{advice}".lstrip()
         finding = self._finding(scope.item, access, callers, detail, scope is self.scope)
+        if access.blame.inferred:  # a waiver may stand at the test's `def` too
+            test_place = judge.about(scope.item, rule, "")
+            callers += ((test_place.path, test_place.line),)
         if scope.item is self.running:
             return self.outcomes.charge(scope.item, finding, callers)
         if not access.origin:
             finding = finding._replace(message=f"{finding.message} (after the test had ended)")
+        if self.running and isinstance(current_worker(), Job) and not finding.cover:
+            # A baseline may have it under the test during which it happens.
+            finding = judge.of_fixture(finding, finding.subject, [judge.subject(self.running)])
         return judge.add(finding, scope.item, callers)
 
     def _finding(

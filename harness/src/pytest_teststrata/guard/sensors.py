@@ -15,7 +15,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, Protocol
 
-from . import verdicts
+from . import tasks, verdicts
 from .blame import in_socketpair
 from .callbacks import without_collecting
 
@@ -41,7 +41,7 @@ class Listener(Protocol):
 
     def touch(self, permission: str, what: str) -> None: ...
     def write(self, path: str) -> None: ...
-    def thread_starts(self, thread: threading.Thread) -> None: ...
+    def worker_starts(self, worker: tasks.Worker) -> None: ...
 
 
 class Deaf:
@@ -52,7 +52,7 @@ class Deaf:
 
     def touch(self, permission: str, what: str) -> None: ...
     def write(self, path: str) -> None: ...
-    def thread_starts(self, thread: threading.Thread) -> None: ...
+    def worker_starts(self, worker: tasks.Worker) -> None: ...
 
 
 listener: Listener = Deaf()
@@ -72,9 +72,10 @@ def install() -> None:
         _wrap(socket.socket, name, _before_connect)
     for name in ("send", "sendall"):
         _wrap(socket.socket, name, _before_send)
-    _wrap(threading.Thread, "start", lambda thread: listener.thread_starts(thread))
+    _wrap(threading.Thread, "start", lambda thread: listener.worker_starts(thread))
     patches: dict[str, Callable[[Any], None]] = dict.fromkeys(DRIVERS, _patch_driver)
     patches["psycopg"] = _patch_psycopg
+    patches["asyncio"] = lambda m: tasks.patch(m, lambda job: listener.worker_starts(job))
     patches["sqlite3"] = _patch_sqlite
     patches["ssl"] = lambda ssl: _wrap(ssl.SSLSocket, "send", _before_tls_send)
     patches["multiprocessing.process"] = lambda m: _wrap(m.BaseProcess, "start", _fork)

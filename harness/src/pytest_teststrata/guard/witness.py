@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..judging.findings import Violation
 from ..policy.loader import Policy
-from . import verdicts
-from .blame import Blame, blame
+from . import tasks, verdicts
+from .blame import Blame, blame, is_the_projects
 
 if TYPE_CHECKING:
     import pytest
@@ -85,7 +85,7 @@ class Witness:
         self.building: list[object] = []
         self.spoiled: set[object] = set()  # shared fixtures whose set-up the guard cut short
         self._root = os.path.join(policy.root, "")
-        self._owners: weakref.WeakKeyDictionary[threading.Thread, Scope]
+        self._owners: weakref.WeakKeyDictionary[tasks.Worker, Scope]
         self._owners = weakref.WeakKeyDictionary()
         self._paused = threading.local()
         self._others: list[Witness] = []
@@ -122,10 +122,12 @@ class Witness:
         finally:
             self._paused.on = before
 
-    def thread_starts(self, thread: threading.Thread) -> None:
-        scope = self._owners.get(threading.current_thread()) or self.scope
+    def worker_starts(self, worker: tasks.Worker) -> None:
+        scope = self._owners.get(tasks.current_worker()) or self.scope
         if scope and scope.item:
-            self._owners[thread] = scope
+            self._owners[worker] = scope
+            if isinstance(worker, tasks.Job):
+                worker.item, worker.fixture = scope.item, next(reversed(self.building), None)
 
     def write(self, path: str) -> None:
         if not (self.scope or self._owners) or path.lower() == os.devnull:
@@ -146,23 +148,33 @@ class Witness:
 
     def touch(self, permission: str, what: str) -> None:
         scope = self.scope
-        owner = self._owners.get(threading.current_thread()) if self._owners else None
         if scope and permission in scope.allowed and not self.building:
             return
+        worker, start = tasks.current_worker(), tasks.present()
+        owner = self._owners.get(worker) if self._owners else None
         if not (scope or owner) or getattr(self._paused, "on", False):
             return
         culprit = blame(
             permission, self._root, self.policy.tables.run.trusted_packages, self.thorough
         )
-        if not culprit:
+        if not culprit or (start and start.tidying):
             return
-        if owner and not (culprit.pooled and scope):
-            # A thread answers to the test that started it, also while another one runs.
+        culprit = self._traced_back(culprit) if start else culprit
+        lent = (
+            worker.serves(scope.item) if isinstance(worker, tasks.Job) and scope else culprit.pooled
+        )
+        if owner and not (lent and scope):
+            # A thread or a task answers to the test that started it, also during another one.
             if scope and permission in scope.allowed and owner is not scope:
                 return
             scope = owner
         if scope:
             self._weigh(scope, Access(permission, what, culprit))
+
+    def _traced_back(self, culprit: Blame) -> Blame:
+        earlier = [line for line in tasks.lines_before() if is_the_projects(line[0], self._root)]
+        lines = dict.fromkeys([*(line for line in culprit.lines if line not in earlier), *earlier])
+        return culprit._replace(lines=tuple(lines), inferred=not culprit.lines)
 
     def _weigh(self, scope: Scope, access: Access) -> None:
         building = self.building if scope is self.scope else []

@@ -23,7 +23,7 @@ from uuid import UUID
 DEEPEST = 100
 # Their text says all about them. By the module's first name, so that none has to be imported.
 BY_THEIR_TEXT = {
-    "builtins": r"complex|range",
+    "builtins": r"complex",
     "fractions": r"Fraction",
     "ipaddress": r"IPv[46](Address|Network|Interface)",
     "pydantic": r"_Base(MultiHost)?Url|AnyUrl|NameEmail",
@@ -32,7 +32,7 @@ BY_THEIR_TEXT = {
 }
 LOOKS_TYPED = re.compile(
     r"\$(type|set|ordered)|(str|key|int|float|bytes|Decimal|date|time|datetime|timedelta|UUID|Enum"
-    r"|Path|complex|range|Fraction|IPv[46]\w+|Url|NameEmail|ZoneInfo)\(.*\)",
+    r"|Path|complex|Fraction|IPv[46]\w+|Url|NameEmail|ZoneInfo)\(.*\)",
     re.DOTALL,
 )
 

@@ -11,6 +11,7 @@ from typing import Any
 import pytest
 
 from ..guard.blame import DEBUGGERS
+from ..guard.tasks import steps
 from ..judging.outcomes import Outcomes
 from .clock import Clock
 from .marks import Profile
@@ -78,6 +79,8 @@ class Timing:
     def start(self, item: pytest.Item, profile: Profile) -> None:
         self.item, self.spent, self._told, self._debugging = item, 0.0, False, False
         self._modules, self.stops = len(sys.modules), 0
+        if steps.seconds:
+            steps.seconds = {}
         if profile is not self._profile or self.now() > self._next_reading:
             self._take_up(profile)
 
@@ -127,12 +130,14 @@ class Timing:
         if self.spent <= min(budget, slow):
             return
         waited = self.clock.waited(self.clock.usage().minus(self._usage), self.spent)
-        own = self.spent - waited
+        foreign = sum(s for job, s in list(steps.seconds.items()) if job.is_foreign_to(item))
+        own = self.spent - waited - foreign
         if own <= min(budget, slow):
             return
         notes = [f"{imports * IMPORT_SECONDS:g} s were added for first imports"] * bool(imports)
         notes += [f"the time scale is {self.scale:g}"] * (self.scale != 1)
         notes += [f"{waited:.2f} s of waiting for a processor did not count"] * (waited >= 0.1)
+        notes += [f"{foreign:.2f} s in other tests' tasks did not count"] * (foreign >= 0.1)
         if own > budget:
             rule, message = "time-budget", f"over its budget of {budget:g} s"
             notes[:0] = [f"a Hypothesis test gets {HYPOTHESIS_BUDGETS} budgets"] * bool(many)

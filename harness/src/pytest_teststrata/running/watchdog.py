@@ -26,7 +26,9 @@ import pytest
 
 from ..guard.blame import DEBUGGERS, HARNESS
 from ..guard.isolation import Isolation
+from ..guard.tasks import STANDARD, steps
 from ..judging.findings import Finding
+from .awaiting import awaiting
 from .ending import Ending, held_lock, native
 from .timing import Timing
 
@@ -259,15 +261,34 @@ class Watchdog:
         self._unheard_since, timing = None, self.timing
         if not self._watching or (left := self._seconds_left()) > 0:
             return
+        if loop := awaiting(frame):
+            self._stop_a_foreign_task(frame)
         if finding := self._verdict(frame, timing.stop_limit()):
             if timing.stops == MOST_STOPS:
                 self._end_the_run(finding, "goes on after it was interrupted")
             self._reprieve = (self._reprieve if timing.stops else 0) - left + GRACE * timing.scale
             timing.stops += 1
             self._stopped_one = True
+            if loop and timing.stops == 1:
+                loop.cancel(finding.message)
             if timing.stops > 1:
                 raise Stopped(finding.message)
-            pytest.fail(finding.message, pytrace=False)
+            if not loop or loop.blocked:
+                pytest.fail(finding.message, pytrace=False)
+
+    def _stop_a_foreign_task(self, frame: FrameType | None) -> None:
+        """If it is what holds up the running test, which then goes on."""
+        timing, (job, since) = self.timing, steps.running or (None, 0.0)
+        seconds = steps.now() - since
+        if job and job.is_foreign_to(timing.item) and seconds > timing.stop_limit() / 2:
+            with self.guard.paused():
+                message = "left a task running, which was stopped because it blocked the loop"
+                finding = self.judge.about(job.item, "hung-test", message)
+                refused = self.judge.add(finding._replace(detail=self._places(frame)), job.item)
+            if refused and not timing.in_debugger():
+                timing.spent -= seconds
+                steps.seconds[job] = steps.seconds.get(job, 0.0) - seconds  # not twice
+                pytest.fail(finding.message, pytrace=False)
 
     def _verdict(self, frame: FrameType | None, limit: float) -> Finding | None:
         """Charge the running test, and return the finding if it is to be stopped."""
@@ -289,11 +310,9 @@ class Watchdog:
         return None
 
     def _places(self, frame: FrameType | None) -> str:
-        stack = [
-            f
-            for f in traceback.extract_stack(frame)
-            if "site-packages" not in f.filename and HARNESS not in f.filename
-        ]
+        loop = awaiting(frame)
+        waits = _written(loop.places()) if loop and not loop.blocked else []
+        stack = waits or _written(traceback.extract_stack(frame))
         relative = self.judge.policy.relative
         return "\n".join(f"{relative(f.filename)}:{f.lineno}: {f.line}" for f in stack[-3:])
 
@@ -304,3 +323,9 @@ class Watchdog:
             self.last_words()
         name = item.nodeid if item else ""
         self._ending.now(f"{finding.text()}\n{name} {cause}: the run ends here.", 1)
+
+
+def _written(stack: list[traceback.FrameSummary]) -> list[traceback.FrameSummary]:
+    """Without the frames that tell the user nothing."""
+    hidden = ("site-packages", HARNESS, os.path.join(STANDARD, "asyncio", ""))
+    return [frame for frame in stack if not any(part in frame.filename for part in hidden)]

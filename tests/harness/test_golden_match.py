@@ -54,7 +54,8 @@ def stored(make_mini, tmp_path_factory):
     twin = "def test_case(golden): golden.match(0)\ndef test_bill(golden): golden.match(0)"
     mini.policy(POLICY).write({MODULE: TESTS, "tests/integration/test_twin.py": twin})
     mini.pytest("--update-golden", "-n", "2", plugins=["xdist"], code=0)
-    mini.write({f"{FOLDER}/README.txt": "On golden.match", f"{FOLDER}/data.json": "{}"})
+    readme = 'A file starts so:\n# {"golden.match": 1, "checksum": "0"}\n'
+    mini.write({f"{FOLDER}/README.txt": readme, f"{FOLDER}/data.json": "{}"})
     return {path: text for path, text in tree(mini.path).items() if "_harness" not in path}
 
 

@@ -82,7 +82,9 @@ def is_record(path: Path) -> bool:
         text = read_text(path, LARGEST) if path.suffix in SUFFIXES else ""
     except InputError:
         return False
-    return bool(re.search(r'"golden\.match":\s*\d', text)) and '"checksum":' in text
+    # A README may quote a header, and a merge may have put a line above it.
+    start = r"(<{7} .*\n)?# \{" if path.suffix == ".txt" else r"(?s).*?"
+    return bool(re.match(start + r'"golden\.match":\s*\d', text)) and '"checksum":' in text
 
 
 def difference(expected: Record, actual: Record) -> str:

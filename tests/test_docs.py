@@ -8,7 +8,7 @@ import yaml
 from pytest_teststrata import plugin
 from pytest_teststrata.policy import rules, tables
 from tests.support import actions
-from tests.support.manual import BLOCK
+from tests.support.manual import BLOCK, edit
 from tests.support.repositories import FLAT
 from tests.support.shell import ROOT, append, commit, replace, run, write
 from tests.support.template import HARNESS, Template
@@ -52,7 +52,7 @@ def reader(own_template, tmp_path):
         said = ""
         for verb, path, language, body in BLOCK.findall(text):
             if verb:
-                write(folder, {path: body}) if verb == "Create" else append(folder / path, body)
+                edit(folder, verb, path, body)
             for line in body.splitlines() if language == "sh" else ():
                 if line.startswith("cd "):
                     folder /= line.split()[1]
@@ -67,8 +67,26 @@ def reader(own_template, tmp_path):
 
 
 @pytest.mark.slow
-def test_the_tutorial(reader, tmp_path):
-    assert "4 passed" in reader(page("docs/tutorial.md"), tmp_path)
+def test_the_tutorial(reader, own_template, tmp_path):
+    building, updating = page("docs/tutorial.md").split("## Take a template update")
+    project, example = tmp_path / "billing", own_template.path / "template/example"
+    reader(building, tmp_path)
+    # Beside lines that the reader has changed.
+    replace(example / "src/container.py.jinja", "import os\n", "import os  # improved\n")
+    replace(example / "src/core/errors.py.jinja", "setting is missing.", "setting has no value.")
+    replace(own_template.path / "template/parts/http.yml", "return app", "return app  # improved")
+    own_template.release("v1.1.0")
+
+    out = reader(updating, project)
+
+    assert "The project is valid." in out
+    assert re.search(r"^acceptance +1 +0 +0 ", out, re.MULTILINE)
+    assert "return app  # improved" in (project / "src/billing/container.py").read_text()
+    assert "setting has no value." in (project / "src/billing/core/errors.py").read_text()
+    actions.lint(project)
+    by_hand = {path for verb, path, _, _ in BLOCK.findall(building) if verb}
+    assert f"It touches {len(by_hand)} files by hand." in building
+    assert len(by_hand) <= 12
 
 
 @pytest.mark.slow

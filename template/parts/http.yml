@@ -4,6 +4,8 @@ files: |
   src/adapters/http.py.jinja
   tests/skeleton/test_http.py.jinja     !example   http_adapter
   tests/skeleton/test_server.py.jinja   !example   e2e
+  tests/skeleton/test_main.py.jinja     !example   wiring
+  tests/skeleton/test_main.py.jinja     !example,!wiring  integration
 settings: {api_secret: ""}
 types: [from fastapi import FastAPI]
 wiring:

@@ -82,20 +82,10 @@ layers:
       thumb: it has state and raises the real errors.
       example: the fake clock moves only when it is told to.
 
-# The domains are for the project to name.
+# The domains are for the project to name, and each may have golden tests.
 without_example:
-  roles: {package: platform, golden: golden}
-  layers:
-    notes: null
-    search: null
-    golden:
-      <<: *domain
-      path: tests/golden
-      guide:
-        belongs: the golden files of every domain.
-        excludes: tests, which stay with their domain, and edits by hand.
-        thumb: generate them with `--update-golden`, and review the diff.
-        example: the text of a receipt.
+  roles: {package: platform, golden: ""}
+  layers: {notes: null, search: null}
 
 markers:
   mock: {description: runs on fakes, only_on_parameters: true, max_seconds: 1, stop_seconds: 20}

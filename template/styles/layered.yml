@@ -53,7 +53,7 @@ layers:
     path: tests/scenarios
     marks: [scenario]
     guide:
-      belongs: golden files, which record which results come back and in what order.
+      belongs: golden files, which record a result, such as a document or a ranking.
       excludes: scores, and edits by hand.
       thumb: a change in the result needs a reviewer's eye, and is not always a bug.
       example: a search for a word finds these results, in this order.
@@ -119,5 +119,5 @@ changes:
   an HTTP route: "`unit`, and `e2e` if it is a new journey"
   a port, a fake or an adapter: "`contract`"
   wiring, settings or a migration: "`integration`"
-  what a search returns: "`scenarios`"
+  what a search or a report returns: "`scenarios`"
   a bug fix: the lowest layer that shows the bug

@@ -86,7 +86,7 @@ layers:
     file_names: *files
     test_names: *names
     guide:
-      belongs: golden files, which record which results come back and in what order.
+      belongs: golden files, which record a result, such as a document or a ranking.
       excludes: scores, and edits by hand.
       thumb: generate them with `--update-golden`, and review the diff.
       example: a misspelt query still finds its entry.
@@ -142,7 +142,7 @@ changes:
   an adapter's mapping or errors: "`infra`"
   a port or a fake: "`integration/contracts`"
   wiring, or a migration: "`integration`"
-  what a search returns: "`scenarios`"
+  what a search or a report returns: "`scenarios`"
 
 judgement:
   - Name a file `test_<module>.py` and a function `test_<subject>_<behaviour>_<case>`.

@@ -42,3 +42,12 @@ def test_without_data_the_check_can_not_pass(mini):
     mini.policy('[coverage.floors]\n"src/shop" = 0\n')
 
     assert "there is no coverage data" in mini.pytest("--check-coverage", code=4).out
+
+
+def test_a_planned_floor_waits_for_its_file(measured):
+    measured.policy('[planned]\npaths = ["src/shop/later.py"]\n')
+    measured.policy('[coverage.floors]\n"src/shop/later.py" = 90\n')
+    assert "later.py: planned, floor 90%" in measured.pytest("--check-coverage", code=0).out
+
+    measured.write({"src/shop/later.py": "x = 1"})
+    assert measured.pytest("--check-coverage", code=1).rules == ["coverage-floor"]

@@ -260,6 +260,12 @@ def test_checks_through_a_table_or_a_library(current):
     def test_table(text, outcome):
         with outcome: int(text)
 
+    async def test_in_a_thread(): await asyncio.to_thread(same, 1, 1)
+
+    async def test_in_an_executor(loop): await loop.run_in_executor(None, verify_totals)
+
+    async def test_only_waits(): await asyncio.to_thread(print, verify)  # expect: no-assertion
+
     def test_loop():
         for text, outcome in CASES:
             with outcome: int(text)

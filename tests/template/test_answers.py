@@ -130,6 +130,8 @@ def test_the_questions_in_a_terminal(template, tmp_path):
         ("How are the tests sorted", down + enter),
         ("Real services", f" {enter}"),
         ("Include the notes example", "n"),
+        ("Add an HTTP API", "n"),
+        ("with async and await", "y"),
         ("Further ports", f"{down * 4} {enter}"),
         ("Oldest Python", down + enter),
         ("Least coverage", enter),
@@ -146,7 +148,6 @@ def test_the_questions_in_a_terminal(template, tmp_path):
     terminal.expect("The project is valid.")
     assert terminal.wait() == 0
     answers = answers_of(tmp_path / "new")
-    assert "http_api" not in answers
     assert answers == answers | {
         "project_name": "Café {{ Shop }}",
         "package_name": "cafe",
@@ -154,6 +155,8 @@ def test_the_questions_in_a_terminal(template, tmp_path):
         "style": "hexagonal",
         "services": [],
         "example": False,
+        "http_api": False,
+        "async_io": True,
         "ports": ["git"],
         "python_min": "3.12",
     }

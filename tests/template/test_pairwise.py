@@ -20,6 +20,7 @@ CHOICES = {
     "python_min": ["3.10", "3.11", "3.14"],
     "example": [True, False],
     "http_api": [True, False],
+    "async_io": [False, True],
     "ci_shards": [1, 3],
     "package_name": ["app", "a_name_that_is_as_long_as_it_may_ever_be"],
 }
@@ -28,7 +29,7 @@ ROWS = [{n: CHOICES[n][i] for n, i in zip(CHOICES, row, strict=True)} for row in
 
 
 def label(row):
-    features = [name for name in ("example", "http_api") if row[name]]
+    features = [name for name in ("example", "http_api", "async_io") if row[name]]
     return "-".join([row["style"], *row["ports"], *row["services"], row["python_min"], *features])
 
 
@@ -50,6 +51,9 @@ def test_the_project_is_sound(template, tmp_path, postgres_server, answers):
             resolved.count("tmpfs:") == resolved.count("healthcheck:") == resolved.count("image:")
         )
     assert unused_dependencies(project) == set()
+    assert (words_of_notes(project) != []) == answers["example"]
+    assert dead_links(project) == []
+    assert ("async def" in sources(project)) <= answers["async_io"]
 
     if tuple(map(int, answers["python_min"].split("."))) <= sys.version_info[:2]:
         run("uv", "sync", "--all-extras", cwd=project)
@@ -81,8 +85,26 @@ def unused_dependencies(project):
     return required - imported - ({"psycopg"} if "sqlalchemy" in imported else set())
 
 
-def test_without_the_example_nothing_of_it_is_left(generated, tmp_path):
-    files = tree(generated(tmp_path, example=False, services=[]))
+def sources(project):
+    return "".join(path.read_text(encoding="utf-8") for path in project.glob("src/**/*.py"))
+
+
+def words_of_notes(project):
+    ours = {path: text for path, text in tree(project).items() if "/_harness/" not in path}
+    return [path for path in ours if re.search(rb"(?i)note", path.encode() + ours[path])]
+
+
+def dead_links(project):
+    return [
+        link
+        for page in project.rglob("*.md")
+        for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8"))
+        if not (page.parent / link).exists()
+    ]
+
+
+def test_without_the_skeleton_nothing_of_it_is_left(generated, tmp_path):
+    files = tree(generated(tmp_path, example=False, skeleton=False, services=[]))
 
     assert [path for path in files if path.startswith("src/")] == ["src/shop/__init__.py"]
     del files[".gitignore"]

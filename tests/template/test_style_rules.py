@@ -149,13 +149,13 @@ def test_each_broken_rule_is_named(generated, tmp_path, style):
 def test_without_the_example_no_setting_is_dead(generated, tmp_path, style):
     """The package's name is one letter from that of a library which a style forbids."""
     bare = {"example": False, "services": [], "ports": [], "package_name": "valley"}
-    project = generated(tmp_path, style=style, **bare)
+    project = generated(tmp_path, style=style, skeleton=False, **bare)
 
     assert run_pytest(project, "--check-policy", code=0, PYTHONPATH="src").findings == []
 
 
 def test_a_rule_that_waits_for_a_module_bites_when_it_appears(generated, tmp_path):
-    project = generated(tmp_path, example=False, services=[])
+    project = generated(tmp_path, example=False, skeleton=False, services=[])
     files = {"src/shop/container.py": "", "tests/unit/test_bad.py": case("import shop.container")}
 
     result = run_pytest(write(project, files), "--check-policy", code=1, PYTHONPATH="src")

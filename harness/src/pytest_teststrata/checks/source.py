@@ -19,6 +19,9 @@ from .syntax import last_name as last_name
 GIVES = ("Iterator", "Iterable", "Generator")
 IMPORTERS = frozenset({"import_module", "__import__", "importorskip"})
 
+# These call one of their arguments, which is at this position.
+RUNNERS = {"to_thread": 0, "run_sync": 0, "run_in_executor": 1}
+
 
 class Import(NamedTuple):
     name: str  # absolute and dotted; `from a import b` gives "a.b"
@@ -164,6 +167,8 @@ class Source:
             if name == "match" and last_name(getattr(called, "value", node)) == "golden":
                 scope.uses.add(("golden", name))  # also as `self.golden`
             scope.called.add(name)
+            if name in RUNNERS:
+                scope.called.update(map(last_name, node.args[RUNNERS[name] :][:1]))
             if scope.fixture and name.startswith("assert"):
                 scope.checks_at = max(scope.checks_at, node.lineno)
         elif isinstance(node, ast.Assert):

@@ -48,8 +48,12 @@ def check(answers: Answers, fresh: bool) -> Iterator[tuple[str, list[Fault]]]:
     yield "a suite selects every layer", list(_suites(policy))
     if fresh:  # later, --check-policy judges this from what pytest really collects
         yield "every test lies in a layer, and uses declared markers", list(_tests(project))
-    yield "the compose file has the policy's services", list(_compose(policy, fresh))
-    yield "every port has a fake, which a test uses", list(_fakes(project, fresh))
+    services, faults = policy.tables.services, list(_compose(policy, fresh))
+    if faults or services.postgres or services.valkey:
+        yield "the compose file has the policy's services", faults
+    if policy.tables.ports:
+        used = ", which a test uses" if fresh else ""
+        yield f"every port has a fake{used}", list(_fakes(project, fresh))
 
 
 def _faults(policy: Policy, findings: Iterable[Finding]) -> Iterator[Fault]:

@@ -28,8 +28,15 @@ class Answers:
         return dict(load_yaml(git.run("show", f"HEAD:./{self.path.as_posix()}")))
 
     def store(self, name: str, value: object) -> None:
-        """Rewrite the file as the template does, so that the next update finds no difference."""
         self.values[name] = value
+        self._write()
+
+    def forget(self, name: str) -> None:
+        del self.values[name]
+        self._write()
+
+    def _write(self) -> None:
+        """As the template does, so that the next update finds no difference."""
         header = self.path.read_text(encoding="utf-8").partition("\n")[0]
         body = yaml.dump(self.values, allow_unicode=True, default_flow_style=False, indent=2)
         self.path.write_text(f"{header}\n{body}", encoding="utf-8", newline="\n")

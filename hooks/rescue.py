@@ -10,8 +10,9 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from collections import Counter
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -35,53 +36,60 @@ def save_ignored(folder: Path) -> None:
             secret = path.name.startswith((".env", ".coverage"))
             wanted = path.suffix in GENERATED_KINDS and not (cached or secret)
             if wanted and path.is_file() and path.stat().st_size <= LARGEST_SAVED:
-                _copy(path, folder / path)
+                copy(path, folder / path)
 
 
 def bring_back_deleted() -> list[str]:
     deleted = git.paths(
         "diff", "--name-only", "--relative", "--no-renames", "--diff-filter=D", "HEAD"
     )
-    if deleted:
-        listed = b"\0".join(map(os.fsencode, deleted))
-        git.run("checkout", "HEAD", "--pathspec-from-file=-", "--pathspec-file-nul", stdin=listed)
+    check_out(deleted)
     return deleted
+
+
+def check_out(paths: list[str]) -> None:
+    if paths:
+        listed = b"\0".join(map(os.fsencode, paths))
+        git.run("checkout", "HEAD", "--pathspec-from-file=-", "--pathspec-file-nul", stdin=listed)
 
 
 def bring_back_ignored(saved: Path) -> list[str]:
-    deleted = [path for path in _files_in(saved) if not Path(path).exists()]
+    deleted = [path for path in files_in(saved) if not Path(path).exists()]
     for path in deleted:
-        _copy(saved / path, Path(path))
+        copy(saved / path, Path(path))
     return deleted
 
 
-def render_previous(answers: Answers, version: str, scratch: Path) -> Path:
-    """The project as the previous version and the previous answers would make it."""
+def render(
+    answers: Answers, version: str, scratch: Path, values: Mapping[str, Any], harness: bool = True
+) -> Path:
+    """The project as that version of the template makes it from these values."""
     source, project, data = scratch / "template", scratch / "project", scratch / "answers.yml"
     index = str(scratch / "index")
     git.run("read-tree", version, cwd=template.ROOT, GIT_INDEX_FILE=index)
     prefix = f"--prefix={source.as_posix()}/"
     git.run("checkout-index", "--all", prefix, cwd=template.ROOT, GIT_INDEX_FILE=index)
-    stored = answers.committed()
-    data.write_text(yaml.safe_dump({k: v for k, v in stored.items() if not k.startswith("_")}))
+    data.write_text(yaml.safe_dump({k: v for k, v in values.items() if not k.startswith("_")}))
     command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
     command += ["--trust", "--data-file", str(data), "--answers-file", str(answers.path)]
+    command += [] if harness else ["--exclude", f"/{answers.tests_dir}/_harness"]
     subprocess.run([*command, source, project], cwd=scratch, capture_output=True, check=True)
     return project
 
 
-def settle(old: Path, dropped: list[str], saved: Path, answers: Answers) -> list[str]:
-    """Put each file right, and return what the user should be told."""
-    notes = _drop_unedited(old, dropped)
-    generated = _files_in(old)
+def settle(
+    old: Path, dropped: list[str], saved: Path, answers: Answers, left: Collection[str] = ()
+) -> list[str]:
+    """Put each file right but those that are `left`, and return what the user should be told."""
+    notes = _drop_unedited(old, [path for path in dropped if path not in left])
+    generated = files_in(old)
     for path in git.paths("diff", "--name-only", "--relative", "--diff-filter=M", "HEAD"):
-        if path in generated and path != answers.path.as_posix():
+        if path in generated and path not in left and path != answers.path.as_posix():
             notes += _merge_lost_edits(path, git.run("show", f"HEAD:./{path}"), old)
-    for path in _files_in(saved):
-        if Path(path).exists():
+    for path in files_in(saved):
+        if Path(path).exists() and path not in left:
             notes += _merge_lost_edits(path, (saved / path).read_bytes(), old)
-    tracked = set(git.paths("ls-tree", "-r", "--name-only", "HEAD")) | set(_files_in(saved))
-    return notes + _keep_deleted([path for path in generated if path not in tracked], generated)
+    return notes
 
 
 def _drop_unedited(old: Path, dropped: list[str]) -> list[str]:
@@ -89,12 +97,12 @@ def _drop_unedited(old: Path, dropped: list[str]) -> list[str]:
     for path in sorted(dropped, key=lambda p: (p.endswith("__init__.py"), -p.count("/"))):
         file = Path(path)
         Path(f"{path}.rej").unlink(missing_ok=True)  # Copier tried to patch the file with itself
-        if not (old / path).is_file() or _text(file.read_bytes()) != _text(
+        if not (old / path).is_file() or plain(file.read_bytes()) != plain(
             (old / path).read_bytes()
         ):
             notes.append(f"Kept {path}: the template no longer has it, but you edited it.")
         elif not _marks_a_package_in_use(file):
-            _remove(file)
+            remove(file)
     return notes
 
 
@@ -106,8 +114,8 @@ def _marks_a_package_in_use(file: Path) -> bool:
 
 def _merge_lost_edits(path: str, before: bytes, old: Path) -> list[str]:
     """If lines that the user had written are gone from the file, merge it afresh."""
-    base = _text((old / path).read_bytes()) if (old / path).is_file() else b""
-    ours, now = _text(before), _text(Path(path).read_bytes())
+    base = plain((old / path).read_bytes()) if (old / path).is_file() else b""
+    ours, now = plain(before), plain(Path(path).read_bytes())
     written = set(ours.split(b"\n")) - set(base.split(b"\n"))
     # Only Copier's own merge, which never sees a binary file, shows that a deletion was applied.
     intact = written <= set(now.split(b"\n")) and (b"\0" not in before or ours == base)
@@ -123,46 +131,23 @@ def _merge_lost_edits(path: str, before: bytes, old: Path) -> list[str]:
     return [f"Put your edits back into {path}."]
 
 
-def _keep_deleted(deleted: list[str], generated: list[str]) -> list[str]:
-    """An example test that the user deleted must not return because its folder changed."""
-    subjects = Counter(map(_subject, generated))
-    unwanted = {_subject(path) for path in deleted if subjects[_subject(path)] == 1} - {""}
-    notes = []
-    for path in git.paths("ls-files", "--others", "--exclude-standard"):
-        if _subject(path) in unwanted:
-            _remove(Path(path))
-            notes.append(f"Left out {path}, because you had deleted it.")
-    return notes
-
-
-def _subject(path: str) -> str:
-    """What an example test or golden file is called in every style."""
-    file = Path(path)
-    if not path.startswith("tests/") or not (
-        file.name.startswith("test_") or file.suffix == ".json"
-    ):
-        return ""
-    stem = file.stem.removesuffix(f"_{file.parent.name}")  # a style may append its folder's name
-    return stem + file.suffix
-
-
-def _text(data: bytes) -> bytes:
+def plain(data: bytes) -> bytes:
     """The content without what an editor or a checkout adds."""
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):
         data = data.decode("utf-16", errors="replace").encode()
     return data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n")
 
 
-def _files_in(folder: Path) -> list[str]:
+def files_in(folder: Path) -> list[str]:
     return sorted(p.relative_to(folder).as_posix() for p in folder.rglob("*") if p.is_file())
 
 
-def _copy(source: Path, target: Path) -> None:
+def copy(source: Path, target: Path) -> None:
     target.parent.mkdir(parents=True, exist_ok=True)
     shutil.copy2(source, target)
 
 
-def _remove(file: Path) -> None:
+def remove(file: Path) -> None:
     file.unlink()
     for folder in list(file.parents)[:-1]:
         if any(child.name != "__pycache__" for child in folder.iterdir()):

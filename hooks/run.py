@@ -17,7 +17,9 @@ def main(stage: str, answers_file: str, options: str = "{}") -> int:
         return after_copy(answers, **json.loads(options))
     from hooks import update
 
-    return {"before-update": update.before, "after-update": update.after}[stage](answers)
+    if stage == "before-update":
+        return update.before(answers)
+    return update.after(answers, **json.loads(options))
 
 
 if __name__ == "__main__":

@@ -8,11 +8,13 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Collection
 from pathlib import Path
 
-from . import delivery, git, rescue, validate
+from . import delivery, git, rescue, validate, verdict
 from .answers import Answers
 from .copied import added_services
+from .replay import Outcome, replay
 
 MARKERS = re.compile(rb"^(<<<<<<< before updating|>>>>>>> after updating)", re.MULTILINE)
 UNDO = "To undo the whole update: git reset --hard && git clean -fd"
@@ -36,16 +38,27 @@ def before(answers: Answers) -> int:
     return 0
 
 
-def after(answers: Answers) -> int:
+def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> int:
+    """`given` names the answers passed as data; `conflict` is Copier's option of that name."""
     try:
         # First of all, so that from here on a failure can only leave a file too many.
         dropped = rescue.bring_back_deleted()
-        dropped += rescue.bring_back_ignored(_state() / "ignored")
+        saved, outcome = _state() / "ignored", None
+        dropped += rescue.bring_back_ignored(saved)
         with tempfile.TemporaryDirectory() as scratch:
-            old = rescue.render_previous(answers, os.environ["VERSION_FROM"], Path(scratch))
-            notes = rescue.settle(old, dropped, _state() / "ignored", answers)
-        notes += [*answers.mend_version(), *delivery.settle(answers), *added_services(answers)]
-        return _report(answers, notes)
+            if answers.adopted:
+                version = os.environ["VERSION_FROM"]
+                old = rescue.render(answers, version, Path(scratch), answers.committed())
+                notes = rescue.settle(old, dropped, saved, answers)
+            else:
+                outcome = replay(answers, dropped, saved, Path(scratch), given, conflict)
+                notes = list(outcome.notes)
+        notes += [*answers.mend_version(), *delivery.settle(answers)]
+        kept = "\n".join(notes)
+        notes += [
+            n for n in added_services(answers) if f"Kept the service {n.split()[2]}" not in kept
+        ]
+        return _report(answers, notes, outcome)
     except (Exception, KeyboardInterrupt) as error:
         said = getattr(error, "stderr", None) or b""
         print(f"The update's last step failed: {error!r} {said.decode(errors='replace')[-2000:]}")
@@ -53,8 +66,8 @@ def after(answers: Answers) -> int:
         return 1
 
 
-def _report(answers: Answers, notes: list[str]) -> int:
-    tracked = git.paths("diff", "--name-only", "--relative", "HEAD")
+def _report(answers: Answers, notes: list[str], outcome: Outcome | None) -> int:
+    tracked = git.paths("diff", "--name-only", "--relative", "--no-renames", "HEAD")
     added = git.paths("ls-files", "--others", "--exclude-standard")
     conflicts = [
         path
@@ -66,7 +79,8 @@ def _report(answers: Answers, notes: list[str]) -> int:
     for path in sorted({*tracked, *added} - set(conflicts)):
         how = "added" if path in added else "changed" if Path(path).exists() else "removed"
         print(f"  {how:<8}{path}")
-    for note in notes:
+    weaker = verdict.weakenings(outcome) if outcome else []
+    for note in [*notes, *(f"WEAKER: {text}" for text in weaker)]:
         print(note)
     state = _state()
     known = {tuple(fault) for fault in json.loads((state / "faults.json").read_text())}
@@ -78,9 +92,12 @@ def _report(answers: Answers, notes: list[str]) -> int:
         print(f"delete it. Then `git add` it, and run `pytest --check-policy`.\n{UNDO}")
         return 1
     result = validate.check(answers, validate.project_files(answers), fresh=False)
-    old = [fault for fault in result.faults if (fault.path, _gist(fault.cause)) in known]
+    origins = outcome.origins if outcome else {}
+    old = [f for f in result.faults if (origins.get(f.path, f.path), _gist(f.cause)) in known]
     result.faults = [fault for fault in result.faults if fault not in old]
     result.unchecked += [f"{f.path}, which had a fault before the update: {f.cause}" for f in old]
+    if outcome:
+        verdict.add(result, outcome, validate.project_files(answers), bool(weaker))
     result.show()
     if result.faults:
         print(f"Nothing of yours was lost. Mend the faults, then commit. {UNDO}")
@@ -88,4 +105,4 @@ def _report(answers: Answers, notes: list[str]) -> int:
 
 
 def _gist(cause: str) -> str:
-    return re.sub(r"\d+", "", cause)  # an update moves lines
+    return re.sub(r"\d+|src/\w+", "", cause)  # an update moves lines, and may rename the package

@@ -42,8 +42,9 @@ class Result:
             print(f"  FAULT {path}:{line}: {cause}")
         if self.faults:
             print(f"The project has {len(self.faults)} fault(s).")
-        elif self.doubt:
-            print(f"The files that were checked have no fault, but {self.doubt}.")
+        elif self.doubt or self.unchecked:
+            doubt = self.doubt or "not everything was checked"
+            print(f"The files that were checked have no fault, but {doubt}.")
         else:
             print("The project is valid.")
 

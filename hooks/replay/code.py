@@ -1,0 +1,128 @@
+"""A project's files as a whole: which of them meets a need."""
+
+import ast
+from collections.abc import Iterator
+from functools import cached_property
+from pathlib import PurePosixPath
+from typing import NamedTuple
+
+from ..merging import syntax
+from . import facts
+from .facts import Need
+
+Tree = dict[str, str]  # each file's text, by its path
+POLICY, CONFTEST, HARNESS = "tests/policy.toml", "tests/conftest.py", "tests/_harness/"
+
+
+class Place(NamedTuple):
+    path: str  # empty for a folder
+    block: str = ""  # such as `f` or `Class.member`
+
+
+class Code:
+    def __init__(self, tree: Tree) -> None:
+        self.tree = dict(tree)
+        self.python = sorted(p for p in tree if p.endswith(".py") and not p.startswith(HARNESS))
+        self.folders = {str(folder) for path in tree for folder in PurePosixPath(path).parents}
+
+    def needs(self) -> Iterator[tuple[str, Need]]:
+        for path in [*self.python, *sorted({POLICY, "pyproject.toml"} & self.tree.keys())]:
+            found = facts.needs(path, self.tree[path])
+            yield from ((path, need) for need in sorted(found))
+
+    def find(self, need: Need, user: str) -> Place | None:
+        if need.kind == "fixture":
+            return self._fixture(need.name, user)
+        if need.kind not in ("import", "mention"):
+            return self._offers.get(need)
+        module = self.module(need.owner)
+        if not (module and need.name):
+            return module
+        names = self._names(module.path)
+        if names and need.name in names:
+            return Place(module.path, need.name)
+        inner = self.module(f"{need.owner}.{need.name}")
+        return inner or (module if names is None or names & {"*", "__getattr__"} else None)
+
+    def module(self, name: str) -> Place | None:
+        parent = name.rpartition(".")[0]
+        above = self.module(parent) if parent else Place("")
+        if not above or (above.path and not above.path.endswith("/__init__.py")):
+            return None  # a module of the folder's name hides what is in it
+        for stem in (root + name.replace(".", "/") for root in ("src/", "")):
+            for path in (f"{stem}/__init__.py", f"{stem}.py"):
+                if path in self.tree:
+                    return Place(path)
+            if stem in self.folders:
+                return Place("")
+        return None
+
+    def has(self, path: str) -> bool:
+        return path in self.tree or path.rstrip("/") in self.folders
+
+    def port_of(self, path: str) -> list[str]:
+        """If the file is a port: its fakes, and then the contract that proves them."""
+        if "/core/ports/" not in path or path.endswith("/__init__.py"):
+            return []
+        stem = PurePosixPath(path).stem
+        named = [p for p in self.python if p.startswith("tests/") and f"_{stem}" in p]
+        fakes = [p for p in named if PurePosixPath(p).name == f"fake_{stem}.py"]
+        tests = [p for p in named if facts.is_test(p) and "pytest.param(" in self.tree[p]]
+        tests = [p for p in tests if PurePosixPath(p).name.startswith(f"test_{stem}")]
+        return fakes + sorted(tests, key=lambda p: len(PurePosixPath(p).name))[:1]
+
+    @cached_property
+    def plugins(self) -> list[str]:
+        """The fixture modules that a conftest.py loads."""
+        conftests = [path for path in self.python if path.rpartition("/")[2] == "conftest.py"]
+        named = sorted({word for path in conftests for word in facts.words(self.tree[path])})
+        found = (self.module(word) for word in named if facts.DOTTED.fullmatch(word))
+        return [place.path for place in found if place and place.path]
+
+    def _names(self, path: str) -> set[str] | None:
+        """None if the file can't be read."""
+        return syntax.top_level(self.tree[path]) if path else set()
+
+    def _fixture(self, name: str, user: str) -> Place | None:
+        conftests = [str(folder / "conftest.py") for folder in PurePosixPath(user).parents]
+        if user in self.plugins:  # it sees what the test that asks for it sees
+            conftests = [path for path in self.python if path.endswith("conftest.py")]
+        for path in [user, *conftests, *self.plugins]:
+            if name in facts.fixtures_of(self.tree.get(path, "")):
+                return Place(path, name)
+        return None
+
+    @cached_property
+    def _offers(self) -> dict[Need, Place]:
+        found = {}
+        for path in self.python:
+            tree = syntax.parse(self.tree[path]) if path.startswith("src/") else None
+            for block, need in _offered(tree.body if tree else [], ""):
+                found[need] = Place(path, block)
+        return found
+
+
+def _offered(body: list[ast.stmt], owner: str) -> Iterator[tuple[str, Need]]:
+    for node in body:
+        if isinstance(node, ast.ClassDef):
+            for name in syntax.bound(node.body):
+                yield f"{node.name}.{name}", Need("member", node.name.lower(), name)
+            yield from _offered(node.body, f"{node.name}.")
+        elif isinstance(node, syntax.FUNCTIONS):
+            routes = filter(None, map(facts.route_of, node.decorator_list))
+            yield from (("", route) for route in routes)  # with its errors, it takes the whole file
+            for inner in ast.walk(node):
+                stored = isinstance(inner, ast.Attribute) and isinstance(inner.ctx, ast.Store)
+                if stored and facts.last_name(getattr(inner, "value", inner)) == "state":
+                    yield owner + node.name, Need("state", "", facts.last_name(inner))
+
+
+def broken(after: Code, before: Code) -> Iterator[tuple[str, int, str]]:
+    """Path, line and cause of each import that resolved before, and does not now."""
+    for path, need in after.needs():
+        in_a_lost_module = need.name and path.endswith(".py") and not after.module(need.owner)
+        if need.kind != "import" or in_a_lost_module or after.find(need, path):
+            continue
+        if before.find(need, path):
+            name = ".".join(filter(None, need[1:]))
+            yield path, facts.needs(path, after.tree[path])[need], f"can no longer import {name}"

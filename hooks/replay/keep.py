@@ -1,0 +1,85 @@
+"""Keeps what the template drops and the remaining code needs."""
+
+import re
+from pathlib import PurePosixPath
+
+from ..merging import python, syntax
+from . import facts, migrations, settings
+from .code import CONFTEST, Code, Place
+from .facts import Need
+from .plan import Plan, below
+
+
+def what_is_needed(plan: Plan) -> None:
+    """One round. What it keeps has needs of its own."""
+    before, after = Code(plan.ours), Code(plan.result)
+    for user, need in after.needs():
+        as_shipped = after.tree[user] == plan.new.get(user) and need.kind != "import"
+        if as_shipped or after.find(need, user) or not (place := before.find(need, user)):
+            continue
+        # What only the template's new lines need is not for the old files to give.
+        if need in facts.needs(user, plan.ours.get(user, "")):
+            _bring_back(plan, need, place, f"{user} {need.phrase}")
+    for path in after.python:
+        if path in plan.kept and path not in plan.new:
+            _companions(plan, before, path)
+    migrations.keep(plan)
+    settings.keep(plan)
+    _packages(plan)
+
+
+def _bring_back(plan: Plan, need: Need, place: Place, reason: str) -> None:
+    path, block = place
+    if not path:
+        return
+    if path not in plan.result:
+        # A class that is gone as a whole was not meant, or something would import it.
+        if need.kind == "member":
+            return
+        plan.keep(path, reason)
+    elif need.kind == "route":
+        plan.keep(path, reason)
+    elif block:
+        owner = block.rpartition(".")[0]
+        if owner and owner not in (syntax.top_level(plan.result[path]) or ()):
+            return
+        text = python.graft(plan.result[path], plan.ours[path], {block}, need.kind == "state")
+        if text != plan.result[path]:
+            plan.result[path] = text
+            plan.kept.setdefault(f"{block} in {path}", reason)
+    if need.kind == "fixture" and CONFTEST in plan.result and CONFTEST in plan.ours:
+        _load(plan, facts.module_of(path))
+
+
+def _load(plan: Plan, module: str) -> None:
+    if module not in facts.words(plan.result[CONFTEST]):
+        ours = plan.ours[CONFTEST]
+        settings.graft(plan, CONFTEST, without_module(ours, module))
+
+
+def without_module(conftest: str, module: str) -> str:
+    item = rf"""["']{re.escape(module)}["']"""
+    return re.sub(rf"(?m)^[ \t]*{item},.*\n|{item}(, *)?", "", conftest)
+
+
+def _companions(plan: Plan, before: Code, path: str) -> None:
+    """What a kept file needs, though it does not import it."""
+    dropped, text = plan.dropped(), plan.result[path]
+    for other in before.port_of(path):
+        if other in dropped:
+            plan.keep(other, f"the port {path} stays, and needs its fake and its contract")
+    for other in dropped if facts.is_test(path) else ():
+        if facts.golden_file_of(path, text, other):
+            plan.keep(other, f"{path} compares its results with it")
+    for word in facts.words(text) if path.startswith("src/") else ():
+        for other in below(f"{PurePosixPath(path).parent}/{word}", dropped) if word else ():
+            if not migrations.read(other, plan.ours[other]):
+                plan.keep(other, f"{path} reads its folder")
+
+
+def _packages(plan: Plan) -> None:
+    """An __init__.py stays while there is a module beside or below it."""
+    for path in plan.dropped():
+        folder, _, name = path.rpartition("/")
+        if name == "__init__.py" and any(p.endswith(".py") for p in below(folder, plan.result)):
+            plan.result[path] = plan.ours[path]

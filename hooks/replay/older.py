@@ -1,0 +1,116 @@
+"""Projects that went their own way before the template offered one."""
+
+import json
+import re
+from collections.abc import Iterator
+
+from ..merging import lines, python, syntax, toml
+from . import facts, settings
+from .code import POLICY, Code, Tree
+from .plan import Plan, below
+from .settings import PYPROJECT
+
+OWN_ASYNC = re.compile(
+    r"(?m)^[^#\n]*?(asyncio_mode|anyio_mode|trio_mode|pytest[-_](asyncio|trio|anyio|tornasync)"
+    r"|mark\.(anyio|trio)|anyio_backend)"
+)
+SETTINGS = re.compile(r"\.(py|toml|ini|cfg)$|requirements[^/]*\.(txt|in)$")
+VERSION = '__version__ = "0.1.0"'
+
+
+def has_example(tree: Tree) -> bool:
+    return any(re.search(r"(?m)^class NoteService\b", tree[path]) for path in below("src", tree))
+
+
+def without_notes(old: Tree, full: Tree, bare: Tree, drops: bool) -> Tree:
+    """The last version, with those changes of the template's that are not about its example.
+
+    `full` and `bare` are the new version with and without the example. With `drops`, an answer
+    has changed, so that a file may go.
+    """
+    new = {path: text for path, text in old.items() if path in full or not drops}
+    for path in full.keys() & bare.keys():
+        if path not in old:
+            new[path] = bare[path]
+            continue
+        rows, skeleton = lines.split(old[path]), set(lines.split(bare[path]))
+        if full[path] == bare[path] and "note" not in old[path].lower():
+            new[path] = full[path]
+            continue
+        wanted = [
+            edit
+            for whole in lines.edits(rows, lines.split(full[path]))
+            for edit in (lines.by_line(whole) if path.endswith(".toml") else [whole])
+            if set(edit.lines) <= skeleton
+            and not re.search(
+                r"(?i)note(s|[a-z]*(?-i:[A-Z])|\b)", "".join(rows[edit.start : edit.end])
+            )
+        ]
+        text = "".join(lines.applied(rows, wanted))
+        if path.endswith(".py") and wanted:  # an edit may rely on one that was about notes
+            text = python.completed(text, [old[path], bare[path]])
+            if not syntax.parse(text) or syntax.undefined(text) - syntax.undefined(old[path]):
+                continue
+        new[path] = text
+    return new
+
+
+def own_async(plan: Plan) -> str:
+    """A file in which the team has set async tests up."""
+    for path, text in sorted(plan.ours.items()):
+        if SETTINGS.search(path) and plan.is_teams(path) and OWN_ASYNC.search(text):
+            return path
+    return ""
+
+
+def against_skeleton(plan: Plan, package: str) -> Iterator[str]:
+    """What of the team's the skeleton's files and rules would get in the way of."""
+    teams = sorted(p for p in plan.ours.keys() - plan.old.keys() if p.endswith(".py"))
+    for folder in (f"src/{package}/core", f"src/{package}/adapters", "tests/fakes"):
+        yield from (f"you have your own {path}" for path in below(folder, teams))
+    was, had, has = (toml.entries(t.get(POLICY, "")) for t in (plan.old, plan.ours, plan.result))
+    for table, key in sorted(had.keys() - was.keys()):
+        if table == "[ports]" or key == "prepare":
+            yield f"your policy has its own {'`prepare`' if key == 'prepare' else table}"
+    for path in sorted(filter(plan.is_teams, plan.ours)):
+        text, before = plan.ours[path], plan.old.get(path, "")
+        alembic = path.endswith(("alembic.ini", "script.py.mako")) and path not in plan.old
+        if alembic or ("[tool.alembic]" in text and "[tool.alembic]" not in before):
+            yield f"{path} sets Alembic up"
+    arriving = [path for path in Code(plan.result).plugins if plan.arrives(path)]
+    names = {name for path in arriving for name in _fixtures(plan.result[path])}
+    for path in teams + [p for p in plan.old if p.endswith("conftest.py") and plan.is_teams(p)]:
+        text = plan.ours[path]
+        if not facts.is_test(path):
+            yield from (f"{path} has its own fixture {n}" for n in sorted(names & _fixtures(text)))
+        raises = re.search(r"(?m)^\s*class \w+\(.*(Error|Exception)\b", text)
+        if raises and path.startswith("src/") and ("[layout]", "errors_module") in has:
+            yield f"{path} has errors of its own"
+    for table, key in sorted(has):
+        folder = "".join(settings.values(plan.result[POLICY], table, "path"))
+        now, earlier = (
+            set(settings.values(t.get(POLICY, ""), table, key)) for t in (plan.result, plan.ours)
+        )
+        for path in below(folder, teams) if key == "forbid_imports" else ():
+            owners = {
+                need.owner for need in facts.needs(path, plan.ours[path]) if need.kind == "import"
+            }
+            for name in sorted(now - earlier):
+                if any(f"{owner}.".startswith(f"{name}.") for owner in owners):
+                    yield f"its rules would forbid {path} to import {name}"
+
+
+def _fixtures(text: str) -> set[str]:
+    return facts.fixtures_of(text) - syntax.imported(text)
+
+
+def give_version(plan: Plan, package: str) -> None:
+    """A `__version__` that arrives late must not say that the project is at its beginning."""
+    path = f"src/{package}/__init__.py"
+    if VERSION not in plan.new.get(path, "") or "__version__" in plan.old.get(path, ""):
+        return
+    if "__version__" in plan.ours.get(path, ""):
+        plan.new[path] = python.without(plan.new[path], {"__version__"})
+    for version in settings.values(plan.ours.get(PYPROJECT, ""), "[project]", "version"):
+        if [version] != settings.values(plan.old.get(PYPROJECT, ""), "[project]", "version"):
+            plan.new[path] = plan.new[path].replace(VERSION, f"__version__ = {json.dumps(version)}")

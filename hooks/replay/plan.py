@@ -1,0 +1,98 @@
+"""What an update will make of the project, worked out in memory."""
+
+from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from pathlib import PurePosixPath
+
+from ..merging import Merged, merge
+from .code import Tree
+
+
+@dataclass
+class Plan:
+    old: Tree  # as the template made it last time
+    ours: Tree  # as the team has it
+    new: Tree  # as the template makes it now
+    result: Tree = field(default_factory=dict)  # where there is a conflict, with our side of it
+    conflicts: dict[str, Merged] = field(default_factory=dict)
+    origins: dict[str, str] = field(default_factory=dict)  # where a moved file came from
+    own: set[str] = field(default_factory=set)  # the team's files, where the template has one too
+    kept: dict[str, str] = field(default_factory=dict)  # a file or a part of one, and the reason
+    left_out: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    def arrives(self, path: str) -> bool:
+        return path in self.result and path not in self.ours
+
+    def dropped(self) -> list[str]:
+        return sorted(self.ours.keys() - self.result.keys())
+
+    def is_teams(self, path: str) -> bool:
+        """Whether the team wrote or edited it."""
+        return path in self.ours and self.ours[path] != self.old.get(path)
+
+    def keep(self, path: str, reason: str) -> None:
+        self.result[path] = self.ours[path]
+        self.conflicts.pop(path, None)
+        self.kept.setdefault(path, reason)
+
+    def leave_out(self, path: str, reason: str) -> None:
+        del self.result[path]
+        self.left_out[path] = reason
+
+    def move(self, moves: dict[str, str]) -> None:
+        """In the template's last version too, so that a move is nobody's edit."""
+        self.old = {moves.get(path, path): text for path, text in self.old.items()}
+        self.ours = {moves.get(path, path): text for path, text in self.ours.items()}
+        self.own = {moves.get(path, path) for path in self.own}
+        moved = [(a, b) for a, b in moves.items() if b in self.ours]
+        self.origins |= {target: self.origins.pop(source, source) for source, target in moved}
+
+    def told(self) -> list[str]:
+        kept = [f"Kept {what}: {why}." for what, why in sorted(self.kept.items())]
+        left = [f"Left out {what}, because {why}." for what, why in sorted(self.left_out.items())]
+        return [*self.notes, *kept, *left]
+
+
+def merge_files(plan: Plan) -> None:
+    plan.own &= plan.ours.keys()
+    for path in sorted({*plan.ours, *plan.new}):
+        old, ours, new = (tree.get(path) for tree in (plan.old, plan.ours, plan.new))
+        if ours is None:
+            if old is None and new is not None:
+                plan.result[path] = new
+        elif old is None or path in plan.own:
+            plan.result[path] = ours
+            if new not in (None, ours) and path not in plan.own:
+                plan.own.add(path)
+                plan.notes.append(f"Your {path} stays as it is, though the template now has one.")
+        elif new is not None:
+            merged = merge(path, old, ours, new)
+            plan.result[path] = merged.ours
+            plan.conflicts |= {} if merged.clean else {path: merged}
+        elif ours != old:
+            plan.keep(path, "the template no longer has it, but you edited it")
+    _keep_deleted(plan)
+
+
+def _keep_deleted(plan: Plan) -> None:
+    """An example test that the team deleted must not return because its folder changed."""
+    subjects = Counter(map(_subject, plan.old))
+    deleted = {_subject(path) for path in plan.old.keys() - plan.ours.keys() - plan.new.keys()}
+    for path in sorted(filter(plan.arrives, plan.result)):
+        if (subject := _subject(path)) and subject in deleted and subjects[subject] == 1:
+            plan.leave_out(path, "you had deleted it")
+
+
+def _subject(path: str) -> str:
+    """What an example test or golden file is called in every style."""
+    file = PurePosixPath(path)
+    if not (path.startswith("tests/") and (file.name[:5] == "test_" or file.suffix == ".json")):
+        return ""
+    stem = file.stem.removesuffix(f"_{file.parent.name}")  # a style may append its folder's name
+    return stem + file.suffix
+
+
+def below(folder: str, paths: Collection[str]) -> list[str]:
+    return sorted(path for path in paths if path.startswith(f"{folder.rstrip('/')}/"))

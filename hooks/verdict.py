@@ -1,0 +1,55 @@
+"""What can be said of a generated project by comparing it with how it was before the update."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+from . import template, weakened
+from .agreement import Fault
+from .replay import Outcome, disk, facts
+from .replay.code import POLICY, Code, broken
+from .replay.settings import PYPROJECT
+from .validate import NO_TOML, Result
+
+NOT_RUN = "The tests were not run: run `pytest` and `pytest --check-policy`"
+
+
+def weakenings(outcome: Outcome) -> list[str]:
+    now = disk.read(Path(), [POLICY, PYPROJECT])
+    old, new = (weakened.read(tree.get(POLICY, "")) for tree in (outcome.before, now))
+    if not (old and new):
+        return []
+    before = Code(outcome.before)
+
+    def gone(name: str) -> bool:
+        place = before.module(name) if "/" not in name else None
+        return bool(place and place.path and not Path(place.path).exists())
+
+    projects = (tree.get(PYPROJECT, "") for tree in (outcome.before, now))
+    return [*weakened.policy(old, new, gone), *weakened.coverage(*projects)]
+
+
+def add(result: Result, outcome: Outcome, files: list[str], weaker: bool) -> None:
+    wanted = [path for path in files if path.endswith(".py") or path in (POLICY, PYPROJECT)]
+    code = Code(disk.read(Path(), wanted))
+    result.checked.append("every import of the project's own code that resolved before still does")
+    result.faults += [Fault(*found) for found in broken(code, Code(outcome.before))]
+    if template.parse_toml("") is None:
+        result.unchecked.append(f"whether a rule or floor became weaker: {NO_TOML}")
+    elif not weakened.read(outcome.before.get(POLICY, "")):
+        result.unchecked.append("whether a rule or floor became weaker: the policy was not valid")
+    strays = list(_strays(outcome, code))
+    for path in strays:
+        print(f"Note: {path} no longer lies in a layer. Move it into one.")
+    reasons = ["weakened rules"] * weaker
+    reasons += ["kept or left out files for your code's sake"] * (outcome.kept or bool(strays))
+    reasons += ["bears on your own code"] * (outcome.reshaped and not reasons)
+    if reasons:
+        result.doubt = f"the update {' and '.join(reasons)}. {NOT_RUN}"
+
+
+def _strays(outcome: Outcome, code: Code) -> Iterator[str]:
+    policies = [weakened.read(tree.get(POLICY, "")) for tree in (outcome.before, code.tree)]
+    was, now = (tuple(f"{x.path}/" for x in p.layers.values()) if p else ("",) for p in policies)
+    for path in filter(facts.is_test, code.python):
+        if path.startswith(was) and not path.startswith(now):
+            yield path

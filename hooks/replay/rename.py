@@ -174,7 +174,8 @@ def leftovers(plan: Plan, renaming: Renaming) -> list[str]:
     word, places = re.compile(rf"(?<![\w-]){renaming.old}(?![\w-])"), []
     for path, text in sorted(plan.result.items()):
         shipped = set(lines.split(plan.new.get(path, "")))
-        rows = enumerate(lines.split(text) if "\0" not in text else [], 1)
+        is_text = "\0" not in text and not path.endswith(".lock")
+        rows = enumerate(lines.split(text) if is_text else [], 1)
         found = [str(n) for n, row in rows if row not in shipped and word.search(row)]
         places += [f"{path}:{','.join(found[:5])}{',...' * (len(found) > 5)}"] if found else []
     notes = [f"Moved src/{renaming.old} to src/{renaming.new}. Run `uv sync` to install it anew."]

@@ -60,6 +60,7 @@ _migrations:
       - "{{ _copier_conf.src_path }}/hooks/run.py"
       - "{{ _stage }}-update"
       - "{{ _copier_conf.answers_file }}"
+      - "{{ {'given': _copier_conf.data | list, 'conflict': _copier_conf.conflict} | to_json }}"
     when: "true"
 ---
 !include template/questions.yml

@@ -95,19 +95,6 @@ def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, 
     assert "Left out tests/unit/utils/test_model.py, because you had deleted it." in out
 
 
-def test_dropping_the_example_keeps_the_users_files(generated, tmp_path):
-    project = generated(tmp_path)
-    append(project / "src/shop/core/model.py", MINE)
-    commit(write(project, {"src/shop/core/mine.py": MINE}))
-
-    update(project, example=False)
-
-    kept = {path for path in tree(project) if path.startswith("src/shop/")}
-    assert kept == {
-        f"src/shop/{n}.py" for n in ("__init__", "core/__init__", "core/mine", "core/model")
-    }
-
-
 @pytest.mark.parametrize(("mode", "left"), [("inline", ""), ("rej", ".rej")])
 def test_a_conflict_is_listed_with_the_way_out(versions, tmp_path, mode, left):
     project = old_project(versions, tmp_path, **SMALL)

@@ -26,8 +26,9 @@ path = "src/shop/core"
 forbid_imports = ["shop.adapters", "shop.container"]
 
 [ports]
-path = "src/shop/core/ports"
-fakes = ["tests/fakes"]
+paths = ["src/shop/core/ports"]
+fakes = "tests/fakes"
+real_marks = ["unit"]
 
 [services.postgres]
 prepare = "shop.database:migrate"

@@ -29,7 +29,7 @@ def choose(
     newly = {name for name in ("skeleton", "async_tests") if name not in {*stored, *given}}
     if "async_tests" in newly and not values.get("async_io") and (path := older.own_async(start)):
         values["async_tests"] = False
-        start.notes.append(f"Stored async_tests=false, because {path} sets async tests up itself.")
+        start.notes.append(f"Note: {path} sets async tests up, so async_tests=false is stored.")
     if stored["example"] and older.has_example(start.old) and not older.has_example(ours):
         plan = _without_example(start, stored, values, render)
     else:
@@ -71,7 +71,7 @@ def _without_example(start: Plan, stored: Values, values: Values, render: Render
     plan = work_out(start, new, values["package_name"])
     # A file that the template gives only to projects without the example is not the team's edit.
     plan.own |= (render(values, False).keys() & plan.ours.keys()) - start.old.keys() - new.keys()
-    plan.notes.append("You have removed the example, so example=false is now stored.")
+    plan.notes.append("Note: You have removed the example, so example=false is now stored.")
     return plan
 
 
@@ -91,8 +91,8 @@ def _skeleton_if_harmless(start: Plan, plan: Plan, values: Values, render: Rende
         return plan
     values["skeleton"] = False
     bare.notes.append(
-        f"The template now has a skeleton (container, ports, fixtures), but {reasons[0]}. So "
-        "skeleton=false is stored. To have it beside your files: copier update -d skeleton=true"
+        f"Note: The template now has a skeleton (container, ports, fixtures), but {reasons[0]}. "
+        "So skeleton=false is stored. To have it beside your files: copier update -d skeleton=true"
     )
     return bare
 

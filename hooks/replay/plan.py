@@ -66,7 +66,7 @@ def merge_files(plan: Plan) -> None:
             plan.result[path] = ours
             if new not in (None, ours) and path not in plan.own:
                 plan.own.add(path)
-                plan.notes.append(f"Your {path} stays as it is, though the template now has one.")
+                plan.notes.append(f"Kept your {path}, though the template now has one.")
         elif new is not None:
             merged = merge(path, old, ours, new)
             plan.result[path] = merged.ours

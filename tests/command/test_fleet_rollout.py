@@ -86,6 +86,19 @@ def test_update_handles_current_conflicting_and_remote_repositories(released, tm
     assert f"remote.git branch exists {branch}" in fleet(tmp_path, "update", remote, "--trust")
 
 
+def test_update_tells_what_became_weaker_and_what_it_kept(released, tmp_path):
+    shutil.copytree(released / "new", tmp_path / "new")
+    mine = {"src/new/mine.py": "from .container import Container\n\nAPP = Container\n"}
+    repository = commit(write(tmp_path / "new", mine))
+
+    out = fleet(tmp_path, "update", "new", "--trust", "--write", "-d", "skeleton=false")
+
+    message = git(repository, "log", "-1", "--format=%B", "teststrata/update-v1.2.0")
+    for told in ("WEAKER: [ports] is gone", "Kept src/new/container.py: src/new/mine.py imports"):
+        assert f"new: {told}" in out
+        assert told in message
+
+
 def test_an_interruption_leaves_nothing_half_done(released, tmp_path):
     repositories = [commit(write(tmp_path / name, FLAT)) for name in "abc"]
     before = list(map(state, repositories))

@@ -91,6 +91,23 @@ def test_the_tutorials_project(history, tmp_path):
     run("uv", "run", "--no-sync", "mypy", cwd=project)
 
 
+def test_a_project_with_its_own_container_and_async_set_up_keeps_them(history, tmp_path):
+    project = made_by_the_release(history, tmp_path / "shop", example=False, services=[])
+    files = {
+        "src/shop/container.py": "WIRED = True\n",
+        "tests/unit/conftest.py": "import pytest\n\n\n@pytest.fixture\ndef anyio_backend(): ...\n",
+    }
+
+    out = update(commit(write(project, files))).out
+
+    assert answers_of(project).items() >= {"skeleton": False, "async_tests": False}.items()
+    assert "you have your own src/shop/container.py" in out
+    assert "tests/unit/conftest.py sets async tests up" in out
+    assert {path: (project / path).read_text() for path in files} == files
+    assert "asyncio" not in (project / "pyproject.toml").read_text()
+    assert "Nothing changed." in update(commit(project)).out
+
+
 def test_an_onboarded_repository_with_a_baseline(history, tmp_path):
     files = {"pyproject.toml": PROJECT, ".gitignore": "__pycache__"}
     files |= {

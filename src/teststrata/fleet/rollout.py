@@ -28,6 +28,8 @@ from .repositories import Repository, answers_in, plain
 OWN_ANSWERS_FILE = ".copier-answers.teststrata.yml"  # where another template has the usual name
 UNTRUSTED = 4  # Copier's exit code
 NEEDS_WORK = ("failed", "conflicts")
+# What the hooks tell a maintainer, with the indented lines that continue it.
+TOLD = re.compile(r"(?m)^(?:Note: (?!Git ignores)|(?=WEAKER: |Kept |Left out ))(.*(?:\n    .*)*)")
 ADOPTED = """\
 This adds a test policy, and the pytest plugin that enforces it. No test is
 moved or edited, and violations only warn until a baseline is committed."""
@@ -223,7 +225,7 @@ class Rollout:
         if done.returncode and (self.adopting or not trouble):
             said = trouble or re.findall(r"^.* failed: (.*)", done.stdout, re.MULTILINE)
             raise Refusal(git.redact(said[-1] if said else _cause(done.stderr)))
-        notes = re.findall(r"^Note: (?!Git ignores)(.*(?:\n    .*)*)", done.stdout, re.MULTILINE)
+        notes = TOLD.findall(done.stdout)
         steps = re.search(r"^Next:(?:\n .*)+", done.stdout, re.MULTILINE)
         return ", ".join(trouble), tuple(notes), steps[0] if steps else ""
 

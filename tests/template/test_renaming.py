@@ -1,0 +1,47 @@
+"""A new package name is written wherever the old one means the package, and nowhere else."""
+
+import pytest
+
+from hooks.replay.rename import Renaming
+
+RENAMING = Renaming("shop", "store", {"src/shop/core/tax.py": "", "src/shop/cli.py": ""})
+
+
+@pytest.mark.parametrize(
+    ("path", "text"),
+    [
+        ("a.py", "from shop.core import tax\n"),
+        ("a.py", "import shop.cli\n\nshop.cli.main()\n"),
+        ("a.py", "import shop as app\n"),
+        ("a.py", 'monkeypatch.setattr("shop.core.tax.RATE", 0)\n'),
+        ("a.py", 'files("shop")\n'),
+        ("a.py", 'ROOT / "src" / "shop"\n'),
+        ("pyproject.toml", '[project.scripts]\nsell = "shop.cli:main"\n'),
+        ("tests/policy.toml", 'forbid_imports = [\n  "shop",\n]\n'),
+        ("Dockerfile", 'COPY src/shop src/shop\nCMD ["python", "-m", "shop"]\r\n'),
+        ("Makefile", "\tpytest --cov=shop\n"),
+    ],
+)
+def test_it_follows_the_package(path, text):
+    assert RENAMING.text(path, text) == text.replace("shop", "store")
+
+
+@pytest.mark.parametrize(
+    ("path", "text"),
+    [
+        ("a.py", "def pay(shop):\n    return shop.core, f'{shop.cli}'\n"),
+        ("a.py", "from workshop.core import shop\n"),
+        ("a.py", 'PLACES = ["shop", "shop.db", "https://shop.cli.example/shop"]\n'),
+        ("README.md", "The shop is open. See src/shopping.\n"),
+        ("CHANGELOG.md", "Added shop.core.tax.\n"),
+        ("tests/golden/a.json", '{"module": "shop.core.tax"}\n'),
+    ],
+)
+def test_it_leaves_other_uses_of_the_word(path, text):
+    assert RENAMING.text(path, text) == text
+
+
+def test_it_does_not_shadow_a_variable_of_the_new_name():
+    text = "import shop\n\nstore = shop.open()\n"
+
+    assert RENAMING.text("a.py", text) == "import store as shop\n\nstore = shop.open()\n"

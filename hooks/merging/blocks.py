@@ -51,11 +51,17 @@ def merge(
         old, own, new = base.get(key), ours.get(key), theirs.get(key)
         if own and new:
             merged.append(_both(old or Block(key, own.kind, ""), own, new, language, referee))
-        elif own and (not old or own.whole != old.whole):  # as for files: what was edited stays
+        elif own and (not old or _adds_to(old, own)):  # as for files: what was edited stays
             merged.append(own)
         elif new and not old:  # and what was deleted stays deleted
             merged.append(new)
     return spaced(merged, [sides[2], sides[1]], language, inner)
+
+
+def _adds_to(old: Block, own: Block) -> bool:
+    """A block that has only lost members holds nothing of ours."""
+    known = {member.whole for member in old.members}
+    return own.text != old.text or any(member.whole not in known for member in own.members)
 
 
 def _both(old: Block, own: Block, new: Block, language: Language, referee: Referee) -> Block:

@@ -30,17 +30,25 @@ def choose(
     if "async_tests" in newly and not values.get("async_io") and (path := older.own_async(start)):
         values["async_tests"] = False
         start.notes.append(f"Note: {path} sets async tests up, so async_tests=false is stored.")
-    if stored["example"] and older.has_example(start.old) and not older.has_example(ours):
-        plan = _without_example(start, stored, values, render)
-    else:
-        plan = work_out(start, render(values, False), package)
-        if "skeleton" in newly and not (stored["example"] or values["example"]):
-            plan = _skeleton_if_harmless(start, plan, values, render)
+    plan = _plan(start, stored, values, render)
+    going = [name for name in stored["services"] if name not in values["services"]]
+    if needed := {name: why for name in going if (why := settings.relied_on(plan, name))}:
+        values["services"] = sorted({*values["services"], *needed})
+        plan = _plan(start, stored, values, render)
+        plan.kept |= {f"the service {name}, also in the answers": w for name, w in needed.items()}
+    if "skeleton" in newly and not (stored["example"] or values["example"]):
+        plan = _skeleton_if_harmless(start, plan, values, render)
     if renaming.old != package:
         plan.notes += rename.leftovers(plan, renaming)
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
         plan.notes.append("Note: async_io has changed. Your own code was not converted.")
     return plan, values | {"own_files": sorted(plan.own)}
+
+
+def _plan(start: Plan, stored: Values, values: Values, render: Render) -> Plan:
+    if stored["example"] and older.has_example(start.old) and not older.has_example(start.ours):
+        return _without_example(start, stored, values, render)
+    return work_out(start, render(values, False), values["package_name"])
 
 
 def work_out(start: Plan, new: Tree, package: str) -> Plan:
@@ -59,6 +67,7 @@ def work_out(start: Plan, new: Tree, package: str) -> Plan:
         keep.what_is_needed(plan)
         withhold.what_cannot_work(plan)
     settings.drop_dangling(plan)
+    settings.hold_filled_suites(plan)
     return plan
 
 
@@ -68,6 +77,7 @@ def _without_example(start: Plan, stored: Values, values: Values, render: Render
     full = render(values | {"example": True}, False)
     values["example"] = False
     new = older.without_notes(start.old, full, render(values, False), drops)
+    new |= older.fitting_prose_and_settings(start, render(values, False))
     plan = work_out(start, new, values["package_name"])
     # A file that the template gives only to projects without the example is not the team's edit.
     plan.own |= (render(values, False).keys() & plan.ours.keys()) - start.old.keys() - new.keys()

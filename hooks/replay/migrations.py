@@ -12,6 +12,12 @@ from .plan import Plan
 
 CREATES = re.compile(r"""(?i)create_table\(\s*["'](\w+)|create table (?:if not exists )?"?(\w+)""")
 IN_SQL = r"""(?i)\b(from|into|join|update|table|references|on)\s+(public\.)?"?{}\b"""
+SQL = re.compile(
+    r"(?is)\b(select\b.+\bfrom|(insert|merge) into|update \S+ set|delete from|truncate|references"
+    r"|(create|alter|drop)( \w+)* (table|index|view|schema|sequence|type))\s"
+    r"|(?-i:\b(SELECT|FROM|JOIN|WHERE|ON|AND|BY)\s)"
+)
+TAKES_SQL = re.compile(r"\b(op\.\w+|[Tt]able|ForeignKey\w*|text|(literal_)?column|execute\w*)$")
 
 
 class Revision(NamedTuple):
@@ -83,6 +89,17 @@ def _names_table(text: str, table: str) -> bool:
                 if f".{table}." in f".{word}" or (word == table and not listed):
                     return True
     return False
+
+
+def names_in_the_database(text: str) -> set[str]:
+    """The strings that the file gives to calls which take a table, a column or SQL."""
+    return {
+        part.value
+        for node in facts.nodes(text)
+        if isinstance(node, ast.Call) and TAKES_SQL.search(ast.unparse(node.func))
+        for part in ast.walk(node)
+        if isinstance(part, ast.Constant) and isinstance(part.value, str)
+    }
 
 
 def _takes_a_table(function: str) -> bool:

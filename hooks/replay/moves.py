@@ -18,6 +18,11 @@ def follow(plan: Plan) -> None:
         return
     for source in sorted(filter(plan.is_teams, moves)):
         plan.notes.append(f"Moved {source} to {moves[source]}.")
+        if facts.is_test(source):
+            plan.notes.append(
+                "Note: Golden tests have another folder now, and the rules of its layer apply to "
+                f"{moves[source]}. If it needs more, such as a database, move it or [allow] it."
+            )
     plan.old, plan.ours = _redirected(plan.old, moves), _redirected(plan.ours, moves)
     plan.move(moves)
 

@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 
-from ..merging import lines, python, syntax, toml
+from ..merging import lines, merge, python, syntax, toml
 from . import facts, settings
 from .code import POLICY, Code, Tree
 from .plan import Plan, below
@@ -53,6 +53,16 @@ def without_notes(old: Tree, full: Tree, bare: Tree, drops: bool) -> Tree:
                 continue
         new[path] = text
     return new
+
+
+def fitting_prose_and_settings(plan: Plan, bare: Tree) -> Tree:
+    """Guides and settings still describe the example. The skeleton's do not, where they merge."""
+    return {
+        path: bare[path]
+        for path in plan.old.keys() & plan.ours.keys() & bare.keys()
+        if not path.endswith(".py")
+        and merge(path, plan.old[path], plan.ours[path], bare[path]).clean
+    }
 
 
 def own_async(plan: Plan) -> str:

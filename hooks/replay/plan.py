@@ -79,10 +79,10 @@ def merge_files(plan: Plan) -> None:
 def _keep_deleted(plan: Plan) -> None:
     """An example test that the team deleted must not return because its folder changed."""
     subjects = Counter(map(_subject, plan.old))
-    deleted = {_subject(path) for path in plan.old.keys() - plan.ours.keys() - plan.new.keys()}
+    deleted = {_subject(path): path for path in plan.old.keys() - {*plan.ours, *plan.new}}
     for path in sorted(filter(plan.arrives, plan.result)):
         if (subject := _subject(path)) and subject in deleted and subjects[subject] == 1:
-            plan.leave_out(path, "you had deleted it")
+            plan.leave_out(path, f"you do not have {deleted[subject]}")
 
 
 def _subject(path: str) -> str:

@@ -5,7 +5,7 @@ import re
 from pathlib import PurePosixPath
 
 from ..merging import imports, lines, lists, merge, syntax
-from . import facts
+from . import facts, migrations
 from .code import Tree
 from .plan import Plan, below
 
@@ -52,8 +52,9 @@ class Renaming:
             rf"((?<![\w-])src[/\\]){old}(?![\w-]|\.\w)",
             rf"""(["']src["']\s*[,/]\s*["']){old}(?=["'/])""",
         ]
+        self._member = rf"{alone}(){old}(?!{ending})(?=\.(?:{inside})\b|\.\*|:(?:{inside})\b)"
         self._dotted = [
-            rf"{alone}(){old}(?!{ending})(?=\.(?:{inside})\b|\.\*|:(?:{inside})\b)",
+            self._member,
             rf"""(\bpython[\d.]* -m +|["']-m["'],\s*["']|--cov[= ]){old}(?![\w-])""",
             rf"""(\b(?:{TAKE_A_MODULE}|patch)\(\s*["']){old}(?=["'.])""",
             rf"""(\bfrom ){old}(?=(\.\w+)* import\b)""",
@@ -118,9 +119,15 @@ class Renaming:
 
     def _literals(self, code: str) -> str:
         """A match counts where the name itself stands in a string or a comment."""
+        columns = migrations.names_in_the_database(code)
         for pattern in [*self._paths, *self._dotted]:
             quoted = bytearray(len(code))
             for token in re.finditer(rf"{lists.STRING}|#.*", code):
+                # A schema or a table may be called like the package.
+                if pattern == self._member and (
+                    token[0].strip("\"'") in columns or migrations.SQL.search(token[0])
+                ):
+                    continue
                 quoted[token.start() : token.end()] = b"\1" * len(token[0])
                 if code[max(token.start() - 1, 0)] in "fF":  # in its braces, it is code again
                     for field in re.finditer(r"\{[^{}]*\}", token[0]):

@@ -4,13 +4,14 @@ import re
 from collections.abc import Iterator
 
 from ..merging import lists, merge, toml
-from . import facts
+from . import facts, migrations
 from .code import POLICY, Code
 from .plan import Plan, below
 
 PYPROJECT, COMPOSE = "pyproject.toml", "docker-compose.test.yml"
 REQUIREMENTS = ("[project]", "[project.optional-dependencies]", "[dependency-groups]")
 SERVICES = {"postgres": ("postgres_url", "clean_db"), "valkey": ("valkey_url",)}
+DRIVERS = {"postgres": ("sqlalchemy", "psycopg", "asyncpg"), "valkey": ("valkey", "redis")}
 # The requirements behind an import or a fixture, where they have another name.
 BEHIND = {
     "yaml": ["pyyaml"],
@@ -61,6 +62,7 @@ def keep(plan: Plan) -> None:
         _requirements(plan, users)
     if POLICY in plan.ours and POLICY in plan.result:
         _services(plan, users)
+        _prepare(plan)
         for _, _, path in named_paths(plan.result[POLICY]):
             if not code.has(path) and f"{path}/__init__.py" in plan.ours:
                 plan.keep(f"{path}/__init__.py", "the policy names its folder")
@@ -107,6 +109,64 @@ def _services(plan: Plan, users: dict[str, str]) -> None:
             if COMPOSE not in plan.result:
                 plan.result[COMPOSE] = _without_services(plan.ours[COMPOSE], "|".join(SERVICES))
             graft(plan, COMPOSE, _without_services(plan.ours[COMPOSE], name))
+
+
+def _prepare(plan: Plan) -> None:
+    """Migrations that stay must still be run on the tests' database."""
+    table, keys = "[services.postgres]", ("prepare", "keep_tables")
+    had, has = (toml.entries(tree[POLICY]) for tree in (plan.ours, plan.result))
+    revisions = list(migrations.history(plan.result))
+    if revisions and (table, keys[0]) in had.keys() - has.keys() and table in dict(has.keys()):
+        graft(plan, POLICY, toml.without(plan.ours[POLICY], lambda t, k: t == table and k in keys))
+        plan.kept[f"`prepare` in {POLICY}"] = f"it runs {revisions[0]}"
+
+
+def relied_on(plan: Plan, service: str) -> str:
+    """Why the service can't go: the template's fixtures lead the team's tests to code for it."""
+    remaining = [path for path in sorted(plan.result) if plan.result[path] != plan.new.get(path)]
+    adapters = [
+        path
+        for path in below("src", remaining)
+        for need in facts.needs(path, plan.result[path])
+        if need.kind == "import" and need.owner.partition(".")[0] in DRIVERS[service]
+    ]
+    code = Code(plan.ours)
+    for test in filter(facts.is_test, remaining) if adapters else ():
+        reached = [test]
+        for path in reached:
+            for need in facts.needs(path, plan.ours.get(path, "")):
+                if need.kind != "fixture":
+                    continue
+                if need.name in SERVICES[service] and path in plan.old and path != test:
+                    return f"{test} gets it through {path}, and {adapters[0]} needs it"
+                if (place := code.find(need, path)) and place.path not in reached:
+                    reached.append(place.path)
+    return ""
+
+
+def hold_filled_suites(plan: Plan) -> None:
+    """The template lets a suite be empty when its own tests leave it. The team's may be there."""
+    if POLICY not in plan.result or POLICY not in plan.ours:
+        return
+    policy, had = plan.result[POLICY], toml.entries(plan.ours[POLICY])
+    tables = sorted({table for table, _ in toml.entries(policy)})
+    marks = {
+        mark
+        for table in tables
+        if table.startswith("[layers.")
+        for folder in values(policy, table, "path")
+        if any(map(facts.is_test, below(folder, plan.result)))
+        for mark in values(policy, table, "marks")
+    }
+    held = {
+        (table, "allow_empty")
+        for table in tables
+        if (table, "select") in had and (table, "allow_empty") not in had
+        for select in values(policy, table, "select")
+        if select.partition(" ")[0] in marks
+    }
+    if held & toml.entries(policy).keys():
+        plan.result[POLICY] = toml.without(policy, lambda *keys: keys in held)
 
 
 def _without_table(text: str, name: str) -> str:

@@ -20,6 +20,14 @@ def module(*blocks):
     ("path", "base", "ours", "theirs", "merged"),
     [
         pytest.param(
+            "a.toml",
+            "[a]\nx = 1\n\n[b]\ny = 1\nz = 1\n",
+            "[a]\nx = 1\n\n[b]\ny = 1\n",
+            "[a]\nx = 1\n",
+            "[a]\nx = 1\n",
+            id="a table that goes, and had only lost a key",
+        ),
+        pytest.param(
             "a.py",
             module(FIRST, SECOND),
             module(FIRST, SECOND, MINE),

@@ -92,7 +92,7 @@ def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, 
     assert after == fresh | {path: before[path] for path in edited}
     assert [path for path in edited if f"Kept {path}: " not in out] == []
     assert "src/shop/adapters/openai_compatible.py" in after
-    assert "Left out tests/unit/utils/test_model.py, because you had deleted it." in out
+    assert "utils/test_model.py, because you do not have tests/unit/test_model.py." in out
 
 
 @pytest.mark.parametrize(("mode", "left"), [("inline", ""), ("rej", ".rej")])

@@ -193,9 +193,7 @@ def test_uv_makes_no_environment_and_no_lock_file(repository):
     project = '[project]\nname = "shop"\nversion = "1"\ndependencies = ["absent"]\n'
     before = everything_in(write(repository, {"pyproject.toml": project, "test_a.py": BODY}))
 
-    audit(
-        repository, "--", "uv", "run", "python", "-m", "pytest", code=2, UV_PROJECT_ENVIRONMENT=None
-    )
+    audit(repository, "--", "uv", "run", "python", "-m", "pytest", code=2)
 
     assert everything_in(repository) == before
 

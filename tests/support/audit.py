@@ -43,7 +43,8 @@ def audit(folder, *words, code=None, plugins=(), **env):
     if plugins is not None:
         env = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", "PYTEST_PLUGINS": ",".join(plugins), **env}
     command = [sys.executable, "-m", "teststrata", "audit", folder, "--json", report, *words]
-    done = run(*command, cwd=folder.parent, code=code, **{"PYTHONPYCACHEPREFIX": None, **env})
+    unset = {"PYTHONPYCACHEPREFIX": None, "UV_PROJECT_ENVIRONMENT": None}
+    done = run(*command, cwd=folder.parent, code=code, **(unset | env))
     assert "Traceback" not in done.out, done.out
     return Audited(*done, json.loads(report.read_text()))
 

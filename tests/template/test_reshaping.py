@@ -34,6 +34,17 @@ INVOICES = {
         def test_adds_the_tax() -> None:
             assert gross(2) == 4
     """,
+    "tests/scenarios/test_prices.py": """
+        import sqlalchemy as sa
+
+        from shop.adapters.postgres.invoices import table
+        from shop.container import Container
+
+
+        def test_starts_without_invoices(container: Container) -> None:
+            with container.sessions() as session:
+                assert session.execute(sa.select(table)).all() == []
+    """,
 }
 
 
@@ -80,7 +91,7 @@ def test_an_untouched_example_leaves_exactly_the_skeleton(generated, tmp_path):
     out = update(project, example=False).out
 
     assert tree(project) == tree(generated(tmp_path / "fresh", example=False))
-    assert VALID in out
+    assert re.findall("WEAKER: (.*)", out) == ["the suite scenarios: allow_empty is now true"]
     assert "DELETE FROM alembic_version WHERE version_num = 'notes_1'" in out
 
 
@@ -140,18 +151,35 @@ def test_dropping_a_service_deletes_nothing_that_is_imported(generated, tmp_path
     run("uv", "run", "python", "-c", "import shop.adapters.postgres.invoices", cwd=project)
 
 
-def test_a_milder_style_is_named_rule_by_rule(generated, tmp_path):
-    out = update(generated(tmp_path, style="hexagonal", example=False), style="layered").out
+def test_what_the_teams_tests_reach_through_the_fixtures_stays(generated, tmp_path):
+    project = with_invoices(generated(tmp_path))
+    before = tree(project)
 
-    assert re.search(r"^WEAKER: the coverage floor of src/shop", out, re.MULTILINE)
+    out = update(project, services=[]).out
+
+    assert "Kept the service postgres, also in the answers: tests/scenarios/test_prices.py" in out
+    assert tree(project) == before
+    assert VALID not in out
+
+    out = update(project, example=False, skeleton=False).out
+
+    assert "Kept `prepare` in tests/policy.toml: " in out
+    run("uv", "run", "pytest", "tests/scenarios", cwd=project, TEST_TIME_SCALE=10)
+
+
+def test_a_milder_style_is_named_rule_by_rule(generated, tmp_path):
+    out = update(generated(tmp_path, style="pyramid"), style="layered").out
+
+    assert "WEAKER: the coverage floor of src/shop/core/model.py (90) is gone" in out
+    assert "WEAKER: the layer integration: forbid_mocks is now false" in out
     assert VALID not in out
 
 
 def test_an_example_removed_by_hand_is_never_heard_of_again(own_template, generated, tmp_path):
     project = own_template.project(tmp_path / "shop")
     whole, skeleton = own_files(project), own_files(generated(tmp_path / "bare", example=False))
-    del whole[".copier-answers.yml"]
-    commit(write(project, {path: skeleton.get(path) for path in whole}))
+    code = [path for path in whole if path.endswith((".py", ".json"))]
+    commit(write(project, {path: skeleton.get(path) for path in code}))
     example = own_template.path / "template/example"
     replace(example / "src/core/service.py.jinja", "class ", "# Improved.\nclass ")
     replace(example / "src/adapters/http.py.jinja", '"/notes", status_code=201', '"/notes"')
@@ -165,10 +193,15 @@ def test_an_example_removed_by_hand_is_never_heard_of_again(own_template, genera
     assert answers_of(project)["example"] is False
     assert git(project, "status", "--porcelain").split() == [
         *("M", ".copier-answers.yml"),
+        *("M", "README.md"),
         *("M", "src/shop/core/errors.py"),
+        *("M", "tests/README.md"),
+        *("M", "tests/policy.toml"),
     ]
+    assert tree(project)["tests/README.md"] == skeleton["tests/README.md"]
     assert not re.search(r"(?i)\bnotes?\b(?!:)", out)
     assert "Nothing changed." in update(commit(project)).out
+    assert "CONFLICT" not in update(project, style="pyramid").out
 
 
 def test_a_migration_lands_only_where_it_continues_the_history(own_template, tmp_path):

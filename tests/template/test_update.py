@@ -20,7 +20,7 @@ def improve(template):
     replace(project / ".github/workflows/ci.yml.jinja", "name: CI", "name: Checks")
     replace(example / "tests/fakes/fake_ids.py.jinja", "class ", "# Improved.\nclass ")
     replace(example / "tests/test_model.py.jinja", "import pytest", "import pytest  # improved")
-    replace(example / "catalogue.txt", "tests/test_fake_clock.py ", "# ")
+    replace(template.path / "template/parts/clock.yml", "tests/test_fake_clock.py ", "# ")
 
 
 @pytest.fixture(scope="module")
@@ -85,11 +85,14 @@ def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, 
     answers = {"style": "hexagonal", "ports": ["llm"], "services": []}
     template.copy(tmp_path / "fresh/shop", "--skip-tasks", **answers)
 
-    out = update(project, code=None, **answers).out
+    out = update(project, **answers).out
 
     after, fresh = tree(project), tree(tmp_path / "fresh/shop")
     del fresh["tests/unit/utils/test_model.py"]
-    assert after == fresh | {path: before[path] for path in edited}
+    assert [path for path in edited if after[path] != before[path]] == []
+    for path in (after.keys() | fresh.keys()) - set(edited):
+        assert after.get(path) == fresh.get(path) or f"{path}: " in out, path
+    assert "Kept GitError in src/shop/core/errors.py: " in out
     assert [path for path in edited if f"Kept {path}: " not in out] == []
     assert "src/shop/adapters/openai_compatible.py" in after
     assert "utils/test_model.py, because you do not have tests/unit/test_model.py." in out

@@ -3,7 +3,9 @@ requires:
 files: |
   src/adapters/postgres/__init__.py
   src/adapters/postgres/database.py.jinja
+  src/adapters/postgres/migrations/branches.py
   src/adapters/postgres/migrations/env.py.jinja
+  src/adapters/postgres/migrations/models.py.jinja
   src/adapters/postgres/migrations/script.py.mako
   src/adapters/postgres/migrations/versions/ruff.txt  -  -  adapters/postgres/migrations/versions/ruff.toml
   tests/test_migrations.py.jinja  skeleton  integration

@@ -1,6 +1,9 @@
 """What a team keeps for good: the rules without the example, Alembic, and the list of ports."""
 
+import os
 import re
+import signal
+from subprocess import PIPE, STDOUT, Popen
 
 import pytest
 
@@ -11,7 +14,7 @@ from tests.support.shell import replace, run, write
 from tests.support.template import STYLES
 
 pytestmark = pytest.mark.slow
-PYTHON = ("uv", "run", "--no-sync", "python")
+PYTHON = ("uv", "run", "python")
 TABLE = """
     import sqlalchemy as sa
 
@@ -24,6 +27,41 @@ TABLE = """
         sa.Column("note_id", sa.Text, sa.ForeignKey("notes.id")),
     )
 """
+MODELS = "src/shop/adapters/postgres/parcels.py"
+ORM = """
+    import enum
+
+    import sqlalchemy as sa
+    from sqlalchemy.orm import DeclarativeBase, Mapped, mapped_column
+
+    Size = enum.Enum("Size", "SMALL")
+
+
+    class Code(sa.TypeDecorator):
+        impl = sa.Text
+        cache_ok = True
+
+
+    class Base(DeclarativeBase): ...
+
+
+    class Parcel(Base):
+        __tablename__ = "parcels"
+        __table_args__ = (sa.CheckConstraint("id > 0"), {"schema": "depot"})
+        id: Mapped[int] = mapped_column(primary_key=True, autoincrement=True)
+        size: Mapped[Size]
+        paid: Mapped[bool] = mapped_column(sa.Boolean(create_constraint=True), server_default="f")
+        notes: Mapped[str] = mapped_column(Code)
+"""
+
+
+def alembic(project, *words, code=0):
+    return run("uv", "run", "--quiet", "alembic", *words, cwd=project, code=code).out
+
+
+def migrations_test(project, server, code):
+    path = "tests/integration/test_migrations.py"
+    return run_pytest(project, path, python=PYTHON, code=code, TEST_POSTGRES_URL=server).out
 
 
 def policy_of(project):
@@ -58,24 +96,26 @@ def test_the_first_push_of_a_skeleton_is_green(generated, tmp_path, postgres_ser
 
 def test_plain_alembic_revisions_form_a_branch_of_their_own(generated, tmp_path, postgres_server):
     project = generated(tmp_path, ports=["graph"])
-    run("uv", "sync", cwd=project)
-
-    def alembic(*words, code=0):
-        return run("uv", "run", "--no-sync", "alembic", *words, cwd=project, code=code).out
-
-    def migrations_test(code):
-        path, env = "tests/integration/test_migrations.py", {"TEST_POSTGRES_URL": postgres_server}
-        return run_pytest(project, path, python=PYTHON, code=code, **env).out
-
     write(project, {"src/shop/adapters/labels.py": TABLE})
-    assert "labels" in migrations_test(code=1)
+    assert "labels" in migrations_test(project, postgres_server, code=1)
 
-    alembic("revision", "--autogenerate", "-m", 'Add "labels" \\x"', "--rev-id", "f1")
-    alembic("revision", "-m", "Empty", "--rev-id", "f2")
-    alembic("revision", "-m", "Apart", "--rev-id", "f3", "--head", "base", "--branch-label", "x")
-    alembic("revision", "-m", "Later", "--rev-id", "f4")
+    alembic(project, "revision", "--autogenerate", "-m", 'Add "labels" \\x"', "--rev-id", "f1")
+    alembic(project, "revision", "-m", "Empty", "--rev-id", "f2")
+    alembic(
+        project,
+        "revision",
+        "-m",
+        "Apart",
+        "--rev-id",
+        "f3",
+        "--head",
+        "base",
+        "--branch-label",
+        "x",
+    )
+    alembic(project, "revision", "-m", "Later", "--rev-id", "f4")
 
-    assert sorted(alembic("history").splitlines()) == [
+    assert sorted(alembic(project, "history").splitlines()) == [
         '<base> (notes_1) -> f1 (app), Add "labels" \\x"',
         "<base> -> f3 (x) (head), Apart",
         "<base> -> graph_1 (graph) (head), Create the links table.",
@@ -83,10 +123,63 @@ def test_plain_alembic_revisions_form_a_branch_of_their_own(generated, tmp_path,
         "f1 -> f2 (app), Empty",
         "f2 -> f4 (app) (head), Later",
     ]
-    assert "1 passed" in migrations_test(code=0)
-    assert "DATABASE_URL" in alembic("upgrade", "heads", code=1)
+    assert "1 passed" in migrations_test(project, postgres_server, code=0)
+    assert "DATABASE_URL" in alembic(project, "upgrade", "heads", code=1)
     run("ruff", "check", cwd=project)
     run("ruff", "format", "--check", cwd=project)
+
+
+def test_orm_models_are_held_to_their_migrations(generated, tmp_path, postgres_server):
+    project = write(generated(tmp_path), {MODELS: ORM})
+    assert "parcels" in migrations_test(project, postgres_server, code=1)
+
+    alembic(project, "revision", "--autogenerate", "-m", "Parcels", "--rev-id", "p1")
+    [revision] = project.glob("src/**/p1_*.py")
+    start = "def upgrade() -> None:\n"
+    replace(revision, start, f'{start}    op.execute("CREATE SCHEMA depot")\n')
+
+    assert "depends_on" not in revision.read_text()  # its column `notes` is not the example's table
+    assert "1 passed" in migrations_test(project, postgres_server, code=0)
+
+    replace(project / MODELS, '"SMALL")', '"SMALL HUGE")')
+    replace(project / MODELS, "(Code)", '(Code, primary_key=True, server_default="x")')
+    replace(project / MODELS, '"id > 0"),', '"id > 0"), sa.CheckConstraint("id < 9"),')
+
+    out = migrations_test(project, postgres_server, code=1)
+    assert (
+        "no migration makes the primary key of depot.parcels, a check constraint of depot.parcels, "
+        "HUGE in parcels.size, the server default of parcels.notes"
+    ) in out
+
+
+def test_a_forked_history_is_merged_without_the_templates_branches(generated, tmp_path):
+    project = generated(tmp_path)
+    alembic(project, "revision", "-m", "First", "--rev-id", "a")
+    for name in "bc":
+        alembic(project, "revision", "-m", "Fork", "--rev-id", name, "--head", "a", "--splice")
+
+    assert "`alembic merge b c`" in alembic(project, "revision", "-m", "Next", code=255)
+    assert "`alembic merge b c`" in alembic(project, "merge", "heads", "--rev-id", "all")
+    next(project.glob("src/**/all_*.py")).unlink()
+    assert "template" not in alembic(project, "merge", "b", "c", "--rev-id", "d")
+    assert sorted(re.findall(r"(?m)^\w+", alembic(project, "heads"))) == ["d", "notes_1"]
+
+
+@pytest.mark.parametrize("async_io", [False, True])
+def test_a_stopped_server_closes_its_container(generated, tmp_path, async_io):
+    project = generated(tmp_path, example=False, services=[], async_io=async_io)
+    closing = "await self._opened.aclose()" if async_io else "self._opened.close()"
+    wait = "await __import__('asyncio').sleep(0.01); " * async_io
+    replace(project / "src/shop/container.py", closing, f"{wait}print('closed')")
+    python = run("uv", "run", "python", "-c", "import sys; print(sys.executable)", cwd=project)
+    command = [python.out.splitlines()[-1], "-m", "shop", "serve", "--port", "0"]
+
+    for number in (signal.SIGINT, signal.SIGTERM):
+        env = {**os.environ, "API_SECRET": "x"}
+        with Popen(command, env=env, stdout=PIPE, stderr=STDOUT, text=True) as server:
+            assert any("running on" in line for line in server.stdout)
+            server.send_signal(number)
+            assert (server.stdout.read().splitlines()[-1], server.wait()) == ("closed", 0)
 
 
 def test_a_port_is_its_own_files_and_one_line(own_template, tmp_path):

@@ -75,6 +75,10 @@ class Contract:
             return [self._built(adapter)]
         container = self.scope.add(Import(layout.container[0].name, "Container"))
         lines = [f'container: {container} = request.getfixturevalue("container")']
+        if any(member.awaited for member in self.port.members):
+            lines.insert(
+                0, "# Only a sync fixture can do this. Await set-up in one that takes this."
+            )
         if not on_sessions:
             return [*lines, f"return container.{wired}"]
         origin = self._origin(adapter)

@@ -96,7 +96,8 @@ class GoldenFiles:
     def golden(self, request: pytest.FixtureRequest) -> Golden:
         """Compares results with the golden file that is named after the test."""
         if not within(self.policy.relative(request.node.path), [self.table.path]):
-            pytest.fail(f"golden tests belong in {self.table.path}", pytrace=False)
+            advice = "move this one there, or widen `path` under [golden] in the policy"
+            pytest.fail(f"golden tests belong in {self.table.path}: {advice}", pytrace=False)
         return Golden(self, request.node)
 
     def compare(self, item: pytest.Item, actual: dict[str, Any], again: bool) -> None:

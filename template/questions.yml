@@ -30,6 +30,10 @@ tests_dir:
     {% for name in ['policy.toml', 'baseline.txt', '_harness/*'] if (found.glob ~ tests_dir ~ '/' ~ name) | fileglob %}
     {{ tests_dir }}/{{ name }} exists and would be overwritten; choose another folder with -d tests_dir=NAME.
     {% endfor %}
+    {% elif existing_project and not (found.glob ~ tests_dir ~ '/policy.toml') | fileglob %}
+    {% for old in [_external_data.stored.tests_dir] if (found.glob ~ old ~ '/policy.toml') | fileglob %}
+    an update does not move your policy. First move policy.toml, baseline.txt and _harness from {{ old }} to {{ tests_dir }}, change the path in each conftest.py that names _harness, and commit.
+    {% endfor %}
     {% endif %}
 
 # --- The harness

@@ -207,6 +207,24 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
     assert "6 passed" in runner.logs["tests"][0]
 
 
+def test_another_tests_dir_is_refused_until_the_policy_is_there(template, tmp_path):
+    repository = commit(write(tmp_path / "repo", FLAT))
+    template.copy(repository)
+    before = tree(commit(repository))
+
+    assert "First move policy.toml" in update(repository, tests_dir="qa", code=1).out
+    assert tree(repository) == before
+
+    (repository / "qa").mkdir()
+    git(repository, "mv", "tests/policy.toml", "tests/_harness", "qa")
+    for conftest in repository.rglob("conftest.py"):
+        text = conftest.read_text().replace("tests/_harness", "qa/_harness")
+        conftest.write_text(text.replace('"_harness/', '"../qa/_harness/'))
+    update(commit(repository), tests_dir="qa")
+
+    assert "Policy: no errors." in pytest_in(repository, "--check-policy", code=0).out
+
+
 def test_the_baseline_merges_in_git_when_two_branches_mend_neighbours(template, tmp_path):
     hollow = {f"tests/test_{name}.py": "def test_it(): pass" for name in "abc"}
     repository = commit(write(tmp_path / "repo", {"pyproject.toml": PROJECT, **hollow}))

@@ -28,13 +28,27 @@ def graft(text: str, donor: str, names: Collection[str], replace: bool = False) 
     )
 
 
+def additions(base: str, ours: str) -> str:
+    """Our new and changed blocks, and those that they need. Empty if we define nothing new."""
+    if not (syntax.parse(base) and syntax.parse(ours)):
+        return ""
+    known = {block.key: block.whole for block in read(base)}
+    if not any(block.kind in SET_APART and block.key not in known for block in read(ours)):
+        return ""
+    own = [block for block in read(ours) if block.whole != known.get(block.key)]
+    return completed(blocks.join(blocks.spaced(own, [read(ours)], PYTHON, inner=False)), [ours])
+
+
 def completed(text: str, donors: list[str]) -> str:
     """With what its blocks took from the files that they came from, and no import left idle."""
     if not syntax.parse(text):
         return text
     for donor in donors:
         # Without it, annotations that the donor's blocks only quote would be evaluated.
-        lazy = {"annotations"} if "from __future__ import annotations" in donor else set()
+        shared = (syntax.top_level(text) or set()) & (syntax.top_level(donor) or set())
+        lazy = (
+            {"annotations"} if shared and "from __future__ import annotations" in donor else set()
+        )
         while (more := _grafted(text, donor, syntax.undefined(text) | lazy)) != text:
             if not syntax.parse(more):
                 break
@@ -60,7 +74,15 @@ def with_imports_in_order(text: str) -> str:
 
 
 def _merged(base: str, ours: str, theirs: str, referee: Referee) -> str:
-    return blocks.join(blocks.merge([read(base), read(ours), read(theirs)], PYTHON, referee))
+    sides = [read(base), read(ours), read(theirs)]
+    merged = list(blocks.merge(sides, PYTHON, referee))
+    kinds = [block.kind for block in merged]
+    # A side without imports says nothing of where they stand, which is at the top.
+    if "imports" in kinds and any(all(b.kind != "imports" for b in side) for side in sides[1:]):
+        code = next(n for n, kind in enumerate(kinds) if kind not in ("comment", "doc"))
+        if set(kinds[code : kinds.index("imports")]) & set(SET_APART):
+            merged.insert(code, merged.pop(kinds.index("imports")))
+    return blocks.join(blocks.spaced(merged, [sides[2], sides[1]], PYTHON, inner=False))
 
 
 def _grafted(text: str, donor: str, names: Collection[str]) -> str:

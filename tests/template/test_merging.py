@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from hooks.merging import merge
 
 FIRST, SECOND = "def first():\n    return 1\n", "def second():\n    return 2\n"
+LAZY = "from __future__ import annotations\n"
 MINE = "def mine():\n    return 3\n"
 
 
@@ -26,6 +27,22 @@ def module(*blocks):
             "[a]\nx = 1\n",
             "[a]\nx = 1\n",
             id="a table that goes, and had only lost a key",
+        ),
+        pytest.param(
+            "a.py",
+            module(LAZY, FIRST),
+            MINE,
+            module(LAZY, FIRST.replace("1", "4")),
+            MINE,
+            id="a file that the team wrote anew",
+        ),
+        pytest.param(
+            "a.py",
+            module(LAZY, FIRST),
+            MINE,
+            module(LAZY, FIRST, SECOND),
+            module(LAZY, MINE, SECOND),
+            id="imports that come back stand at the top",
         ),
         pytest.param(
             "a.py",

@@ -10,7 +10,7 @@ from .replay.code import POLICY, Code, broken
 from .replay.settings import PYPROJECT
 from .validate import NO_TOML, Result
 
-NOT_RUN = "The tests were not run: run `pytest` and `pytest --check-policy`"
+NOT_RUN = "The tests were not run: run `pytest --cov --check-coverage` and `pytest --check-policy`"
 
 
 def weakenings(outcome: Outcome) -> list[str]:

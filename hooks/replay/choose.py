@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..merging import imports
-from . import keep, migrations, moves, older, rename, settings, withhold
+from . import commands, keep, migrations, moves, older, rename, settings, withhold
 from .code import Tree
 from .plan import Plan, merge_files
 
@@ -31,11 +31,11 @@ def choose(
         values["async_tests"] = False
         start.notes.append(f"Note: {path} sets async tests up, so async_tests=false is stored.")
     plan = _plan(start, stored, values, render)
-    going = [name for name in stored["services"] if name not in values["services"]]
-    if needed := {name: why for name in going if (why := settings.relied_on(plan, name))}:
-        values["services"] = sorted({*values["services"], *needed})
+    if held := _hold_answers(plan, stored, values):
         plan = _plan(start, stored, values, render)
-        plan.kept |= {f"the service {name}, also in the answers": w for name, w in needed.items()}
+        plan.kept |= {f"{what}, also in the answers": why for what, why in held.items()}
+    if lost := commands.lost(plan, package):
+        plan.notes.append(f"Note: {lost}, which now has other commands.")
     if "skeleton" in newly and not (stored["example"] or values["example"]):
         plan = _skeleton_if_harmless(start, plan, values, render)
     if renaming.old != package:
@@ -45,9 +45,28 @@ def choose(
     return plan, values | {"own_files": sorted(plan.own)}
 
 
+def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:
+    """Takes back each change of an answer that the team's code can't follow, and says why."""
+    held = {}
+    for name in stored["services"]:
+        if name not in values["services"] and (why := settings.relied_on(plan, name)):
+            values["services"] = sorted({*values["services"], name})
+            held[f"the service {name}"] = why
+    no_api = stored.get("http_api") and not values.get("http_api", True)
+    if no_api and (why := commands.lost(plan, values["package_name"])):
+        values["http_api"] = True
+        held["the HTTP API"] = why
+    if values["example"] and not (stored["example"] or older.has_example(plan.result)):
+        values["example"] = False
+        taken = ", ".join(sorted(plan.own)) or "what you have removed"
+        held["example=false"] = f"the example does not fit with {taken}"
+    return held
+
+
 def _plan(start: Plan, stored: Values, values: Values, render: Render) -> Plan:
     if stored["example"] and older.has_example(start.old) and not older.has_example(start.ours):
         return _without_example(start, stored, values, render)
+    start = replace(start, without_example=stored["example"] and not values["example"])
     return work_out(start, render(values, False), values["package_name"])
 
 
@@ -67,7 +86,7 @@ def work_out(start: Plan, new: Tree, package: str) -> Plan:
         keep.what_is_needed(plan)
         withhold.what_cannot_work(plan)
     settings.drop_dangling(plan)
-    settings.hold_filled_suites(plan)
+    settings.fit_empty_suites(plan)
     return plan
 
 
@@ -77,11 +96,13 @@ def _without_example(start: Plan, stored: Values, values: Values, render: Render
     full = render(values | {"example": True}, False)
     values["example"] = False
     new = older.without_notes(start.old, full, render(values, False), drops)
+    new |= older.moved_tests(start, full, new)
+    new |= older.untouched_skeleton(start, render(values, False))
     new |= older.fitting_prose_and_settings(start, render(values, False))
     plan = work_out(start, new, values["package_name"])
     # A file that the template gives only to projects without the example is not the team's edit.
     plan.own |= (render(values, False).keys() & plan.ours.keys()) - start.old.keys() - new.keys()
-    plan.notes.append("Note: You have removed the example, so example=false is now stored.")
+    plan.notes.append("Note: The example's service is gone, so example=false is now stored.")
     return plan
 
 
@@ -93,9 +114,8 @@ def _skeleton_if_harmless(start: Plan, plan: Plan, values: Values, render: Rende
     bare = work_out(start, render(values | {"skeleton": False}, False), package)
     reasons += [f"you have your own {path}" for path in sorted(plan.own - bare.own)]
     reasons += [f"{path} would conflict" for path in plan.conflicts if path not in bare.conflicts]
-    left = sorted(
-        plan.left_out.keys() - bare.left_out.keys(), key=lambda p: "clash" not in plan.left_out[p]
-    )
+    # In the order in which they were left out, so that a cause comes before its consequences.
+    left = [path for path in plan.left_out if path not in bare.left_out]
     reasons += [f"{path} does not fit: {plan.left_out[path]}" for path in left]
     if not reasons:
         return plan

@@ -59,7 +59,8 @@ def _load(plan: Plan, module: str) -> None:
 
 def without_module(conftest: str, module: str) -> str:
     item = rf"""["']{re.escape(module)}["']"""
-    return re.sub(rf"(?m)^[ \t]*{item},.*\n|{item}(, *)?", "", conftest)
+    rest = re.sub(rf"(?m)^[ \t]*{item},.*\n|{item}(, *)?", "", conftest)
+    return rest.replace("load(\n)", "load()")
 
 
 def _companions(plan: Plan, before: Code, path: str) -> None:
@@ -68,6 +69,9 @@ def _companions(plan: Plan, before: Code, path: str) -> None:
     for other in before.port_of(path):
         if other in dropped:
             plan.keep(other, f"the port {path} stays, and needs its fake and its contract")
+    for other in dropped if path.startswith("src/") else ():
+        if _is_about(other, plan.ours[other], path, text):
+            plan.keep(other, f"it tests {path}, which stays")
     for other in dropped if facts.is_test(path) else ():
         if facts.golden_file_of(path, text, other):
             plan.keep(other, f"{path} compares its results with it")
@@ -75,6 +79,15 @@ def _companions(plan: Plan, before: Code, path: str) -> None:
         for other in below(f"{PurePosixPath(path).parent}/{word}", dropped) if word else ():
             if not migrations.read(other, plan.ours[other]):
                 plan.keep(other, f"{path} reads its folder")
+
+
+def _is_about(test: str, test_text: str, path: str, text: str) -> bool:
+    """Whether the test is named after the module, which still has all that it takes from there."""
+    if not re.search(rf"/test_{re.escape(PurePosixPath(path).stem)}(_\w+)?\.py$", test):
+        return False
+    needs, module = facts.needs(test, test_text), facts.module_of(path)
+    taken = {need.name for need in needs if need.owner == module and need.name}
+    return bool(taken) and taken <= (syntax.top_level(text) or set())
 
 
 def _packages(plan: Plan) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from ..merging import lines, merge, python, syntax, toml
 from . import facts, settings
 from .code import POLICY, Code, Tree
-from .plan import Plan, below
+from .plan import Plan, below, subject
 from .settings import PYPROJECT
 
 OWN_ASYNC = re.compile(
@@ -15,6 +15,7 @@ OWN_ASYNC = re.compile(
     r"|mark\.(anyio|trio)|anyio_backend)"
 )
 SETTINGS = re.compile(r"\.(py|toml|ini|cfg)$|requirements[^/]*\.(txt|in)$")
+PROSE = re.compile(r'(?s)""".*?"""|#[^\n]*')
 VERSION = '__version__ = "0.1.0"'
 
 
@@ -53,6 +54,22 @@ def without_notes(old: Tree, full: Tree, bare: Tree, drops: bool) -> Tree:
                 continue
         new[path] = text
     return new
+
+
+def moved_tests(plan: Plan, full: Tree, new: Tree) -> Tree:
+    """A test of the example that the team has kept follows its folder into another style."""
+    going = {subject(path) for path in plan.old.keys() - new.keys() if path in plan.ours} - {""}
+    return {path: full[path] for path in full.keys() - {*plan.old, *new} if subject(path) in going}
+
+
+def untouched_skeleton(plan: Plan, bare: Tree) -> Tree:
+    """The files that the team has not edited, and whose code has nothing of the example."""
+    return {
+        path: bare[path]
+        for path, text in plan.old.items()
+        if path in bare and path.endswith(".py") and plan.ours.get(path) == text
+        if not facts.is_test(path) and "note" not in PROSE.sub("", text).lower()
+    }
 
 
 def fitting_prose_and_settings(plan: Plan, bare: Tree) -> Tree:

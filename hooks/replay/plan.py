@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
-from ..merging import Merged, merge
+from ..merging import Merged, merge, python
 from .code import Tree
 
 
@@ -21,6 +21,7 @@ class Plan:
     kept: dict[str, str] = field(default_factory=dict)  # a file or a part of one, and the reason
     left_out: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    without_example: bool = False  # whether the example goes in this update
 
     def arrives(self, path: str) -> bool:
         return path in self.result and path not in self.ours
@@ -71,21 +72,30 @@ def merge_files(plan: Plan) -> None:
             merged = merge(path, old, ours, new)
             plan.result[path] = merged.ours
             plan.conflicts |= {} if merged.clean else {path: merged}
+        elif plan.without_example and (added := _additions(path, old, ours)):
+            plan.result[path] = added
+            plan.kept[path] = "the template no longer has it, but you added to it. Your part stays"
         elif ours != old:
             plan.keep(path, "the template no longer has it, but you edited it")
     _keep_deleted(plan)
 
 
+def _additions(path: str, old: str, ours: str) -> str:
+    """The team's definitions in a file of the example, with what they use of the rest."""
+    is_code = path.endswith(".py") and "/versions/" not in path
+    return python.additions(old, ours) if is_code else ""
+
+
 def _keep_deleted(plan: Plan) -> None:
     """An example test that the team deleted must not return because its folder changed."""
-    subjects = Counter(map(_subject, plan.old))
-    deleted = {_subject(path): path for path in plan.old.keys() - {*plan.ours, *plan.new}}
+    subjects = Counter(map(subject, plan.old))
+    deleted = {subject(path): path for path in plan.old.keys() - {*plan.ours, *plan.new}}
     for path in sorted(filter(plan.arrives, plan.result)):
-        if (subject := _subject(path)) and subject in deleted and subjects[subject] == 1:
-            plan.leave_out(path, f"you do not have {deleted[subject]}")
+        if (name := subject(path)) and name in deleted and subjects[name] == 1:
+            plan.leave_out(path, f"you do not have {deleted[name]}")
 
 
-def _subject(path: str) -> str:
+def subject(path: str) -> str:
     """What an example test or golden file is called in every style."""
     file = PurePosixPath(path)
     if not (path.startswith("tests/") and (file.name[:5] == "test_" or file.suffix == ".json")):

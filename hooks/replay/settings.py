@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ..merging import lists, merge, toml
 from . import facts, migrations
-from .code import POLICY, Code
+from .code import POLICY, Code, Tree
 from .plan import Plan, below
 
 PYPROJECT, COMPOSE = "pyproject.toml", "docker-compose.test.yml"
@@ -51,13 +51,13 @@ def named_paths(policy: str) -> Iterator[tuple[str, str, str]]:
 def keep(plan: Plan) -> None:
     code = Code(plan.result)
     users: dict[str, str] = {}
+    of_services = {facts.Need("fixture", "", n) for names in SERVICES.values() for n in names}
     for path, need in code.needs():
-        if need.kind in ("import", "fixture") and code.tree[path] != plan.new.get(path):
-            if need.kind == "import":
-                users.setdefault(need.owner.partition(".")[0], f"{path} imports it")
-                users.setdefault(need.owner, f"{path} imports it")
-            elif any(need.name in names for names in SERVICES.values()):
-                users.setdefault(need.name, f"{path} uses {need.name}")
+        if need.kind == "import":
+            users.setdefault(need.owner.partition(".")[0], f"{path} imports it")
+            users.setdefault(need.owner, f"{path} imports it")
+        elif need in of_services and code.tree[path] != plan.new.get(path):
+            users.setdefault(need.name, f"{path} uses {need.name}")
     if PYPROJECT in plan.ours and PYPROJECT in plan.result:
         _requirements(plan, users)
     if POLICY in plan.ours and POLICY in plan.result:
@@ -144,29 +144,32 @@ def relied_on(plan: Plan, service: str) -> str:
     return ""
 
 
-def hold_filled_suites(plan: Plan) -> None:
-    """The template lets a suite be empty when its own tests leave it. The team's may be there."""
+def fit_empty_suites(plan: Plan) -> None:
+    """The template lets a suite be empty if its own tests leave it so. This project has others."""
     if POLICY not in plan.result or POLICY not in plan.ours:
         return
-    policy, had = plan.result[POLICY], toml.entries(plan.ours[POLICY])
-    tables = sorted({table for table, _ in toml.entries(policy)})
+    had, has = (toml.entries(tree[POLICY]).keys() for tree in (plan.ours, plan.result))
+    filled = _filled_suites(plan.result[POLICY], plan.result)
+    held = {(table, "allow_empty") for table in filled if (table, "select") in had} - had
+    if held & has:
+        plan.result[POLICY] = toml.without(plan.result[POLICY], lambda *keys: keys in held)
+    emptied = _filled_suites(plan.result[POLICY], plan.new) - filled
+    if wanted := {(table, "allow_empty") for table in emptied} & (had - has):
+        graft(plan, POLICY, toml.without(plan.ours[POLICY], lambda *keys: keys in wanted))
+
+
+def _filled_suites(policy: str, tree: Tree) -> set[str]:
+    tables = {table for table, _ in toml.entries(policy)}
     marks = {
         mark
         for table in tables
         if table.startswith("[layers.")
         for folder in values(policy, table, "path")
-        if any(map(facts.is_test, below(folder, plan.result)))
+        if any(map(facts.is_test, below(folder, tree)))
         for mark in values(policy, table, "marks")
     }
-    held = {
-        (table, "allow_empty")
-        for table in tables
-        if (table, "select") in had and (table, "allow_empty") not in had
-        for select in values(policy, table, "select")
-        if select.partition(" ")[0] in marks
-    }
-    if held & toml.entries(policy).keys():
-        plan.result[POLICY] = toml.without(policy, lambda *keys: keys in held)
+    selects = ((table, select) for table in tables for select in values(policy, table, "select"))
+    return {table for table, select in selects if select.partition(" ")[0] in marks}
 
 
 def _without_table(text: str, name: str) -> str:

@@ -44,8 +44,25 @@ def what_cannot_work(plan: Plan) -> None:
         missing = [other for other in shipped.port_of(path) if other in plan.left_out]
         if missing and plan.arrives(path):
             plan.leave_out(path, f"a port must come with {missing[0]}")
+    _unused_modules(plan, shipped)
     _orphaned_golden_files(plan)
     migrations.withhold(plan)
+
+
+def _unused_modules(plan: Plan, shipped: Code) -> None:
+    """A new module is of no use without the files that import it."""
+    if not plan.left_out:
+        return
+    wanted, used = _imported(shipped), _imported(Code(plan.result))
+    for path in sorted(filter(plan.arrives, wanted.keys() - used.keys())):
+        if path.startswith("src/") and not path.endswith("/__init__.py"):
+            plan.leave_out(path, f"it is there for the template's {wanted[path]}")
+
+
+def _imported(code: Code) -> dict[str, str]:
+    """Each file that another imports, with one that does."""
+    places = ((code.find(n, path), path) for path, n in code.needs() if n.kind == "import")
+    return {place.path: path for place, path in places if place}
 
 
 def _orphaned_golden_files(plan: Plan) -> None:

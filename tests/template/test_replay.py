@@ -1,0 +1,93 @@
+"""What an update plans for a team's code, worked out in memory from real projects."""
+
+import pytest
+
+from hooks.replay import disk
+from hooks.replay.choose import choose
+from hooks.replay.code import HARNESS, POLICY
+from hooks.rescue import files_in
+from tests.support.template import answers_of
+
+pytestmark = pytest.mark.slow
+SERVICE, MAIN = "src/shop/core/service.py", "src/shop/__main__.py"
+VARIED = ("style", "example", "skeleton", "http_api")
+LENDING = "\n\nclass Lending:\n    clock: Clock\n"
+SERVED = {"tests/e2e/test_mine.py": "def test_it(api):\n    assert api.get('/').text\n"}
+
+
+@pytest.fixture
+def plan_of(generated, tmp_path_factory):
+    """`edit` gives the team's files from the template's; None stands for a deleted one."""
+    defaults = answers_of(generated(tmp_path_factory.mktemp("defaults")))
+
+    def render(values, previous=False):
+        given = {name: values[name] for name in VARIED if values[name] != defaults[name]}
+        folder = generated(tmp_path_factory.mktemp("render"), **given)
+        return disk.read(folder, (p for p in files_in(folder) if not p.startswith(HARNESS)))
+
+    def plan(edit, was=(), **asked):
+        stored = defaults | dict(was)
+        old = render(stored)
+        ours = {path: text for path, text in (old | edit(old)).items() if text is not None}
+        return choose(ours, stored, stored | asked, render, asked)
+
+    return plan
+
+
+def test_a_class_added_to_a_file_of_the_example_stays_without_the_notes(plan_of):
+    plan, _ = plan_of(lambda old: {SERVICE: old[SERVICE] + LENDING}, example=False)
+
+    assert plan.result[SERVICE] == "from .ports.clock import Clock\n" + LENDING
+    assert list(plan.kept) == [SERVICE]
+
+
+def test_a_module_of_the_example_that_stays_keeps_its_tests(plan_of):
+    plan, _ = plan_of(
+        lambda old: {SERVICE: old[SERVICE] + "\n\nclass Mine(NoteService): ...\n"}, example=False
+    )
+
+    assert "class NoteService:" in plan.result[SERVICE]
+    assert {"tests/unit/test_service.py", "tests/unit/test_model.py"} <= plan.kept.keys()
+    assert "def service(" in plan.result["tests/fixtures/fakes.py"]
+
+
+def test_the_api_stays_for_a_test_that_starts_its_server(plan_of):
+    plan, answers = plan_of(lambda _: SERVED, http_api=False)
+
+    assert answers["http_api"] is True
+    assert plan.result == plan.ours
+    assert "runs `python -m shop`" in plan.kept["the HTTP API, also in the answers"]
+    assert plan_of(lambda _: {}, http_api=False)[1]["http_api"] is False
+
+
+def test_a_requirement_stays_for_an_untouched_file_too(plan_of):
+    plan, _ = plan_of(lambda _: {SERVICE: None, **SERVED}, http_api=False)
+
+    assert "import uvicorn" in plan.result[MAIN]
+    assert '"uvicorn>=' in plan.result["pyproject.toml"]
+
+
+def test_an_example_that_does_not_fit_does_not_come_in_part(plan_of):
+    plan, answers = plan_of(lambda _: {SERVICE: "MINE = 1\n"}, {"example": False}, example=True)
+
+    assert answers["example"] is False
+    assert plan.result == plan.ours
+    assert SERVICE in plan.kept["example=false, also in the answers"]
+
+
+def test_what_is_left_out_leaves_no_empty_suite_and_no_idle_adapter(plan_of):
+    bare = {"example": False, "skeleton": False, "http_api": False}
+    plan, _ = plan_of(lambda _: {"src/shop/container.py": "MINE = 1\n"}, bare, skeleton=True)
+
+    assert {"tests/contract/test_ids.py", "src/shop/adapters/ids.py"} <= plan.left_out.keys()
+    assert "allow_empty = true" in plan.result[POLICY].split("[suites.contract]")[1].split("[")[0]
+    assert "load(\n)" not in plan.result["tests/conftest.py"]
+
+
+def test_after_a_removal_by_hand_a_new_style_brings_its_facade_and_moves_what_is_left(plan_of):
+    gone = (SERVICE, "tests/unit/test_service.py")
+    plan, _ = plan_of(lambda _: dict.fromkeys(gone), style="capabilities")
+
+    assert '"Container",' in plan.result["src/shop/__init__.py"]
+    assert "tests/test_contract/test_events.py" in plan.result
+    assert not any(path.endswith("/test_service.py") for path in plan.result)

@@ -130,7 +130,8 @@ def _compose(policy: Policy, fresh: bool) -> Iterator[Fault]:
             yield Fault(
                 path, 1, f"{name} is not on 127.0.0.1::{usual}, a port of the engine's choice"
             )
-    for name in compose_model.USUAL_PORTS.keys() & services.keys() - wanted.keys():
+    unnamed = compose_model.USUAL_PORTS.keys() & services.keys() - wanted.keys()
+    for name in unnamed if fresh else ():  # a team's own file may hold more
         yield Fault(path, 1, f"has the service {name}, which the policy does not name")
 
 

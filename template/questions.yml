@@ -31,7 +31,7 @@ tests_dir:
     {{ tests_dir }}/{{ name }} exists and would be overwritten; choose another folder with -d tests_dir=NAME.
     {% endfor %}
     {% elif existing_project and not (found.glob ~ tests_dir ~ '/policy.toml') | fileglob %}
-    {% for old in [_external_data.stored.tests_dir] if (found.glob ~ old ~ '/policy.toml') | fileglob %}
+    {% for old in [(_external_data.stored or {}).get('tests_dir', tests_dir)] if (found.glob ~ old ~ '/policy.toml') | fileglob %}
     an update does not move your policy. First move policy.toml, baseline.txt and _harness from {{ old }} to {{ tests_dir }}, change the path in each conftest.py that names _harness, and commit.
     {% endfor %}
     {% endif %}
@@ -226,7 +226,7 @@ test_workflow:
   when: "{{ existing_project }}"
   ask: false
   # The onboarding hook decides. Answers that lack the key are of a repository that has the workflow.
-  default: "{{ 'suites' in ((_external_data.stored or {}).get('adopted_ci') or {}) if found.ours else false }}"
+  default: "{{ 'suites' in ((_external_data.stored or {}).get('adopted_ci') or {}) if found.ours and existing_project else false }}"
 
 adopted_ci:
   type: yaml

@@ -141,7 +141,7 @@ def test_an_onboarded_repository_with_a_baseline(history, tmp_path):
 
 def test_a_later_releases_rules_and_demands_only_warn(tmp_path):
     template = released.history(tmp_path / "template")
-    small = {"example": False, "services": []}
+    small = {"example": False, "services": [], "http_api": False}
     old = made_by_the_release(template, tmp_path / "old/shop", **small)
     demands = "editions:\n  4:\n    layers: {unit: {forbid_imports: [json]}}\n"
     append(

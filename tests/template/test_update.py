@@ -48,6 +48,7 @@ def test_an_untouched_project_becomes_a_fresh_copy(versions, tmp_path, style):
     assert "  added   tests/_harness/new.py\n" in out
     assert "  removed tests/fakes/test_fake_clock.py\n" in out
     assert "The project is valid." in out
+    assert "Warning" not in out
     assert "Nothing changed." in update(commit(project)).out
     assert git(project, "status", "--porcelain") == ""
 

@@ -35,8 +35,13 @@ def additions(base: str, ours: str) -> str:
     known = {block.key: block.whole for block in read(base)}
     if not any(block.kind in SET_APART and block.key not in known for block in read(ours)):
         return ""
-    own = [block for block in read(ours) if block.whole != known.get(block.key)]
+    own = [b for b in read(ours) if b.whole != known.get(b.key) or _acts_unasked(b)]
     return completed(blocks.join(blocks.spaced(own, [read(ours)], PYTHON, inner=False)), [ours])
+
+
+def _acts_unasked(block: Block) -> bool:
+    """Whether it bears on the other blocks, though none of them names it."""
+    return block.kind == "other" or block.key == "pytestmark" or "autouse=True" in block.text
 
 
 def completed(text: str, donors: list[str]) -> str:

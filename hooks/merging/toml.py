@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator
+from functools import cache
 
 from . import blocks, lines, lists
 from .blocks import Block, Language
@@ -11,6 +12,7 @@ HEADING = re.compile(r"\s*(\[\[?[^\]]+\]\]?)")
 KEY = re.compile(rf"\s*((?:{lists.STRING}|[^=\"'])+)=")
 
 
+@cache
 def read(text: str) -> tuple[Block, ...]:
     """A table's key is its heading, such as `[ports]`."""
     found: list[Block] = []

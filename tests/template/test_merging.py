@@ -7,6 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from hooks.merging import merge
+from hooks.merging.python import additions
 
 FIRST, SECOND = "def first():\n    return 1\n", "def second():\n    return 2\n"
 LAZY = "from __future__ import annotations\n"
@@ -169,6 +170,14 @@ FORMS = {
     "a.md": "{0}: {1}\n",
 }
 FATES = st.lists(st.sampled_from(["keep", "edit", "drop", "add"]), min_size=5, max_size=5)
+
+
+def test_additions_come_with_what_they_use_and_what_acts_on_them():
+    head = 'import pytest\n\npytest.importorskip("x")\n\npytestmark = pytest.mark.slow\n'
+    base, mine = module(head, FIRST, SECOND), MINE.replace("3", "second()")
+
+    assert additions(base, module(base, mine)) == module(head, SECOND, mine)
+    assert additions(base, base + "# Only a remark.\n") == ""
 
 
 @pytest.mark.parametrize("path", FORMS)

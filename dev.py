@@ -16,6 +16,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parent
 BIN = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 REQUIREMENTS = ROOT / "requirements-dev.txt"
+SETTINGS = ("dev.py", "pyproject.toml", "harness/pyproject.toml")
 
 
 def run(tool: str, *arguments: str | Path, cwd: Path = ROOT) -> None:
@@ -27,7 +28,7 @@ def run(tool: str, *arguments: str | Path, cwd: Path = ROOT) -> None:
 
 def set_up() -> None:
     stamp = BIN / "installed"
-    inputs = [REQUIREMENTS, ROOT / "pyproject.toml", ROOT / "harness/pyproject.toml"]
+    inputs = [REQUIREMENTS, *(ROOT / name for name in SETTINGS)]
     wanted = hashlib.sha256(b"".join(map(Path.read_bytes, inputs)) + os.fsencode(ROOT)).hexdigest()
     if stamp.exists() and stamp.read_text() == wanted:
         return
@@ -37,6 +38,10 @@ def set_up() -> None:
     run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", uv)
     install = ["pip", "install", "--quiet", "--compile-bytecode", "--python", str(BIN.parent)]
     run("uv", *install, "--requirements", REQUIREMENTS, "--editable", ".", "--editable", "harness")
+    quick = str(ROOT / "tests/support/quick_copier.py")
+    start = f"import os; os.getenv('QUICK_COPIER') and exec(open({quick!a}).read(), {{}})"
+    site = next(BIN.parent.glob("[Ll]ib/**/site-packages"))
+    (site / "quick_copier.pth").write_text(start + "\n")
     stamp.write_text(wanted)
 
 

@@ -51,6 +51,7 @@ def _own_environment(tmp_path_factory):
         # Bytecode that is kept elsewhere outlives a package's removal from it.
         patch.setenv("PYTHONPYCACHEPREFIX", str(home / "bytecode"))
         patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))
+        patch.setenv("QUICK_COPIER", str(tmp_path_factory.mktemp("jinja")))
         yield
 
 

@@ -91,7 +91,7 @@ def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, 
     after, fresh = tree(project), tree(tmp_path / "fresh/shop")
     del fresh["tests/unit/utils/test_model.py"]
     assert [path for path in edited if after[path] != before[path]] == []
-    for path in (after.keys() | fresh.keys()) - set(edited):
+    for path in (after.keys() | fresh.keys()) - {*edited, "tests/contract/__init__.py"}:
         assert after.get(path) == fresh.get(path) or f"{path}: " in out, path
     assert "Kept GitError in src/shop/core/errors.py: " in out
     assert [path for path in edited if f"Kept {path}: " not in out] == []

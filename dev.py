@@ -54,8 +54,7 @@ def main(task: str = "", *arguments: str) -> None:
     elif task == "test":
         quick = ["-m", "not slow"] if "--quick" in arguments else []
         rest = [argument for argument in arguments if argument != "--quick"]
-        workers = (os.cpu_count() or 1) + 1  # one more fills the time in which a test only waits
-        run("python", "-m", "pytest", f"-n{workers}", "--dist", "worksteal", *quick, *rest)
+        run("python", "-m", "pytest", "-n", "auto", "--dist", "worksteal", *quick, *rest)
     elif task == "lint":
         run("ruff", "check")
         run("ruff", "format", "--check")

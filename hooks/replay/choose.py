@@ -95,13 +95,14 @@ def _without_example(start: Plan, stored: Values, values: Values, render: Render
     drops = any(name[0] != "_" and name not in NO_DROPS for name in changed)
     full = render(values | {"example": True}, False)
     values["example"] = False
-    new = older.without_notes(start.old, full, render(values, False), drops)
+    bare = render(values, False)
+    new = older.without_notes(start.old, full, bare, drops)
     new |= older.moved_tests(start, full, new)
-    new |= older.untouched_skeleton(start, render(values, False))
-    new |= older.fitting_prose_and_settings(start, render(values, False))
+    new |= older.untouched_skeleton(start, bare)
+    new |= older.fitting_prose_and_settings(start, bare)
     plan = work_out(start, new, values["package_name"])
     # A file that the template gives only to projects without the example is not the team's edit.
-    plan.own |= (render(values, False).keys() & plan.ours.keys()) - start.old.keys() - new.keys()
+    plan.own |= (bare.keys() & plan.ours.keys()) - start.old.keys() - new.keys()
     plan.notes.append("Note: The example's service is gone, so example=false is now stored.")
     return plan
 

@@ -116,7 +116,7 @@ edition:
   help: Edition of the rules to enforce; newer ones only warn
   when: "{{ not existing_project }}"
   ask: false
-  default: "{% set newest = 3 %}{{ 1 if found.ours else newest }}"
+  default: "{% set newest = 4 %}{{ 1 if found.ours else newest }}"
 
 services:
   type: str
@@ -152,6 +152,12 @@ http_api:
   # Answers that lack the key are of a project that has none.
   default: "{{ example or not found.ours }}"
 
+browser:
+  type: bool
+  help: Add a layer of browser tests (Playwright)? The example then gets a page
+  when: "{{ not existing_project }}"
+  default: false
+
 async_io:
   type: bool
   help: Write the ports, adapters and services with async and await?
@@ -182,6 +188,12 @@ ports:
   default: "{{ profile.ports | to_json }}"
 
 # --- CI
+
+ci_host:
+  type: str
+  help: Where does the CI run?
+  choices: [github, gitlab, none]
+  default: github
 
 python_min:
   type: str

@@ -14,7 +14,6 @@ from .project import Project
 from .source import FunctionNode, Source, last_name
 
 SECTION = re.compile(r"\b(GIVEN|WHEN|THEN)\b|^\W*(Given|When|Then)\b")
-ISSUE_LINK = re.compile(r"TODO\b.*(https?://\S+\d|#\d+)")
 BY_NAME = frozenset({"getattr", "setattr", "delattr", "object"})  # the last as in patch.object
 NOT_REALLY_PRIVATE = frozenset({"_asdict", "_replace", "_fields", "_make", "_field_defaults"})
 
@@ -137,44 +136,6 @@ def _public_names(body: list[ast.stmt], exports: bool) -> Iterator[tuple[str, in
 def _words(name: str) -> str:
     """`_old_api_` for both OldAPI and old_api, so that only whole words match."""
     return f"_{'_'.join(re.findall(r'[A-Z]+(?![a-z])[0-9]*|[A-Z]?[a-z]+[0-9]*', name)).lower()}_"
-
-
-def stray_errors(project: Project) -> Iterator[Finding]:
-    home = project.tables.layout.errors_module
-    paths = [path for path in project.outlines if project.is_source(path)] if home else []
-    classes = [(path, found) for path in paths for found in project.outlines[path].classes]
-    # A class of the project is an error by its bases, whatever its name; any other by its name.
-    ours = {found.name for _, found in classes if found.name not in found.bases}
-    foreign = {base for _, found in classes for base in found.bases} - ours
-    errors = {name for name in foreign if name.endswith(("Error", "Exception"))}
-    while more := {c.name for _, c in classes if errors.intersection(c.bases)} - errors:
-        errors |= more
-    for path, found in classes:
-        if path != home and errors.intersection(found.bases):
-            message = f"the error {found.name} is not defined in {home}"
-            yield Finding("stray-error", path, found.line, message, f"{path}::{found.name}")
-
-
-def cases(project: Project, source: Source) -> Iterator[Finding]:
-    if not _fits(source.path.rpartition("/")[2], project.tables.layout.case_files):
-        return
-    lines = source.text.split("\n")
-    for node in sorted(source.classes, key=lambda node: node.lineno):
-        for call in node.decorator_list:
-            if not (isinstance(call, ast.Call) and last_name(call) == "case" and call.args):
-                continue
-            subject, case_id = f"{source.path}::{node.name}", ast.unparse(call.args[0])
-            first = project.case_ids.setdefault(case_id, f"{source.path}:{call.lineno}")
-            if first != f"{source.path}:{call.lineno}":
-                message = f"the id {case_id} is taken by the case at {first}"
-                yield Finding("duplicate-case", source.path, call.lineno, message, subject)
-            start = call.lineno - 1
-            while start and lines[start - 1].lstrip().startswith("#"):
-                start -= 1
-            manual = any(k.arg == "manual" and getattr(k.value, "value", 0) for k in call.keywords)
-            if manual and not any(map(ISSUE_LINK.search, lines[start : node.end_lineno])):
-                message = f"the manual case {case_id} has no TODO that links an issue"
-                yield Finding("manual-case", source.path, call.lineno, message, subject)
 
 
 def _fits(name: str, patterns: tuple[str, ...]) -> bool:

@@ -14,14 +14,21 @@ from ..running.absent import text_of
 from ..running.extent import TEST_FILE, Extent
 from . import (
     assertions,
+    canned,
+    cases,
     ci,
     collected,
     conventions,
     credentials,
+    demands,
     doubles,
+    errors,
     imports,
+    optional,
     orphans,
+    permissions,
     ports,
+    stand_ins,
     tree,
 )
 from .elsewhere import Elsewhere
@@ -41,13 +48,15 @@ LAYER_RULES = (
     conventions.private_access,
     doubles.construction,
     doubles.mocks,
+    canned.canned_mocks,
 )
 # Each takes the project and any Python file.
 FILE_RULES = (
     conventions.shadowed_tests,
     conventions.bad_waivers,
     conventions.banned_words,
-    conventions.cases,
+    cases.case_classes,
+    errors.messages,
     ports.fake_files,
 )
 # Each takes the project, once all its files have been read.
@@ -55,11 +64,23 @@ PROJECT_RULES = (
     imports.forbidden_imports,
     imports.archived_imports,
     assertions.tests_without_assertions,
-    conventions.stray_errors,
+    errors.stray_errors,
+    errors.foreign_errors,
+    optional.unguarded_imports,
     ports.ports_without_fakes,
     tree.forbidden_paths,
     tree.harness_drift,
     tree.conflicts,
+)
+# Each takes the project, once all its files have been read, and the collected tests.
+TEST_RULES = (
+    permissions.forbidden_permissions,
+    stand_ins.doubles_in_use,
+    demands.unshared_fixtures,
+    demands.unclean_databases,
+    demands.without_golden,
+    optional.unmarked_frameworks,
+    cases.cases_that_never_run,
 )
 WORKFLOW_RULES = {"suite-not-in-ci", "unknown-suite", "job-not-gated", "unapproved-credentials"}
 # Rules whose findings can be absent for other reasons than that they were mended.
@@ -227,6 +248,8 @@ class Review:
                     yield from layer_rule(project, file, project.tables.layers[name])
         for project_rule in PROJECT_RULES:
             yield from project_rule(project)
+        for test_rule in TEST_RULES:
+            yield from test_rule(project, self.marks, self.judge)
         unparsed, judges = self._without_data(project, unparsed), self.extent.members.judges()
         yield from unparsed
         return any(judges(each.path) and self.judge.level(each) == "error" for each in unparsed)

@@ -43,12 +43,22 @@ RULES = {
     "given-when-then": "mark the sections with comments, and test one behaviour in each test",
     "forbidden-construction": "take it from a fixture",
     "no-mocks": "use the real thing, or a fake of its port",
+    "no-fakes": "use the real thing, or move the test to a layer that has fakes",
+    "canned-mock": "use a fake, which computes its answers from what it was given",
+    "forbidden-permission": "take the marker or fixture away and use a fake, or move the test",
+    "unshared-fixture": 'give the fixture `scope="session"`, and define it once',
+    "unclean-database": "take the fixture `clean_db`",
+    "no-golden": "compare the result with `golden.match` or `golden.check`, or move the test",
+    "unguarded-import": "call `pytest.importorskip` first, or take a fixture that does",
+    "framework-marker": "mark the test with the framework that it needs",
     "patched-adapter": "pass in the fake of its port instead",
     "private-access": "check what a caller can see",
     "stray-error": "move the class there",
+    "foreign-error": "raise an error of the project's own, `from` the cause if there is one",
     "constant-fake": "compute the result from the arguments and the fake's state",
     "marker-placement": "put it on a fixture's parameter: `pytest.param(..., marks=...)`",
     "manual-case": "add a comment `TODO` with the link to the issue for automating it",
+    "unregistered-case": "register it with `@case`, or begin a helper's name with `_`",
     "duplicate-case": "give each case an id of its own",
     "golden-minimum": "add a golden test of that category",
     "no-assertion": "assert on the result, or use `with pytest.raises(...)`",
@@ -59,6 +69,7 @@ RULES = {
     "unreadable-file": "mend the file, or list it under `ignore` in the policy's [project]",
     "dead-setting": "correct the name in the policy, or remove it",
     "bad-waiver": 'write `# waive[RULE]: why`, or `@pytest.mark.waive("RULE", reason="why")`',
+    "expired-waiver": "mend what it waives and delete it, or agree on a later day",
     "harness-drift": RESTORE,
     "conflict-marker": "keep the right side and delete the markers, or apply and delete the .rej",
     "stale-baseline": "delete the line, or run the whole of `pytest --update-baseline`",
@@ -74,7 +85,12 @@ WARN_BY_DEFAULT = frozenset({"unmarked-slow", "stale-baseline"})
 
 # An update must not turn a project red. So a new rule opens a new edition and is listed here with
 # it, and it only warns where the policy's `edition` is older. The others are of edition 1.
-EDITION = 3
-SINCE = {"open-transaction": 2, "hollow-test": 2, "dead-setting": 2}
+EDITION = 4
+ADDED = {
+    2: "open-transaction hollow-test dead-setting",
+    4: "no-fakes canned-mock forbidden-permission unshared-fixture unclean-database no-golden "
+    "unguarded-import framework-marker foreign-error unregistered-case expired-waiver",
+}
+SINCE = {rule: edition for edition, rules in ADDED.items() for rule in rules.split()}
 # A waiver or a baseline entry for the rule on the right also covers the one on the left.
 SPLIT_FROM = {"hollow-test": "no-assertion"}

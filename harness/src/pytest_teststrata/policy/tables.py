@@ -1,5 +1,6 @@
 """The tables of policy.toml: each key, with its type, default and meaning."""
 
+import datetime
 from typing import Literal, NamedTuple
 
 from .schema import Pattern, RelPath
@@ -50,6 +51,15 @@ class Layer(NamedTuple):
     file_names: Names = ()  # glob patterns
     test_names: Pattern | None = None
     given_when_then: bool = False
+    forbid_permissions: tuple[Permission, ...] = ()  # whatever a test's markers allow
+    forbid_fakes: bool = False  # through fixtures too; `mocks_allowed_for` excuses some
+    forbid_canned_mocks: bool = False
+    forbid_extras: bool = False  # whatever pyproject.toml has only as an optional dependency
+    optional_imports: Names = ()  # modules without which its tests must skip
+    frameworks: Names = ()  # optional modules, each with a marker of its name; a test has one
+    shared_fixtures: Names = ()  # built once for the run
+    require_clean_db: bool = False  # of a test that uses the database
+    require_golden: bool = False
 
 
 class Marker(NamedTuple):
@@ -73,6 +83,7 @@ class Boundary(NamedTuple):
     path: RelPath
     forbid_imports: Names
     exclude: Paths = ()  # the sanctioned way through: neither checked nor followed
+    unit_tests: Paths = ()  # where files that test only this source are held to the same
 
 
 class Layout(NamedTuple):
@@ -82,6 +93,7 @@ class Layout(NamedTuple):
     banned_words: Names = ()
     errors_module: RelPath | None = None
     case_files: Names = ()  # glob patterns
+    own_errors_only: bool = False  # the source raises only what `errors_module` defines
 
 
 class Ports(NamedTuple):
@@ -127,6 +139,7 @@ class Waiver(NamedTuple):
     rule: str
     path: RelPath
     reason: str
+    until: datetime.date | None = None  # its last day
 
 
 class Tables(NamedTuple):

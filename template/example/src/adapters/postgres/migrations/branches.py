@@ -2,7 +2,7 @@
 
 from alembic.operations.ops import CreateTableOp, MigrationScript, ModifyTableOps
 from alembic.script import Script, ScriptDirectory
-from alembic.util import CommandError, warn
+from alembic.util import warn
 from sqlalchemy import Table
 
 OWN_BRANCH = "app"
@@ -22,7 +22,7 @@ def place(
     """After the project's last revision, and after the template's for a table that it touches."""
     own, given = heads(folder)
     if len(own) > 1:
-        raise CommandError(f"the history has forked: pass --head, or first run {_merge(own)}")
+        raise SystemExit(f"the history has forked: pass --head, or first run {_merge(own)}")
     if own:
         new.head = own[0].revision
     else:

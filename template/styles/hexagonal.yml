@@ -1,6 +1,7 @@
 summary: >-
   Tests are sorted by the architectural boundary that they exercise. There is no integration
-  layer: what unit tests can't prove, the running server does.
+  layer: what unit tests can't prove, the running server does. Under `unit`, no marker opens the
+  way to a real service.
 floors: {"src/{{ package_name }}/core": 90}
 golden_on_fakes: true
 
@@ -29,7 +30,7 @@ layers:
     forbid_mocks: true
     guide:
       belongs: pure functions, in table-driven and property-based tests.
-      excludes: doubles of any kind.
+      excludes: doubles of any kind, also those that a fixture brings; drivers and frameworks.
       thumb: it needs only arguments and a return value.
       example: tidying a title twice changes nothing more.
   unit-core:
@@ -40,7 +41,7 @@ layers:
       belongs: >-
         services on fake ports, a fake clock and fake ids: invariants, idempotency, domain errors
         and emitted events.
-      excludes: adapters.
+      excludes: adapters, drivers and frameworks.
       thumb: fakes for state; mocks only for interactions.
       example: adding the same entry twice emits one event.
   unit-db:
@@ -65,7 +66,7 @@ layers:
     forbid_imports: *no_database
     guide:
       belongs: the API in process, with its dependencies overridden.
-      excludes: business rules, and a listening server.
+      excludes: business rules, a listening server, and any import of a real repository.
       thumb: one test for each status code, and for paging, auth and content type.
       example: a duplicate title answers 409.
   unit:
@@ -132,6 +133,29 @@ boundaries:
 layout:
   never_collect: [tests/manual, tests/legacy]
   forbidden_paths: [tests/integration]
+
+editions:
+  4:
+    boundaries:
+      core:
+        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+        unit_tests: [tests/unit]
+    layers:
+      unit-utils:
+        forbid_imports: *drivers
+        forbid_fakes: true
+        forbid_permissions: &no_service [loopback, network, subprocess, database]
+      unit-core: {forbid_imports: *drivers, forbid_permissions: *no_service}
+      unit-db: {forbid_permissions: *no_service}
+      unit-http:
+        forbid_imports:
+          - "{{ package_name }}.adapters.postgres"
+          - "{{ package_name }}.adapters.*repositor*"
+          - "{{ package_name }}.adapters.**.*repositor*"
+          - psycopg
+          - sqlalchemy
+        forbid_permissions: *no_service
+      unit: {forbid_permissions: *no_service}
 
 changes:
   a pure function: "`unit/utils`"

@@ -21,7 +21,9 @@ layers:
       ["{{ package_name }}.container", "{{ package_name }}.adapters.postgres", psycopg, sqlalchemy, valkey]
     guide:
       belongs: pure logic, services on fakes, and HTTP in process.
-      excludes: anything outside the process, such as a socket, a database or a command.
+      excludes: >-
+        anything outside the process, such as a socket, a database or a command; and, in a test of
+        `core` alone, the drivers and frameworks that `core` may not import.
       thumb: it passes on a plane, within a second.
       example: a second entry with the same title is refused.
   contract:
@@ -113,6 +115,13 @@ boundaries:
   core:
     path: "src/{{ package_name }}/core"
     forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+
+editions:
+  4:
+    boundaries:
+      core:
+        forbid_imports: {% include 'template/partials/drivers.jinja' %}
+        unit_tests: [tests/unit]
 
 changes:
   a rule or a calculation: "`unit`"

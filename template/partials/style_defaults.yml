@@ -11,6 +11,7 @@ boundaries: {}
 layout: {}
 editions: {}
 without_example: {}
+with_browser: {}
 fake_mark: ""
 real_mark: real_adapter
 live_mark: ""

@@ -12,12 +12,19 @@ wiring:
   name: app
   type: FastAPI
   extra: http
-  load: from .adapters.http import create_app
+  load: |-
+    from .adapters.http import create_app
+{% if has.page %}
+    from .adapters.page import add_page
+{% endif %}
   build: |
     app = create_app(self.settings.required("api_secret"))
 {% if has.example %}
     app.state.notes = self.notes
 {% else %}
     # Hand each service to the routes here, as in: app.state.orders = self.orders
+{% endif %}
+{% if has.page %}
+    add_page(app)
 {% endif %}
     return app

@@ -21,6 +21,9 @@ wiring:
     app = create_app(self.settings.required("api_secret"))
 {% if has.example %}
     app.state.notes = self.notes
+{% if has.labels %}
+    app.state.labels = self.labels
+{% endif %}
 {% else %}
     # Hand each service to the routes here, as in: app.state.orders = self.orders
 {% endif %}

@@ -121,3 +121,9 @@ changes:
   a provider, or another implementation of a port: "`test_contract`"
   the quality of results: "`test_benchmarks`"
   anything that needs a key: "its usual folder, with a decorator from `markers.py`"
+
+with_browser:
+  roles: {browser: test_interface}
+  layers: {browser: null}
+  changes:
+    a page or its script: "`test_interface`, on the fixture `page`"

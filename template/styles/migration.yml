@@ -106,3 +106,9 @@ changes:
   how the runtime is called: "`adapter`"
   moving a file away for good: "no folder: add its old path to `forbidden_paths` in the policy"
   retiring a word: "no folder: add it to `banned_words` in the policy"
+
+with_browser:
+  roles: {browser: adapter/test_*_adapter.py}
+  layers: {browser: null}
+  changes:
+    a page or its script: "`adapter`, on the fixture `page`"

@@ -4,7 +4,7 @@ import re
 from pathlib import PurePosixPath
 
 from ..merging import python, syntax
-from . import facts, migrations, settings
+from . import browser, facts, migrations, settings
 from .code import CONFTEST, Code, Place
 from .facts import Need
 from .plan import Plan, below
@@ -20,6 +20,9 @@ def what_is_needed(plan: Plan) -> None:
         # What only the template's new lines need is not for the old files to give.
         if need in facts.needs(user, plan.ours.get(user, "")):
             _bring_back(plan, need, place, f"{user} {need.phrase}")
+    for user, need in browser.needs_of_the_page(plan):
+        if not after.find(need, user) and (place := before.find(need, user)):
+            _bring_back(plan, need, place, f"{user} opens the example's page")
     for path in after.python:
         if path in plan.kept and path not in plan.new:
             _companions(plan, before, path)

@@ -1,7 +1,7 @@
 # The browser layer, and the example's page. http.yml adds that to the application.
 files: |
   src/adapters/page.py                  page
-  src/adapters/static/index.html        page
+  src/adapters/static/index.html.jinja  page
   src/adapters/static/page.css          page
   src/adapters/static/page.js           page
   tests/fixtures/loops.py               -                fixtures

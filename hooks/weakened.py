@@ -16,7 +16,7 @@ LEVELS = ("off", "warn", "error")
 # The longer these lists are, the more they allow. All others forbid more.
 ALLOWING = (
     "allow mocks_allowed_for exclude exempt ignore trusted_packages keep_tables leave_out "
-    "file_names fake_names real_marks"
+    "file_names fake_names real_marks frameworks"
 ).split()
 ALLOWING_FLAGS = ("fixtures_may_construct", "allow_empty", "adopted")
 LIMITS = ("max_seconds", "stop_seconds", "slow_seconds")
@@ -67,8 +67,11 @@ def policy(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
         if more := _missing(allowed, old.allow.get(path, ())):
             yield f"[allow] now lets {path} use {more}"
     for waiver in new.waivers:
-        if waiver[:2] not in [earlier[:2] for earlier in old.waivers]:
+        days = [earlier.until for earlier in old.waivers if earlier[:2] == waiver[:2]]
+        if not days:
             yield f"{waiver.rule} is now waived for {waiver.path}"
+        elif all(day and (not waiver.until or waiver.until > day) for day in days):
+            yield f"{waiver.rule} is now waived for longer in {waiver.path}"
 
 
 def coverage(old: str, new: str) -> Iterator[str]:

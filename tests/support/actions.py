@@ -1,13 +1,25 @@
-"""Plays a GitHub workflow here: its own `run:` steps, conditions, matrices and artifacts."""
+"""Checks GitHub workflows, and runs them on `act`, with this machine as the runner.
 
-import itertools
+The actions that they use would have to be downloaded, so those of stand_ins/ take their place.
+"""
+
 import json
 import re
-import shutil
+import tempfile
+from collections import defaultdict
+from pathlib import Path
 
 import yaml
 
 from .shell import run
+
+CI = ".github/workflows/ci.yml"
+STAND_INS = Path(__file__).with_name("stand_ins")
+OFFLINE = [
+    *("--platform=ubuntu-latest=-self-hosted", "--container-daemon-socket=-"),
+    *("--no-cache-server", "--cache-server-addr=127.0.0.1", "--artifact-server-addr=127.0.0.1"),
+    *("--action-offline-mode", "--no-skip-checkout"),
+]
 
 
 def load(path):
@@ -22,106 +34,63 @@ def lint(project):
     run("check-jsonschema", "--builtin-schema", "vendor.github-workflows", *workflows)
 
 
-def evaluate(expression, context):
-    """The part of GitHub's expression language that the workflows use."""
+class Run:
+    """One run of a committed workflow. Of a Python matrix it takes only the oldest version.
 
-    def translate(match):
-        word = match[0]
-        words = {"&&": " and ", "||": " or ", "!": " not ", "always()": "True"}
-        if word == "toJSON(needs)":
-            return repr(json.dumps(context["needs"]))
-        return words.get(word) or (word if word[0] == "'" else repr(context.get(word, "")))
+    `results` and `logs` go by the names that GitHub would show. A skipped job is in neither.
+    """
 
-    pattern = r"'[^']*'|&&|\|\||!(?!=)|always\(\)|toJSON\(needs\)|[a-z][\w.-]*"
-    return eval(re.sub(pattern, translate, expression).strip())
+    def __init__(self, repository, path=CI, *options, event="push", code=0, edit=None, **env):
+        """`edit` may change the parsed workflow. `options` are act's."""
+        self.folder = Path(tempfile.mkdtemp(prefix="act-", dir=repository.parent))
+        self.artifacts, self.clone = self.folder / "artifacts", self.folder / repository.name
+        self.artifacts.mkdir()
+        workflow = one_at_a_time(load(repository / path))
+        if edit:
+            edit(workflow)
+        (copy := self.folder / "workflow.yml").write_text(yaml.safe_dump(workflow, sort_keys=False))
+        for action in set(re.findall(r"uses: ([\w-]+/([\w-]+)@\w+)", copy.read_text())):
+            options += (f"--local-repository={action[0]}={STAND_INS / action[1]}",)
+        options += (f"--workflows={copy}", f"--action-cache-path={self.folder / 'jobs'}")
+        env = {"STAND_IN_ORIGIN": repository.as_uri(), "STAND_IN_CLONE": self.clone} | env
+        env |= {"STAND_IN_ARTIFACTS": self.artifacts, "ACT_DISABLE_VERSION_CHECK": 1}
+        options += ("--secret=GITHUB_TOKEN=none",)  # else it asks `gh` for the user's
+        words = ["act", event, "--json", "--concurrent-jobs=1", *OFFLINE, *options]
+        done = run(*words, cwd=repository, code=None, **env)
+        self.results, self.logs, self.out = {}, defaultdict(str), ""
+        for line in done.out.splitlines():
+            self._take(json.loads(line) if line.startswith("{") else {"msg": line})
+        assert done.code == code, self.out
+
+    def _take(self, entry):
+        name = re.sub(r"^[^/]*/|(-\d+)?\s*$", "", entry.get("job", ""))
+        self.out += f"[{name}] {entry['msg'].rstrip()}\n"
+        if entry.get("raw_output"):
+            self.logs[name] += entry["msg"]
+        if entry.get("jobResult") in ("success", "failure"):
+            self.results[name] = entry["jobResult"]
 
 
-def expand(text, context):
-    def value(match):
-        result = evaluate(match[1], context)
-        return json.dumps(result) if isinstance(result, bool) else str(result)
-
-    return re.sub(r"\$\{\{(.*?)\}\}", value, str(text))
-
-
-def push_to(branch="main", **more):
-    return {"github.event_name": "push", "github.ref": f"refs/heads/{branch}", **more}
+def one_at_a_time(workflow):
+    """The jobs share one environment, and act would run four of a matrix at once."""
+    workflow["on"] = workflow.pop(True)  # as YAML 1.1 reads that word
+    for job in workflow["jobs"].values():
+        if strategy := job.get("strategy"):
+            strategy["max-parallel"] = 1
+            del strategy["matrix"].get("python", [])[1:]
+    return workflow
 
 
-class Runner:
-    """Runs the jobs one after another. Of a Python matrix it runs only the oldest version."""
+def without(*names):
+    """An `edit` that leaves out these jobs and suites."""
 
-    def __init__(self, project, scratch, context, **env):
-        self.project, self.scratch, self.context, self.env = project, scratch, context, env
-        self.artifacts = scratch / "artifacts"
-        self.logs = {}  # by job, with one text for each shard
-        self.results = {}
+    def edit(workflow):
+        jobs = workflow["jobs"]
+        for name, job in list(jobs.items()):
+            suites = job.get("strategy", {}).get("matrix", {}).get("suite", [name])
+            suites[:] = [suite for suite in suites if suite not in names]
+            if name in names or not suites:
+                del jobs[name]
+                jobs["gate"]["needs"].remove(name)
 
-    def play(self, workflow, leave_out=()):
-        for name, job in workflow["jobs"].items():
-            if name in leave_out:
-                self.results[name] = {"result": "success"}
-            else:
-                self.job(name, job)
-        return {name: outcome["result"] for name, outcome in self.results.items()}
-
-    def job(self, name, job, code=0):
-        needs = job.get("needs", [])
-        needs = {n: self.results[n] for n in ([needs] if isinstance(needs, str) else needs)}
-        context = {**self.context, "needs": needs, "runner.temp": str(self.scratch / name)}
-        for other, outcome in needs.items():
-            context |= {
-                f"needs.{other}.outputs.{k}": v for k, v in outcome.get("outputs", {}).items()
-            }
-        blocked = any(n["result"] != "success" for n in needs.values())
-        condition = job.get("if", "'yes'")
-        if (blocked and "always()" not in condition) or not evaluate(condition, context):
-            self.results[name] = {"result": "skipped"}
-            return
-        matrix = job.get("strategy", {}).get("matrix", {})
-        axes = {f"matrix.{k}": v[:1] if k == "python" else v for k, v in matrix.items()}
-        for values in itertools.product(*axes.values()):
-            context |= dict(zip(axes, values, strict=True))
-            shutil.rmtree(self.scratch / name, ignore_errors=True)
-            (self.scratch / name).mkdir(parents=True)
-            log = "".join(self._step(step, context, code) for step in job["steps"])
-            self.logs.setdefault(name, []).append(log)
-        outputs = {k: expand(v, context) for k, v in job.get("outputs", {}).items()}
-        self.results[name] = {"result": "failure" if code else "success", "outputs": outputs}
-
-    def _step(self, step, context, code):
-        if not evaluate(step.get("if", "'yes'"), context):
-            return ""
-        settings = {k: expand(v, context) for k, v in step.get("with", {}).items()}
-        action = step.get("uses", "").partition("@")[0]
-        if action == "actions/upload-artifact":
-            self._upload(settings)
-        elif action == "actions/download-artifact":
-            found = list(self.artifacts.glob(settings.get("name") or settings["pattern"]))
-            assert found
-            for artifact in found:
-                shutil.copytree(
-                    artifact, self.project / settings.get("path", ""), dirs_exist_ok=True
-                )
-        if action:
-            return ""
-        output = self.scratch / "output"
-        output.write_text("")
-        env = {k: expand(v, context) for k, v in step.get("env", {}).items()}
-        env |= {"CI": "true", "GITHUB_OUTPUT": output, "RUNNER_TEMP": context["runner.temp"]}
-        script = expand(step["run"], context)
-        folder = self.project / step.get("working-directory", "")
-        code = 0 if step.get("name") == "Install" else code
-        done = run("bash", "-e", "-c", script, cwd=folder, code=code, **self.env | env)
-        for line in output.read_text().splitlines():
-            key, _, value = line.partition("=")
-            context[f"steps.{step['id']}.outputs.{key}"] = value
-        return done.out
-
-    def _upload(self, settings):
-        """It is moved, because the next job starts on another machine."""
-        source, target = self.project / settings["path"], self.artifacts / settings["name"]
-        assert not source.name.startswith(".") or settings["include-hidden-files"] == "True"
-        shutil.rmtree(target, ignore_errors=True)
-        (target.parent if source.is_dir() else target).mkdir(parents=True, exist_ok=True)
-        shutil.move(source, target)
+    return edit

@@ -86,7 +86,7 @@ WORKFLOW_RULES = {"suite-not-in-ci", "unknown-suite", "job-not-gated", "unapprov
 # Rules whose findings can be absent for other reasons than that they were mended.
 SEEN_ELSEWHERE = {"coverage-floor", "coverage-area", "golden-mismatch", "golden-score"}
 SEEN_ELSEWHERE |= {"missing-credentials", "never-ran"}
-NEED_EVERY_TEST = {"unproven-fake", "unapproved-credentials", "golden-minimum"}
+NEED_EVERY_TEST = {"unproven-fake", "unapproved-credentials", "golden-minimum", "unused-case"}
 NEED_EVERY_TEST |= {"golden-unused", "golden-missing", "golden-edited", "golden-clash"}
 # These read a test's text, once they know that it is a test.
 OF_ONE_TEST = {"hollow-test", "no-assertion", "shadowed-test", "test-name", "given-when-then"}

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
 
 # What these miss may be in a file that is absent here, or that this Python can't parse.
 NEED_EVERY_FILE = {"no-assertion", "port-without-fake", "unproven-fake", "stray-error"}
+NEED_EVERY_FILE |= {"unused-case", "unregistered-case"}
 # These go by what does not exist, and an sdist or an image may leave out any file.
 NEED_THE_CHECKOUT = {"dead-setting", "empty-suite", "golden-minimum", "golden-missing"}
 NEED_THE_CHECKOUT |= {"golden-unused"}

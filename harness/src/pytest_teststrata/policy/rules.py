@@ -59,6 +59,7 @@ RULES = {
     "marker-placement": "put it on a fixture's parameter: `pytest.param(..., marks=...)`",
     "manual-case": "add a comment `TODO` with the link to the issue for automating it",
     "unregistered-case": "register it with `@case`, or begin a helper's name with `_`",
+    "unused-case": 'have a test take it, as in `parametrize("case", registry.parameters(PREFIX))`',
     "duplicate-case": "give each case an id of its own",
     "golden-minimum": "add a golden test of that category",
     "no-assertion": "assert on the result, or use `with pytest.raises(...)`",
@@ -89,7 +90,7 @@ EDITION = 4
 ADDED = {
     2: "open-transaction hollow-test dead-setting",
     4: "no-fakes canned-mock forbidden-permission unshared-fixture unclean-database no-golden "
-    "unguarded-import framework-marker foreign-error unregistered-case expired-waiver",
+    "unguarded-import framework-marker foreign-error unregistered-case unused-case expired-waiver",
 }
 SINCE = {rule: edition for edition, rules in ADDED.items() for rule in rules.split()}
 # A waiver or a baseline entry for the rule on the right also covers the one on the left.

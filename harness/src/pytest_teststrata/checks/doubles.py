@@ -78,12 +78,12 @@ def mocks(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
             yield Finding("patched-adapter", source.path, call.lineno, message, subject)
         elif layer.forbid_mocks:
             statement = " ".join(source.text.split("\n")[call.lineno - 1 : call.end_lineno])
-            if not any(_has_word(statement, word) for word in layer.mocks_allowed_for):
+            if not any(has_word(statement, word) for word in layer.mocks_allowed_for):
                 message, subject = f"uses {name} in this layer", source.subject(function, name)
                 yield Finding("no-mocks", source.path, call.lineno, message, subject)
 
 
-def _has_word(text: str, word: str) -> bool:
+def has_word(text: str, word: str) -> bool:
     """`llm` begins a word in fake_llm and in AzureLLM, but not in fulfillment."""
     return bool(re.search(rf"(?:(?<![A-Za-z])|(?![a-z]))(?i:{re.escape(word)})", text))
 

@@ -139,12 +139,6 @@ skeleton:
   ask: false
   default: true
 
-profile:
-  secret: true
-  ask: false
-  type: json
-  default: "{% include 'template/partials/profile.jinja' %}"
-
 http_api:
   type: bool
   help: Add an HTTP API (FastAPI)? Without one, the example has a command line
@@ -154,9 +148,19 @@ http_api:
 
 browser:
   type: bool
-  help: Add a layer of browser tests (Playwright)? The example then gets a page
+  help: Add a layer of browser tests (Playwright)? With an HTTP API, the example gets a page
   when: "{{ not existing_project }}"
   default: false
+  validator: >-
+    {% if browser and not existing_project and package_name | lower in ['playwright', 'pyee'] %}
+    the package "{{ package_name }}" would shadow what the browser tests need
+    {% endif %}
+
+profile:
+  secret: true
+  ask: false
+  type: json
+  default: "{% include 'template/partials/profile.jinja' %}"
 
 async_io:
   type: bool

@@ -5,7 +5,18 @@ from dataclasses import replace
 from typing import Any
 
 from ..merging import imports
-from . import commands, keep, migrations, moves, older, rename, settings, withhold
+from . import (
+    browser,
+    commands,
+    keep,
+    migrations,
+    moves,
+    older,
+    rename,
+    settings,
+    withhold,
+    workflow,
+)
 from .code import Tree
 from .plan import Plan, merge_files
 
@@ -56,6 +67,9 @@ def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:
     if no_api and (why := commands.lost(plan, values["package_name"])):
         values["http_api"] = True
         held["the HTTP API"] = why
+    if stored.get("browser") and not values.get("browser") and (why := browser.relied_on(plan)):
+        values["browser"] = True
+        held["the browser layer"] = why
     if values["example"] and not (stored["example"] or older.has_example(plan.result)):
         values["example"] = False
         taken = ", ".join(sorted(plan.own)) or "what you have removed"
@@ -76,6 +90,7 @@ def work_out(start: Plan, new: Tree, package: str) -> Plan:
     plan.kept, plan.origins = dict(start.kept), dict(start.origins)
     moves.follow(plan)
     older.give_version(plan, package)
+    workflow.follow(plan)
     merge_files(plan)
     if plan.result == plan.ours:
         return plan

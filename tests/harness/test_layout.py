@@ -31,7 +31,7 @@ NEED_PYTEST = {
     *("checks.collected", "checks.command", "checks.credentials", "checks.settings"),
     *("checks.checkout", "checks.elsewhere", "checks.nothing", "checks.review", "checks.ride"),
     *("checks.cases", "checks.demands", "checks.optional", "checks.permissions"),
-    *("checks.stand_ins", "running.riding"),
+    *("checks.needs", "checks.stand_ins", "running.frameworks", "running.riding"),
     *("checks.ran", "checks.ran_command", "checks.ran_jobs"),
     *("checks.invocation", "checks.left_out", "checks.orphans", "checks.reach", "checks.selector"),
     *("fitting.command", "fitting.sight", "fitting.usage", "running.recorder"),

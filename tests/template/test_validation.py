@@ -37,13 +37,8 @@ GROUPS = {
     },
     "agreement": {
         "suite": (POLICY, "[suites.new]\nselect = 'slow'\n", "no workflow runs the suite new"),
-        "job": (
-            CI,
-            "--suite {{ name }}",
-            "--suite {{ name | replace('e2e', 'e3e') }}",
-            "suite: 'e3e'",
-        ),
-        "gate": (CI, "jobs + ['coverage']", "jobs", "gate does not wait for the job coverage"),
+        "job": (CI, "- {{ suite }}", "- {{ suite | replace('e2e', 'e3e') }}", "suite: 'e3e'"),
+        "gate": (CI, "['checks'] + parted", "parted", "gate does not wait for the job checks"),
         "layer": (STYLE, "select: scenario and", "select: e2e and", "selects the layer scenarios"),
         "marker": (EXAMPLE + "tests/test_fake_clock.py", "pytest.mark.rare\n", "the marker rare"),
         "test": (STYLE, "  pure: unit", "  pure: loose", "loose/test_model.py:1: .* in no layer"),

@@ -34,7 +34,7 @@ def unguarded_imports(project: Project) -> Iterator[Finding]:
                         yield _unguarded(use, "", "collection fails")
 
 
-def unmarked_frameworks(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def needs_of_tests(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
     """Missing markers, and the imports that a test or its fixtures make once it runs."""
     for name, layer, loading in _layers(project):
         files = set(files_of(project, name))

@@ -79,7 +79,7 @@ TEST_RULES = (
     demands.unshared_fixtures,
     demands.unclean_databases,
     demands.without_golden,
-    optional.unmarked_frameworks,
+    optional.needs_of_tests,
     cases.cases_that_never_run,
 )
 WORKFLOW_RULES = {"suite-not-in-ci", "unknown-suite", "job-not-gated", "unapproved-credentials"}

@@ -19,6 +19,7 @@ roles:
   integration: test_contract
   golden: test_benchmarks
   dataset: test_benchmarks
+  smoke: test_benchmarks
 
 layers:
   core:
@@ -27,7 +28,7 @@ layers:
     forbid_imports: &optional [fastapi, httpx2, psycopg, sqlalchemy]
     guide:
       belongs: everything that works with no extra installed.
-      excludes: any optional dependency.
+      excludes: any driver or framework, and whatever `pyproject.toml` has only through an extra.
       thumb: it passes after a bare install.
       example: a second entry with the same title is refused.
   interface:
@@ -36,7 +37,9 @@ layers:
     guide:
       belongs: what users reach through an optional framework, marked with that framework.
       excludes: business rules.
-      thumb: begin the file with `importorskip`.
+      thumb: >-
+        the marker skips it without its framework, and `importorskip` does so for the file's
+        imports. A new framework gets a marker of its name, and a place in the layer's `frameworks`.
       example: a duplicate title answers 409.
   contract:
     path: tests/test_contract
@@ -50,7 +53,9 @@ layers:
     path: tests/test_benchmarks
     marks: [benchmark]
     guide:
-      belongs: the pipeline offline on fakes, and on real data through the `dataset` fixture.
+      belongs: >-
+        the pipeline offline on fakes, on its real parts as `smoke`, and on real data through the
+        `dataset` fixture.
       excludes: downloads outside that fixture.
       thumb: using `dataset` makes a test `live`; mark integrity checks `slow` as well.
       example: a search for a word finds these results, in this order.
@@ -114,6 +119,17 @@ boundaries:
   core:
     path: "src/{{ package_name }}/core"
     forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+
+editions:
+  4:
+    layers:
+      core:
+        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+        forbid_extras: true
+      interface: {frameworks: [fastapi]}
+      fakes: {forbid_extras: true}
+    boundaries:
+      core: {forbid_imports: *drivers}
 
 changes:
   logic that needs no extra: "`test_core`"

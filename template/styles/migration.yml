@@ -29,7 +29,7 @@ layers:
     file_names: [test_*_declaration.py]
     guide:
       belongs: types, schemas, decorators, validation and serialisation.
-      excludes: the runtime, even imported lazily or through a helper.
+      excludes: the runtime or any other driver or framework, even imported lazily or through a helper.
       thumb: it would pass if the runtime had never been written.
       example: a title of only spaces is refused.
   contract:
@@ -39,7 +39,7 @@ layers:
     file_names: [test_*_contract.py]
     guide:
       belongs: "the public facade: import locations, signatures, behaviour and error messages."
-      excludes: the runtime, and private names.
+      excludes: the runtime, private names, and any driver or framework in a test of `core` alone.
       thumb: a user's code would break if it failed.
       example: without the runtime, the ImportError names the extra to install.
   adapter:
@@ -49,7 +49,9 @@ layers:
     guide:
       belongs: conformance to the protocols, and the results that the bridge gives.
       excludes: anything that could pass without the runtime and is not a contract's fake half.
-      thumb: take the `runtime` fixture, or call `importorskip`, so that it skips without it.
+      thumb: >-
+        it skips without the runtime. Call `importorskip` above the file's imports, or take the
+        `runtime` fixture before any database fixture and import inside the test.
       example: the real repository and the fake list the newest entry first.
   fakes:
     path: tests/fakes
@@ -83,6 +85,7 @@ suites:
   adapter:
     select: adapter and not (slow or smoke or live)
     roles: [contract, integration]
+    extras: both
     coverage: true
     compose: also
     heavy: true
@@ -100,12 +103,25 @@ layout:
   banned_words: [legacy]
   forbidden_paths: [tests/test_*.py, tests/unit, tests/integration]
 
+editions:
+  4:
+    layers:
+      declaration:
+        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+      adapter:
+        # With no adapter, the driver is only a tool of the tests, and always installed.
+        optional_imports: [{{ 'psycopg, ' if example or skeleton }}sqlalchemy, alembic]
+    boundaries:
+      core:
+        forbid_imports: *drivers
+        unit_tests: [tests/contract]
+
 changes:
   a type, a schema or a validation: "`declaration`"
   a public name, signature or message: "`contract`"
   how the runtime is called: "`adapter`"
   moving a file away for good: "no folder: add its old path to `forbidden_paths` in the policy"
-  retiring a word: "no folder: add it to `banned_words` in the policy"
+  retiring a word: "no folder: add it to `banned_words` in the policy, which covers public names and error messages"
 
 with_browser:
   roles: {browser: adapter/test_*_adapter.py}

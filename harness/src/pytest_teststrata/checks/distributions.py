@@ -126,7 +126,7 @@ def table(data: object, *keys: str) -> dict[str, Any]:
 
 def entries(value: object) -> list[dict[str, Any]]:
     """The tables in a value that may be one table, or a list of them."""
-    return [each for each in (value if isinstance(value, list) else [value]) if table(each)]
+    return list(filter(None, map(table, value if isinstance(value, list) else [value])))
 
 
 class Distributions:

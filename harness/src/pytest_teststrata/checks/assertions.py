@@ -35,7 +35,7 @@ def tests_without_assertions(project: Project) -> Iterator[Finding]:
         # A look ahead at the next edition must not tell it again under the other rule.
         foreseen = _was_unseen(function) and project.tables.edition < THOROUGH
         if mistakes and (foreseen or not (is_silent and silent > hollow)):
-            line, message = _reported(test, mistakes)
+            line, message = _reported(project, test, mistakes)
             yield Finding("hollow-test", path, line, f"{function.name} {message}", subject)
         elif is_silent:
             message = f"{function.name} asserts nothing"
@@ -67,9 +67,10 @@ def _was_unseen(test: Function) -> bool:
     return test.buried_raises or not test.names.isdisjoint({"skip", "xfail"})
 
 
-def _reported(test: Subject, mistakes: list[Mistake]) -> tuple[int, str]:
+def _reported(project: Project, test: Subject, mistakes: list[Mistake]) -> tuple[int, str]:
     """The first mistake that is not waived. A waiver at the `def` is for all of them."""
-    waivers = [w for w in waivers_in(test.source.text, True) if w.rule in RULES and not w.fault]
+    written = waivers_in(test.source.text, True)
+    waivers = [w for w in written if w.rule in RULES and w.holds(project.policy)]
 
     def waived(line: int) -> bool:
         return any(waiver.first <= line <= waiver.last for waiver in waivers)

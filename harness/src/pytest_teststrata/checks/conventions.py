@@ -10,6 +10,7 @@ from fnmatch import fnmatchcase
 from ..judging.findings import Finding
 from ..judging.waivers import waivers_in
 from ..policy.tables import Layer
+from .expiry import lapsed
 from .project import Project
 from .source import FunctionNode, Source, last_name
 
@@ -96,6 +97,8 @@ def bad_waivers(project: Project, source: Source) -> Iterator[Finding]:
     for waiver in waivers_in(source.text, python=True):
         if waiver.fault:
             yield Finding("bad-waiver", source.path, waiver.line, waiver.fault)
+        else:
+            yield from lapsed(project, source.path, waiver)
 
 
 def banned_words(project: Project, source: Source) -> Iterator[Finding]:

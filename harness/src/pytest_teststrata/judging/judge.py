@@ -10,7 +10,7 @@ from ..policy.loader import Policy
 from ..policy.rules import SINCE, SPLIT_FROM
 from . import baseline
 from .findings import Finding
-from .waivers import Written, waivers_in
+from .waivers import Written, has_ended, waivers_in
 
 if TYPE_CHECKING:
     import pytest
@@ -23,6 +23,11 @@ def name_of(item: pytest.Item) -> str:
     """A test's name within its file. The node id is other plugins' to change."""
     nodes = [node for node in item.listchain()[1:] if node.path == item.path]
     return "::".join(node.name for node in nodes[1:] or nodes)
+
+
+def _as_written(rule: str, mark: pytest.Mark) -> Written:
+    reason, until = str(mark.kwargs.get("reason") or ""), mark.kwargs.get("until")
+    return Written(rule, reason, 0, 0, 0, None if until is None else str(until), was_a_remark=True)
 
 
 class Judge:
@@ -101,14 +106,17 @@ class Judge:
     def _waived(self, finding: Finding, item: pytest.Item | None, callers: Iterable[Place]) -> bool:
         rules = (finding.rule, SPLIT_FROM.get(finding.rule, finding.rule))
         for mark in item.iter_markers("waive") if item else ():
-            if any(r in mark.args for r in rules) and str(mark.kwargs.get("reason") or "").strip():
+            if any(r in mark.args and _as_written(r, mark).holds(self.policy) for r in rules):
                 return True
         if any(
-            w.rule in rules and within(finding.path, [w.path]) for w in self.policy.tables.waivers
+            w.rule in rules and within(finding.path, [w.path]) and not has_ended(w, self.policy)
+            for w in self.policy.tables.waivers
         ):
             return True
         return any(
-            waiver.rule in rules and waiver.first <= line <= waiver.last and not waiver.fault
+            waiver.rule in rules
+            and waiver.first <= line <= waiver.last
+            and waiver.holds(self.policy)
             for path, line in [(finding.path, finding.line), *callers]
             for waiver in self._written_in(path)
         )

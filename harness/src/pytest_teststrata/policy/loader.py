@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import os
 import re
 import sys
@@ -32,6 +33,7 @@ class Policy:
         self.path = path
         self.harness = path.with_name("_harness")  # the vendored copy, or stubs for the package
         self.text = read_text(path) if text is None else text
+        self.today = datetime.date.today()  # before any test can freeze the clock
         self._resolved: dict[Path, Path] = {}
         # The tables as written, and then with each edition in force, under its keys.
         self.stages: dict[Keys, Tables] = {}

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import posixpath
 import re
 import types
@@ -36,7 +37,10 @@ def build(kind: Any, value: Any, keys: Keys = ()) -> Any:
     if origin in (Union, types.UnionType):
         return build(args[0], value, keys)  # TOML has no null, so this is the `X` of `X | None`
     if origin is tuple:
-        return tuple(build(args[0], item, keys) for item in _expect(list, value, keys))
+        return tuple(
+            build(args[0], item, (*keys, str(number)) if hasattr(args[0], "_fields") else keys)
+            for number, item in enumerate(_expect(list, value, keys), 1)
+        )
     if origin is dict:
         return {
             build(args[0], key, keys): build(args[1], item, (*keys, key))
@@ -56,9 +60,25 @@ def build(kind: Any, value: Any, keys: Keys = ()) -> Any:
             return re.compile(_expect(str, value, keys)).pattern
         except re.error as error:
             raise Misfit(keys, f"{value!r} is not a regular expression: {error}") from None
+    if kind is datetime.date:
+        try:
+            return day_from(value)
+        except ValueError as error:
+            raise Misfit(keys, str(error)) from None
     if hasattr(kind, "_fields"):
         return _record(kind, _expect(dict, value, keys), keys)
     return _expect(kind, value, keys)
+
+
+def day_from(value: object) -> datetime.date:
+    """A date, or its text. Only the ISO form is read, since 01/02/2027 may mean either of two."""
+    text = str(value).strip()
+    if not (parts := re.fullmatch(r"(\d{4})-(\d\d)-(\d\d)", text)):
+        raise ValueError(f"{text!r} is not a day of the form YYYY-MM-DD")
+    try:
+        return datetime.date(*map(int, parts.groups()))
+    except ValueError:
+        raise ValueError(f"{text!r} is not in the calendar; the form is YYYY-MM-DD") from None
 
 
 def _record(kind: Any, table: dict[str, Any], keys: Keys) -> Any:

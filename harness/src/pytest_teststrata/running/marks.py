@@ -92,7 +92,7 @@ class Marks:
             # A new marker could change what the repository's own -k or hooks select. So pytest
             # is told only of those that -m asks for; the harness itself goes by them all.
             self._shown = frozenset(markers_in(config.getoption("markexpr")))
-        config.addinivalue_line("markers", "waive(*rules, reason): exempt a test from rules")
+        config.addinivalue_line("markers", "waive(*rules, reason, until): exempt a test from rules")
         known = registered_markers(config)
         for name, marker in self.policy.tables.markers.items():
             if name not in known:

@@ -37,7 +37,9 @@ layers:
     forbid_private: true
     guide:
       belongs: what a note is, and what can be done with one.
-      excludes: building a dependency, or touching a private attribute.
+      excludes: >-
+        building a dependency or a `Mock()`, touching a private attribute, or importing a driver or
+        a framework into a test of `core` alone.
       thumb: take `service`, and the test runs once for each context.
       example: a dry run changes nothing, and a write does.
   search:
@@ -129,9 +131,24 @@ layout:
   errors_module: "src/{{ package_name }}/core/errors.py"
   case_files: ["*_cases.py"]
 
+editions:
+  4:
+    layers:
+{% for name in (['notes', 'search'] if example or not skeleton else []) + ['platform', 'clients', 'other'] %}
+      {{ name }}:
+        forbid_construction: [unittest.mock, "mock.*Mock", "*mocker.*Mock", "*mocker.create_autospec"]
+{% endfor %}
+    boundaries:
+      core:
+        forbid_imports: {% include 'template/partials/drivers.jinja' %}
+        unit_tests: [tests]
+    layout: {own_errors_only: true}
+
 changes:
   behaviour of a domain: that domain's folder, on injected fixtures
-  one more example of known behaviour: "a class in a `*_cases.py` file"
+  one more example of known behaviour: "a class under `@case(ID)`, in a `*_cases.py` file; some test must take that id"
+  a new way to fail: >-
+    its domain's folder; the source raises only the errors of `core/errors.py`, so add one there
   a new backend: "no new test: add a context to the fixture's parameters"
   a new domain: a new folder
 
@@ -142,3 +159,18 @@ checklist:
   - New tests take their dependencies from fixtures, and run in every context that applies.
   - Each manual case has a TODO that links its issue.
   - New errors are defined in `core/errors.py`.
+
+# No folder is named for them: a test that takes `page` is a browser test, in any domain.
+with_browser:
+  roles: {browser: clients}
+  layers: {browser: null}
+  markers:
+    browser: {only_on_parameters: true}
+  suites:
+    browser: {select: browser and not live, when: pull_request}
+  shared_suites:
+    external: {select: live and not credentialed}
+  layout:
+    forbidden_folders: [browser]
+  changes:
+    a page or its script: that domain's folder, on the fixture `page`

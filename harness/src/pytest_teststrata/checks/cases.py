@@ -16,7 +16,7 @@ from ..policy.files import InputError
 from ..running.extent import TEST_FILE
 from ..running.marks import Marks
 from .project import Project
-from .registrations import Registration, by_hand, decorated, is_case, top_level
+from .registrations import ADDERS, Registration, by_hand, decorated, is_case, top_level
 from .source import Source, last_name
 from .syntax import names_in
 
@@ -109,13 +109,12 @@ class Cases:
             excused.update(base for user in users for c in user.outline.classes for base in c.bases)
             excused.update(c.name for c in classes if self._registers_itself(c.bases))
             for node in top_level(source.tree.body):
-                if isinstance(node, ast.ClassDef) and node.name not in excused:
-                    if not (self._may_be_registered(source, node) or _is_a_helper(source, node)):
-                        message = f"{node.name} is not registered, so it never runs"
-                        subject = f"{source.path}::{node.name}"
-                        yield Finding(
-                            "unregistered-case", source.path, node.lineno, message, subject
-                        )
+                if not isinstance(node, ast.ClassDef) or node.name in excused:
+                    continue
+                if not (self._may_be_registered(source, node) or _is_a_helper(source, node)):
+                    message = f"{node.name} is not registered, so it never runs"
+                    subject = f"{source.path}::{node.name}"
+                    yield Finding("unregistered-case", source.path, node.lineno, message, subject)
 
     def _may_be_registered(self, source: Source, node: ast.ClassDef) -> bool:
         """By the decorator with its id, or by one of the project's that may stand for it."""
@@ -184,7 +183,8 @@ class Cases:
             for call, _ in source.calls:
                 name = source.resolve(call.func)
                 last, home = name.rpartition(".")[2], self._file_of(name, source)
-                if not home or home == source.path or last == "case" or last[:1].isupper():
+                fills = last == "case" or ADDERS.intersection(last.split("_"))
+                if not home or home == source.path or fills or last[:1].isupper():
                     continue
                 if last != "parameters" or unseen:
                     given = [*call.args, *(keyword.value for keyword in call.keywords)][:1]

@@ -84,9 +84,8 @@ def _foreign_classes(origins: Origins, raised: Value, depth: int = 0) -> Iterato
         elif name := origins.outside(Value(node, file)):
             name = name.removeprefix("builtins.")
             built_in = getattr(builtins, name, None)
-            if isinstance(built_in, type) and issubclass(built_in, BaseException):
-                yield name
-            elif "." in name and ERROR_CLASS.fullmatch(name.rpartition(".")[2]):
+            imported = "." in name and ERROR_CLASS.fullmatch(name.rpartition(".")[2])
+            if imported or (isinstance(built_in, type) and issubclass(built_in, BaseException)):
                 yield name
 
 
@@ -162,9 +161,8 @@ def _own_words(error: ast.ClassDef) -> Iterator[tuple[ast.stmt, list[ast.expr]]]
         for node in ast.walk(method):
             if isinstance(node, ast.Return) and node.value and method.name == "__str__":
                 yield node, [node.value]
-            elif isinstance(node, ast.Expr) and isinstance(node.value, ast.Call):
-                if last_name(node.value) == "__init__":  # its own parameters show where it is built
-                    yield node, _arguments(node.value)
+            elif isinstance(node, ast.Expr) and last_name(node.value) == "__init__":
+                yield node, _arguments(node.value)
 
 
 def _texts(origins: Origins, value: Value, seen: set[ast.AST]) -> Iterator[str]:

@@ -191,7 +191,8 @@ class Origins:
 
     def _results(self, call: ast.Call, file: File, trail: list[Value]) -> list[Value] | None:
         if isinstance(call.func, ast.Attribute) and call.func.attr == "get" and call.args:
-            if entries := self._entries(Value(call.func.value, file), call.args[0], trail):
+            entries = self._entries(Value(call.func.value, file), call.args[0], trail)
+            if entries:
                 return entries + [Value(default, file) for default in call.args[1:]]
         found = []
         for function, home in self._follow(Value(call.func, file), list(trail)):

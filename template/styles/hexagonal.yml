@@ -170,3 +170,10 @@ judgement:
   - Use a fake to check state, and a mock only to check an interaction.
   - Compile statements with the Postgres dialect, and assert on fragments and bound values.
   - Nothing under `unit` stands in for Postgres with an emulator.
+
+with_browser:
+  roles: {browser: e2e/browser}
+  layers:
+    browser: {path: tests/e2e/browser}
+  changes:
+    a page or its script: "`e2e/browser`"

@@ -12,10 +12,11 @@ from ..judging.findings import Finding
 from ..policy.files import within
 from .modules import Modules
 from .project import THOROUGH, Project, fits, has_wildcard, matches, wildcard
+from .tested import UnitTests
 
 
 def forbidden_imports(project: Project) -> Iterator[Finding]:
-    areas, modules = [], Modules(project)
+    areas, of_unit_tests, modules = [], [], Modules(project)
     by_layer: dict[str | None, set[str]] = {}
     for path in filter(project.is_test_side, project.outlines):
         by_layer.setdefault(project.policy.layer_of(path), set()).add(path)
@@ -30,11 +31,20 @@ def forbidden_imports(project: Project) -> Iterator[Finding]:
         exempt = {path for path in project.outlines if within(path, boundary.exclude)}
         title = f"the boundary {name}"
         areas.append(Area(modules, title, inside - exempt, boundary.forbid_imports, exempt))
+        if boundary.unit_tests:
+            files = set(UnitTests(modules, boundary).files())
+            area = Area(
+                modules, f"{title}, also in its unit tests,", files, boundary.forbid_imports
+            )
+            area.closed |= inside | exempt
+            of_unit_tests.append(area)
     told = set()
     for area in areas:
         for finding in area.findings():
             told.add((finding.subject, finding.line))
             yield finding
+    for area in of_unit_tests:  # their layer may forbid the same
+        yield from (each for each in area.findings() if (each.subject, each.line) not in told)
     for area in areas:  # several may share a package
         for finding in area.findings_in_shared_packages():
             if (finding.subject, finding.line) not in told and project.policy.admits(THOROUGH):

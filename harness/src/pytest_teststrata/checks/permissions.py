@@ -7,8 +7,12 @@ from collections.abc import Iterator
 from ..judging.findings import Finding
 from ..judging.judge import Judge
 from ..running.marks import Marks
+from ..running.overreach import overreaching
 from .project import Project
 
 
 def forbidden_permissions(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
-    yield from ()
+    """Every run refuses such tests. Here they are also held to the demands of a later edition."""
+    for item, finding in overreaching(project.policy, marks, judge):
+        if judge.level(finding, item):  # a waiver on one parameter is seen only on the item
+            yield finding

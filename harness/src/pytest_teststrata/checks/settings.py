@@ -78,6 +78,7 @@ def _settings(
         yield ("boundaries", name, "path"), [boundary.path], bounded
         yield ("boundaries", name, "forbid_imports"), boundary.forbid_imports, names.imported
         yield ("boundaries", name, "exclude"), boundary.exclude, paths.python
+        yield ("boundaries", name, "unit_tests"), boundary.unit_tests, paths.tests
     layout = tables.layout
     yield ("layout", "never_collect"), layout.never_collect, paths.anything
     yield ("layout", "forbidden_paths"), layout.forbidden_paths, paths.forbidden

@@ -136,7 +136,7 @@ class Isolation(Witness):
     def _allowed_at_import(self, file: str) -> frozenset[str]:
         """Never the network: every file is imported, even when -m leaves its tests out."""
         path = self.policy.relative(file)
-        if self.policy.layer_of(path) is None:
+        if (layer := self.policy.layer_of(path)) is None:
             return PERMISSIONS - {"network"}
         marks = set(self.policy.folder_marks(path))
         try:
@@ -144,4 +144,7 @@ class Isolation(Witness):
             marks.update(n.attr for n in module_marks(tree) if isinstance(n, ast.Attribute))
         except (InputError, SyntaxError):
             pass
-        return self.policy.permissions(self.policy.implied(marks)) - {"network"}
+        allowed = self.policy.permissions(self.policy.implied(marks)) - {"network"}
+        if self.policy.level("forbidden-permission") == "error":
+            return allowed.difference(self.policy.tables.layers[layer].forbid_permissions)
+        return allowed

@@ -14,6 +14,7 @@ from ..policy.loader import markers_in
 from .admission import Admission
 from .extent import Extent
 from .marks import Marks, Profile, registered_markers, selector
+from .overreach import overreaching
 
 
 class Selection:
@@ -103,7 +104,7 @@ class Selection:
         if self.suite and not session.items:
             self.outcomes.facts["empty_suite"] = self._is_empty(selector(self.suite.select))
         refused: dict[pytest.Item, list[Finding]] = {}
-        misfits = list(self._misfits())
+        misfits = [*self._misfits(), *overreaching(self.policy, self.marks, self.judge)]
         running = set(session.items) if misfits and not self.outcomes.checking_only else set()
         for item, finding in misfits:
             if item in running and self.judge.level(finding, item) == "error":

@@ -4,7 +4,7 @@
   ('graph', 'by_links', 'ByLinks', 'graph'),
 ] | selectattr(0, 'in', ports) | list %}
 errors:
-  InvalidNoteError: A title, body or page size breaks a rule.
+  InvalidNoteError: A title, body{{ ', label' if has.labels }} or page size breaks a rule.
   DuplicateNoteError: Another note has this title or id.
   NoteNotFoundError: No note has this id.
 {% if 'export' in profile.roles %}

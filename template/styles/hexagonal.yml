@@ -15,6 +15,7 @@ roles:
   db_adapter: unit/adapters/db
   http_adapter: unit/adapters/http
   e2e: e2e
+  labels: e2e
   fake: fakes
   contract: utils/contracts
   integration_of_tools: utils/contracts
@@ -80,7 +81,7 @@ layers:
     guide:
       belongs: the running application on the real, migrated database, as a black box.
       excludes: any import of the package.
-      thumb: it needs a real transaction, constraint or race.
+      thumb: it needs a real transaction, a race, a foreign key, `ON CONFLICT` or JSONB.
       example: a batch that fails halfway leaves nothing behind.
   utils:
     path: tests/utils
@@ -169,6 +170,7 @@ changes:
 judgement:
   - Use a fake to check state, and a mock only to check an interaction.
   - Compile statements with the Postgres dialect, and assert on fragments and bound values.
+  - Each foreign key, `ON CONFLICT` and JSONB query has a test in `e2e` that fails without it.
   - Nothing under `unit` stands in for Postgres with an emulator.
 
 with_browser:

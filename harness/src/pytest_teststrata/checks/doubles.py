@@ -9,8 +9,9 @@ from functools import lru_cache
 
 from ..judging.findings import Finding
 from ..policy.tables import Layer
+from .helpers import functions_of, reached, support_files
 from .project import THOROUGH, Project, fits, has_wildcard, matches, wildcard
-from .source import Source
+from .source import Function, Source
 
 MOCK = re.compile(
     r"(unittest\.mock|mock|\w*mocker)\.(\w*Mock|patch(\.(object|multiple))?|create_autospec"
@@ -18,6 +19,8 @@ MOCK = re.compile(
 )
 FACTORY = re.compile(r"(create|build|make)_\w+|connect")
 CLASS = re.compile(r"[A-Z]\w*(?<!Error)(?<!Exception)")
+RENAMING = re.compile(r"(?m)^ *(\w+) = (\w+)([\w.]*) *(?:#.*)?$")
+ROUNDABOUT = 4  # the edition since which a subclass, a second name and a helper are followed
 Matcher = Callable[[str, "tuple[str, ...]"], "str | None"]
 
 
@@ -25,16 +28,79 @@ def construction(project: Project, source: Source, layer: Layer) -> Iterator[Fin
     prefixes = layer.forbid_construction
     if not prefixes or source.path.endswith("conftest.py"):
         return
-    classes = _classes_under(project, prefixes, matches)
-    for call, function in source.calls:
+    for call, function, name, edition in _constructions(project, source, prefixes):
         if function.fixture and layer.fixtures_may_construct:
             continue
-        name = source.resolve(call.func)
-        if _builds(name, classes, matches(name, prefixes)) or (
-            _builds_too(project, name, prefixes) and project.policy.admits(THOROUGH)
-        ):
+        if project.policy.admits(edition):
             message, subject = f"constructs {name}", source.subject(function, name)
             yield Finding("forbidden-construction", source.path, call.lineno, message, subject)
+
+
+def construction_elsewhere(project: Project) -> Iterator[Finding]:
+    """By a helper in a file that may construct, or by a factory of the source."""
+    for name, layer in project.tables.layers.items():
+        builders = _builders(project, layer.forbid_construction)
+        for start in functions_of(project, name) if builders else ():
+            path, function = start
+            if path.endswith("conftest.py") or (function.fixture and layer.fixtures_may_construct):
+                continue
+            for helper_path, helper in reached(project, start):
+                built = builders.get((helper_path, helper.line))
+                if built and helper_path != path and project.policy.admits(ROUNDABOUT):
+                    message = f"constructs {built}, through {helper.name} of {helper_path}"
+                    subject = f"{path}::{function.owner}{function.name} {built}"
+                    yield Finding("forbidden-construction", path, function.line, message, subject)
+                    break
+
+
+def _builders(project: Project, prefixes: tuple[str, ...]) -> dict[tuple[str, int], str]:
+    """What each such function builds, by its file and line."""
+    if not prefixes:
+        return {}
+    classes = {name for _, name in _classes_under(project, prefixes, fits)}
+    found = {
+        (path, function.line): function.result
+        for path, outline in project.outlines.items()
+        if project.is_source(path)
+        for function in outline.functions
+        if not function.owner and function.result in classes & function.called
+        if not (FACTORY.fullmatch(function.name) and fits(outline.module, prefixes))
+    }
+    for source in support_files(project):
+        layer = project.tables.layers.get(project.policy.layer_of(source.path) or "")
+        is_held = layer and set(prefixes) <= set(layer.forbid_construction)
+        if source.path.endswith("conftest.py") or not is_held:  # else it has its own finding
+            for _, function, name, _ in _constructions(project, source, prefixes):
+                found[source.path, function.line] = name
+    return found
+
+
+def _constructions(
+    project: Project, source: Source, prefixes: tuple[str, ...]
+) -> Iterator[tuple[ast.Call, Function, str, int]]:
+    """Each call that builds what the prefixes name, and the edition since which that is seen."""
+    classes, other_names = _classes_under(project, prefixes, matches), _other_names(source)
+    for call, function in source.calls:
+        name = source.resolve(call.func)
+        if _builds(name, classes, matches(name, prefixes)):
+            yield call, function, name, 1
+        elif _builds_too(project, name, prefixes):
+            yield call, function, name, THOROUGH
+        else:
+            is_partial = name == "functools.partial" and call.args
+            for meant in (
+                [source.resolve(call.args[0])] if is_partial else other_names.get(name, ())
+            ):
+                if _builds_too(project, meant, prefixes):
+                    yield call, function, meant, ROUNDABOUT
+
+
+def _other_names(source: Source) -> dict[str, tuple[str, ...]]:
+    """The bases of each class of the file, and the class behind each `Name = Class`."""
+    found = {each.name: each.parents for each in source.outline.classes}
+    for name, start, rest in RENAMING.findall(source.text):
+        found[name] = (source.aliases.get(start, start) + rest,)
+    return found
 
 
 def _builds(name: str, classes: frozenset[tuple[str, str]], entry: str | None) -> bool:

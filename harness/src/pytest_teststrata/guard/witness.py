@@ -9,7 +9,7 @@ import sys
 import tempfile
 import threading
 import weakref
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import lru_cache
 from os.path import realpath
@@ -89,6 +89,8 @@ class Witness:
         self._owners = weakref.WeakKeyDictionary()
         self._paused = threading.local()
         self._others: list[Witness] = []
+        # Hears what a test does and is allowed to, outside the set-up of shared fixtures.
+        self.onlooker: Callable[[str, str], None] | None = None
 
     def share_with(self, other: Witness) -> None:
         """Let another witness of the same run know what this one is told."""
@@ -149,6 +151,8 @@ class Witness:
     def touch(self, permission: str, what: str) -> None:
         scope = self.scope
         if scope and permission in scope.allowed and not self.building:
+            if self.onlooker and not getattr(self._paused, "on", False):
+                self.onlooker(permission, what)
             return
         worker, start = tasks.current_worker(), tasks.present()
         owner = self._owners.get(worker) if self._owners else None

@@ -20,7 +20,9 @@ from .extent import Extent, Finish
 from .golden_files import checksum, file_of, read, unused_files, users_of_files
 from .golden_matches import Matches
 from .golden_places import FOLDER
+from .golden_queries import MARKER, Query, driving_file, is_unanswered, parametrize, query_in
 from .golden_records import load, record_of
+from .golden_required import Required
 from .golden_values import Unrecordable
 
 SCORES = frozenset({"score", "similarity", "distance", "relevance", "confidence"})
@@ -34,6 +36,14 @@ class Golden:
         self._item = item
         self._used = False
         self._names: set[str | None] = set()
+
+    @property
+    def query(self) -> str:
+        """That of the file which drives this test; see the marker `golden_files`."""
+        __tracebackhide__ = True
+        if not (given := self._files.query_of(self._item)):
+            raise TypeError(f'golden.query needs a marker such as {MARKER}("queries/*.json")')
+        return given.query
 
     def match(self, value: object, name: str | None = None, *, category: str = "") -> None:
         """Compare text, or any value that is made of data, with its golden file.
@@ -49,18 +59,29 @@ class Golden:
             raise TypeError(f"golden.match: {error}") from None
         again = name in self._names
         self._names.add(name)
+        self._files.compared.add(self._item)
         with self._files.guard.paused():
             self._files.matches.compare(self._item, name, actual, again)
 
     def check(
         self,
         *,
-        query: str,
-        description: str,
+        query: str | None = None,
+        description: str | None = None,
         nodes: Iterable[Mapping[str, object]],
         category: str = "",
     ) -> None:
-        """Compare the results of a query, in order, with this test's golden file."""
+        """Compare the results of a query, in order, with this test's golden file.
+
+        A test that a file drives gives only `nodes`.
+        """
+        __tracebackhide__ = True
+        if given := self._files.query_of(self._item):
+            if query not in (None, given.query) or description is not None or category:
+                raise TypeError("golden.check takes only `nodes` in a test that a file drives")
+            query, description, category = given
+        elif query is None or description is None:
+            raise TypeError(f"golden.check needs `query` and `description`, or the marker {MARKER}")
         actual = {
             "format": 1,
             "category": category,
@@ -70,6 +91,7 @@ class Golden:
             "expected_nodes": json.loads(json.dumps(list(map(_node, nodes)), default=_no)),
         }
         again, self._used = self._used, True
+        self._files.compared.add(self._item)
         with self._files.guard.paused():
             self._files.compare(self._item, actual, again)
 
@@ -91,6 +113,16 @@ class GoldenFiles:
         self.matches = Matches(extent, table.path)
         self._users: dict[str, list[pytest.Item]] = {}  # by the file of `golden.check`
         self._checkers: dict[str, list[pytest.Item]] = {}  # without those that only match
+        self.compared: set[pytest.Item] = set()
+
+    def pytest_configure(self, config: pytest.Config) -> None:
+        line = f"{MARKER}(*patterns): run once for each of these golden files, on its query"
+        config.addinivalue_line("markers", line)
+        if any(layer.require_golden for layer in self.policy.tables.layers.values()):
+            config.pluginmanager.register(Required(self.outcomes, self.compared))
+
+    def pytest_generate_tests(self, metafunc: pytest.Metafunc) -> None:
+        parametrize(metafunc)
 
     @pytest.fixture
     def golden(self, request: pytest.FixtureRequest) -> Golden:
@@ -99,6 +131,19 @@ class GoldenFiles:
             advice = "move this one there, or widen `path` under [golden] in the policy"
             pytest.fail(f"golden tests belong in {self.table.path}: {advice}", pytrace=False)
         return Golden(self, request.node)
+
+    def query_of(self, item: pytest.Item) -> Query | None:
+        """None unless a file drives the test."""
+        if not (path := driving_file(item)):
+            return None
+        try:
+            with self.guard.paused():
+                return query_in(path)
+        except InputError as error:
+            finding = Finding("golden-edited", self.policy.relative(path), error.line, error.cause)
+        self.outcomes.fail(item, finding)
+        # The rule is off or only warns, and yet the test has nothing to run on.
+        pytest.fail(f"{finding.path} {finding.message}", pytrace=False)
 
     def compare(self, item: pytest.Item, actual: dict[str, Any], again: bool) -> None:
         path, judge = file_of(item), self.outcomes.judge
@@ -121,11 +166,17 @@ class GoldenFiles:
         try:
             expected = read(path)
         except InputError as error:
-            return Finding("golden-edited", shown, error.line, error.cause)
+            return self._unreadable(path, error)
         if checksum(expected) == checksum(actual):
             return None
         diff = difflib.unified_diff(_rows(expected), _rows(actual), "golden", "now", lineterm="")
         return Finding("golden-mismatch", shown, 1, "the results changed", detail="\n".join(diff))
+
+    def _unreadable(self, path: Path, error: InputError) -> Finding:
+        shown = self.policy.relative(path)
+        if is_unanswered(path):
+            return Finding("golden-missing", shown, 1, "this query has no results yet")
+        return Finding("golden-edited", shown, error.line, error.cause)
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         self._users = users_of_files(self.marks)
@@ -197,9 +248,11 @@ class GoldenFiles:
                 yield self.outcomes.judge.about(others[0], "golden-clash", f"shares {shown}")
             if path.exists():
                 try:
+                    if driving_file(item):
+                        query_in(path)
                     read(path)
                 except InputError as error:
-                    yield Finding("golden-edited", shown, error.line, error.cause)
+                    yield self._unreadable(path, error)
             elif self.marks.profile_of(item).marks.isdisjoint({"skip", "skipif", "xfail"}):
                 yield Finding("golden-missing", shown, 1, "this golden file does not exist")
         categories = self._categories(unused) if self.table.minimum else Counter()

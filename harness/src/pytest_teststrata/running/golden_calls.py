@@ -26,6 +26,7 @@ class Calls(NamedTuple):
     computes: bool = False  # some name is not written out
     varies: bool = False  # and another machine may come to other names
     passed_on: bool = True  # other code gets the fixture, and may do anything with it
+    ignores: bool = False  # neither the test nor its fixtures name it
 
 
 class Reader:
@@ -42,7 +43,7 @@ class Reader:
         if key not in self._known:
             self._known[key] = self._read(*key)
         calls = self._known[key]
-        return calls._replace(passed_on=True) if _fixtures_get_it(item) else calls
+        return calls._replace(passed_on=True, ignores=False) if _fixtures_get_it(item) else calls
 
     def _read(self, file: str, line: int, name: str) -> Calls:
         if file not in self._trees:
@@ -86,6 +87,7 @@ def _calls_in(test: ast.FunctionDef | ast.AsyncFunctionDef, tree: ast.Module) ->
         computes=bool(computed),
         varies=not settled.issuperset(computed),
         passed_on=not mentions or mentions > len(checks) + len(matches),
+        ignores=not mentions and not any(ast.unparse(c.func) == "locals" for c in calls),
     )
 
 

@@ -15,6 +15,7 @@ from ..judging.judge import name_of
 from ..policy.files import InputError, read_text, within
 from .absent import has_fixed_cases, text_of
 from .extent import Extent
+from .golden_queries import driving_file, is_unanswered, may_be_driving
 from .marks import Marks
 
 PREFIX = re.compile(r"(^|(?<=::))test_")
@@ -39,6 +40,8 @@ def read(path: Path) -> dict[str, Any]:
 
 def file_of(item: pytest.Item) -> Path:
     """Beside the test and named after it: `test_by_title[short]` has by_title-short.json."""
+    if driving := driving_file(item):
+        return driving
     path = item.path.with_name(f"{_stem(own_name(item))}.json")
     # A file that was named after the node id, as a plugin had changed it, stays the test's.
     by_id = path.with_name(f"{_stem(item.nodeid.partition('::')[2])}.json")
@@ -85,7 +88,9 @@ def unused_files(extent: Extent, folder: str, users: Container[str]) -> tuple[li
     policy = extent.policy
     files = sorted((policy.root / folder).rglob("*.json"))
     spare = [path for path in files if policy.relative(path).lower() not in users]
-    spare = list(filter(_is_golden, spare))
+    # Where files drive tests, a new one that lies in the wrong place would never run.
+    drives = bool(spare) and any(map(driving_file, extent.marks.tests)) and policy.edition >= 4
+    spare = [path for path in spare if _is_golden(path) or (drives and is_unanswered(path))]
     # A module that was not collected in full may be the user of any file beside it.
     unknown = (
         [*extent.marks.unread, *extent.named_as_tests(folder) - extent.seen()] if spare else []
@@ -95,6 +100,9 @@ def unused_files(extent: Extent, folder: str, users: Container[str]) -> tuple[li
     for path in spare:
         shown = policy.relative(path)
         if shown.rpartition("/")[0] in beside or within(shown, unknown):
+            continue
+        if may_be_driving(extent, path, unknown):
+            doubtful.append(shown)
             continue
         here = [item for item in extent.marks.tests if _is_beside(item, path)]
         if named := [item for item in here if file_of(item).name.lower() == path.name.lower()]:

@@ -26,6 +26,12 @@ def plugins(guard: Isolation, source: str) -> Iterator[object]:
     for name in NAMES:
         if getattr(table, name):
             yield importlib.import_module(f"{__package__}.{name}")
+    if table.postgres and any(
+        each.require_clean_db for each in guard.policy.tables.layers.values()
+    ):
+        from .unclean import Unclean
+
+        yield Unclean(guard)
 
 
 def servers_of(config: pytest.Config) -> Servers:

@@ -1,0 +1,45 @@
+"""Fails a test of a layer with `require_clean_db` that is seen to use the database without it."""
+
+from __future__ import annotations
+
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from ..guard.isolation import Isolation
+
+DRIVERS = ("psycopg", "asyncpg")  # SQLite in a temporary folder is not what `clean_db` cleans
+
+
+class Unclean:
+    def __init__(self, guard: Isolation) -> None:
+        self.guard = guard
+        self._user: pytest.Item | None = None
+        guard.onlooker = self._hear
+
+    def _hear(self, permission: str, what: str) -> None:
+        if permission == "database" and any(driver in what for driver in DRIVERS):
+            self._user = self.guard.running
+
+    # Only now, since the test may ask for the fixture by name at any time.
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_call(self, item: Any) -> Generator[None, None, None]:
+        try:
+            return (yield)
+        finally:
+            if self._user is item and self._lacks_clean_db(item):
+                outcomes = self.guard.outcomes
+                message = "used the database, and did not take clean_db"
+                with self.guard.paused():
+                    outcomes.charge(item, outcomes.judge.about(item, "unclean-database", message))
+                outcomes.prepare_to_fail(item.config)
+
+    def _lacks_clean_db(self, item: Any) -> bool:
+        # No public name tells the fixtures that a test has come to have while it ran.
+        taken = getattr(getattr(item, "_request", None), "_fixture_defs", ())
+        if "_test_database" not in taken or "clean_db" in taken:
+            return False
+        policy = self.guard.policy
+        layer = policy.layer_of(policy.relative(item.path))
+        return bool(layer and policy.tables.layers[layer].require_clean_db)

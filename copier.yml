@@ -19,20 +19,32 @@ _exclude:
   - __pycache__
   - .ruff_cache
   - |
+    {% set host = ci_host | default('github') %}
     {% if existing_project %}
+    {% set home = '.gitlab' if host == 'gitlab' else '.github/workflows' %}
     *
     !/{{ _copier_conf.answers_file }}
     !/{{ tests_dir }}/_harness/**
-    !/.github/workflows/teststrata*.yml
+    {% if host != 'none' %}
+    !/{{ home }}/teststrata*.yml
+    {% endif %}
     __pycache__
     .ruff_cache
-    {% set planned = 'jobs' in adopted_ci or 'suites' in adopted_ci %}
-    {% set deleted = _copier_operation == 'copy' and found.ours and 'test_workflow' not in _copier_conf.data and not (found.glob ~ '.github/workflows/teststrata.yml') | fileglob %}
+    {% set planned = 'jobs' in adopted_ci or ('suites' in adopted_ci and host == 'github') %}
+    {% set deleted = _copier_operation == 'copy' and found.ours and 'test_workflow' not in _copier_conf.data and not (found.glob ~ home ~ '/teststrata.yml') | fileglob %}
     {% if deleted or not (planned and test_workflow | default(true)) %}
-    /.github/workflows/teststrata.yml
+    /{{ home }}/teststrata.yml
     {% endif %}
     {% else %}
     /.github/workflows/teststrata.yml
+    /.gitlab/teststrata.yml
+    {% if host != 'github' %}
+    /.github
+    {% endif %}
+    {% if host != 'gitlab' %}
+    /.gitlab
+    /.gitlab-ci.yml
+    {% endif %}
     {% endif %}
   # A repository fresh from a hosting service has these two, and keeps them.
   - |
@@ -52,7 +64,7 @@ _tasks:
       - "{{ _copier_conf.src_path }}/hooks/run.py"
       - copied
       - "{{ _copier_conf.answers_file }}"
-      - "{{ {'given': _copier_conf.data | list, 'ask': not _copier_conf.defaults, 'again': found.ours, 'present': found.present} | to_json }}"
+      - "{{ {'given': _copier_conf.data | list, 'ask': not _copier_conf.defaults, 'again': found.ours, 'present': found.present, 'hosts': found.hosts} | to_json }}"
     when: "{{ _copier_operation == 'copy' }}"
 _migrations:
   - command:

@@ -40,7 +40,7 @@ def check(answers: Answers, fresh: bool) -> Iterator[tuple[str, list[Fault]]]:
         yield subject, [Fault(path, error.line, error.cause)]
         return
     yield subject, []
-    if policy.tables.suites or policy.tables.ci:
+    if policy.tables.ci or (policy.tables.suites and answers.values.get("ci_host") != "none"):
         yield "every suite has a workflow job, and the gate waits for all", list(_workflows(policy))
     if answers.adopted:
         return

@@ -9,6 +9,7 @@ import yaml
 from . import git, template
 
 DRAFT = "Copier automated commit for draft changes"
+OUR_WORKFLOWS = (".github/workflows/teststrata.yml", ".gitlab/teststrata.yml")
 
 
 class Answers:
@@ -87,7 +88,7 @@ class Answers:
         draft = self.pin
         commit = git.line("rev-parse", "HEAD~", cwd=template.ROOT)
         self.store("harness_pin", template.pin(self.values, commit))
-        for path in map(Path, ["pyproject.toml", ".github/workflows/teststrata.yml"]):
+        for path in map(Path, ["pyproject.toml", *OUR_WORKFLOWS]):
             if path.is_file():
                 path.write_bytes(path.read_bytes().replace(draft.encode(), self.pin.encode()))
 

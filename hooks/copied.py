@@ -3,19 +3,27 @@
 import difflib
 import re
 import shlex
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from . import branch, template, validate
+from . import branch, host, template, validate
 from .answers import Answers
 
 ALWAYS_OURS = ("src", "tests", "pyproject.toml", "docker-compose.test.yml")
 
 
 def after_copy(
-    answers: Answers, given: list[str], ask: bool, again: bool, present: list[str]
+    answers: Answers,
+    given: list[str],
+    ask: bool,
+    again: bool,
+    present: list[str],
+    hosts: Collection[str] = (),
 ) -> int:
-    """`given` names the answers passed as data; `present` what the folder held beforehand."""
+    """`given` names the answers passed as data.
+
+    `present` is what the folder held beforehand, and `hosts` whose CI files were among that.
+    """
     notes = [*_unknown_answers(given, answers), *answers.mend_version()]
     if not again and "default_branch" not in given:
         notes += branch.settle(answers, asked=ask)
@@ -29,6 +37,8 @@ def after_copy(
 
         return adopt(answers, ask, notes, given)
     theirs = [name for name in present if name not in ALWAYS_OURS]
+    if not again and "ci_host" not in given:
+        notes += host.settle(answers, ask, theirs, bool(hosts))
     files = [f for f in validate.project_files(answers) if f.partition("/")[0] not in theirs]
     result = validate.check(answers, files, fresh=not again)
     result.show()

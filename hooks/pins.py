@@ -6,13 +6,13 @@ from pathlib import Path
 
 from . import git
 from .adopt import dependency
+from .answers import OUR_WORKFLOWS
 
 # Prose tells of the past, and a lock file is its tool's to write.
 LEFT_ALONE = re.compile(
     r"\.(md|rst|lock)$|(^|/)(pylock\.|\.copier-answers|(?i:change|news|history))"
 )
 VERSION = re.compile(rb"(?<![\w.-])\d[\w.*+!-]*")
-OUR_WORKFLOW = ".github/workflows/teststrata.yml"
 
 
 def follow(old: str, new: str) -> Iterator[str]:
@@ -30,7 +30,7 @@ def follow(old: str, new: str) -> Iterator[str]:
         if after != before:
             Path(path).write_bytes(after)
         texts = [text for _, text in requirement.findall(after)]
-        listed |= bool(texts) and path != OUR_WORKFLOW
+        listed |= bool(texts) and path not in OUR_WORKFLOWS
         if texts and not new:
             yield f"Note: {path} still names {names[0]}. Remove it: the vendored copy runs instead."
         elif not all(_pins(text, new) or b"index" in text for text in texts):

@@ -21,7 +21,7 @@ from .answers import Answers
 
 LARGEST_SAVED = 2 * 1024 * 1024
 GENERATED_KINDS = (".py", ".toml", ".yml", ".json", ".md", ".http", ".mako", "")
-GENERATED_FOLDERS = ("src", "tests", ".github", ".githooks")
+GENERATED_FOLDERS = ("src", "tests", ".github", ".gitlab", ".githooks")
 
 
 def save_ignored(folder: Path) -> None:

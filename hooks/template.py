@@ -13,10 +13,10 @@ if TYPE_CHECKING:
 ROOT = Path(__file__).resolve().parent.parent
 
 
-def render(name: str, values: Mapping[str, Any]) -> bytes:
+def render(name: str, values: Mapping[str, Any], **settings: object) -> bytes:
     """One of the template's files, as Copier renders it."""
     file = _environment().get_template(name)
-    return file.render(values, _copier_conf={"src_path": ROOT}).encode()
+    return file.render(values, _copier_conf={"src_path": ROOT, **settings}).encode()
 
 
 def pin(answers: Mapping[str, Any], commit: str) -> str:

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import yaml
 
+from pytest_teststrata.ci import documents
 from pytest_teststrata.policy.files import InputError, read_source, read_text
 
 from . import agreement, template
@@ -55,12 +56,13 @@ def project_files(answers: Answers) -> list[str]:
         found = [*Path(answers.tests_dir, "_harness").rglob("*"), answers.path]
         found += [
             *Path(".github/workflows").glob("teststrata*"),
+            *Path(".gitlab").glob("teststrata*"),
             Path(answers.tests_dir, "policy.toml"),
         ]
         return sorted(p.as_posix() for p in found if p.is_file() and "__pycache__" not in p.parts)
     files = []
     for folder, folders, names in os.walk("."):
-        wanted = [n for n in folders if n[0] != "." or n in (".github", ".githooks")]
+        wanted = [n for n in folders if n[0] != "." or n in (".github", ".gitlab", ".githooks")]
         folders[:] = [
             n for n in wanted if n not in ("__pycache__", "node_modules", "site-packages")
         ]
@@ -120,10 +122,14 @@ def _syntax(path: str, kind: str, text: str) -> Iterator[Fault]:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 compile(text, path, "exec", dont_inherit=True)
+        elif kind == "YAML" and path.startswith(".gitlab"):  # with `!reference`, or a header
+            documents.load(Path(path), documents.gitlab_scalar)
         elif kind == "YAML":
             load_yaml(text)
         else:
             (json.loads if kind == "JSON" else template.parse_toml)(text)
+    except InputError as error:
+        yield Fault(path, error.line, error.cause)
     except (SyntaxError, ValueError, RecursionError, yaml.YAMLError) as error:
         cause = " ".join(str(error).split())
         lines = re.findall(r"line (\d+)", cause) or ["1"]

@@ -196,8 +196,14 @@ ports:
 ci_host:
   type: str
   help: Where does the CI run?
+  ask: "{{ not existing_project }}"
   choices: [github, gitlab, none]
-  default: github
+  # The hook also reads the remotes. Answers that lack the key are from before there was a choice.
+  default: "{{ 'gitlab' if found.hosts == ['gitlab'] and not found.ours else 'github' }}"
+  validator: >-
+    {% if ci_host == 'gitlab' and not (existing_project or found.ours) and (found.glob ~ '.gitlab-ci.yml') | fileglob %}
+    .gitlab-ci.yml exists and would be overwritten. Rename it, and name it under `include` in the new one.
+    {% endif %}
 
 python_min:
   type: str
@@ -231,7 +237,7 @@ ci_shards:
 
 weekly_update:
   type: bool
-  help: Add the workflow that proposes the template's updates each week?
+  help: Add the CI job that proposes the template's updates each week?
   ask: false
   # It can't refresh the lock file of an existing repository, which a new pin would outdate.
   default: "{{ found.ours or not (existing_project and harness == 'package') }}"

@@ -5,19 +5,19 @@ import shutil
 import sys
 from pathlib import Path
 
-from .. import git, validate
+from .. import git, host, validate
 from ..answers import Answers
 from . import (
     conftest,
     dependency,
     enforcement,
     exemptions,
+    gitlab,
     layers,
     placing,
     policy,
     starts,
     switch,
-    workflow,
 )
 from .runner import Runner, detect
 from .survey import Survey, SurveyError
@@ -134,9 +134,11 @@ def _remove_rendered(answers: Answers) -> None:
     """Copier rolls nothing back. The questions made sure that none of these was there before."""
     harness = Path(answers.tests_dir, "_harness")
     shutil.rmtree(harness, ignore_errors=True)
-    for path in [answers.path, *Path(workflow.PATH).parent.glob("teststrata*.yml")]:
+    gitlab.disconnect()
+    homes = list(map(Path, host.FOLDERS.values()))
+    for path in [answers.path, *(path for home in homes for path in home.glob("teststrata*.yml"))]:
         path.unlink(missing_ok=True)
-    for folder in [*harness.parents, *Path(workflow.PATH).parents]:
+    for folder in [*harness.parents, *homes, Path(".github")]:
         with contextlib.suppress(OSError):
             if folder != Path():
                 folder.rmdir()

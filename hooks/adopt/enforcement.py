@@ -8,26 +8,28 @@ from pathlib import Path
 
 from pytest_teststrata.ci.read import read
 
-from .. import git, template
+from .. import git, host, template
 from ..answers import Answers
-from . import config, declared, dependency, install, own_ci, starts, workflow
+from . import config, declared, dependency, gitlab, install, own_ci, starts, workflow
 from .runner import Runner, detect
 from .survey import Survey
 
-WEEKLY = ".github/workflows/teststrata-update.yml"
+TESTS, UPDATES = "teststrata.yml", "teststrata-update.yml"
+WEEKLY = host.path("github", UPDATES).as_posix()
 NO_WEEKLY_UPDATE = (
     "No weekly update workflow was added. To get it: copier update -d weekly_update=true"
 )
 ASK = "copier update -d test_workflow=true"
+NO_HOST = "No workflow was added, since ci_host is none. Add -d ci_host=github, or gitlab."
 
 
 def settle(answers: Answers, survey: Survey, runner: Runner, given: list[str]) -> list[str]:
     """Stores the decisions, and returns what to tell. `given` names the user's own answers."""
     own = own_ci.OwnCI(survey.pipeline, survey.option_prefix)
-    elsewhere = own_ci.host_elsewhere(survey.pipeline)
+    elsewhere = _settle_host(answers, survey, given)
     found = starts.find(survey, runner)
     has_tests = found[0].tests or any(word.startswith("--doctest") for word in survey.addopts)
-    if "test_workflow" not in given:
+    if "test_workflow" not in given or elsewhere:
         answers.store("test_workflow", bool(has_tests and not (own.exists or elsewhere)))
     answers.store("adopted_ci", {"prefix": survey.option_prefix})
     command = " && ".join(start.command() for start in found)
@@ -48,14 +50,14 @@ def settle(answers: Answers, survey: Survey, runner: Runner, given: list[str]) -
     if answers.pin and own.exists:
         told.append(dependency.how_ci_gets_it(answers.pin, own.installers()))
 
-    if elsewhere and "weekly_update" not in given:
-        answers.store("weekly_update", False)
-        _remove(Path(WEEKLY))
+    if elsewhere:
         told.append(
             f"No weekly update workflow was added: {elsewhere}. Run `copier update` yourself."
         )
     elif not answers.values["weekly_update"]:
         told.append(NO_WEEKLY_UPDATE)
+    if host.of(answers) == "gitlab":
+        told += gitlab.connect()
     if git.line("rev-parse", "--show-prefix") and any(
         map(Path.exists, map(Path, (WEEKLY, workflow.PATH)))
     ):
@@ -63,15 +65,57 @@ def settle(answers: Answers, survey: Survey, runner: Runner, given: list[str]) -
     return told
 
 
+def _settle_host(answers: Answers, survey: Survey, given: list[str]) -> str:
+    """Corrects the default, and what Copier wrote for it. Returns why we add no CI, if so."""
+    why, rendered = "you asked for none", host.of(answers)
+    if "ci_host" not in given:
+        why, found = own_ci.host_elsewhere(survey.pipeline), own_ci.ci_host(survey.pipeline)
+        asks = any(
+            answers.values.get(name) for name in {"test_workflow", "weekly_update"} & {*given}
+        )
+        # Who asks for a workflow on a host that we can't name knows it to be a GitHub.
+        answers.store("ci_host", "github" if asks and found == "none" else found)
+    chosen = host.of(answers)
+    if chosen != rendered:
+        _remove(host.path(rendered, UPDATES))
+        if chosen != "none" and answers.values["weekly_update"]:
+            _render(answers, UPDATES)
+    return why if chosen == "none" else ""
+
+
+def _render(answers: Answers, name: str) -> Path:
+    """As Copier will on the next update."""
+    path = host.path(host.of(answers), name)
+    source = f"{{% if weekly_update %}}{name}{{% endif %}}" if name == UPDATES else name
+    source = f"template/project/{path.parent.as_posix()}/{source}.jinja"
+    text = template.render(source, answers.values, answers_file=answers.path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text)
+    return path
+
+
 def after_update(answers: Answers) -> Iterator[str]:
-    """Completes a change of `test_workflow`, or of `harness`."""
+    """Completes a change of `test_workflow`, `ci_host` or `harness`."""
     if not answers.adopted:
         return
     before = answers.committed()
     asked = answers.values["test_workflow"] and not before.get("test_workflow", True)
-    if asked and not Path(workflow.PATH).exists():
+    now, was = host.of(answers), before.get("ci_host", "github")
+    moved = (
+        now != was
+        and answers.values["test_workflow"]
+        and "jobs" not in answers.values["adopted_ci"]
+    )
+    if now == "none":
+        yield from [NO_HOST] * asked
+    elif (asked or moved) and not host.path(now, TESTS).exists():
         survey = Survey(answers.tests_dir)
         yield from _add_workflow(answers, survey, detect(survey))
+    more = asked or (answers.values["weekly_update"] and not before.get("weekly_update", True))
+    if now == "gitlab" and (more or now != was):
+        yield from gitlab.connect()
+    if was == "gitlab" or now == "gitlab":
+        yield from gitlab.dangling()
     if answers.pin and not before.get("harness_pin"):
         own = own_ci.OwnCI(read(Path.cwd()), "")
         yield from [dependency.how_ci_gets_it(answers.pin, own.installers())] * own.exists
@@ -80,17 +124,16 @@ def after_update(answers: Answers) -> Iterator[str]:
 def _add_workflow(answers: Answers, survey: Survey, runner: Runner) -> list[str]:
     jobs, notes = workflow.plan(survey, runner)
     answers.store("adopted_ci", {"prefix": survey.option_prefix, "jobs": jobs})
-    # As Copier will on the next update, now that the answers hold what was found.
-    text = template.render(f"template/project/{workflow.PATH}.jinja", answers.values)
-    Path(workflow.PATH).parent.mkdir(parents=True, exist_ok=True)
-    Path(workflow.PATH).write_bytes(text)
+    path = _render(answers, TESTS).as_posix()
     told = []
     for job in jobs:
         lines = filter(None, [*job["install"], job["prepare"], job["run"]])
-        told.append("\n    ".join([f"The job {job['name']} of {workflow.PATH} runs:", *lines]))
+        told.append("\n    ".join([f"The job {job['name']} of {path} runs:", *lines]))
     if runner.kind != "pytest":
         own = shlex.join(runner.words)
         told.append(f"That enforces nothing until you put `python -m pytest` in place of `{own}`.")
+    if host.of(answers) == "gitlab":
+        notes = [note.replace("`env:`", "`variables:`") for note in notes]
     return told + notes
 
 

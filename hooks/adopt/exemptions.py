@@ -81,7 +81,7 @@ def _for_pyright(survey: Survey, harness: str) -> str:
 
 def for_sdist_checks(survey: Survey, added: list[str]) -> Iterator[str]:
     """`added` are the new files. Those among the tests go wherever the other tests go."""
-    strays = [p for p in added if not within(p, [survey.tests_dir, ".github"])]
+    strays = [p for p in added if not within(p, [survey.tests_dir, ".github", ".gitlab"])]
     if _where(survey, "check[-_]sdist"):
         why = "check-sdist wants each file in the sdist, or listed"
         yield _extend(why, "tool.check-sdist.git-only", [*strays, ".gitattributes"])

@@ -14,7 +14,7 @@ from pytest_teststrata.commands.programs import OTHER_RUNNER
 from pytest_teststrata.commands.signs import names_tester
 from pytest_teststrata.commands.unknown import is_known
 
-from .. import git
+from .. import host
 
 CHECKERS = (
     r"\b(ruff|flake8|pylint|pyflakes|pycodestyle|black|isort|mypy|pyright|pre-commit(?! autoupdate)"
@@ -31,11 +31,8 @@ MOST = 4  # names in one line
 
 def host_elsewhere(pipeline: Pipeline) -> str:
     """Why the repository seems not to be on GitHub, or nothing."""
-    remotes = git.line("config", "--get-regexp", r"^remote\..*\.url$").split("\n")
-    urls = [line for line in remotes if line.startswith("remote.origin.")] or remotes
-    form = r"\S+ (?:[\w+]+://)?(?:[^/]*@)?(\w[\w-]*\.[\w.-]+)(?::|(?<=\w)/)"
-    hosts = [m[1].lower() for line in urls if ":" in line and (m := re.match(form, line))]
-    if any(re.search(r"github|\bghe\b", host) for host in hosts):
+    hosts = host.remotes()
+    if any(re.search(host.ON_GITHUB, name) for name in hosts):
         return ""
     # Copier has already written ours. A company's own GitHub can have any name.
     theirs = [p for p in pipeline.root.glob(".github/**/*") if p.is_file() and not _is_ours(p.name)]
@@ -43,6 +40,16 @@ def host_elsewhere(pipeline: Pipeline) -> str:
         return f"its remote is on {hosts[0]}"
     files = [p for p in (*pipeline.files, *_foreign(pipeline)) if ".github/" not in p]
     return f"its CI is in {files[0]}" if files and not theirs else ""
+
+
+def ci_host(pipeline: Pipeline) -> str:
+    """The answer that fits. A company's own GitLab can have any name, but has its file."""
+    if not host_elsewhere(pipeline):
+        return "github"
+    first = next(iter(host.remotes()), "")
+    has_file = (pipeline.root / ".gitlab-ci.yml").exists() or Path(".gitlab-ci.yml").exists()
+    on_gitlab = "gitlab" in first or (has_file and not re.search(OTHER_HOSTS, first))
+    return "gitlab" if on_gitlab else "none"
 
 
 class OwnCI:

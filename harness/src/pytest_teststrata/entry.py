@@ -27,7 +27,7 @@ VENDORED = HERE.name == "_harness"
 # An adopted repository's tests need not be a package, so its copy gets a name of its own.
 PACKAGE = __package__ or ("teststrata_harness" if VENDORED else HERE.name)
 
-TAKES_PATHS = re.compile(r"--[\w-]*(check-ran|findings-json)")  # with any `option_prefix`
+TAKES_PATHS = re.compile(r"--[\w-]*(check-ran|findings-\w+)")  # with any `option_prefix`
 
 
 def load(*fixture_modules: str) -> list[str]:

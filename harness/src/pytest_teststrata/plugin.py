@@ -48,6 +48,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "update-baseline": {**FLAG, "help": "record today's violations; later, drop mended ones"},
     "grow-baseline": {**FLAG, "help": "as --update-baseline, but record new violations too"},
     "findings-json": {"metavar": "FILE", "help": "also write the findings to a JSON file"},
+    "findings-gitlab": {"metavar": "FILE", "help": "also write them as a Code Quality report"},
 }
 
 _guards: list[Isolation] = []  # more than one only if a test runs pytest on another project
@@ -127,6 +128,10 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         from .running.shards import Shards
 
         yield Shards()
+    if any(layer.frameworks for layer in tables.layers.values()):
+        from .running.frameworks import Frameworks
+
+        yield Frameworks(marks)
     golden = None
     if tables.golden:
         from .running.golden import GoldenFiles

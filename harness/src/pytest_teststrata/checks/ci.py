@@ -15,6 +15,7 @@ from ..commands.unknown import TOKEN, is_known, shown
 from ..judging.findings import Finding
 from ..policy.files import InputError, nearest, read_text
 from ..policy.loader import Policy
+from . import stages
 from .arguments import OF_PLUGINS, parse, runs_nothing
 from .project import Project
 
@@ -35,8 +36,9 @@ def from_project(policy: Policy, pipeline: Pipeline, path: str) -> str:
     return os.path.relpath(pipeline.root.resolve() / path, policy.root).replace(os.sep, "/")
 
 
-def is_own_workflow(path: str) -> bool:
-    return posixpath.dirname(path) == ".github/workflows"
+def is_own_workflow(policy: Policy, path: str) -> bool:
+    named = policy.tables.ci and path == policy.tables.ci.workflow
+    return bool(named) or posixpath.dirname(path) == ".github/workflows"
 
 
 def commands_in(path: Path) -> str:
@@ -57,7 +59,7 @@ def unreadable_files(
     """A workflow must be text and YAML. What else the CI's files must be is for its host to say."""
     for fault in pipeline.faults:
         path = from_project(policy, pipeline, fault.path)
-        if is_own_workflow(path) and not fault.cause.startswith("not a workflow"):
+        if is_own_workflow(policy, path) and not fault.cause.startswith("not a "):
             yield Finding("unreadable-file", path, fault.line, fault.cause)
         else:
             say(f"Not read: {path}:{fault.line}: {fault.cause}")
@@ -85,6 +87,8 @@ def suites_in_ci(
                 kind = Finding if is_spelled_out(policy, path, call, "suite", name) else Later
                 yield kind("unknown-suite", path, job.line, message, f"{path} {name}")
     missing = [name for name in suites if name not in run]
+    if not (policy.tables.ci or run or _names(pipeline, option)):
+        return  # the suites are for people, not for a CI
     doubts = _Doubts(policy, pipeline, option, run)
     for name in missing:
         if why := doubts.about(name):
@@ -94,6 +98,10 @@ def suites_in_ci(
         kind = Later if doubts.is_in_an_idle_step(name) else Finding
         message = f"no workflow runs the suite {name}"
         yield kind("suite-not-in-ci", path, line, message, f"suite {name}")
+
+
+def _names(pipeline: Pipeline, option: str) -> bool:
+    return any(option in text for text in texts_of(pipeline, [*pipeline.files, *pipeline.foreign]))
 
 
 def suite_of(policy: Policy, call: Call) -> str | None:
@@ -113,7 +121,9 @@ def suite_of(policy: Policy, call: Call) -> str | None:
 
 def is_spelled_out(policy: Policy, path: str, call: Call, option: str, value: str) -> bool:
     """Whether a step of one of the project's workflows itself gives an option this value."""
-    if call.trail or not is_own_workflow(path) or not any(value in word for word in call.words):
+    if call.trail or not is_own_workflow(policy, path):
+        return False
+    if not any(value in word for word in call.words):
         return False
     forms = [re.escape(value), r"\$\{\{\s*(matrix|env)\.[\w-]+\s*\}\}"]
     forms += [rf"\$\{'{'}?{re.escape(name)}\b" for name, text in call.env if text == value]
@@ -193,9 +203,14 @@ def _is_ours(project: Project, path: str) -> bool:
 
 
 def jobs_in(policy: Policy, pipeline: Pipeline, path: str) -> dict[str, Job]:
-    files = {job.path for job in pipeline.jobs}
+    """Those of a workflow, or of a GitLab pipeline with the files that it includes."""
+    homes = [
+        job.id.removesuffix(f":{job.name}") if job.staging else job.path for job in pipeline.jobs
+    ]
+    files = {*homes, *(job.path for job in pipeline.jobs)}
     wanted = {file for file in files if from_project(policy, pipeline, file) == path}
-    return {job.name: job for job in pipeline.jobs if job.path in wanted}
+    pairs = zip(pipeline.jobs, homes, strict=True)
+    return {job.name: job for job, home in pairs if wanted & {home, job.path}}
 
 
 def gated_jobs(policy: Policy, pipeline: Pipeline) -> Iterator[Finding]:
@@ -210,6 +225,12 @@ def gated_jobs(policy: Policy, pipeline: Pipeline) -> Iterator[Finding]:
         yield Finding("job-not-gated", where, line, f"{path} has no job {name}", path)
         return
     gate = jobs[name]
+    if gate.staging:
+        suites = {job.name: _suites_to_gate(policy, job) for job in jobs.values()}
+        for job, message in stages.ungated(jobs, gate, suites):
+            file = from_project(policy, pipeline, job.path)
+            yield Finding("job-not-gated", file, job.line, message, f"{file} {job.name}")
+        return
     if "always()" not in gate.condition:
         message = "a failed job would skip the gate, and a skipped gate counts as green"
         yield Finding("job-not-gated", path, gate.line, message)
@@ -220,3 +241,9 @@ def gated_jobs(policy: Policy, pipeline: Pipeline) -> Iterator[Finding]:
         if job.name not in later and job.name not in gate.needs:
             message = f"the gate does not wait for the job {job.name}"
             yield Finding("job-not-gated", path, job.line, message, f"{path} {job.name}")
+
+
+def _suites_to_gate(policy: Policy, job: Job) -> set[str]:
+    """Not those with keys, whose job need never be started."""
+    names = {suite_of(policy, call) for call in job.calls}
+    return {n for n, suite in policy.tables.suites.items() if n in names and not suite.credentials}

@@ -21,7 +21,7 @@ def unapproved_jobs(reach: Reach) -> Iterator[Finding]:
     tests = needing_keys(reach)
     waiting: dict[str, tuple[Job, list[Selector]]] = {}
     for job in reach.pipeline.jobs if tests else ():
-        for each in () if job.approved else reach.selectors.get(job.id, ()):
+        for each in () if _is_approved(job, reach) else reach.selectors.get(job.id, ()):
             if each.call in job.calls and is_sure(each):
                 waiting.setdefault(job.id, (job, []))[1].append(each)
     for job, selectors in waiting.values():
@@ -34,6 +34,15 @@ def unapproved_jobs(reach: Reach) -> Iterator[Finding]:
             message = f"the job {job.name} has no approval, but selects {what} {first}"
             kind = Finding if any(_is_plain(each, path, chosen) for each in selectors) else Later
             yield kind("unapproved-credentials", path, job.line, message, f"{path} {job.name}")
+
+
+def _is_approved(job: Job, reach: Reach) -> bool:
+    """On GitLab only a deployment waits for an environment's approval."""
+    policy = reach.marks.policy
+    known = policy.edition >= 4 or is_own_workflow(
+        policy, from_project(policy, reach.pipeline, job.path)
+    )
+    return job.approved and not (known and job.staging and job.staging.unattended)
 
 
 def is_undecided(reach: Reach) -> bool:
@@ -61,7 +70,7 @@ def _is_plain(each: Selector, path: str, tests: list[pytest.Item]) -> bool:
     given = parse(call.words, {"-m": None})
     name, expression = given.last(option), given.last("-m")
     suite = policy.tables.suites.get(name or "")
-    if call.trail or not is_own_workflow(path):
+    if call.trail or not is_own_workflow(policy, path):
         return False
     for option, value in (("suite", name), ("m", expression)):
         if value is not None and not is_spelled_out(policy, path, call, option, value):

@@ -172,7 +172,7 @@ class Project:
 
 
 def is_walked(folder_name: str, at_the_root: bool) -> bool:
-    hidden = folder_name[0] == "." and folder_name not in (".github", ".githooks")
+    hidden = folder_name[0] == "." and folder_name not in (".github", ".gitlab", ".githooks")
     output = at_the_root and folder_name in NOT_OURS_AT_THE_ROOT
     return not (hidden or output or folder_name in NOT_OURS)
 

@@ -11,7 +11,7 @@ from . import gitlab_rules as rules
 from .documents import gitlab_scalar, listed, table
 from .expressions import as_text
 from .gitlab_config import Config, Place, flat
-from .model import Job
+from .model import Job, Staging
 from .reading import Reading, Script, TooMuch, joined, with_found
 from .remote import is_chore, is_harmless
 
@@ -30,6 +30,11 @@ class _Start(NamedTuple):
     regular: bool  # by a push or a merge request, with no one's hand
     variables: tuple[tuple[str, str], ...] = ()  # they outrank those of the pipeline's files
     approved: bool = False
+    when: str = ""
+    may_fail: bool = False
+
+
+MERGE_REQUEST = _Start("merge_request_event", True, (("CI_DEFAULT_BRANCH", "some-branch"),))
 
 
 def read_gitlab(reading: Reading, home: str) -> list[Job]:
@@ -51,9 +56,14 @@ class _Pipelines:
     def __init__(self, reading: Reading, home: str) -> None:
         self.reading, self.home = reading, home
         self.records: dict[object, tuple[Job, list[Found], list[_Start]]] = {}
+        self.stagings: dict[object, Staging] = {}
+        self.for_requests: set[object] = set()
 
     def jobs(self) -> Iterator[Job]:
-        for job, found, starts in self.records.values():
+        for key, (job, found, starts) in self.records.items():
+            if staging := self.stagings.get(key):
+                skips = bool(self.for_requests) and key not in self.for_requests
+                job = job._replace(staging=staging, skips_requests=skips)
             approved = job.approved or (bool(starts) and all(start.approved for start in starts))
             occasional = not any(start.regular for start in starts)
             yield with_found(job._replace(approved=approved, occasional=occasional), found)
@@ -104,8 +114,14 @@ class _Pipelines:
         defaults |= table(top.get("default", ({},))[0])
         inherited = _inherited(defaults, table(job.get("inherit")).get("default"))
         job = inherited | {key: value for key, value in job.items() if value is not None}
-        runs = list(self.runs(job, {key: value for key, (value, _) in top.items()}, starts))
+        settings = {key: value for key, (value, _) in top.items()}
+        runs = list(self.runs(job, settings, starts))
         ways += runs
+        if not generation:
+            stages = None if missing else _stages(settings.get("stages"), bool(config.gaps))
+            self.stagings[name, place] = _staging(job, stages, ways)
+            if any(self.runs(job, settings, [MERGE_REQUEST])):
+                self.for_requests.add((name, place))
         elsewhere = config.gaps or config.has_chores
         where = "is not in this repository" if elsewhere else "can't be resolved"
         for other in missing if runs else ():
@@ -156,8 +172,9 @@ class _Pipelines:
                             waits = when == "manual" or bool(job.get("environment"))
                             regular = start.regular and when != "manual"
                             if when != "never":
-                                pairs = tuple(values.items())
-                                yield _Start(start.source, regular, pairs, start.approved or waits)
+                                pairs, approved = tuple(values.items()), start.approved or waits
+                                how = as_text(when) or "on_success", _may_fail(job, rule)
+                                yield _Start(start.source, regular, pairs, approved, *how)
 
     def trigger(
         self, trigger: Any, place: Place, runs: list[_Start], generation: int
@@ -179,6 +196,32 @@ class _Pipelines:
             self.reading.spend(100)
             self.read(named, place, list(starts), generation + 1)
         return []
+
+
+def _stages(written: Any, has_gaps: bool) -> list[str] | None:
+    if written is None and has_gaps:
+        return None
+    return [".pre", *map(as_text, flat(written or ["build", "test", "deploy"])), ".post"]
+
+
+def _staging(job: dict[str, Any], stages: list[str] | None, runs: list[_Start]) -> Staging:
+    stage, whens = as_text(job.get("stage", "test")), frozenset(run.when for run in runs)
+    by_rule = any("needs" in table(rule) for rule in flat(job.get("rules")))
+    deploys = table(job.get("environment")).get("action", "start") == "start"
+    return Staging(
+        stages.index(stage) if stages and stage in stages and not by_rule else None,
+        "needs" not in job,
+        whens,
+        bool(runs) and all(run.may_fail for run in runs),
+        bool(whens - {"manual"}) and not (job.get("environment") and deploys),
+    )
+
+
+def _may_fail(job: dict[str, Any], rule: dict[str, Any]) -> bool:
+    """A manual job is optional by default, unless a rule makes it manual."""
+    default = job.get("when") == "manual" and "when" not in rule
+    allowed = rule.get("allow_failure", job.get("allow_failure", default))
+    return allowed is True or 1 in listed(table(allowed).get("exit_codes"))  # 1: a test failed
 
 
 def _for_rules(

@@ -8,6 +8,16 @@ from typing import NamedTuple
 from ..commands.model import Call
 
 
+class Staging(NamedTuple):
+    """A job's place in a GitLab pipeline, where the stages order what `needs` does not."""
+
+    stage: int | None  # None if that is decided in a file that was not read
+    by_stage: bool  # it has no `needs`, so it waits for every earlier stage
+    whens: frozenset[str]  # empty if no pipeline has it
+    may_fail: bool  # in every pipeline that has it
+    unattended: bool  # it may start by itself, and its environment can't ask for an approval
+
+
 class Job(NamedTuple):
     """A job, with every row of its matrix.
 
@@ -24,6 +34,8 @@ class Job(NamedTuple):
     condition: str = ""  # its `if`, as written
     approved: bool = False  # it waits for an environment, or for someone to start it
     occasional: bool = False  # neither a push nor a pull request starts it
+    skips_requests: bool = False  # GitLab's pipelines for merge requests lack it
+    staging: Staging | None = None  # for a job of GitLab that is in no child pipeline
 
 
 class Fault(NamedTuple):

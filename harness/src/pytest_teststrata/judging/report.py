@@ -94,7 +94,9 @@ class Report:
             if level == "warn" or finding in judge.verdicts or self._unreported:
                 terminal.line(finding.text(level), red=level == "error", yellow=level == "warn")
             if os.environ.get("GITHUB_ACTIONS") == "true":
-                terminal.line(finding.annotation(level, self._folder_in_checkout()))
+                terminal.line(
+                    finding.annotation(level, self._folder_in_checkout("GITHUB_WORKSPACE"))
+                )
         if len(shown) < len(warnings):
             terminal.line(f"... and {len(warnings) - len(shown)} more warnings; -v lists them.")
         if allowed := sum(level == "recorded" and f.key != CI_UNREAD for level, f in verdicts):
@@ -110,8 +112,8 @@ class Report:
             command = f"pytest {f'{option}check-ran=PATH ' * of_reports}{option}update-baseline"
             terminal.line(f"These only warn until `{command}` records them.")
 
-    def _folder_in_checkout(self) -> str:
-        checkout = Path(os.environ.get("GITHUB_WORKSPACE") or self.policy.root).resolve()
+    def _folder_in_checkout(self, variable: str) -> str:
+        checkout = Path(os.environ.get(variable) or self.policy.root).resolve()
         if checkout not in self.policy.root.parents:
             return ""
         return f"{self.policy.root.relative_to(checkout).as_posix()}/"
@@ -123,18 +125,29 @@ class Report:
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
     def write_json(self, config: pytest.Config) -> bool:
-        """If it was asked for. False if it could not be written."""
-        target = config.getoption("strata_findings_json")
-        if target and not self.outcomes.is_worker:
-            rows = [
-                {"level": level, **finding.row(), "fix": RULES[finding.rule]}
-                for level, finding in self.outcomes.verdicts()
-            ]
+        """The reports that were asked for. False if one could not be written."""
+        written = True
+        for name, content in (("json", self._findings), ("gitlab", self._code_quality)):
+            target = config.getoption(f"strata_findings_{name}")
+            if not target or self.outcomes.is_worker:
+                continue
             path = config.invocation_params.dir / target
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
-                write_text(path, json.dumps({"format": 1, "findings": rows}, indent=2) + "\n")
+                write_text(path, json.dumps(content(), indent=2) + "\n")
             except OSError as error:
                 self.outcomes.say(f"ERROR: can't write {path}: {error.strerror}")
-                return False
-        return True
+                written = False
+        return written
+
+    def _findings(self) -> object:
+        rows = [
+            {"level": level, **finding.row(), "fix": RULES[finding.rule]}
+            for level, finding in self.outcomes.verdicts()
+        ]
+        return {"format": 1, "findings": rows}
+
+    def _code_quality(self) -> object:
+        from .code_quality import issues
+
+        return list(issues(self.outcomes.verdicts(), self._folder_in_checkout("CI_PROJECT_DIR")))

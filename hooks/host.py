@@ -1,0 +1,65 @@
+"""Where the repository is hosted. partials/found.jinja sees its files, but not its remotes."""
+
+import re
+import subprocess
+import sys
+import tempfile
+from collections.abc import Collection
+from pathlib import Path
+
+import yaml
+
+from . import git, rescue, template
+from .answers import Answers
+
+FOLDERS = {"github": ".github/workflows", "gitlab": ".gitlab"}  # where our CI files go
+ON_GITHUB = r"github|\bghe\b"
+
+
+def remotes() -> list[str]:
+    """The names of their machines; only origin's, if there is one."""
+    lines = git.line("config", "--get-regexp", r"^remote\..*\.url$").split("\n")
+    urls = [line for line in lines if line.startswith("remote.origin.")] or lines
+    form = r"\S+ (?:[\w+]+://)?(?:[^/]*@)?(\w[\w-]*\.[\w.-]+)(?::|(?<=\w)/)"
+    return [m[1].lower() for line in urls if ":" in line and (m := re.match(form, line))]
+
+
+def of(answers: Answers) -> str:
+    return str(answers.values.get("ci_host", "github"))
+
+
+def path(host: str, name: str) -> Path:
+    return Path(FOLDERS[host], name)
+
+
+def settle(answers: Answers, asked: bool, theirs: Collection[str], had_files: bool) -> list[str]:
+    """Correct a new project's default that nobody saw. Returns what the user should know.
+
+    `theirs` is what the folder held beforehand; `had_files`, whether that was of either host.
+    """
+    first = next(iter(remotes()), "")
+    found = "gitlab" if "gitlab" in first else "github" if re.search(ON_GITHUB, first) else ""
+    if found in ("", of(answers)):
+        return []
+    if asked or had_files:
+        how = f"To change it: copier update --trust -d ci_host={found}"
+        return [f"ci_host is {of(answers)}, though the remote is on {first}. {how}"]
+    answers.store("ci_host", found)
+    for name in rescue.files_in(Path(".github")):
+        rescue.remove(Path(".github", name))
+    with tempfile.TemporaryDirectory() as scratch:
+        again = _rendered(answers, Path(scratch))
+        for name in set(rescue.files_in(again)) - {answers.path.as_posix(), *theirs}:
+            rescue.copy(again / name, Path(name))
+    return [f"The remote is on {first}, so ci_host is {found}."]
+
+
+def _rendered(answers: Answers, scratch: Path) -> Path:
+    """From the template's folder, which need not be a git repository. It lacks the harness."""
+    data, project = scratch / "answers.yml", scratch / "project"
+    data.write_text(yaml.safe_dump({k: v for k, v in answers.values.items() if k[0] != "_"}))
+    command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
+    command += ["--trust", "--vcs-ref", "HEAD", "--data-file", str(data)]
+    command += ["--answers-file", str(answers.path), "--exclude", f"/{answers.tests_dir}/_harness"]
+    subprocess.run([*command, template.ROOT, project], capture_output=True, check=True)
+    return project

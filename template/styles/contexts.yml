@@ -134,10 +134,15 @@ layout:
 editions:
   4:
     layers:
-{% for name in (['notes', 'search'] if example or not skeleton else []) + ['platform', 'clients', 'other'] %}
-      {{ name }}:
+      other: &no_mocks
         forbid_construction: [unittest.mock, "mock.*Mock", "*mocker.*Mock", "*mocker.create_autospec"]
-{% endfor %}
+      platform: *no_mocks
+      clients: *no_mocks
+      fakes: {<<: *no_mocks, fixtures_may_construct: true}
+{% if example or not skeleton %}
+      notes: *no_mocks
+      search: *no_mocks
+{% endif %}
     boundaries:
       core:
         forbid_imports: {% include 'template/partials/drivers.jinja' %}

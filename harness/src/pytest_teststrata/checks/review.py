@@ -64,6 +64,8 @@ PROJECT_RULES = (
     imports.forbidden_imports,
     imports.archived_imports,
     assertions.tests_without_assertions,
+    doubles.construction_elsewhere,
+    canned.canned_elsewhere,
     errors.stray_errors,
     errors.foreign_errors,
     optional.unguarded_imports,

@@ -11,7 +11,7 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from . import delivery, git, rescue, validate, verdict
+from . import delivery, git, rescue, template, validate, verdict
 from .answers import Answers
 from .copied import added_services
 from .replay import Outcome, replay
@@ -55,6 +55,10 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
                 notes = list(outcome.notes)
         notes += [*answers.mend_version(), *delivery.settle(answers)]
         kept = "\n".join(notes)
+        if outcome and "uv.lock" not in kept and _outdates_lock(outcome):
+            notes.append(
+                "Note: The dependencies have changed, so uv.lock must follow: run `uv lock`."
+            )
         notes += [
             n for n in added_services(answers) if f"Kept the service {n.split()[2]}" not in kept
         ]
@@ -64,6 +68,19 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
         print(f"The update's last step failed: {error!r} {said.decode(errors='replace')[-2000:]}")
         print(f"Your edits are safe in HEAD; `git status` shows the rest. {UNDO}")
         return 1
+
+
+def _outdates_lock(outcome: Outcome) -> bool:
+    def wanted(text: str) -> list[object]:
+        settings = template.parse_toml(text) or {}
+        names = ("name", "requires-python", "dependencies", "optional-dependencies")
+        return [settings.get("dependency-groups"), *map(settings.get("project", {}).get, names)]
+
+    try:
+        was, now = outcome.before["pyproject.toml"], Path("pyproject.toml").read_text("utf-8")
+        return Path("uv.lock").exists() and wanted(was) != wanted(now)
+    except (KeyError, OSError, ValueError):  # a conflict, which is reported as such
+        return False
 
 
 def _report(answers: Answers, notes: list[str], outcome: Outcome | None) -> int:

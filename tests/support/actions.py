@@ -53,6 +53,7 @@ class Run:
             options += (f"--local-repository={action[0]}={STAND_INS / action[1]}",)
         options += (f"--workflows={copy}", f"--action-cache-path={self.folder / 'jobs'}")
         env = {"STAND_IN_ORIGIN": repository.as_uri(), "STAND_IN_CLONE": self.clone} | env
+        env |= {"NO_COLOR": 1}  # it runs each step in a terminal
         env |= {"STAND_IN_ARTIFACTS": self.artifacts, "ACT_DISABLE_VERSION_CHECK": 1}
         options += ("--secret=GITHUB_TOKEN=none",)  # else it asks `gh` for the user's
         words = ["act", event, "--json", "--concurrent-jobs=1", *OFFLINE, *options]
@@ -66,7 +67,7 @@ class Run:
         name = re.sub(r"^[^/]*/|(-\d+)?\s*$", "", entry.get("job", ""))
         self.out += f"[{name}] {entry['msg'].rstrip()}\n"
         if entry.get("raw_output"):
-            self.logs[name] += entry["msg"]
+            self.logs[name] += entry["msg"].replace("\r\n", "\n")
         if entry.get("jobResult") in ("success", "failure"):
             self.results[name] = entry["jobResult"]
 

@@ -341,13 +341,12 @@ RUNS = {
 @pytest.mark.parametrize(("files", "words"), RUNS.values(), ids=RUNS)
 def test_its_steps_run_on_a_pull_request(settle, tmp_path, files, words):
     settle(files)
-    [(name, job)] = actions.load(Path(workflow.PATH))["jobs"].items()
-    event = {"github.event_name": "pull_request"}
-    runner = actions.Runner(tmp_path, tmp_path / "runner", event, UV_PROJECT_ENVIRONMENT=None)
+    how = {"event": "pull_request", "code": 0 if "passed" in words else 1}
 
-    runner.job(name, job, code=0 if "passed" in words else 1)
+    ci = actions.Run(commit(tmp_path), workflow.PATH, **how, UV_PROJECT_ENVIRONMENT=None)
 
-    assert words in runner.logs[name][0]
+    [log] = ci.logs.values()
+    assert words in log
 
 
 @pytest.mark.slow

@@ -271,13 +271,9 @@ def test_an_existing_repository_gets_few_lines_and_one_command(own_template, tmp
     for path in ("pyproject.toml", WORKFLOW):
         assert set(re.findall(r"@(v[\d.]+)#", (repository / path).read_text())) == {"v1.1.0"}
     actions.lint(repository)
-    runner, jobs = (
-        actions.Runner(repository, tmp_path / "ci", {}, **OWN_ENVIRONMENT),
-        actions.load(repository / WORKFLOW),
-    )
-    runner.play(jobs)
-    assert list(repository.glob(".venv/**/pytest_teststrata-1.1.0.dist-info"))
-    assert "warning: [isolation-database]" in runner.logs["tests"][0]
+    ci = actions.Run(commit(repository), WORKFLOW, **OWN_ENVIRONMENT)
+    assert list(ci.clone.glob(".venv/**/pytest_teststrata-1.1.0.dist-info"))
+    assert "warning: [isolation-database]" in ci.logs["tests"]
 
 
 @pytest.mark.slow

@@ -202,9 +202,9 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
         )
     }
     assert answers_of(repository)["_commit"] == "v1.1.0"
-    runner = actions.Runner(repository, tmp_path / "runner", {}, UV_PROJECT_ENVIRONMENT=None)
-    assert runner.play(actions.load(repository / WORKFLOW)) == {"tests": "success"}
-    assert "6 passed" in runner.logs["tests"][0]
+    ci = actions.Run(commit(repository), WORKFLOW, UV_PROJECT_ENVIRONMENT=None)
+    assert ci.results == {"tests": "success"}
+    assert "6 passed" in ci.logs["tests"]
 
 
 def test_another_tests_dir_is_refused_until_the_policy_is_there(template, tmp_path):

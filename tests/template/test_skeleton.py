@@ -10,7 +10,7 @@ import pytest
 from hooks.template import parse_toml
 from tests.support import actions
 from tests.support.mini import run_pytest
-from tests.support.shell import replace, run, write
+from tests.support.shell import git, replace, run, write
 from tests.support.template import STYLES
 
 pytestmark = pytest.mark.slow
@@ -82,16 +82,17 @@ def test_the_skeleton_has_every_rule_of_the_example(generated, tmp_path, style):
         assert whole["layers"][name] | {"path": "tests"} in policy["layers"].values()
 
 
-def test_the_first_push_of_a_skeleton_is_green(generated, tmp_path, postgres_server):
-    """In this style only the unit tests count towards the floors, so it has the least to spare."""
+def test_the_first_push_of_a_skeleton_is_green(generated, tmp_path):
+    """On a branch this style runs only its unit tests, so its floors have the least to spare."""
     project = generated(tmp_path, style="pyramid", example=False)
-    env = {"TEST_POSTGRES_URL": postgres_server, "TEST_TIME_SCALE": "10"}
-    runner = actions.Runner(project, tmp_path / "runner", actions.push_to(), **env)
+    git(project, "switch", "--create", "topic")
 
-    runner.play(actions.load(project / ".github/workflows/ci.yml"))
+    ci = actions.Run(project, TEST_TIME_SCALE=10)
 
-    assert "Gate: green" in runner.logs["gate"][0]
-    assert "Coverage: no errors." in runner.logs["coverage"][0]
+    assert "skipped, as planned" in ci.logs["gate"]
+    assert "integration (compose)" not in ci.results
+    assert "Coverage: no errors." in ci.logs["gate"]
+    assert "Reports: no errors." in ci.logs["gate"]
 
 
 def test_plain_alembic_revisions_form_a_branch_of_their_own(generated, tmp_path, postgres_server):

@@ -4,8 +4,9 @@ import re
 
 import pytest
 
+from hooks.template import parse_toml
 from tests.support import actions
-from tests.support.shell import run
+from tests.support.shell import commit, run
 from tests.support.template import PORTS, STYLES
 
 pytestmark = pytest.mark.slow
@@ -21,20 +22,25 @@ def passed(output):
 def test_the_first_push_is_green(generated, tmp_path, postgres_server, style):
     """Each job installs what it says: lint, types, policy, suites, coverage and the gate."""
     project = generated(tmp_path, style=style)
-    workflow = actions.load(project / ".github/workflows/ci.yml")
+    for path in project.glob("tests/*/test_dataset.py"):  # these download their data
+        path.unlink()
     # With a server given, `--services compose` has nothing to bring up, and needs no engine.
     env = {"TEST_POSTGRES_URL": postgres_server, **RELAXED}
-    runner = actions.Runner(project, tmp_path / "runner", actions.push_to(), **env)
-    twins = [job for job in workflow["jobs"] if job.endswith("-compose") and style != "layered"]
-    # This one downloads its data set.
-    results = runner.play(workflow, leave_out=[*twins, "slow-or-live"])
+    twins = actions.without(*["compose"] * (style != "layered"))
+
+    ci = actions.Run(commit(project), edit=twins, **env)
 
     actions.lint(project)
-    skipped = {job for job, result in results.items() if result == "skipped"}
-    assert skipped - {"external", "credentialed-smoke"} == {"credentialed"}
-    assert "Gate: green" in runner.logs["gate"][0]
-    assert "Policy: no errors." in runner.logs["policy"][0]
-    assert "Coverage: no errors." in runner.logs["coverage"][0]
+    suites = parse_toml((project / "tests/policy.toml").read_text())["suites"]
+    ran = {name.partition(" (")[0] for name in ci.results}
+    assert suites.keys() - ran - {"external", "credentialed-smoke"} == {"credentialed"}
+    assert len(list(ci.artifacts.glob("*/junit.xml"))) == len(ci.results) - 2
+    assert len(list(ci.artifacts.glob("*/.coverage"))) == len(ci.results) - 2
+    assert "Policy: no errors." in ci.logs["lint, types and policy"]
+    for verdict in ("Gate: green", "Coverage: no errors.", "Reports: no errors."):
+        assert verdict in ci.logs["gate"]
+    if style == "migration":
+        assert "skipped" in ci.logs["adapter (no extras)"]
 
 
 @pytest.mark.parametrize("style", STYLES)

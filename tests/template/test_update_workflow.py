@@ -1,4 +1,4 @@
-"""The scheduled workflow's own shell steps, against local repositories and a stand-in for `gh`."""
+"""The scheduled workflow, on act, against local repositories and a stand-in for `gh`."""
 
 import os
 import shutil
@@ -35,17 +35,12 @@ class Hosted:
         self.settings = shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], folder / "gitconfig")
 
     def play(self, code=0, **secrets):
-        """Each job gets a checkout of its own."""
         write(self.tools, {"calls": ""})
         env = {"PATH": f"{self.tools}:{os.environ['PATH']}", "GIT_CONFIG_GLOBAL": self.settings}
-        env |= {"GITHUB_SERVER_URL": "https://git.example.invalid", "GITHUB_REF_NAME": "main"}
-        context = {f"secrets.{name}": value for name, value in secrets.items()}
-        runner = actions.Runner(self.folder / "checkout", self.folder / "runner", context, **env)
-        for name, job in actions.load(self.project / WORKFLOW)["jobs"].items():
-            shutil.rmtree(runner.project, ignore_errors=True)
-            git(self.folder, "clone", "--depth=1", self.origin.as_uri(), runner.project)
-            runner.job(name, job, code)
-        return runner
+        options = [f"--secret={name}={value}" for name, value in secrets.items()]
+        options += ["--github-instance=git.example.invalid"]
+        how = {"event": "schedule", "code": code, "STAND_IN_ORIGIN": self.origin.as_uri()}
+        return actions.Run(self.project, WORKFLOW, *options, **how, **env)
 
     def calls(self):
         return [line.split() for line in (self.tools / "calls").read_text().splitlines()]
@@ -54,7 +49,7 @@ class Hosted:
 def test_it_opens_one_pull_request_and_refreshes_it(own_template, tmp_path):
     hosted = Hosted(own_template, tmp_path)
     source = own_template.path / "template/project"
-    assert hosted.play().results["propose"] == {"result": "skipped"}
+    assert hosted.play().results == {"update": "success"}
 
     append(source / ".gitignore.jinja", "*.new\n")
     own_template.release("v1.1.0")
@@ -76,7 +71,7 @@ def test_it_opens_one_pull_request_and_refreshes_it(own_template, tmp_path):
 
     git(hosted.project, "pull", hosted.origin, BRANCH)
     git(commit(hosted.project, "Resolve"), "push", hosted.origin, f"HEAD:{BRANCH}")
-    assert "so it was left alone" in hosted.play().logs["propose"][0]
+    assert "so it was left alone" in hosted.play().logs["propose"]
     assert git(hosted.origin, "log", "-1", "--format=%s", BRANCH) == "Resolve"
 
 
@@ -86,8 +81,8 @@ def test_git_gets_the_read_token_and_an_unreadable_template_fails_the_job(own_te
 
     runner = hosted.play(code=1, TEMPLATE_READ_TOKEN="s3cret")
 
-    assert "A private template needs TEMPLATE_READ_TOKEN" in runner.logs["update"][0]
-    assert runner.results["propose"] == {"result": "skipped"}
+    assert "A private template needs TEMPLATE_READ_TOKEN" in runner.logs["update"]
+    assert runner.results == {"update": "failure"}
     ask = "echo url=https://git.example.invalid/org/template | git credential fill"
     env = {"GIT_CONFIG_GLOBAL": hosted.settings, "READ_TOKEN": "s3cret"}
     assert "password=s3cret" in run("sh", "-c", ask, **env).out

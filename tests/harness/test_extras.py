@@ -15,7 +15,8 @@ POLICY = 'format = 1\n[project]\nsource = ["src/shop"]'
 def extras_of(tmp_path):
     def read(pyproject, modules, files=None):
         own = {"tests/policy.toml": POLICY, "src/shop/__init__.py": "", "pyproject.toml": pyproject}
-        policy = Policy(write(tmp_path / "shop", own | (files or {})) / "tests/policy.toml")
+        present = {path: text for path, text in (own | (files or {})).items() if text is not None}
+        policy = Policy(write(tmp_path / "shop", present) / "tests/policy.toml")
         origins = {name: Extras(Project(policy)).origin(name) for name in modules.split()}
         return {name: " ".join(origin.extras) for name, origin in origins.items() if origin}
 

@@ -35,7 +35,7 @@ NEED_PYTEST = {
     *("checks.ran", "checks.ran_command", "checks.ran_jobs"),
     *("checks.invocation", "checks.left_out", "checks.orphans", "checks.reach", "checks.selector"),
     *("fitting.command", "fitting.sight", "fitting.usage", "running.recorder"),
-    *("services.postgres", "services.servers", "services.valkey"),
+    *("services.postgres", "services.servers", "services.unclean", "services.valkey"),
     *("running.golden", "running.guest", "running.marks", "running.phases"),
     *(
         "running.absent",
@@ -44,6 +44,7 @@ NEED_PYTEST = {
         "running.extent",
         *("running.golden_calls", "running.golden_files", "running.golden_matches"),
         *("running.golden_places", "running.golden_records"),
+        *("running.golden_queries", "running.golden_required"),
         "running.members",
         "running.plain",
         "running.shards",

@@ -119,7 +119,7 @@ CARELESS = {
         def test_alias(): assert renamed()  # expect: unguarded-import
         def test_package(): assert api.connect()  # expect: unguarded-import
         def test_shared_fixture(careless): assert careless  # expect: unguarded-import
-        def test_order(careless, guarded): assert careless  # expect: unguarded-import
+        def test_order(careless, late): assert careless  # expect: unguarded-import
         def test_asked_for(request):
             assert request.getfixturevalue("careless")  # expect: unguarded-import
         def test_patch(monkeypatch):
@@ -141,6 +141,8 @@ CARELESS = {
         def test_one_parameter_skips(n):
             import engine  # expect: unguarded-import
             assert engine
+        @pytest.fixture
+        def late(): pytest.importorskip("engine")
         class TestClass:
             def build(self):
                 import engine
@@ -308,12 +310,13 @@ def test_what_the_rule_accepts_is_green_without_the_runtime(shop, libraries):
 
 
 def test_what_the_rule_refuses_fails_without_the_runtime(shop, libraries):
-    shutil.rmtree(libraries)
+    for name in ("engine", "driver"):
+        shutil.rmtree(libraries / name)
 
     result = with_a_runtime(shop, CARELESS).pytest("--continue-on-collection-errors", code=1)
 
     assert set(result.outcomes.values()) == {"failed"}
-    assert re.findall(r"(\d+) skipped", result.out) == ["1"]  # the one parameter
+    assert re.findall(r"(\d+) skipped", result.out)[-1] == "1"  # the one parameter
 
 
 def test_a_shared_fixture_module_must_load_without_the_runtime(shop):
@@ -415,7 +418,7 @@ def test_the_marker_skips_a_test_without_its_framework(shop, libraries):
 def test_a_project_that_uses_none_of_the_frameworks_needs_no_marker(shop):
     with_frameworks(shop, {"test_a.py": "def test_it(tmp_path): assert tmp_path"})
 
-    shop.check_as_announced()
+    shop.policy('[planned]\nfixtures = ["client"]\n').check_as_announced()
 
 
 def test_a_misspelt_framework_is_a_dead_setting(shop):

@@ -7,13 +7,22 @@ from collections.abc import Iterator
 from functools import cache, partial
 
 from ..judging.findings import Finding
+from . import imports
 from .extras import Extras
 from .probes import Probes
 from .project import Project
 from .skips import Skips, Use
 
 
-def extra_imports(project: Project) -> Iterator[Finding]:
+def forbidden_imports(project: Project) -> Iterator[Finding]:
+    """By `forbid_extras` and by `forbid_imports`. What both forbid is told once."""
+    of_extras = {(each.subject, each.line): each for each in _extra_imports(project)}
+    for finding in imports.forbidden_imports(project):
+        yield of_extras.pop((finding.subject, finding.line), finding)
+    yield from of_extras.values()
+
+
+def _extra_imports(project: Project) -> Iterator[Finding]:
     skips = Skips(Probes(project), Extras(project), (), all_extras=True)
     told = set()
     for layer in (name for name, table in project.tables.layers.items() if table.forbid_extras):

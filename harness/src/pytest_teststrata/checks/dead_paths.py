@@ -91,7 +91,8 @@ class Paths:
         return f"{cause} a Python file of `project.source`{hint(meant)}{LATER}"
 
     def named(self, entry: str) -> str | None:
-        names = {posixpath.basename(path) for path in self._code}
+        harness = [self.project.harness]
+        names = {posixpath.basename(path) for path in self._code if not within(path, harness)}
         if fault := file_pattern(entry):
             return fault
         if self._is_planned(entry) or any(fnmatchcase(name, entry) for name in names):

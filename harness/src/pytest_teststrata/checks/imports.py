@@ -39,12 +39,11 @@ def forbidden_imports(project: Project) -> Iterator[Finding]:
             area.closed |= inside | exempt
             of_unit_tests.append(area)
     told = set()
-    for area in areas:
+    for area in areas + of_unit_tests:  # several may forbid the same
         for finding in area.findings():
-            told.add((finding.subject, finding.line))
-            yield finding
-    for area in of_unit_tests:  # their layer may forbid the same
-        yield from (each for each in area.findings() if (each.subject, each.line) not in told)
+            if (finding.subject, finding.line) not in told:
+                told.add((finding.subject, finding.line))
+                yield finding
     for area in areas:  # several may share a package
         for finding in area.findings_in_shared_packages():
             if (finding.subject, finding.line) not in told and project.policy.admits(THOROUGH):

@@ -14,6 +14,7 @@ from ..running.absent import text_of
 from ..running.extent import TEST_FILE, Extent
 from . import (
     assertions,
+    bare,
     canned,
     cases,
     ci,
@@ -23,6 +24,7 @@ from . import (
     demands,
     doubles,
     errors,
+    expiry,
     imports,
     optional,
     orphans,
@@ -61,13 +63,14 @@ FILE_RULES = (
 )
 # Each takes the project, once all its files have been read.
 PROJECT_RULES = (
-    imports.forbidden_imports,
+    bare.forbidden_imports,
     imports.archived_imports,
     assertions.tests_without_assertions,
     doubles.construction_elsewhere,
     canned.canned_elsewhere,
     errors.stray_errors,
     errors.foreign_errors,
+    expiry.expired_elsewhere,
     optional.unguarded_imports,
     ports.ports_without_fakes,
     tree.forbidden_paths,

@@ -15,6 +15,7 @@ from ..policy.loader import Policy, markers_in
 from ..policy.schema import Keys
 from ..policy.spelling import closest, hint
 from ..policy.tables import Tables
+from ..running.frameworks import marker_for
 from ..running.marks import selector
 from .dead_names import Names
 from .dead_paths import Paths, file_pattern, folder_name
@@ -68,6 +69,9 @@ def _settings(
         yield ("layers", name, "forbid_construction"), layer.forbid_construction, names.used
         yield ("layers", name, "forbid_patching"), layer.forbid_patching, names.used
         yield ("layers", name, "file_names"), layer.file_names, file_pattern
+        yield ("layers", name, "optional_imports"), layer.optional_imports, names.imported
+        yield ("layers", name, "frameworks"), layer.frameworks, partial(_framework, tables)
+        yield ("layers", name, "shared_fixtures"), layer.shared_fixtures, fixtures.check
     for name, marker in tables.markers.items():
         yield ("markers", name, "fixtures"), marker.fixtures, fixtures.check
     for name, suite in tables.suites.items():
@@ -104,6 +108,12 @@ def _settings(
     for number, waiver in enumerate(tables.waivers, 1):
         check = paths.ignored if waiver.rule == "golden-missing" else paths.anything
         yield ("waivers", str(number), "path"), [waiver.path], check
+
+
+def _framework(tables: Tables, module: str) -> str | None:
+    if (marker := marker_for(module)) in tables.markers:
+        return None
+    return f"has no marker of its name{hint(closest(marker, tables.markers, 0.6))}"
 
 
 def _expression(policy: Policy, expression: str) -> str | None:

@@ -6,7 +6,7 @@ import json
 import re
 from collections.abc import Container
 from pathlib import Path, PureWindowsPath
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pytest
 
@@ -40,7 +40,8 @@ def parametrize(metafunc: pytest.Metafunc) -> None:
     if "golden" not in metafunc.fixturenames:
         pytest.fail(f"{name} has the marker {MARKER}, so it must take `golden`", pytrace=False)
     files: set[Path] = set()
-    for pattern in mark.args or [None]:
+    patterns: tuple[Any, ...] = mark.args or (None,)
+    for pattern in patterns:
         if not _is_a_pattern(pattern):
             wanted = 'patterns from the test\'s folder down, such as "queries/*.json"'
             pytest.fail(f"{name}: {MARKER} takes {wanted}, not {pattern!r}", pytrace=False)

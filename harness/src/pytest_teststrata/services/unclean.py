@@ -28,7 +28,7 @@ class Unclean:
         try:
             return (yield)
         finally:
-            if self._user is item and self._lacks_clean_db(item):
+            if self._user is not None and self._user is item and self._lacks_clean_db(item):
                 outcomes = self.guard.outcomes
                 message = "used the database, and did not take clean_db"
                 with self.guard.paused():

@@ -22,6 +22,10 @@ roles:
   integration: integration
   e2e: integration
   golden: scenarios
+{# An older project may have changed the example's search, and this file's results with it. #}
+{% if edition >= 4 %}
+  queries: scenarios/queries
+{% endif %}
   checklist: ""
 
 layers:
@@ -34,8 +38,8 @@ layers:
     file_names: &files [test_*.py]
     test_names: &names test_[a-z0-9]+(_[a-z0-9]+){2,}
     guide:
-      belongs: the model and the services, on fakes.
-      excludes: I/O, adapters, and end-to-end tests.
+      belongs: the model and the services, on fakes. A service comes from a fixture.
+      excludes: I/O, adapters, drivers and frameworks, canned mocks, and end-to-end tests.
       thumb: one behaviour, in GIVEN, WHEN and THEN sections, within a second.
       example: a second entry with the same title is refused.
   infra:
@@ -47,7 +51,7 @@ layers:
     test_names: *names
     guide:
       belongs: an adapter's own logic, such as mapping and error translation.
-      excludes: I/O, and patching an adapter.
+      excludes: I/O, canned mocks, patching an adapter, and building a container or service in a test.
       thumb: a double stands at a port, or at the adapter's client.
       example: a duplicate title answers 409.
   integration:
@@ -63,8 +67,8 @@ layers:
     file_names: *files
     test_names: *names
     guide:
-      belongs: the one container, from the `container` fixture, which cleans the database.
-      excludes: building a container, service or adapter; any mock, except of the LLM port.
+      belongs: the run's one container, from the fixture `container`; with `clean_db` if it uses the database.
+      excludes: building a container, service or adapter; any mock or fake, except of the LLM port.
       thumb: it passes alone and in any order. The order is random here to prove that.
       example: a stored entry is found by a search.
   contracts:
@@ -75,7 +79,7 @@ layers:
     test_names: *names
     guide:
       belongs: one test class for each port, run on its fake and on its real adapter.
-      excludes: business rules.
+      excludes: business rules, and building a container or service outside a fixture.
       thumb: if unit tests rely on the fake doing it, prove here that the real one does it too.
       example: both repositories list the newest entry first.
   scenarios:
@@ -86,8 +90,10 @@ layers:
     file_names: *files
     test_names: *names
     guide:
-      belongs: golden files, which record a result, such as a document or a ranking.
-      excludes: scores, and edits by hand.
+      belongs: >-
+        tests that compare a result, such as a document or a ranking, with a golden file. One that is
+        marked `golden_files("queries/*.json")` runs on the `golden.query` of each such file.
+      excludes: a test without a golden file, scores, and results that are edited by hand.
       thumb: generate them with `--update-golden`, and review the diff.
       example: a misspelt query still finds its entry.
   fakes:
@@ -111,6 +117,7 @@ markers:
   scenario:
     description: compares results with a golden file
     allow: [loopback, database, subprocess]
+  golden_files: {description: runs once for each golden file that its patterns match}
 
 suites:
   unit:
@@ -137,6 +144,38 @@ boundaries:
 layout:
   forbidden_paths: ["tests/core/*e2e*", "tests/core/*end_to_end*"]
 
+editions:
+  4:
+    boundaries:
+      core:
+        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+    layers:
+      core:
+        forbid_imports: *drivers
+        <<: &from_fixtures
+          forbid_construction:
+            - "{{ package_name }}.container.Container"
+            - "{{ package_name }}.core.service"
+            - &services "{{ package_name }}.core.**.*Service"
+          fixtures_may_construct: true
+          forbid_canned_mocks: true
+      infra: *from_fixtures
+      integration:
+        forbid_construction: [*services]
+        forbid_fakes: true
+        <<: &on_the_container
+          forbid_canned_mocks: true
+          given_when_then: true
+          shared_fixtures: [container]
+          require_clean_db: true
+      # A contract's fixture may wire an adapter with settings of its own.
+      contracts: {<<: *from_fixtures, given_when_then: true, require_clean_db: true}
+      scenarios:
+        forbid_construction: [*services]
+        require_golden: true
+        <<: *on_the_container
+      fakes: *from_fixtures
+
 changes:
   a rule or an algorithm: "`core`"
   an adapter's mapping or errors: "`infra`"
@@ -147,7 +186,7 @@ changes:
 judgement:
   - Name a file `test_<module>.py` and a function `test_<subject>_<behaviour>_<case>`.
   - A unit test checks one behaviour.
-  - Integration tests share no state.
+  - Integration tests leave no state in the container, which they share.
   - Read every golden diff before you approve it.
 
 checklist:
@@ -155,3 +194,9 @@ checklist:
   - A changed port has its fake and its contract changed too.
   - "`uv run pytest --suite integration` passes; CI runs it only after the merge."
   - Golden files were regenerated, not edited, and I have read their diff.
+
+with_browser:
+  editions:
+    4:
+      layers:
+        browser: {given_when_then: true, forbid_canned_mocks: true}

@@ -2,8 +2,9 @@
 
 import pytest
 
+from tests.support.breaks import BREAKS, EXTRA, announced
 from tests.support.mini import run_pytest
-from tests.support.shell import append, run, write
+from tests.support.shell import append, replace, run, write
 
 pytestmark = pytest.mark.slow
 SECTIONS = "\n    # GIVEN WHEN THEN\n    "
@@ -131,13 +132,20 @@ def test_each_broken_rule_is_named(generated, tmp_path, style):
 
     write(project, {f"{folder}/test_x.py": None, f"{folder}/test_y.py": None})
     write(project, {path: text for path, text, _ in STATIC[style] if text != ""})
+    write(project, BREAKS[style])
+    if style == "capabilities":
+        extras = "[project.optional-dependencies]\n"
+        replace(project / "pyproject.toml", extras, extras + EXTRA)
     append(
         project / "src/shop/core/ports/ids.py", "class Mail(Protocol):\n    def send(self): ...\n"
     )
 
     result = run_pytest(project, "--check-policy", python=python, code=1)
 
-    found = {(finding["path"], finding["rule"]) for finding in result.findings}
+    of_the_guide = [place for place in result.places if place[1] in BREAKS[style]]
+    assert of_the_guide == announced(BREAKS[style])
+    assert {f["level"] for f in result.findings} == {"error"}
+    found = {(path, rule) for rule, path, _ in result.places if path not in BREAKS[style]}
     expected = {(path, rule) for path, _, rule in STATIC[style] if rule}
     assert found >= expected | {("src/shop/core/ports/ids.py", "port-without-fake")}
     assert {path for path, _ in found} == {path for path, _ in expected} | {

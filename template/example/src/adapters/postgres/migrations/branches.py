@@ -14,7 +14,8 @@ def heads(folder: ScriptDirectory) -> tuple[list[Script], list[Script]]:  # prag
     given = [head for head in found if head.revision.rpartition("_")[0] in head.branch_labels]
     own = [head for head in found if head not in given]
     # To Alembic, a revision that another depends on is no head.
-    given += [base for head in given for base in folder.get_revisions(head.dependencies) if base]
+    bases = [folder.get_revisions(head.dependencies or ()) for head in given]
+    given += [base for each in bases for base in each if base]
     return [head for head in own if OWN_BRANCH in head.branch_labels] or own, given
 
 

@@ -1,0 +1,315 @@
+"""For each style, files that break its guide as developers do, beside lawful look-alikes.
+
+A comment `# expect: RULE` announces the finding of its line, and no other line may have one.
+"""
+
+import re
+import textwrap
+
+
+def announced(files):
+    return sorted(
+        (rule, path, number)
+        for path, text in files.items()
+        for number, line in enumerate(textwrap.dedent(text).lstrip("\n").splitlines(), 1)
+        for rule in re.findall(r"# expect: ([\w-]+)", line)
+    )
+
+
+def drivers_in(core_test):
+    return {
+        "src/shop/core/drivers.py": """
+            from typing import TYPE_CHECKING
+
+            if TYPE_CHECKING:
+                from sqlalchemy import Row
+
+            def load():
+                import psycopg.errors as errors  # expect: forbidden-import
+                from fastapi import HTTPException  # expect: forbidden-import
+                from sqlalchemy.orm import Session  # expect: forbidden-import
+            """,
+        core_test: """
+            from shop.core import model
+
+            def test_model_needs_a_driver():
+                # GIVEN WHEN THEN
+                from sqlalchemy.exc import IntegrityError  # expect: forbidden-import
+                import fastapi  # expect: forbidden-import
+                assert model.Note
+            """,
+    }
+
+
+LAYERED = drivers_in("tests/unit/test_drivers.py")
+
+HEXAGONAL = drivers_in("tests/unit/core/test_drivers.py") | {
+    "tests/unit/core/test_marked.py": """
+        import pytest
+
+        @pytest.mark.real_adapter  # expect: forbidden-permission
+        def test_real(service): assert service.page() == []
+
+        @pytest.mark.smoke  # expect: forbidden-permission
+        def test_smoke(service): assert service.page() == []
+
+        LIVE = pytest.param(2, marks=pytest.mark.live)
+        @pytest.mark.parametrize("n", [1, LIVE])  # expect: forbidden-permission
+        def test_parameter(n): assert n
+
+        @pytest.mark.slow
+        def test_only_slow(service): assert service.page() == []
+        """,
+    "tests/unit/adapters/db/test_marked.py": """
+        import pytest
+
+        pytestmark = pytest.mark.e2e
+
+        def test_module(tmp_path): assert tmp_path  # expect: forbidden-permission
+        """,
+    "tests/unit/adapters/http/test_storage.py": """
+        from shop.core.ports.repository import NoteRepository
+        from tests.fakes.fake_repository import FakeNoteRepository
+
+        def test_real():
+            import shop.adapters.postgres.repository as sql  # expect: forbidden-import
+            from shop.adapters.postgres import repository  # expect: forbidden-import
+            from shop.adapters import mongo_repository  # expect: forbidden-import
+            assert NoteRepository in FakeNoteRepository.__mro__
+        """,
+    "src/shop/adapters/mongo_repository.py": "NAME = 1",
+    "tests/unit/utils/conftest.py": """
+        import pytest
+
+        @pytest.fixture
+        def moment(clock): return clock.now()
+
+        @pytest.fixture
+        def words(): return ["a"]
+        """,
+    "tests/utils/doubles.py": """
+        from unittest.mock import MagicMock
+
+        def mailer(): return MagicMock()
+        """,
+    "tests/unit/utils/test_doubles.py": """
+        import pytest
+        from tests.utils.doubles import mailer
+
+        def test_fake(clock): assert clock.now()  # expect: no-fakes
+        def test_behind(moment): assert moment  # expect: no-fakes
+        def test_by_name(request): assert request.getfixturevalue("ids")  # expect: no-fakes
+        @pytest.mark.usefixtures("events")  # expect: no-fakes
+        def test_marked(words): assert words
+        def test_helper(): assert mailer()  # expect: no-mocks
+        def test_plain(words, tmp_path): assert words
+        """,
+}
+
+PYRAMID = drivers_in("tests/core/test_drivers.py") | {
+    "src/shop/core/billing.py": "class BillingService: ...\nclass Invoice: ...",
+    "tests/core/test_built.py": """
+        import pytest
+        from shop.core import billing, service as module
+        from shop.core.service import NoteService as Notes
+
+        @pytest.fixture
+        def bills(): return billing.BillingService()
+
+        def test_takes_it_ready(bills):
+            # GIVEN WHEN THEN
+            assert bills and billing.Invoice() and not isinstance(bills, Notes)
+
+        def test_builds_its_own(repository):
+            # GIVEN WHEN THEN
+            assert Notes(repository)  # expect: forbidden-construction
+            assert module.NoteService(repository)  # expect: forbidden-construction
+            assert billing.BillingService()  # expect: forbidden-construction
+        """,
+    "tests/core/test_canned.py": """
+        from unittest import mock
+
+        def test_mocks_have_answers(mocker):
+            # GIVEN WHEN THEN
+            store = mock.Mock(return_value=[])  # expect: canned-mock
+            store.get.return_value = "note"  # expect: canned-mock
+            store.page.side_effect = [[1], []]  # expect: canned-mock
+            store.configure_mock(**{"find.return_value": 1})  # expect: canned-mock
+            mocker.patch("time.time", return_value=0)  # expect: canned-mock
+            store.add.side_effect = TimeoutError()
+            store.remove.assert_not_called()
+        """,
+    "tests/infra/test_built.py": """
+        from shop import container
+        from shop.adapters.clock import SystemClock
+
+        def test_builds_a_container():
+            # GIVEN WHEN THEN
+            with container.Container(container.Settings()):  # expect: forbidden-construction
+                assert SystemClock().now()
+        """,
+    "tests/integration/contracts/test_built.py": """
+        from shop.container import Container
+
+        def test_has_no_sections(settings):  # expect: given-when-then
+            assert Container(settings)  # expect: forbidden-construction
+        """,
+    "tests/integration/own/conftest.py": """
+        import pytest
+        from shop.container import Container
+
+        @pytest.fixture
+        def container(settings): return Container(settings)  # expect: unshared-fixture
+        """,
+    "tests/integration/own/test_own.py": """
+        def test_has_its_own(container, clean_db):
+            # GIVEN WHEN THEN
+            assert container.notes
+        """,
+    "tests/integration/test_wired.py": """
+        import pytest
+        from tests.fakes.fake_clock import FakeClock
+        from tests.fakes.fake_llm import FakeLLM
+
+        def test_has_no_sections(tmp_path): assert tmp_path  # expect: given-when-then
+
+        def test_takes_a_fake(repository):  # expect: no-fakes
+            # GIVEN WHEN THEN
+            assert repository.page(1, 0) == []
+
+        def test_builds_a_fake():  # expect: no-fakes
+            # GIVEN WHEN THEN
+            assert FakeClock().now()
+
+        def test_fakes_the_model(llm):
+            # GIVEN WHEN THEN
+            assert llm is not FakeLLM()
+
+        def test_leaves_a_note(container):  # expect: unclean-database
+            # GIVEN WHEN THEN
+            assert container.notes.add("writer", "Soup", "")
+
+        def test_uses_the_url(postgres_url):  # expect: unclean-database
+            # GIVEN WHEN THEN
+            assert postgres_url
+
+        def test_cleans_up_after(container, clean_db):
+            # GIVEN WHEN THEN
+            assert container.notes.add("writer", "Soup", "")
+
+        def test_needs_no_database(container):
+            # GIVEN WHEN THEN
+            assert container.clock.now()
+        """,
+    "tests/scenarios/test_loose.py": """
+        def test_only_asserts_it(container, clean_db):  # expect: no-golden
+            # GIVEN WHEN THEN
+            assert container.notes.search("soup") == []
+
+        def test_has_no_sections(tmp_path):  # expect: no-golden # expect: given-when-then
+            assert tmp_path
+        """,
+}
+
+MIGRATION = drivers_in("tests/contract/test_drivers_contract.py") | {
+    "tests/adapter/test_top_adapter.py": """
+        import sqlalchemy as sa  # expect: unguarded-import
+        from shop.adapters.postgres import repository  # expect: unguarded-import
+
+        def test_it(): assert sa.text("")
+        """,
+    "tests/adapter/test_inside_adapter.py": """
+        import pytest
+
+        def test_careless():
+            from psycopg import connect  # expect: unguarded-import
+            assert connect
+
+        def test_by_fixture(runtime):
+            from psycopg import connect
+            assert connect
+
+        def test_by_call(): assert pytest.importorskip("sqlalchemy").text("")
+        """,
+    "src/shop/messages.py": """
+        from .core.errors import AppError
+
+        OLD = "use the legacy loader"
+
+        def load(path):
+            '''As the legacy loader did.'''
+            if path == "legacy":
+                raise AppError("Legacy files are not read")  # expect: banned-word
+            if path:
+                raise ValueError(f"{path} is in the legacy format")  # expect: banned-word
+            raise AppError(OLD)  # expect: banned-word
+        """,
+}
+
+CAPABILITIES = drivers_in("tests/test_core/test_drivers.py") | {
+    "tests/test_core/test_extras.py": """
+        import json
+
+        def test_needs_an_extra():
+            import yaml_plus  # expect: forbidden-import
+            from PIL import Image  # expect: forbidden-import
+            from pydantic import BaseModel  # expect: forbidden-import
+            import shop.adapters.http  # expect: forbidden-import
+            import hypothesis
+            assert json
+        """,
+    "tests/test_interface/test_frameworks.py": """
+        import pytest
+
+        def test_unmarked(tmp_path): assert tmp_path  # expect: framework-marker
+        def test_only_skips(): assert pytest.importorskip("fastapi")  # expect: framework-marker
+        def test_by_its_fixture(server): assert server
+
+        @pytest.mark.fastapi
+        def test_marked():
+            from fastapi import FastAPI
+            assert FastAPI()
+        """,
+    "tests/test_interface/test_eager.py": """
+        import pytest
+        from fastapi import FastAPI  # expect: unguarded-import
+
+        @pytest.mark.fastapi
+        def test_marked(): assert FastAPI()
+        """,
+}
+# That project's own extra, which no list in the policy names.
+EXTRA = 'images = ["Pillow", "yaml-plus"]\n'
+
+# test_contexts.py has the rest of this style's.
+CONTEXTS = drivers_in("tests/notes/test_drivers.py") | {
+    "src/shop/core/raising.py": """
+        from . import errors
+
+        def parse(text):
+            try:
+                return int(text)
+            except ValueError as error:
+                if text:
+                    raise errors.InvalidNoteError(text) from error
+                if text is None:
+                    raise KeyError(text) from None  # expect: foreign-error
+                raise
+
+        def later(): raise NotImplementedError
+
+        def old(): raise TypeError  # waive[foreign-error until 2999-01-31]: callers catch it
+
+        # waive[foreign-error until 2020-01-31]: callers catch it  # expect: expired-waiver
+        def older(): raise TypeError  # expect: foreign-error
+        """,
+}
+
+BREAKS = {
+    "layered": LAYERED,
+    "hexagonal": HEXAGONAL,
+    "pyramid": PYRAMID,
+    "migration": MIGRATION,
+    "capabilities": CAPABILITIES,
+    "contexts": CONTEXTS,
+}

@@ -11,7 +11,10 @@ pytest.register_assert_rewrite("tests.support")
 from pytest_teststrata.policy import hosts  # noqa: E402
 from pytest_teststrata.services import embedded  # noqa: E402
 from tests.support.mini import Mini  # noqa: E402
+from tests.support.scratch import use_memory  # noqa: E402
 from tests.support.template import Template  # noqa: E402
+
+use_memory()
 
 GIT_SETTINGS = """
 [user]

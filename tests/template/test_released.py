@@ -8,7 +8,9 @@ import sys
 
 import pytest
 
+from pytest_teststrata.policy.rules import EDITION
 from tests.support import released
+from tests.support.actions import CI, load
 from tests.support.manual import BLOCK
 from tests.support.mini import outcomes_in, run_pytest
 from tests.support.repositories import PROJECT, TESTS
@@ -16,6 +18,15 @@ from tests.support.shell import append, commit, replace, run, tree, write
 from tests.support.template import HARNESS, answers_of, update
 
 pytestmark = pytest.mark.slow
+LATER = EDITION + 1
+PASTED = """\
+  nightly:
+    runs-on: ubuntu-latest
+    timeout-minutes: 20
+    steps:
+{}      - run: uv run --no-sync pytest --suite nightly
+
+"""
 
 
 @pytest.fixture(scope="module")
@@ -108,6 +119,28 @@ def test_a_project_with_its_own_container_and_async_set_up_keeps_them(history, t
     assert "Nothing changed." in update(commit(project)).out
 
 
+@pytest.mark.parametrize("own_step", ["", "      - run: echo ours\n"], ids=["pasted", "own"])
+def test_a_workflow_with_a_job_for_each_suite(history, tmp_path, own_step):
+    """A job that only runs a suite becomes a line. Any other edit keeps the file as it is."""
+    project = made_by_the_release(history, tmp_path / "shop", example=False, services=[])
+    set_up = re.search(r"(?s)\n  policy:.*?steps:\n(.*?)      - run: uv run", read(project, CI))[1]
+    replace(project / CI, "  slow:\n", PASTED.format(set_up + own_step) + "  slow:\n")
+    replace(project / CI, "      - slow\n", "      - nightly\n      - slow\n")
+    append(project / "tests/policy.toml", '\n[suites.nightly]\nselect = "unit"\n')
+    edited = read(commit(project), CI)
+
+    out = update(project).out
+
+    assert (read(project, CI) == edited) == (f"Kept your {CI}" in out) == bool(own_step)
+    assert run_pytest(project, "--check-policy", code=0, PYTHONPATH="src").findings == []
+    if not own_step:
+        assert "nightly" in load(project / CI)["jobs"]["suites"]["strategy"]["matrix"]["suite"]
+
+
+def read(project, path):
+    return (project / path).read_text(encoding="utf-8")
+
+
 def test_an_onboarded_repository_with_a_baseline(history, tmp_path):
     files = {"pyproject.toml": PROJECT, ".gitignore": "__pycache__"}
     files |= {
@@ -119,7 +152,7 @@ def test_an_onboarded_repository_with_a_baseline(history, tmp_path):
     before = run_pytest(commit(repository), plugins=["pytest_teststrata"], code=0)
     assert "the vendored copy in" in before.out  # today's package stands by for the old copy too
 
-    assert updated(repository) == set()
+    assert updated(repository) == {".github/workflows/teststrata.yml"}  # for merge queues
 
     after = run_pytest(repository, code=0)
     assert after.outcomes == before.outcomes
@@ -143,13 +176,12 @@ def test_a_later_releases_rules_and_demands_only_warn(tmp_path):
     template = released.history(tmp_path / "template")
     small = {"example": False, "services": [], "http_api": False}
     old = made_by_the_release(template, tmp_path / "old/shop", **small)
-    demands = "editions:\n  4:\n    layers: {unit: {forbid_imports: [json]}}\n"
-    append(
-        template.path / "template/styles/layered.yml",
-        demands + "    layout: {banned_words: [old]}\n",
-    )
-    append(template.path / HARNESS / "policy/rules.py", 'SINCE["shadowed-test"] = EDITION = 4\n')
-    replace(template.path / "template/questions.yml", "newest = 3", "newest = 4")
+    style = template.path / "template/styles/layered.yml"
+    demands = "    layers: {unit: {forbid_imports: [json]}}\n    layout: {banned_words: [old]}\n"
+    replace(style, "editions:\n", f"editions:\n  {LATER}:\n{demands}")
+    rule = f'SINCE["shadowed-test"] = EDITION = {LATER}\n'
+    append(template.path / HARNESS / "policy/rules.py", rule)
+    replace(template.path / "template/questions.yml", f"newest = {EDITION}", f"newest = {LATER}")
     template.release("v1.1.0")
     new = template.project(tmp_path / "new/shop", **small)
     breaks = {
@@ -163,6 +195,6 @@ def test_a_later_releases_rules_and_demands_only_warn(tmp_path):
     for project, level in ((old, "warn"), (write(new, breaks), "error")):
         result = run_pytest(project, "--check-policy", code=level == "error", PYTHONPATH="src")
         assert (result.rules, {f["level"] for f in result.findings}) == (rules, {level})
-    update(commit(old), edition=4)
+    update(commit(old), edition=LATER)
     assert tree(old)["tests/policy.toml"] == tree(new)["tests/policy.toml"]
     assert not re.search(rb"\[editions", tree(new)["tests/policy.toml"])

@@ -71,7 +71,7 @@ def test_it_opens_one_pull_request_and_refreshes_it(own_template, tmp_path):
 
     git(hosted.project, "pull", hosted.origin, BRANCH)
     git(commit(hosted.project, "Resolve"), "push", hosted.origin, f"HEAD:{BRANCH}")
-    assert "so it was left alone" in hosted.play().logs["propose"]
+    assert "so it was left alone" in hosted.play().out
     assert git(hosted.origin, "log", "-1", "--format=%s", BRANCH) == "Resolve"
 
 
@@ -81,7 +81,7 @@ def test_git_gets_the_read_token_and_an_unreadable_template_fails_the_job(own_te
 
     runner = hosted.play(code=1, TEMPLATE_READ_TOKEN="s3cret")
 
-    assert "A private template needs TEMPLATE_READ_TOKEN" in runner.logs["update"]
+    assert "A private template needs TEMPLATE_READ_TOKEN" in runner.out
     assert runner.results == {"update": "failure"}
     ask = "echo url=https://git.example.invalid/org/template | git credential fill"
     env = {"GIT_CONFIG_GLOBAL": hosted.settings, "READ_TOKEN": "s3cret"}

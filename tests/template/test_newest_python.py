@@ -1,0 +1,28 @@
+"""A project for the newest Python that it may ask for, on that Python."""
+
+import pytest
+
+from tests.support.shell import run
+
+pytestmark = pytest.mark.slow
+NEWEST = "3.14"
+
+
+@pytest.fixture
+def newest(tmp_path):
+    found = run("uv", "python", "find", "--system", NEWEST, cwd=tmp_path, code=None)
+    if found.code:
+        pytest.skip(f"no Python {NEWEST} here; `uv python install {NEWEST}` fetches one")
+    return found.out.splitlines()[-1]
+
+
+def test_it_passes_its_checks_and_its_tests(generated, tmp_path, newest):
+    project = generated(tmp_path, python_min=NEWEST, async_io=True, ports=["cache", "llm"])
+    env = {"UV_PYTHON": newest, "UV_PROJECT_ENVIRONMENT": None, "TEST_TIME_SCALE": 10}
+
+    out = run("uv", "run", "pytest", "--cov", "--check-coverage", cwd=project, **env).out
+    checked = run("uv", "run", "pytest", "--check-policy", cwd=project, **env).out
+
+    assert f"-- Python {NEWEST}." in out
+    assert "warning" not in out + checked
+    assert "skipped" not in out.splitlines()[-1]

@@ -22,6 +22,8 @@ CHOICES = {
     "http_api": [True, False],
     "async_io": [False, True],
     "ci_shards": [1, 3],
+    "ci_host": ["github", "gitlab"],
+    "browser": [False, True],
     "package_name": ["app", "a_name_that_is_as_long_as_it_may_ever_be"],
 }
 INDEXES = AllPairs([list(range(len(values))) for values in CHOICES.values()])
@@ -29,7 +31,8 @@ ROWS = [{n: CHOICES[n][i] for n, i in zip(CHOICES, row, strict=True)} for row in
 
 
 def label(row):
-    features = [name for name in ("example", "http_api", "async_io") if row[name]]
+    features = [name for name in ("example", "http_api", "async_io", "browser") if row[name]]
+    features += [row["ci_host"]]
     return "-".join([row["style"], *row["ports"], *row["services"], row["python_min"], *features])
 
 
@@ -40,7 +43,12 @@ def test_the_project_is_sound(template, tmp_path, postgres_server, answers):
 
     run("ruff", "check", cwd=project)
     run("ruff", "format", "--diff", cwd=project)
-    actions.lint(project)
+    if answers["ci_host"] == "github":
+        actions.lint(project)
+    else:
+        pipelines = [project / ".gitlab-ci.yml", *project.glob(".gitlab/*.yml")]
+        run("check-jsonschema", "--builtin-schema", "vendor.gitlab-ci", *pipelines)
+        assert not (project / ".github").exists()
     if (compose := project / "docker-compose.test.yml").exists():
         run("check-jsonschema", "--builtin-schema", "vendor.compose-spec", compose)
         resolved = run("docker-compose", "-f", compose, "config").out

@@ -87,7 +87,11 @@ STATIC = {
         CORE,
         ("tests/test_core/test_bad.py", case("import fastapi"), "forbidden-import"),
         ("tests/test_other/test_bad.py", case(), "orphan-test"),
-        ("tests/test_interface/test_bad.py", case(head="@pytest.mark.credentialed"), None),
+        (
+            "tests/test_interface/test_bad.py",
+            case(head="@pytest.mark.fastapi\n@pytest.mark.credentialed"),
+            None,
+        ),
         (
             ".github/workflows/extra.yml",
             "jobs: {extra: {steps: [run: pytest -m interface]}}",
@@ -103,6 +107,7 @@ STATIC = {
         ("src/shop/core/more.py", "class Refused(Exception): ...", "stray-error"),
         ("tests/notes/a_cases.py", "@case('new', manual=True)\nclass A: ...", "manual-case"),
         ("tests/notes/b_cases.py", "@case('new')\nclass B: ...", "duplicate-case"),
+        ("tests/notes/test_cases.py", "", "collection-error"),  # it loads those two by itself
     ],
 }
 # The folder of the tests that may use nothing, and whether they have a second to do it in.
@@ -169,3 +174,17 @@ def test_a_rule_that_waits_for_a_module_bites_when_it_appears(generated, tmp_pat
     result = run_pytest(write(project, files), "--check-policy", code=1, PYTHONPATH="src")
 
     assert result.places == [("forbidden-import", "tests/unit/test_bad.py", 5)]
+
+
+def test_an_older_pyramid_is_only_warned_and_keeps_a_container_for_each_test(generated, tmp_path):
+    project = generated(tmp_path, style="pyramid", edition=3, ports=["llm"])
+    run("uv", "sync", "--all-extras", cwd=project)
+    python = ("uv", "run", "--no-sync", "python")
+
+    result = run_pytest(write(project, BREAKS["pyramid"]), "--check-policy", python=python, code=0)
+
+    # Its container still takes `clean_db`, so the one test that lacks it is that on the bare URL.
+    expected = announced(BREAKS["pyramid"])
+    [through_the_container] = set(expected) - set(result.places)
+    assert through_the_container[0] == "unclean-database"
+    assert result.places == [place for place in expected if place != through_the_container]

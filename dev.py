@@ -8,6 +8,7 @@ python dev.py bench [NAME ...]    run the benchmarks
 
 import hashlib
 import os
+import shutil
 import subprocess
 import sys
 import venv
@@ -17,6 +18,7 @@ ROOT = Path(__file__).resolve().parent
 BIN = ROOT / ".venv" / ("Scripts" if os.name == "nt" else "bin")
 REQUIREMENTS = ROOT / "requirements-dev.txt"
 SETTINGS = ("dev.py", "pyproject.toml", "harness/pyproject.toml")
+GITLAB_CI_LOCAL = "4.75.1"  # a bundle, so this pins all of it
 
 
 def run(tool: str, *arguments: str | Path, cwd: Path = ROOT) -> None:
@@ -45,6 +47,15 @@ def set_up() -> None:
     stamp.write_text(wanted)
 
 
+def set_up_gitlab_ci_local() -> None:
+    """Where this fails, the tests that need it fail and say why. The others still run."""
+    home, npm = BIN.parent / "node", shutil.which("npm")
+    if npm and not (home / "node_modules/gitlab-ci-local").exists():
+        options = ["--no-save", "--no-package-lock", "--ignore-scripts", "--no-audit", "--no-fund"]
+        package = f"gitlab-ci-local@{GITLAB_CI_LOCAL}"
+        subprocess.call([npm, "install", "--loglevel=error", "--prefix", home, *options, package])
+
+
 def main(task: str = "", *arguments: str) -> None:
     if task not in ("new", "test", "lint", "bench"):
         sys.exit(__doc__)
@@ -52,6 +63,7 @@ def main(task: str = "", *arguments: str) -> None:
     if task == "new":
         run("teststrata", "new", *arguments, cwd=Path.cwd())
     elif task == "test":
+        set_up_gitlab_ci_local()
         quick = ["-m", "not slow"] if "--quick" in arguments else []
         rest = [argument for argument in arguments if argument != "--quick"]
         run("python", "-m", "pytest", "-n", "auto", "--dist", "worksteal", *quick, *rest)

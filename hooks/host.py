@@ -45,12 +45,14 @@ def settle(answers: Answers, asked: bool, theirs: Collection[str], had_files: bo
         how = f"To change it: copier update --trust -d ci_host={found}"
         return [f"ci_host is {of(answers)}, though the remote is on {first}. {how}"]
     answers.store("ci_host", found)
-    for name in rescue.files_in(Path(".github")):
-        rescue.remove(Path(".github", name))
+    for pattern in ("[!.]*.md", "workflows/[!.]*.yml"):  # `had_files` has seen none of these
+        for file in list(Path(".github").glob(pattern)):
+            rescue.remove(file)
     with tempfile.TemporaryDirectory() as scratch:
         again = _rendered(answers, Path(scratch))
         for name in set(rescue.files_in(again)) - {answers.path.as_posix(), *theirs}:
-            rescue.copy(again / name, Path(name))
+            if name.startswith(".gitlab") or Path(name).exists():
+                rescue.copy(again / name, Path(name))
     return [f"The remote is on {first}, so ci_host is {found}."]
 
 

@@ -198,11 +198,15 @@ ci_host:
   help: Where does the CI run?
   ask: "{{ not existing_project }}"
   choices: [github, gitlab, none]
-  # The hook also reads the remotes. Answers that lack the key are from before there was a choice.
-  default: "{{ 'gitlab' if found.hosts == ['gitlab'] and not found.ours else 'github' }}"
+  # The hook also reads the remotes. Answers that lack the key are from before there was a choice,
+  # and stay with GitHub unless they declined both of its workflows.
+  default: >-
+    {% set stored = _external_data.stored if found.ours else {} -%}
+    {% set declined = stored.get('weekly_update') == stored.get('test_workflow') == false -%}
+    {{ 'gitlab' if found.hosts == ['gitlab'] and (declined or not found.ours) else 'github' }}
   validator: >-
     {% if ci_host == 'gitlab' and not (existing_project or found.ours) and (found.glob ~ '.gitlab-ci.yml') | fileglob %}
-    .gitlab-ci.yml exists and would be overwritten. Rename it, and name it under `include` in the new one.
+    .gitlab-ci.yml exists and would be overwritten. Rename it, and name it under `include` in the new one; or add -d ci_host=none.
     {% endif %}
 
 python_min:

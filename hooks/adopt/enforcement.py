@@ -96,8 +96,12 @@ def _render(answers: Answers, name: str) -> Path:
 
 def after_update(answers: Answers) -> Iterator[str]:
     """Completes a change of `test_workflow`, `ci_host` or `harness`."""
-    if not answers.adopted:
-        return
+    if answers.adopted:
+        yield from _after_update(answers)
+    yield from gitlab.dangling()
+
+
+def _after_update(answers: Answers) -> Iterator[str]:
     before = answers.committed()
     asked = answers.values["test_workflow"] and not before.get("test_workflow", True)
     now, was = host.of(answers), before.get("ci_host", "github")
@@ -114,8 +118,6 @@ def after_update(answers: Answers) -> Iterator[str]:
     more = asked or (answers.values["weekly_update"] and not before.get("weekly_update", True))
     if now == "gitlab" and (more or now != was):
         yield from gitlab.connect()
-    if was == "gitlab" or now == "gitlab":
-        yield from gitlab.dangling()
     if answers.pin and not before.get("harness_pin"):
         own = own_ci.OwnCI(read(Path.cwd()), "")
         yield from [dependency.how_ci_gets_it(answers.pin, own.installers())] * own.exists

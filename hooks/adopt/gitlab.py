@@ -16,7 +16,7 @@ def connect() -> Iterator[str]:
     """Starts a pipeline where there is none, or says what the repository's own lacks."""
     text, folder = commands_in(PIPELINE), git.line("rev-parse", "--show-prefix")
     absent = [path for path in (TESTS, UPDATES) if Path(path).exists() and path not in text]
-    lines = ["include:", *(f"  - local: {folder}{path}" for path in absent)]
+    lines = _include(absent, folder)
     if TESTS in absent and not (folder or PIPELINE.exists()):
         PIPELINE.write_text(HEAD + "\n".join(lines) + "\n", encoding="utf-8", newline="\n")
         yield f"Created {PIPELINE}, which includes {' and '.join(absent)}."
@@ -40,7 +40,15 @@ def disconnect() -> None:
 
 
 def dangling() -> Iterator[str]:
+    """Removes a pipeline that was only there to include what is now gone, or says so."""
     text = commands_in(PIPELINE)
-    for path in (TESTS, UPDATES):
-        if path in text and not Path(path).exists():
-            yield f"{PIPELINE} includes {path}, which is gone. Remove that, or no pipeline starts."
+    gone = [path for path in (TESTS, UPDATES) if path in text and not Path(path).exists()]
+    if gone and PIPELINE.read_text("utf-8", "replace") == HEAD + "\n".join(_include(gone)) + "\n":
+        PIPELINE.unlink()
+        return
+    for path in gone:
+        yield f"{PIPELINE} includes {path}, which is gone. Remove that, or no pipeline starts."
+
+
+def _include(paths: list[str], folder: str = "") -> list[str]:
+    return ["include:", *(f"  - local: {folder}{path}" for path in paths)]

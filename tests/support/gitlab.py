@@ -1,7 +1,7 @@
 """Checks GitLab pipelines, and runs them on gitlab-ci-local, with this machine as the runner.
 
-It needs Node 22 or newer, which Playwright's wheel holds. Jobs run in a shell, so `image` and
-`services` have no effect.
+It needs Node 22 or newer, which Playwright's wheel holds. Jobs run in a shell, so `image` has no
+effect. `services` are taken out, since it would ask Docker for those all the same.
 """
 
 import json
@@ -45,8 +45,17 @@ class Run:
 
     def __init__(self, repository, *options, code=0, env=(), **variables):
         self.clone = _clone(repository)
-        self.artifacts = self.clone / ".gitlab-ci-local/artifacts"
-        done = _start(self.clone, options, variables, None, **dict(env))
+        file = self.clone / CI
+        file.write_text(re.sub(r"(?m)^  services:\n(    .*\n)+", "", file.read_text()))
+        git(self.clone, "commit", "--all", "--allow-empty", "--message=Without services")
+        self.builds = self.clone / ".gitlab-ci-local/builds"
+        self._settings = variables, dict(env)
+        self.play(*options, code=code)
+
+    def play(self, *options, code=0):
+        """With a job's name, only that one. It gets the artifacts that are there."""
+        variables, env = self._settings
+        done = _start(self.clone, options, variables, None, **env)
         self.out, self.logs = done.out, defaultdict(str)
         ends = re.findall(r"(?m)^ (PASS|FAIL|WARN)  (.*?)\s*(?:[\d.]+% coverage)?$", done.out)
         self.passed = {name: end == "PASS" for end, name in ends}

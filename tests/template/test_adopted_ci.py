@@ -111,7 +111,7 @@ def test_another_host_gets_nothing_of_githubs(settle, remote, files, on_github):
     said = settle(files, remote)
 
     assert Path(workflow.PATH).exists() == Path(".github").exists() == on_github
-    assert Answers(Path("answers.yml")).values["weekly_update"] == on_github
+    assert (Answers(Path("answers.yml")).values["ci_host"] == "github") == on_github
     assert "s3cret" not in said
 
 
@@ -121,7 +121,11 @@ def test_answers_overrule_it(settle, wanted):
 
     settle(files, test_workflow=wanted, weekly_update=True)
 
-    assert (Path(workflow.PATH).exists(), Path(enforcement.WEEKLY).exists()) == (wanted, True)
+    home = Path(".gitlab" if wanted else ".github/workflows")
+    assert ((home / enforcement.TESTS).exists(), (home / enforcement.UPDATES).exists()) == (
+        wanted,
+        True,
+    )
 
 
 def test_no_test_is_no_workflow(settle):
@@ -351,14 +355,14 @@ def test_its_steps_run_on_a_pull_request(settle, tmp_path, files, words):
 
 @pytest.mark.slow
 def test_it_comes_only_when_asked_for_and_stays_deleted(template, tmp_path):
-    repository = commit(write(tmp_path / "repo", BASE | {".gitlab-ci.yml": "a: {script: pytest}"}))
+    repository = commit(write(tmp_path / "repo", BASE | {OWN: job_that("pytest")}))
     template.copy(repository, harness="package")
     recopy = ["copier", "recopy", "--trust", "--defaults", "--overwrite", "--quiet"]
 
     run(*recopy, cwd=commit(repository))
     update(commit(repository), harness="vendored")
 
-    assert not (repository / ".github").exists()
+    assert list(tree(repository / ".github")) == ["workflows/own.yml"]
 
     update(commit(repository), test_workflow=True)
 

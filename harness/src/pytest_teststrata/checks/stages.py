@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from ..ci.model import Job
+from ..ci.model import NOT_FOR_REQUESTS, Job
 
 
 def ungated(
@@ -17,7 +17,7 @@ def ungated(
     """Each job at fault, and why. `suites` has those that each job runs, and that must pass."""
     places = {name: job.staging for name, job in jobs.items() if job.staging}
     own = places[gate.name]
-    if not own.whens & {"on_success", "always", "delayed"} or gate.skips_requests:
+    if not own.whens & {"on_success", "always", "delayed"} or gate.condition == NOT_FOR_REQUESTS:
         yield gate, "the gate does not start by itself in every pipeline"
     elif own.may_fail:
         yield gate, "the gate has `allow_failure`, so it can't make the pipeline red"
@@ -43,5 +43,8 @@ def ungated(
         before = before.union(*(direct[name] for name in before))
         after |= {name for name in places if direct[name] & after}
     for name, place in places.items():
-        if name not in before | after and place.whens - {"manual"} and not place.may_fail:
+        if name in before | after or place.may_fail or not place.whens - {"manual"}:
+            continue
+        # From the gate's stage on, a job such as `pages` may go its own way, unless it runs tests.
+        if jobs[name].calls or (place.stage or 0) < (own.stage or 0):
             yield jobs[name], f"the gate does not wait for the job {name}"

@@ -11,7 +11,7 @@ from . import gitlab_rules as rules
 from .documents import gitlab_scalar, listed, table
 from .expressions import as_text
 from .gitlab_config import Config, Place, flat
-from .model import Job, Staging
+from .model import NOT_FOR_REQUESTS, Job, Staging
 from .reading import Reading, Script, TooMuch, joined, with_found
 from .remote import is_chore, is_harmless
 
@@ -63,7 +63,7 @@ class _Pipelines:
         for key, (job, found, starts) in self.records.items():
             if staging := self.stagings.get(key):
                 skips = bool(self.for_requests) and key not in self.for_requests
-                job = job._replace(staging=staging, skips_requests=skips)
+                job = job._replace(staging=staging, condition=NOT_FOR_REQUESTS * skips)
             approved = job.approved or (bool(starts) and all(start.approved for start in starts))
             occasional = not any(start.regular for start in starts)
             yield with_found(job._replace(approved=approved, occasional=occasional), found)

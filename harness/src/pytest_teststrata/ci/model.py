@@ -7,6 +7,9 @@ from typing import NamedTuple
 
 from ..commands.model import Call
 
+# What GitHub would write for a job that the pipelines of merge requests lack.
+NOT_FOR_REQUESTS = "github.event_name != 'pull_request'"
+
 
 class Staging(NamedTuple):
     """A job's place in a GitLab pipeline, where the stages order what `needs` does not."""
@@ -31,10 +34,9 @@ class Job(NamedTuple):
     calls: tuple[Call, ...] = ()
     unread: tuple[str, ...] = ()  # why it may run more tests than `calls` tell
     needs: tuple[str, ...] = ()
-    condition: str = ""  # its `if`, as written
+    condition: str = ""  # its `if`, as written; on GitLab, NOT_FOR_REQUESTS or nothing
     approved: bool = False  # it waits for an environment, or for someone to start it
     occasional: bool = False  # neither a push nor a pull request starts it
-    skips_requests: bool = False  # GitLab's pipelines for merge requests lack it
     staging: Staging | None = None  # for a job of GitLab that is in no child pipeline
 
 

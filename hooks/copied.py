@@ -39,6 +39,8 @@ def after_copy(
     theirs = [name for name in present if name not in ALWAYS_OURS]
     if not again and "ci_host" not in given:
         notes += host.settle(answers, ask, theirs, bool(hosts))
+    if not again and "README.md" in theirs:  # or each change to the template's would conflict
+        answers.store("own_files", sorted({*answers.values["own_files"], "README.md"}))
     files = [f for f in validate.project_files(answers) if f.partition("/")[0] not in theirs]
     result = validate.check(answers, files, fresh=not again)
     result.show()

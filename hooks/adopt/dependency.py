@@ -87,7 +87,10 @@ def _as_read_by(tool: str, requirement: str) -> str:
 
 
 def _group(tool: str) -> str:
-    project = config.read_toml("pyproject.toml")
+    try:
+        project = config.read_toml("pyproject.toml")
+    except config.SurveyError:  # an update has left a conflict in it, and says so
+        project = {}
     own = project.get("tool", {}).get(tool, {})
     groups = [*project.get("dependency-groups", {}), *own.get("group", {})]
     groups += own.get("dev-dependencies", {}) if tool == "pdm" else []

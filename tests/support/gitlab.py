@@ -46,8 +46,10 @@ class Run:
     def __init__(self, repository, *options, code=0, env=(), **variables):
         self.clone = _clone(repository)
         file = self.clone / CI
-        file.write_text(re.sub(r"(?m)^  services:\n(    .*\n)+", "", file.read_text()))
-        git(self.clone, "commit", "--all", "--allow-empty", "--message=Without services")
+        text, had_services = re.subn(r"(?m)^  services:\n(    .*\n)+", "", file.read_text())
+        if had_services:
+            file.write_text(text)
+            git(self.clone, "commit", "--all", "--message=Without services")
         self.builds = self.clone / ".gitlab-ci-local/builds"
         self._settings = variables, dict(env)
         self.play(*options, code=code)

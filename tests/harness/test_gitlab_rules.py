@@ -7,7 +7,7 @@ import pytest
 from pytest_teststrata.checks import ci
 from pytest_teststrata.ci.read import read
 from pytest_teststrata.policy.loader import Policy
-from tests.support.gitlab import CI
+from tests.support.gitlab import CI, SMALL
 from tests.support.shell import write
 
 BODY = "def test_it(tmp_path): assert tmp_path"
@@ -67,9 +67,7 @@ BREAKS = {
 
 @pytest.fixture(scope="module")
 def findings(generated, tmp_path_factory):
-    project = generated(
-        tmp_path_factory.mktemp("gitlab"), ci_host="gitlab", example=False, services=[]
-    )
+    project = generated(tmp_path_factory.mktemp("gitlab"), **SMALL)
     policy, original = Policy(project / "tests/policy.toml"), (project / CI).read_text()
 
     def after(edits):

@@ -19,6 +19,7 @@ from .shell import git, run
 CI = ".gitlab-ci.yml"
 NODE = Path(playwright.__file__).parent / "driver/node"
 ENGINE = Path(sys.prefix, "node/node_modules/gitlab-ci-local/dist/index.js")
+SMALL = {"ci_host": "gitlab", "example": False, "services": [], "http_api": False}
 PROJECT_URL = "https://git.example.invalid/org/shop"
 PUSH = {"CI_PIPELINE_SOURCE": "push", "CI_COMMIT_BRANCH": "main", "CI_DEFAULT_BRANCH": "main"}
 REQUEST = {"CI_PIPELINE_SOURCE": "merge_request_event", "CI_COMMIT_BRANCH": ""}

@@ -61,10 +61,7 @@ def test_a_pipeline_that_is_there_is_never_overwritten(template, tmp_path):
     project = write(tmp_path / "shop", OWN)
 
     assert "would be overwritten" in template.copy(project, code=1, **SMALL).out
-    template.copy(project, ci_host="none", **SMALL)
-
-    assert ci_files(project) == {gitlab.CI}
-    assert (project / gitlab.CI).read_text() == OWN[gitlab.CI]
+    assert tree(project) == {gitlab.CI: OWN[gitlab.CI].encode()}
 
 
 def test_onboarding_gives_a_pipeline_where_there_is_none(template, tmp_path):

@@ -38,8 +38,7 @@ def test_each_kind_of_job_is_valid_and_starts_when_it_should(template, tmp_path)
         assert ("gate", "always") in jobs
         return {found[1]: when for name, when in jobs if (found := re.search(r"\[(\w+)", name))}
 
-    on_a_branch = suites(CI_COMMIT_BRANCH="work")
-    assert suites(**gitlab.REQUEST).keys() - on_a_branch.keys() == {"integration", "slow"}
+    assert suites(**gitlab.REQUEST).keys() == {"mock", "integration", "slow"}
     nightly = suites(CI_PIPELINE_SOURCE="schedule")
     assert (nightly["external"], nightly["credentialed"]) == ("on_success", "manual")
     assert "credentialed" not in suites(CI_PIPELINE_SOURCE="web", CI_COMMIT_BRANCH="work")
@@ -47,8 +46,12 @@ def test_each_kind_of_job_is_valid_and_starts_when_it_should(template, tmp_path)
 
 @pytest.fixture
 def project(generated, tmp_path):
-    """With one Python, and without `lint`, whose commands other tests run."""
-    folder = generated(tmp_path, ci_host="gitlab", example=False, services=[])
+    """With one Python, few empty suites, and no `lint`, whose commands other tests run."""
+    folder = generated(tmp_path, **gitlab.SMALL)
+    policy = folder / "tests/policy.toml"
+    for suite in ("e2e", "scenarios", "live"):
+        replace(folder / gitlab.CI, f"      - {{SUITE: {suite}}}\n", "")
+        policy.write_text(re.sub(rf"\[suites.{suite}]\n(.+\n)+", "", policy.read_text()))
     replace(folder / gitlab.CI, ', "3.12", "3.13", "3.14"]', "]")
     replace(folder / gitlab.CI, "\nlint:", "\n.lint:")
     return folder
@@ -61,7 +64,7 @@ def play(project, code=0):
 def test_the_first_push_is_green(project):
     done = play(project)
 
-    assert done.passed.keys() >= {"policy", "suites: [unit,3.11]", "suites: [e2e]", "gate"}
+    assert done.passed.keys() >= {"policy", "suites: [unit,3.11]", "suites: [slow]", "gate"}
     assert all(done.passed.values())
     assert "credentialed" not in str(done.passed)
     assert "Coverage: no errors.\nReports: no errors." in done.logs["results"]

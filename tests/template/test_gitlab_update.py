@@ -18,8 +18,7 @@ TOKEN = "TEMPLATE_UPDATE_TOKEN: {values: {template-update: s3cret}}\n"  # scoped
 class Hosted:
     def __init__(self, template, folder):
         self.folder, self.origin = folder, folder / "origin.git"
-        answers = {"ci_host": "gitlab", "example": False, "services": [], "harness": "package"}
-        self.project = template.project(folder / "shop", **answers)
+        self.project = template.project(folder / "shop", harness="package", **gitlab.SMALL)
         git(folder, "clone", "--bare", self.project, self.origin)
         git(self.origin, "config", "receive.advertisePushOptions", "true")
         programs = {"tools/uvx": UVX, "origin.git/hooks/post-receive": HOOK}

@@ -173,8 +173,7 @@ def test_the_manual_has_every_option():
 
 def test_the_manual_has_every_key_of_a_style():
     files = [ROOT / "template/partials/style_defaults.yml", *ROOT.glob("template/styles/*.yml")]
-    texts = [re.sub(r"{%.*?%}|{#.*?#}|{{.*?}}", "", path.read_text("utf-8")) for path in files]
-    styles = list(map(yaml.safe_load, texts))
+    styles = [yaml.safe_load(path.read_bytes()) for path in files]
     suites = [
         s for x in styles for s in (x.get("suites", {}) | x.get("shared_suites", {})).values()
     ]

@@ -124,7 +124,7 @@ editions:
   4:
     layers:
       core:
-        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
         forbid_extras: true
       interface: {frameworks: [fastapi]}
       fakes: {forbid_extras: true}

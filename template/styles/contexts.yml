@@ -139,13 +139,13 @@ editions:
       platform: *no_mocks
       clients: *no_mocks
       fakes: {<<: *no_mocks, fixtures_may_construct: true}
-{% if example or not skeleton %}
+# {% if example or not skeleton +%}
       notes: *no_mocks
       search: *no_mocks
-{% endif %}
+# {% endif +%}
     boundaries:
       core:
-        forbid_imports: {% include 'template/partials/drivers.jinja' %}
+        forbid_imports: ["{% include 'template/partials/drivers.jinja' %}"]
         unit_tests: [tests]
     layout: {own_errors_only: true}
 

@@ -139,7 +139,7 @@ editions:
   4:
     boundaries:
       core:
-        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
         unit_tests: [tests/unit]
     layers:
       unit-utils:

@@ -120,7 +120,7 @@ editions:
   4:
     boundaries:
       core:
-        forbid_imports: {% include 'template/partials/drivers.jinja' %}
+        forbid_imports: ["{% include 'template/partials/drivers.jinja' %}"]
         unit_tests: [tests/unit]
 
 changes:

@@ -107,10 +107,15 @@ editions:
   4:
     layers:
       declaration:
-        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
       adapter:
         # With no adapter, the driver is only a tool of the tests, and always installed.
-        optional_imports: [{{ 'psycopg, ' if example or skeleton }}sqlalchemy, alembic]
+        optional_imports:
+# {% if example or skeleton +%}
+          - psycopg
+# {% endif +%}
+          - sqlalchemy
+          - alembic
     boundaries:
       core:
         forbid_imports: *drivers

@@ -22,10 +22,10 @@ roles:
   integration: integration
   e2e: integration
   golden: scenarios
-{# An older project may have changed the example's search, and this file's results with it. #}
-{% if edition >= 4 %}
+  # An older project may have changed the example's search, and this file's results with it.
+# {% if edition >= 4 +%}
   queries: scenarios/queries
-{% endif %}
+# {% endif +%}
   checklist: ""
 
 layers:
@@ -148,7 +148,7 @@ editions:
   4:
     boundaries:
       core:
-        forbid_imports: &drivers {% include 'template/partials/drivers.jinja' %}
+        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
     layers:
       core:
         forbid_imports: *drivers

@@ -19,7 +19,8 @@ from pytest_teststrata.services import compose_model
 
 from .answers import Answers, load_yaml
 
-PYTESTS_OWN = {"filterwarnings", "parametrize", "skip", "skipif", "usefixtures", "xfail", "waive"}
+PYTESTS_OWN = {"filterwarnings", "parametrize", "skip", "skipif", "usefixtures", "xfail"}
+BUILT_IN = PYTESTS_OWN | {"waive", "golden_files"}
 
 
 class Fault(NamedTuple):
@@ -105,7 +106,7 @@ def _tests(project: Project) -> Iterator[Fault]:
         if Path(path).name.startswith("test_") and not project.policy.layer_of(path):
             yield Fault(path, 1, "this test file lies in no layer")
         for use in re.finditer(r"pytest\.mark\.(\w+)", text):
-            if use[1] not in project.tables.markers and use[1] not in PYTESTS_OWN:
+            if use[1] not in project.tables.markers and use[1] not in BUILT_IN:
                 line = text.count("\n", 0, use.start()) + 1
                 yield Fault(path, line, f"the policy does not declare the marker {use[1]}")
 

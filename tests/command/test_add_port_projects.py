@@ -80,11 +80,11 @@ def test_in_each_style_the_new_files_are_clean_and_fail(template, tmp_path, post
         assert "'postgres' is not installed" in bare["test_get_keeps_its_promise[postgres]"]
 
 
-@pytest.mark.parametrize("is_async", [False, True], ids=["sync", "async"])
+@pytest.mark.parametrize(("style", "is_async"), [("pyramid", False), ("layered", True)])
 def test_filling_in_what_the_failures_name_turns_it_green(
-    template, tmp_path, postgres_server, is_async
+    template, tmp_path, postgres_server, style, is_async
 ):
-    project = template.project(tmp_path / "shop", example=False, async_io=is_async)
+    project = template.project(tmp_path / "shop", example=False, style=style, async_io=is_async)
     marked, wait = ("async ", "await ") if is_async else ("", "")
     port = f"""
         from typing import Protocol

@@ -75,6 +75,8 @@ class Contract:
             return [self._built(adapter)]
         container = self.scope.add(Import(layout.container[0].name, "Container"))
         lines = [f'container: {container} = request.getfixturevalue("container")']
+        if layout.layer.require_clean_db and layout.tables.services.postgres:
+            lines.insert(0, 'request.getfixturevalue("clean_db")')
         if any(member.awaited for member in self.port.members):
             lines.insert(
                 0, "# Only a sync fixture can do this. Await set-up in one that takes this."

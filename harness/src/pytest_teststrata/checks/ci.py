@@ -87,7 +87,9 @@ def suites_in_ci(
                 kind = Finding if is_spelled_out(policy, path, call, "suite", name) else Later
                 yield kind("unknown-suite", path, job.line, message, f"{path} {name}")
     missing = [name for name in suites if name not in run]
-    if not (policy.tables.ci or run or _names(pipeline, option)):
+    # Before edition 4 every project came with a workflow, so any CI was meant to run the suites.
+    older = policy.edition < 4 and (pipeline.files or pipeline.foreign)
+    if not (policy.tables.ci or run or older or _names(pipeline, option)):
         return  # the suites are for people, not for a CI
     doubts = _Doubts(policy, pipeline, option, run)
     for name in missing:

@@ -22,6 +22,6 @@ jobs:
         with:
           persist-credentials: false
           fetch-depth: 0 # the tests make projects from the first release
-      - run: .ci/browser
+      - run: .ci/packages
       - run: python3 dev.py lint
       - run: python3 dev.py test

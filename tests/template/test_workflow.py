@@ -8,7 +8,7 @@ import pytest
 from tests.support import actions
 from tests.support.actions import CI
 from tests.support.mini import run_pytest
-from tests.support.shell import append, commit, replace, run, write
+from tests.support.shell import append, commit, git, replace, run, write
 
 BARE = {"example": False, "skeleton": False, "services": []}
 CHECKS = "lint, types and policy"
@@ -81,6 +81,17 @@ def test_the_gate_counts_a_slow_tests_coverage_and_finds_what_never_ran(generate
     assert [job for job, result in ci.results.items() if result == "failure"] == ["gate"]
     assert "Coverage: no errors." in ci.logs["gate"]
     assert re.search(r"test_lost\.py:\d.*\[never-ran\]", ci.logs["gate"])
+
+
+@pytest.mark.slow
+def test_a_branch_on_which_a_style_runs_only_some_suites_is_green(generated, tmp_path):
+    project = generated(tmp_path, style="contexts", **BARE)
+    write(project, {"tests/platform/test_long.py": SLOW_TEST.format('__import__("shop")')})
+    git(commit(project), "switch", "--create", "topic")
+
+    ci = actions.Run(project, edit=actions.without("checks"))
+
+    assert ci.results == {"mock (3.11)": "success", "gate": "success"}
 
 
 @pytest.mark.slow

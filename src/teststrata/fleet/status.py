@@ -20,6 +20,7 @@ from .branches import Branch, waiting
 from .mending import CURE
 from .repositories import Repository, answers_in
 
+OF_CI = (".github", ".gitlab")
 SKIPPED = ("node_modules", "site-packages", "__pycache__", "_harness")
 
 
@@ -122,7 +123,7 @@ def _fill(status: Status, root: Path) -> None:
 
 def _files(root: Path) -> Iterator[Path]:
     for folder, folders, names in os.walk(root):
-        shown = [n for n in folders if n not in SKIPPED and (n[0] != "." or n == ".github")]
+        shown = [n for n in folders if n not in SKIPPED and (n[0] != "." or n in OF_CI)]
         folders[:] = [] if "pyvenv.cfg" in names else sorted(shown)
         yield from (Path(folder, name) for name in sorted(names))
 

@@ -2,6 +2,7 @@ import compileall
 import os
 import shutil
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -11,7 +12,7 @@ pytest.register_assert_rewrite("tests.support")
 from pytest_teststrata.policy import hosts  # noqa: E402
 from pytest_teststrata.services import embedded  # noqa: E402
 from tests.support.mini import Mini  # noqa: E402
-from tests.support.scratch import use_memory  # noqa: E402
+from tests.support.scratch import DISK, use_memory  # noqa: E402
 from tests.support.template import Template  # noqa: E402
 
 use_memory()
@@ -37,7 +38,7 @@ def _own_environment(tmp_path_factory):
     (home / "copier.yml").write_text("{}")
     foreign = ("GIT_", "GITHUB_", "PYTEST_XDIST", "PYTEST_ADDOPTS", "TEST_", "LLM_", "COVERAGE_")
     exact = set(hosts.GENERIC).union(*hosts.OF_HOSTS, ["VIRTUAL_ENV", "PYTHONDONTWRITEBYTECODE"])
-    with pytest.MonkeyPatch.context() as patch:
+    with pytest.MonkeyPatch.context() as patch, tempfile.TemporaryDirectory(dir=DISK) as disk:
         for name in list(os.environ):
             if name.startswith(foreign) or name in exact:
                 patch.delenv(name)
@@ -49,10 +50,12 @@ def _own_environment(tmp_path_factory):
         patch.setenv("COLUMNS", "200")
         patch.setenv("PROMPT_TOOLKIT_NO_CPR", "1")  # pexpect never reports the cursor's position
         # All generated projects share one environment, which `uv sync` makes exact for each.
-        patch.setenv("UV_PROJECT_ENVIRONMENT", str(home / "environment"))
+        # On the disk uv can link its files, which keep their times, and so their bytecode.
+        patch.setenv("UV_PROJECT_ENVIRONMENT", str(Path(disk, "environment")))
         patch.setenv("UV_PYTHON", sys.executable)
         # Bytecode that is kept elsewhere outlives a package's removal from it.
         patch.setenv("PYTHONPYCACHEPREFIX", str(home / "bytecode"))
+        patch.setenv("HYPOTHESIS_STORAGE_DIRECTORY", str(home / "hypothesis"))
         patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))
         patch.setenv("QUICK_COPIER", str(tmp_path_factory.mktemp("jinja")))
         yield

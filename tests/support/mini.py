@@ -77,6 +77,7 @@ def run_pytest(folder, *options, code=None, plugins=(), python=(sys.executable,)
     report = folder.parent / f"{folder.name}-findings.json"
     report.unlink(missing_ok=True)
     env = {"PYTHONPYCACHEPREFIX": None, **env}  # the harness comes with its bytecode
+    env = {"HYPOTHESIS_STORAGE_DIRECTORY": None, **env}  # the guard must spare its own place
     if plugins is not None:
         env = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}
     words = [*python, "-m", "pytest", "-rA", "--show-capture=no", f"--findings-json={report}"]

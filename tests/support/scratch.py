@@ -7,6 +7,7 @@ import tempfile
 
 MEMORY = "/dev/shm"
 ROOM = 6 * 2**30
+DISK = os.environ.get("TMPDIR_BEFORE") or tempfile.gettempdir()
 
 
 def use_memory():
@@ -14,5 +15,5 @@ def use_memory():
     if sys.platform != "linux" or "TMPDIR" in os.environ or not os.access(MEMORY, os.W_OK):
         return
     if shutil.disk_usage(MEMORY).free > ROOM and not os.statvfs(MEMORY).f_flag & os.ST_NOEXEC:
+        os.environ["TMPDIR_BEFORE"] = DISK  # for xdist's workers
         os.environ["TMPDIR"] = tempfile.tempdir = MEMORY
-        os.environ["UV_LINK_MODE"] = "copy"  # its cache is on another file system

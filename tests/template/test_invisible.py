@@ -91,13 +91,15 @@ OFFLINE = {"PYRIGHT_PYTHON_IGNORE_WARNINGS": 1}  # else it asks for its newest v
 
 def check(repository, command, code=0):
     files = git(repository, "ls-files", "--cached", "--others", "*.py", "*.pyi").split()
+    if "created" in repository.name:  # its harness is the same as that of the other
+        files = [file for file in files if "/_harness/" not in file]
     return run(*command.format(" ".join(files)).split(), cwd=repository, code=code, **OFFLINE).out
 
 
 @pytest.fixture(scope="module", params=["appended", "created"])
 def strict(request, template, tmp_path_factory):
     own = {"tests/conftest.py": HEAD + FUNCTION} if request.param == "appended" else {}
-    repository = commit(write(tmp_path_factory.mktemp("strict"), STRICT | own))
+    repository = commit(write(tmp_path_factory.mktemp(request.param), STRICT | own))
     assert "Note:" not in template.copy(repository).out
     return commit(repository)
 
@@ -232,7 +234,8 @@ def test_the_printed_lines_satisfy_the_tools_that_we_cannot(template, tmp_path):
 
     commit(repository)
     for command in commands:
-        assert run(*command.split(), cwd=repository, code=None, **OFFLINE).code, command
+        sample = ["tests/_harness/plugin.py"] * (command in ("flake8", "pyright"))
+        assert run(*command.split(), *sample, cwd=repository, code=None, **OFFLINE).code, command
     assert add_as_advised(repository, out) == 6
     for command in commands:
         check(commit(repository), command)

@@ -19,9 +19,10 @@ def newest(tmp_path):
 def test_it_passes_its_checks_and_its_tests(generated, tmp_path, newest):
     project = generated(tmp_path, python_min=NEWEST, async_io=True, ports=["cache", "llm"])
     env = {"UV_PYTHON": newest, "UV_PROJECT_ENVIRONMENT": None, "TEST_TIME_SCALE": 10}
+    env |= {"HYPOTHESIS_STORAGE_DIRECTORY": None}  # as on a user's first run
 
-    out = run("uv", "run", "pytest", "--cov", "--check-coverage", cwd=project, **env).out
-    checked = run("uv", "run", "pytest", "--check-policy", cwd=project, **env).out
+    out = run("uv", "run", "-q", "pytest", "--cov", "--check-coverage", cwd=project, **env).out
+    checked = run("uv", "run", "-q", "pytest", "--check-policy", cwd=project, **env).out
 
     assert f"-- Python {NEWEST}." in out
     assert "warning" not in out + checked

@@ -125,4 +125,5 @@ def test_without_the_http_api_nothing_of_it_is_left(generated, tmp_path):
     files = tree(generated(tmp_path, http_api=False))
 
     ours = b"".join(content for path, content in files.items() if "/_harness/" not in path)
-    assert not re.search(rb"fastapi|uvicorn|httpx", ours.lower())
+    used = re.sub(rb"forbid_imports = \[[^]]*\]", b"", ours.lower())
+    assert not re.search(rb"fastapi|uvicorn|httpx", used)

@@ -159,7 +159,7 @@ def test_a_forked_history_is_merged_without_the_templates_branches(generated, tm
     for name in "bc":
         alembic(project, "revision", "-m", "Fork", "--rev-id", name, "--head", "a", "--splice")
 
-    assert "`alembic merge b c`" in alembic(project, "revision", "-m", "Next", code=255)
+    assert "`alembic merge b c`" in alembic(project, "revision", "-m", "Next", code=1)
     assert "`alembic merge b c`" in alembic(project, "merge", "heads", "--rev-id", "all")
     next(project.glob("src/**/all_*.py")).unlink()
     assert "template" not in alembic(project, "merge", "b", "c", "--rev-id", "d")

@@ -22,7 +22,7 @@ SIGNALS = frozenset(
 # Python itself looks for these, when it calls the methods.
 PROTOCOLS = {
     "StopIteration": "__next__ send throw",
-    "StopAsyncIteration": "__anext__ asend athrow",
+    "StopAsyncIteration": "__anext__ asend athrow",  # codespell:ignore asend
     "AttributeError": "__getattr__ __getattribute__ __setattr__ __delattr__ __get__ __set__ "
     "__delete__",
     "KeyError": "__getitem__ __delitem__ __missing__",

@@ -52,7 +52,8 @@ IMPORTING = Scope(None, frozenset())
 @lru_cache(maxsize=1024)
 def _real_folder(folder: str) -> str:
     """A link in a scratch folder may lead into the project. Those under /dev lead to devices."""
-    return folder if folder.startswith("/dev/") else realpath(folder)
+    is_device = folder.startswith("/dev/") and not folder.startswith("/dev/shm/")
+    return folder if is_device else realpath(folder)
 
 
 @contextmanager

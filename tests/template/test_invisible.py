@@ -234,7 +234,7 @@ def test_the_printed_lines_satisfy_the_tools_that_we_cannot(template, tmp_path):
 
     commit(repository)
     for command in commands:
-        sample = ["tests/_harness/plugin.py"] * (command in ("flake8", "pyright"))
+        sample = ["tests/_harness/entry.py"] * (command in ("flake8", "pyright"))
         assert run(*command.split(), *sample, cwd=repository, code=None, **OFFLINE).code, command
     assert add_as_advised(repository, out) == 6
     for command in commands:

@@ -16,6 +16,7 @@ from pytest_teststrata.policy.files import InputError, read_source, read_text
 from . import agreement, template
 from .agreement import Fault
 from .answers import Answers, load_yaml
+from .merging import keys
 
 # A backslash before it escapes a user's text in Markdown; a dollar makes it GitHub's.
 JINJA = re.compile(r"(?<![\\$])\{(\{|%|#)")
@@ -126,6 +127,9 @@ def _syntax(path: str, kind: str, text: str) -> Iterator[Fault]:
             documents.load(Path(path), documents.gitlab_scalar)
         elif kind == "YAML":
             load_yaml(text)
+            if path.startswith(".github/") and (twice := keys.repeated(text)):
+                key = twice[1][0]
+                yield Fault(path, key.start_mark.line + 1, f"the key {key.value} stands here twice")
         else:
             (json.loads if kind == "JSON" else template.parse_toml)(text)
     except InputError as error:

@@ -49,7 +49,8 @@ def policy(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
     yield from _boundaries(old, new, gone)
     yield from _floors(old, new)
     yield from _record("[project]", old.project, new.project, gone)
-    yield from _record("[run]", old.run, new.run, gone)
+    known = tuple(name for name in new.run.leave_out if name in old.markers)  # no test has another
+    yield from _record("[run]", old.run, new.run._replace(leave_out=known), gone)
     yield from _record("[layout]", old.layout, new.layout, gone)
     if old.ports and not new.ports:
         yield "[ports] is gone, so port-without-fake and unproven-fake check nothing"

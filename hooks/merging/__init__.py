@@ -5,7 +5,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from . import lines, python, toml
+from . import keys, lines, python, toml
 from .lines import BASE, OURS, THEIRS, Referee
 
 PROSE = (".md", ".gitignore", ".gitattributes")
@@ -34,6 +34,15 @@ class Merged(NamedTuple):
 
 
 def merge(path: str, base: str, ours: str, theirs: str) -> Merged:
+    merged = _merge(path, base, ours, theirs)
+    is_yaml = path.endswith((".yml", ".yaml"))
+    if is_yaml and merged.clean and keys.repeated(merged.ours) and not keys.repeated(ours):
+        text = keys.folded(merged.ours)
+        return Merged(base, ours, theirs) if text is None else Merged(text, text, text)
+    return merged
+
+
+def _merge(path: str, base: str, ours: str, theirs: str) -> Merged:
     if ours == base:
         return Merged(theirs, theirs, theirs)
     if theirs in (base, ours) or "\0" in base + ours + theirs:

@@ -1,15 +1,17 @@
-"""What a team's browser tests need, and their imports don't show."""
+"""Where the browser layer meets a team's code, and no import shows it."""
 
 import ast
+import re
 from collections.abc import Iterator
 
 from ..merging import toml
 from . import facts, settings
-from .code import POLICY, Code
+from .code import CONFTEST, POLICY, Code
 from .facts import Need
 from .plan import Plan, below
 
 MARKER = "browser"
+ROOT_ROUTE = re.compile(r"""\.(get|add_api_route|mount)\(\s*["']/["']""")
 # The container's `app` adds the example's page, whose script calls the example's routes.
 OF_THE_PAGE = (Need("state", "", "notes"), Need("route", "post", "/notes"))
 
@@ -29,6 +31,31 @@ def relied_on(plan: Plan) -> str:
         if inside or _is_marked(plan.ours[test]) or giving & _fixtures(code, test):
             return f"{test} is a browser test"
     return ""
+
+
+def clash(plan: Plan) -> str:
+    """Why the layer can't come: one of its fixtures would replace the team's, or the reverse."""
+    arriving = filter(plan.arrives, below("tests", plan.result))
+    new = {name for path in arriving for name in _shared_fixtures(path, plan.result[path])}
+    for path in filter(plan.is_teams, below("tests", plan.ours)):
+        is_local = path.endswith("/conftest.py") and path != CONFTEST
+        for name in () if is_local else sorted(new & _shared_fixtures(path, plan.ours[path])):
+            return f"the layer has a fixture `{name}`, as your {path} has. Rename yours first"
+    return ""
+
+
+def _shared_fixtures(path: str, text: str) -> set[str]:
+    nodes = facts.nodes(text) if path.endswith(".py") and not facts.is_test(path) else ()
+    return {getattr(node, "name", "") for node in nodes if facts.is_fixture(node)}
+
+
+def give_way_to_a_route(plan: Plan) -> None:
+    """The team's own `/` hides the example's page, whose tests would then fail."""
+    for path in filter(plan.is_teams, below("src", plan.ours)):
+        if ROOT_ROUTE.search(plan.ours[path]) and "prefix=" not in plan.ours[path]:
+            for test in filter(plan.arrives, list(plan.result)):
+                if facts.is_test(test) and re.search("test_(notes_page|page_files)", test):
+                    plan.leave_out(test, f"the route / of your {path} hides the example's page")
 
 
 def needs_of_the_page(plan: Plan) -> Iterator[tuple[str, Need]]:

@@ -51,6 +51,8 @@ def choose(
         plan = _skeleton_if_harmless(start, plan, values, render)
     if renaming.old != package:
         plan.notes += rename.leftovers(plan, renaming)
+    if stored.get("ci_host", "github") != values.get("ci_host", "github"):
+        plan.notes += workflow.suites_left_behind(plan)
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
         plan.notes.append("Note: async_io has changed. Your own code was not converted.")
     return plan, values | {"own_files": sorted(plan.own)}
@@ -70,6 +72,9 @@ def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:
     if stored.get("browser") and not values.get("browser") and (why := browser.relied_on(plan)):
         values["browser"] = True
         held["the browser layer"] = why
+    if values.get("browser") and not stored.get("browser") and (why := browser.clash(plan)):
+        values["browser"] = False
+        held["browser=false"] = why
     if values["example"] and not (stored["example"] or older.has_example(plan.result)):
         values["example"] = False
         taken = ", ".join(sorted(plan.own)) or "what you have removed"
@@ -95,6 +100,7 @@ def work_out(start: Plan, new: Tree, package: str) -> Plan:
     if plan.result == plan.ours:
         return plan
     withhold.what_would_shadow(plan)
+    browser.give_way_to_a_route(plan)
     seen: list[Tree] = []
     while plan.result not in seen and plan.result != plan.new:
         seen.append(dict(plan.result))

@@ -10,10 +10,12 @@ from typing import Any
 import yaml
 
 from ..merging import merge
+from .code import POLICY
 from .plan import Plan
 
 PATH = ".github/workflows/ci.yml"
 SUITES = re.compile(r"(?m)^ {8}suite:\n(?: {10}- .*\n)+")
+TABLE = re.compile(r"""(?m)^\[suites\.["']?([\w-]+)""")
 PLAIN_RUN = re.compile(r"uv run (?:--no-sync )?pytest --suite[ =]([\w-]+)( --cov --cov-report=)?")
 Jobs = dict[str, Any]
 
@@ -40,6 +42,16 @@ def follow(plan: Plan) -> None:
         "template's now has one line for each suite. To take it: delete yours, commit, update "
         "again, and add back what was your own."
     )
+
+
+def suites_left_behind(plan: Plan) -> list[str]:
+    """For a change of host. Only the team knows which of the new jobs suits a suite of its own."""
+    ours, given = (set(TABLE.findall(tree.get(POLICY, ""))) for tree in (plan.result, plan.new))
+    return [
+        f"Note: {path} does not run your suite {name} yet. Give it a line there."
+        for path in filter(plan.arrives, (PATH, ".gitlab-ci.yml"))
+        for name in sorted(ours - given)
+    ]
 
 
 def _below_jobs(text: str) -> str:

@@ -17,6 +17,7 @@ from tests.support.shell import append, commit, git, run, tree, write
 from tests.support.template import answers_of, update
 
 pytestmark = pytest.mark.slow
+WITH_BROWSER = {"browser": True}
 FAILING = """
     import pytest
     from playwright.sync_api import Error
@@ -231,7 +232,7 @@ def test_an_update_turns_it_on_and_off(generated, tmp_path):
     fresh = generated(tmp_path / "fresh", browser=True)
     append(fresh / "src/shop/container.py", "\n\nCURRENCY = 1\n")
 
-    update(project, browser=True)
+    assert "The project is valid." in update(project, browser=True).out
     assert tree(commit(project)) == tree(fresh)
 
     update(project, browser=False)
@@ -240,13 +241,13 @@ def test_an_update_turns_it_on_and_off(generated, tmp_path):
 
 @pytest.fixture
 def replayed(generated, tmp_path):
-    """Works out an update of a project with browser tests, to which a team has added files."""
+    """Works out an update of a project, to which a team has added files."""
 
     def texts(project):
         return {path: text.decode() for path, text in tree(project).items() if "_harn" not in path}
 
-    def replay(added, changed, *, to):
-        project = generated(tmp_path / "old", browser=True)
+    def replay(added, changed, *, to, start=WITH_BROWSER):
+        project = generated(tmp_path / "old", **start)
         old, new = texts(project), texts(generated(tmp_path / "new", **to))
         stored = answers_of(project)
 
@@ -289,3 +290,22 @@ def test_the_page_goes_with_the_example_unless_a_test_opens_it(replayed, added):
         '"/notes"' in plan.result["src/shop/adapters/http.py"],
     ]
     assert kept == [bool(added)] * 3
+
+
+def test_it_does_not_come_over_a_fixture_of_the_teams(replayed):
+    own = {"tests/fixtures/mine.py": "import pytest\n\n@pytest.fixture\ndef page(): return 1\n"}
+
+    plan, values = replayed(own, WITH_BROWSER, to=WITH_BROWSER, start={})
+
+    assert values["browser"] is False
+    assert plan.result == plan.ours
+    assert "a fixture `page`, as your tests/fixtures/mine.py has" in "".join(plan.told())
+
+
+def test_the_pages_tests_give_way_to_a_route_of_the_teams(replayed):
+    own = {"src/shop/adapters/home.py": '@router.get("/")\ndef home(): ...\n'}
+
+    plan, _ = replayed(own, WITH_BROWSER, to=WITH_BROWSER, start={})
+
+    assert {*plan.left_out} >= {"tests/browser/test_notes_page.py", "tests/unit/test_page_files.py"}
+    assert "tests/fixtures/browser.py" in plan.result

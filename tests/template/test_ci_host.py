@@ -41,10 +41,13 @@ def test_a_new_project_follows_its_remote_and_a_change_loses_no_edit(template, t
     assert (project / "README.md").read_text() == "# Ours\n"
 
     append(project / gitlab.CI, "\ndocs: {script: mkdocs build}\n")
+    replace(project / gitlab.CI, "{SUITE: live}\n", "{SUITE: live}\n      - {SUITE: billing}\n")
+    append(project / "tests/policy.toml", '\n[suites.billing]\nselect = "unit"\n')
     edited = (project / gitlab.CI).read_bytes()
     out = update(commit(project), ci_host="github").out
 
     assert f"Kept {gitlab.CI}" in out
+    assert f"{WORKFLOW} does not run your suite billing" in out
     assert f"includes {UPDATES}, which is gone" in out
     assert f'workflow = "{WORKFLOW}"' in (project / "tests/policy.toml").read_text()
 

@@ -3,6 +3,7 @@
 from textwrap import dedent
 
 import pytest
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -202,3 +203,30 @@ def test_no_line_that_the_team_wrote_is_lost(path, mine, others):
 
     written = set(ours.splitlines()) - set(base.splitlines())
     assert written <= set(merged.with_markers().splitlines())
+
+
+WORKFLOW = "on:\n{}  push:\n  pull_request:\n{}\n{}permissions: none\nname: CI\n\n{}jobs: none\n"
+
+
+@pytest.mark.parametrize(
+    ("ours", "merged"),
+    [
+        (("", "", "env:\n  TZ: UTC\n\n", ""), {"env": {"TZ": "UTC", "PYTHON": 3}}),
+        (("", "", "env:\n  PYTHON: 3\n", ""), {"env": {"PYTHON": 3}}),
+        (("  merge_group:\n", "", "", ""), {}),
+        (("  merge_group:\n    types:\n    - a\n", "", "", ""), {"merge_group": {"types": ["a"]}}),
+        (("", "", "env:\n  PYTHON: 2\n", ""), None),
+        (("", "", "env: {TZ: UTC}\n", ""), None),
+    ],
+)
+def test_a_yaml_key_that_both_sides_add_stands_once_or_conflicts(ours, merged):
+    theirs = WORKFLOW.format("", "  merge_group:\n", "", "env:\n  PYTHON: 3\n\n")
+
+    result = merge("ci.yml", WORKFLOW.format(*[""] * 4), WORKFLOW.format(*ours), theirs)
+
+    assert result.clean == (merged is not None)
+    if result.clean:
+        found = yaml.safe_load(result.ours)
+        assert (result.ours.count("env:"), result.ours.count("merge_group:")) == (1, 1)
+        assert found["env"] == merged.get("env", {"PYTHON": 3})
+        assert found[True]["merge_group"] == merged.get("merge_group")

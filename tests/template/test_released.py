@@ -126,6 +126,7 @@ def test_a_workflow_with_a_job_for_each_suite(history, tmp_path, own_step):
     set_up = re.search(r"(?s)\n  policy:.*?steps:\n(.*?)      - run: uv run", read(project, CI))[1]
     replace(project / CI, "  slow:\n", PASTED.format(set_up + own_step) + "  slow:\n")
     replace(project / CI, "      - slow\n", "      - nightly\n      - slow\n")
+    replace(project / CI, "\npermissions:", "\nenv:\n  TZ: UTC\n\npermissions:")
     append(project / "tests/policy.toml", '\n[suites.nightly]\nselect = "unit"\n')
     edited = read(commit(project), CI)
 
@@ -133,6 +134,8 @@ def test_a_workflow_with_a_job_for_each_suite(history, tmp_path, own_step):
 
     assert (read(project, CI) == edited) == (f"Kept your {CI}" in out) == bool(own_step)
     assert run_pytest(project, "--check-policy", code=0, PYTHONPATH="src").findings == []
+    run("actionlint", project / CI)
+    assert load(project / CI)["env"]["TZ"] == "UTC"
     if not own_step:
         assert "nightly" in load(project / CI)["jobs"]["suites"]["strategy"]["matrix"]["suite"]
 

@@ -135,7 +135,7 @@ editions:
   4:
     layers:
       other: &no_mocks
-        forbid_construction: [unittest.mock, "mock.*Mock", "*mocker.*Mock", "*mocker.create_autospec"]
+        forbid_construction: [unittest.mock, "mock.*Mock", "*mocker.*Mock", "*mocker.create_autospec", "*mocker.stub", "*mocker.async_stub"]
       platform: *no_mocks
       clients: *no_mocks
       fakes: {<<: *no_mocks, fixtures_may_construct: true}

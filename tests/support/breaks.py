@@ -101,13 +101,26 @@ HEXAGONAL = drivers_in("tests/unit/core/test_drivers.py") | {
         def test_by_name(request): assert request.getfixturevalue("ids")  # expect: no-fakes
         @pytest.mark.usefixtures("events")  # expect: no-fakes
         def test_marked(words): assert words
+        class FakeThing:
+            def get(self): return 1
+        def test_own_class(): assert FakeThing().get()  # expect: no-fakes
         def test_helper(): assert mailer()  # expect: no-mocks
         def test_plain(words, tmp_path): assert words
         """,
 }
 
 PYRAMID = drivers_in("tests/core/test_drivers.py") | {
-    "src/shop/core/billing.py": "class BillingService: ...\nclass Invoice: ...",
+    "src/shop/core/billing.py": """
+        class BillingService:
+            @staticmethod
+            def total(amounts): return sum(amounts)
+            @classmethod
+            def usual(cls): return cls()
+
+        class Invoice: ...
+
+        def make_billing(): return BillingService()
+        """,
     "tests/core/test_built.py": """
         import pytest
         from shop.core import billing, service as module
@@ -125,6 +138,26 @@ PYRAMID = drivers_in("tests/core/test_drivers.py") | {
             assert Notes(repository)  # expect: forbidden-construction
             assert module.NoteService(repository)  # expect: forbidden-construction
             assert billing.BillingService()  # expect: forbidden-construction
+            assert billing.BillingService.usual()  # expect: forbidden-construction
+
+        def test_calls_a_factory():  # expect: forbidden-construction
+            # GIVEN WHEN THEN
+            assert billing.make_billing()
+
+        def test_calls_a_static_method():
+            # Given: two amounts
+            # When / Then: they add up
+            assert billing.BillingService.total([1, 2]) == 3
+
+        def test_cans_its_answers():
+            # GIVEN WHEN THEN
+            from unittest.mock import MagicMock
+            double = MagicMock()
+            double.__enter__.return_value = double
+            double.__enter__.return_value = 3  # expect: canned-mock
+            double.count = lambda: 5  # expect: canned-mock
+            double.echo = lambda text: text
+            assert billing.BillingService.total(double) == 0
         """,
     "tests/core/test_canned.py": """
         from unittest import mock
@@ -200,6 +233,7 @@ PYRAMID = drivers_in("tests/core/test_drivers.py") | {
         def test_needs_no_database(container):
             # GIVEN WHEN THEN
             assert container.clock.now()
+            assert container.settings.database_url.startswith("postgresql")
         """,
     "tests/scenarios/test_loose.py": """
         def test_only_asserts_it(container, clean_db):  # expect: no-golden
@@ -298,10 +332,38 @@ CONTEXTS = drivers_in("tests/notes/test_drivers.py") | {
 
         def later(): raise NotImplementedError
 
+        import pydantic
+
+        def positive(number): raise ValueError(number)
+
+        class Order(pydantic.BaseModel):
+            check = pydantic.AfterValidator(positive)
+
+            @pydantic.field_validator("size")
+            def fits(cls, size): raise ValueError(size)
+
+            def total(self): raise ValueError  # expect: foreign-error
+
+            def __hash__(self): raise TypeError
+
         def old(): raise TypeError  # waive[foreign-error until 2999-01-31]: callers catch it
 
         # waive[foreign-error until 2020-01-31]: callers catch it  # expect: expired-waiver
         def older(): raise TypeError  # expect: foreign-error
+        """,
+    "tests/notes/cases_title.py": """
+        from tests.registry import case
+
+        @case("title-lost")  # expect: unused-case
+        class Lost: ...
+        """,
+    "tests/notes/test_stubs.py": """
+        import pytest
+
+        def test_stub(mocker): assert mocker.stub()  # expect: forbidden-construction
+
+        @pytest.mark.waive("no-mocks", reason="for now", expires="2020-01-01")  # expect: bad-waiver
+        def test_waived(service): assert service
         """,
 }
 

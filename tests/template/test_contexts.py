@@ -74,3 +74,14 @@ def test_an_older_project_stays_green_and_is_told_of_each(generated, tmp_path):
 
     unseen = ("unused-case", "tests/billing/no-package/more_cases.py", 3)
     assert checked.places == sorted([*FOUND, unseen])
+
+
+def test_a_manual_case_need_not_have_run(generated, tmp_path):
+    project = generated(tmp_path, style="contexts", services=[], http_api=False)
+    run("uv", "sync", "--all-extras", cwd=project)
+    write(project, {"tests/notes/hand_cases.py": NEW_CASE.replace('tab"', 'tab", manual=True')})
+
+    ran = run_pytest(project, "--junitxml=all.xml", python=PYTHON, code=0, TEST_TIME_SCALE=10)
+
+    assert "a manual case" in ran.out
+    assert run_pytest(project, "--check-ran=all.xml", python=PYTHON, code=0).findings == []

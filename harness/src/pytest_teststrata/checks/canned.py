@@ -96,6 +96,10 @@ class _Reader:
         for target, value in _assigned(node):
             if isinstance(target, ast.Attribute) and self._may_be_a_mock(target):
                 yield from self._setting(ast.unparse(target).partition(".")[2], value)
+                calls = (v for v in self._bound(target.value) if isinstance(v, ast.Call))
+                is_a_method = target.attr not in ("side_effect", "return_value")
+                if is_a_method and self._is_stub(value) and any(map(self._makes_a_mock, calls)):
+                    yield f"{target.attr}, whose function ignores its arguments"
 
     def _may_be_a_mock(self, target: ast.Attribute) -> bool:
         """A class of the project's may have a field of the same name."""
@@ -148,7 +152,8 @@ class _Reader:
             if any(map(self._is_a_series, self._bound(value))) or self._is_stub(value, True):
                 yield "side_effect"
         elif parts[-1] == "return_value":
-            if not PLUMBING.search(path) and last_name(value) != "DEFAULT":
+            is_data = is_literal(value) and ast.unparse(value) not in ("None", "False", "True")
+            if (is_data or not PLUMBING.search(path)) and last_name(value) != "DEFAULT":
                 yield "return_value"
         elif "return_value" in parts and is_literal(value):
             yield "return_value"

@@ -153,6 +153,9 @@ class Cases:
             functions = (f for f in user.outline.functions if user.path in self._tests or f.fixture)
             if any(case.name in function.names for function in functions):
                 return True
+        found = _is_named_for_cases(self.project, source.path) or self._importers(source)
+        if not (found or source.path in self._loaded.values()):
+            return False
         prefixes = self._asked.get(registry, ())
         return any(case.text is None or case.text.startswith(prefix) for prefix in prefixes)
 

@@ -14,7 +14,9 @@ from .expiry import lapsed
 from .project import Project
 from .source import FunctionNode, Source, last_name
 
-SECTION = re.compile(r"\b(GIVEN|WHEN|THEN)\b|^\W*(Given|When|Then)\b")
+SECTION = re.compile(
+    r"\b(GIVEN|WHEN|THEN)\b|(?:^\W*|(?<=[vh]en)\s*(?:[/&+,]|and)\s*)(Given|When|Then)\b"
+)
 BY_NAME = frozenset({"getattr", "setattr", "delattr", "object"})  # the last as in patch.object
 NOT_REALLY_PRIVATE = frozenset({"_asdict", "_replace", "_fields", "_make", "_field_defaults"})
 

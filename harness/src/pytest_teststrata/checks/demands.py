@@ -148,9 +148,10 @@ def _database_members(project: Project, fixtures: tuple[Place, ...]) -> set[str]
     ]
     if not (members and methods):
         return None
+    keywords = members - {method.name for method in methods}  # to read the URL is not to use it
     while more := {m.name for m in methods if m.names & members} - members:
         members |= more
-    return None if "__init__" in members else members
+    return None if "__init__" in members else members - keywords
 
 
 def without_golden(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:

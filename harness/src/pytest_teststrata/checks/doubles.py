@@ -59,11 +59,13 @@ def _builders(project: Project, prefixes: tuple[str, ...]) -> dict[tuple[str, in
         return {}
     classes = {name for _, name in _classes_under(project, prefixes, fits)}
     found = {
-        (path, function.line): function.result
+        (path, function.line): built
         for path, outline in project.outlines.items()
         if project.is_source(path)
         for function in outline.functions
-        if not function.owner and function.result in classes & function.called
+        for built in sorted(classes & function.called)
+        if not function.owner
+        if built == function.result or (not function.result and FACTORY.fullmatch(function.name))
         if not (FACTORY.fullmatch(function.name) and fits(outline.module, prefixes))
     }
     for source in support_files(project):
@@ -82,6 +84,8 @@ def _constructions(
     classes, other_names = _classes_under(project, prefixes, matches), _other_names(source)
     for call, function in source.calls:
         name = source.resolve(call.func)
+        if tuple(name.split(".")[-2:]) in _plain_methods(project):
+            continue
         if _builds(name, classes, matches(name, prefixes)):
             yield call, function, name, 1
         elif _builds_too(project, name, prefixes):
@@ -93,6 +97,20 @@ def _constructions(
             ):
                 if _builds_too(project, meant, prefixes):
                     yield call, function, meant, ROUNDABOUT
+
+
+@lru_cache(maxsize=1)
+def _plain_methods(project: Project) -> set[tuple[str, ...]]:
+    """The class and name of each method of the source that is no other way to construct."""
+    building: dict[tuple[str, ...], bool] = {}
+    for path, outline in project.outlines.items():
+        for method in outline.functions if project.is_source(path) else ():
+            if owner := method.owner.removesuffix("::").rpartition("::")[2]:
+                signs = {method.result, *method.called}
+                signs.update(() if method.result else (on for on, _ in method.uses))
+                builds = bool(signs & {owner, "cls", "Self"} or FACTORY.fullmatch(method.name))
+                building[owner, method.name] = builds or building.get((owner, method.name), False)
+    return {key for key, builds in building.items() if not builds}
 
 
 def _other_names(source: Source) -> dict[str, tuple[str, ...]]:

@@ -25,9 +25,12 @@ PROTOCOLS = {
     "StopAsyncIteration": "__anext__ asend athrow",  # codespell:ignore asend
     "AttributeError": "__getattr__ __getattribute__ __setattr__ __delattr__ __get__ __set__ "
     "__delete__",
+    "TypeError": "__hash__ default",  # the second of a JSON encoder
     "KeyError": "__getitem__ __delitem__ __missing__",
     "IndexError": "__getitem__ __setitem__ __delitem__",
 }
+# pydantic makes its own error of a ValueError that a validator raises.
+VALIDATORS = re.compile(r"pydantic\.([\w.]+\.)?\w*[vV]alidator")
 ERROR_CLASS = re.compile(r"_?[A-Z]\w*[a-z]\w*|error|timeout|gaierror|herror")
 ERROR_NAME = re.compile(r"\w*(Error|Exception)")
 EXITS = re.compile(r"sys\.exit|(\w+\.)*\w*parser\.(error|exit)")
@@ -68,10 +71,23 @@ def foreign_errors(project: Project) -> Iterator[Finding]:
             method = next((s.name for s in file.around(node) if isinstance(s, FunctionNode)), "")
             for name in sorted(set(_foreign_classes(origins, Value(node.exc, file)))):
                 last = name.rpartition(".")[2]
+                if (name == "ValueError" or name.startswith("pydantic")) and _validates(file, node):
+                    continue
                 if last not in SIGNALS and method not in PROTOCOLS.get(last, "").split():
                     message = f"raises {name}, which is not one of the project's errors"
                     subject = f"{path}::{file.place_of(node)} {name}"
                     yield Finding("foreign-error", path, node.lineno, message, subject)
+
+
+def _validates(file: File, node: ast.Raise) -> bool:
+    """Under such a decorator, or handed to `AfterValidator` and the like."""
+    source = file.source
+    for function in (scope for scope in file.around(node) if isinstance(scope, FunctionNode)):
+        marks = [getattr(each, "func", each) for each in function.decorator_list]
+        marks += [c.func for c, _ in source.calls if function.name in map(last_name, c.args)]
+        if any(VALIDATORS.fullmatch(source.resolve(mark)) for mark in marks):
+            return True
+    return False
 
 
 def _foreign_classes(origins: Origins, raised: Value, depth: int = 0) -> Iterator[str]:

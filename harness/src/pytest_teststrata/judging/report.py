@@ -32,6 +32,9 @@ def _function(report: pytest.TestReport) -> str:
     return report.nodeid.partition("[")[0]
 
 
+WITH_CODE = 4  # the first edition that also changes a generated project's fixtures
+
+
 class Report:
     def __init__(self, outcomes: Outcomes) -> None:
         self.outcomes = outcomes
@@ -102,9 +105,12 @@ class Report:
         if allowed := sum(level == "recorded" and f.key != CI_UNREAD for level, f in verdicts):
             terminal.line(f"Violations that the baseline allows: {allowed}.")
         if editions := list(filter(None, (judge.edition_for(f) for _, f in warnings))):
+            how = f"set `edition = {max(editions)}` under its `format`"
+            if max(editions) >= WITH_CODE and not self.policy.tables.project.adopted:
+                how = f"run `copier update --trust -d edition={max(editions)}`"
             terminal.line(
                 f"Warnings of rules or demands that are newer than the policy: {len(editions)}. "
-                f"To enforce them, set `edition = {max(editions)}` under its `format`."
+                f"To enforce them, {how}."
             )
         if warnings and judge.lenient:
             option = f"--{self.policy.tables.project.option_prefix}"

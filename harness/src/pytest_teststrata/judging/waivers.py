@@ -31,6 +31,7 @@ class Written(NamedTuple):
     last: int
     until: str | None = None  # its last day, as written
     was_a_remark: bool = False  # before there were last days, this one was accepted and ignored
+    stray: str = ""  # a keyword that means nothing, though it may be meant for a last day
 
     @property
     def fault(self) -> str | None:
@@ -46,6 +47,8 @@ class Written(NamedTuple):
 
     def lapse(self, policy: Policy) -> tuple[str, str] | None:
         """The rule and the message, if its last day has passed or is no day."""
+        if self.stray:
+            return "bad-waiver", f"a waiver has no {self.stray}=; its keywords are reason and until"
         try:
             day = None if self.until is None else day_from(self.until)
         except ValueError as error:
@@ -126,8 +129,9 @@ def _marked(tree: ast.Module, line_count: int) -> Iterator[Written]:
                 rules.pop()  # the reason without its keyword: one fault, not two
             days = (_day(k.value, tree) for k in mark.keywords if k.arg == "until")
             until = next(days, None)
+            stray = min({k.arg for k in mark.keywords if k.arg} - {"reason", "until"}, default="")
             for rule in rules:
-                yield Written(rule, reason, mark.lineno, first, last, until, was_a_remark=True)
+                yield Written(rule, reason, mark.lineno, first, last, until, True, stray)
 
 
 def _is_dated(node: ast.AST, tree: ast.Module) -> bool:

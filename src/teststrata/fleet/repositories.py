@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -67,15 +67,20 @@ def for_each(
     console = Console(stderr=True)
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     bar = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        futures = [pool.submit(work, repository) for repository in repositories]
-        with bar:
-            for future in bar.track(as_completed(futures), len(futures), description=title):
+    futures: list[Future[Result]] = []
+    running: set[Future[Result]] = set()
+    with ThreadPoolExecutor(jobs) as pool, bar:
+        task = bar.add_task(title, total=len(repositories))
+        while running or len(futures) < len(repositories):
+            # Only this thread hears of an interruption, so only it starts the next repository.
+            for repository in repositories[len(futures) :][: jobs - len(running)]:
+                futures.append(pool.submit(work, repository))
+                running.add(futures[-1])
+            done, running = wait(running, return_when=FIRST_COMPLETED)
+            for future in done:
                 future.result()
-        return [future.result() for future in futures]
-    finally:
-        pool.shutdown(cancel_futures=True)
+                bar.advance(task)
+    return [future.result() for future in futures]
 
 
 def plain(text: object, style: str = "") -> Text:

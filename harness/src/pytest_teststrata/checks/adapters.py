@@ -7,9 +7,8 @@ import posixpath
 from collections.abc import Iterator
 from functools import cache
 
-from ..policy.files import InputError
 from .lineage import Lineage, Placed
-from .source import Function, Source
+from .source import Function
 from .syntax import FunctionNode, last_name
 
 
@@ -19,7 +18,7 @@ class Adapters:
     def __init__(self, lineage: Lineage) -> None:
         self.lineage = lineage
         self.project = lineage.project
-        self._source = cache(self._read)
+        self._source = cache(self.project.read)
 
     def beside(self, fake: Placed, path: str, user: Function) -> Iterator[set[str]]:
         """The dotted names in each choice that offers the fake. A collaborator is no choice."""
@@ -44,12 +43,6 @@ class Adapters:
                 further += [source.aliases[last]] if last in source.aliases else []
                 waiting += [(other, file) for other in further if (other, file) not in waiting]
         return found
-
-    def _read(self, path: str) -> Source | None:
-        try:
-            return Source(self.project.policy.root, path, self.project.module_of(path))
-        except InputError:
-            return None  # it is reported as unreadable
 
 
 def _choices(function: FunctionNode) -> Iterator[list[ast.expr]]:

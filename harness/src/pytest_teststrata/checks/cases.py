@@ -12,7 +12,6 @@ from functools import cached_property
 
 from ..judging.findings import Finding
 from ..judging.judge import Judge
-from ..policy.files import InputError
 from ..running.extent import TEST_FILE
 from ..running.marks import Marks
 from .project import Project
@@ -92,10 +91,7 @@ class Cases:
             imports = " ".join(found.name for found in outline.imports)
             concerned = _is_named_for_cases(project, path) or re.search("case|registry", imports)
             if concerned and project.is_test_side(path) and "pytest_cases" not in imports:
-                try:
-                    self.sources.append(Source(project.policy.root, path, outline.module))
-                except InputError:
-                    continue  # it changed since it was read
+                self.sources += filter(None, [project.read(path)])
 
     def unregistered(self) -> Iterator[Finding]:
         project = self.project

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..policy.files import InputError
 from .project import Project
 from .source import Function, Source
 
@@ -19,15 +18,9 @@ class Place(NamedTuple):
 
 @lru_cache(maxsize=1)
 def support_files(project: Project) -> list[Source]:
-    """The tests' files that hold no test, read again: an outline has no syntax tree."""
-    found = []
-    for path, outline in project.outlines.items():
-        if project.is_test_side(path) and path not in project.collected:
-            try:
-                found.append(Source(project.policy.root, path, outline.module))
-            except InputError:  # it has changed since it was read
-                continue
-    return found
+    """The tests' files that hold no test."""
+    paths = (p for p in project.outlines if project.is_test_side(p) and p not in project.collected)
+    return list(filter(None, map(project.read, paths)))
 
 
 def functions_of(project: Project, layer: str) -> Iterator[Place]:

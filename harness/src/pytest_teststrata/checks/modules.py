@@ -10,7 +10,7 @@ from functools import cache, cached_property
 
 from ..policy.files import InputError, read_source, within
 from .project import Project
-from .source import FunctionNode, Import, Source
+from .source import FunctionNode, Import
 
 NOT_IN_PYTHON = re.compile(r"(\.[\w-]+)?\.(so|pyd)$|\.(pyi|pyx)$")
 STAR = re.compile(r"\bimport\s*\*")
@@ -20,7 +20,7 @@ class Modules:
     def __init__(self, project: Project) -> None:
         self.project = project
         self.run_by = cache(self._run_by)
-        self._source = cache(self._read)
+        self._source = cache(project.read)
         self._exports = cache(self._find_exports)
 
     @cached_property
@@ -111,12 +111,6 @@ class Modules:
             names = set(_bound(source.tree.body))
         made_later = names & {"*", "__getattr__"} or "globals()" in source.text
         return None if made_later else names
-
-    def _read(self, path: str) -> Source | None:
-        try:
-            return Source(self.project.policy.root, path, self.project.module_of(path))
-        except InputError:
-            return None  # reported as an unreadable file, unless it is ignored
 
 
 def _bound(body: list[ast.stmt]) -> Iterator[str]:

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
-from ..policy.files import InputError
 from .project import Project
 from .source import FunctionNode, Source
 
@@ -97,10 +96,8 @@ class Origins:
 
     def file(self, path: str) -> File | None:
         if path not in self._files:
-            try:
-                self.add(Source(self.project.policy.root, path, self.project.module_of(path)))
-            except InputError:
-                self._files[path] = None  # reported as an unreadable file
+            source = self.project.read(path)
+            self._files[path] = File(source) if source else None
         return self._files[path]
 
     def of(self, value: Value) -> list[Value]:

@@ -7,7 +7,6 @@ import posixpath
 from collections.abc import Iterable, Iterator
 from functools import cache
 
-from ..policy.files import InputError
 from .project import Project
 from .source import IMPORTERS, FunctionNode, Source, last_name
 from .syntax import first_name, names_in
@@ -84,9 +83,9 @@ class Probes:
         if not path or path not in project.outlines:
             return None
         try:
-            source = Source(project.policy.root, path, project.module_of(path))
-            return File(source, not project.is_source(path))
-        except (InputError, RecursionError):
+            source = project.read(path)
+            return File(source, not project.is_source(path)) if source else None
+        except RecursionError:
             return None
 
     def home_of(self, file: File, node: ast.AST) -> tuple[File, str] | None:

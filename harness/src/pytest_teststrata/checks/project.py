@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 from pathlib import Path
 
-from ..policy.files import within
+from ..policy.files import InputError, within
 from ..policy.loader import Policy
-from .source import Function, Outline
+from .source import Function, Outline, Source
 
 NOT_OURS = frozenset({"node_modules", "site-packages", "__pycache__", "__pypackages__"})
 NOT_OURS_AT_THE_ROOT = frozenset({"build", "dist", "htmlcov", "mutants"})
@@ -49,6 +49,13 @@ class Project:
         for link, target in self._links.items():  # the harness knows only its real place
             if within(self.harness, [target]) and not self._holds_code(target):
                 self.harness = link + self.harness[len(target) :]
+
+    def read(self, path: str) -> Source | None:
+        """Again, since an outline has no syntax tree. An unreadable file has its own finding."""
+        try:
+            return Source(self.policy.root, path, self.module_of(path))
+        except InputError:
+            return None
 
     def _walk(self, start: str, came_from: tuple[str, ...]) -> Iterator[str]:
         root = self.policy.root

@@ -16,7 +16,7 @@ from ..judging.findings import Finding
 from ..judging.judge import Judge
 from ..policy.tables import Layer
 from ..running.marks import Marks
-from .doubles import has_word as has_word
+from .doubles import has_word
 from .project import Project
 from .trails import Double, Piece, Trails
 

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import NamedTuple
 
-from ..policy.files import InputError, within
+from ..policy.files import within
 from .doubles import MOCK
 from .fakes import Fakes
 from .lineage import Placed
@@ -183,10 +183,7 @@ class Trails:
     def _parse(self, path: str) -> Source | None:
         if path not in self.project.python or self.project.is_set_aside(path):
             return None
-        try:
-            return Source(self.project.policy.root, path, self.project.module_of(path))
-        except InputError:
-            return None  # reported as an unreadable file
+        return self.project.read(path)
 
     def _top_level(self, path: str) -> dict[str, list[ast.AST]]:
         source = self._source(path)

@@ -1,13 +1,9 @@
 """Where the repository is hosted. partials/found.jinja sees its files, but not its remotes."""
 
 import re
-import subprocess
-import sys
 import tempfile
 from collections.abc import Collection
 from pathlib import Path
-
-import yaml
 
 from . import git, rescue, template
 from .answers import Answers
@@ -49,19 +45,8 @@ def settle(answers: Answers, asked: bool, theirs: Collection[str], had_files: bo
         for file in list(Path(".github").glob(pattern)):
             rescue.remove(file)
     with tempfile.TemporaryDirectory() as scratch:
-        again = _rendered(answers, Path(scratch))
+        again = rescue.render_folder(answers, template.ROOT, Path(scratch), answers.values, False)
         for name in set(rescue.files_in(again)) - {answers.path.as_posix(), *theirs}:
             if name.startswith(".gitlab") or Path(name).exists():
                 rescue.copy(again / name, Path(name))
     return [f"The remote is on {first}, so ci_host is {found}."]
-
-
-def _rendered(answers: Answers, scratch: Path) -> Path:
-    """From the template's folder, which need not be a git repository. It lacks the harness."""
-    data, project = scratch / "answers.yml", scratch / "project"
-    data.write_text(yaml.safe_dump({k: v for k, v in answers.values.items() if k[0] != "_"}))
-    command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
-    command += ["--trust", "--vcs-ref", "HEAD", "--data-file", str(data)]
-    command += ["--answers-file", str(answers.path), "--exclude", f"/{answers.tests_dir}/_harness"]
-    subprocess.run([*command, template.ROOT, project], capture_output=True, check=True)
-    return project

@@ -64,14 +64,22 @@ def render(
     answers: Answers, version: str, scratch: Path, values: Mapping[str, Any], harness: bool = True
 ) -> Path:
     """The project as that version of the template makes it from these values."""
-    source, project, data = scratch / "template", scratch / "project", scratch / "answers.yml"
-    index = str(scratch / "index")
+    source, index = scratch / "template", str(scratch / "index")
     git.run("read-tree", version, cwd=template.ROOT, GIT_INDEX_FILE=index)
     prefix = f"--prefix={source.as_posix()}/"
     git.run("checkout-index", "--all", prefix, cwd=template.ROOT, GIT_INDEX_FILE=index)
+    return render_folder(answers, source, scratch, values, harness)
+
+
+def render_folder(
+    answers: Answers, source: Path, scratch: Path, values: Mapping[str, Any], harness: bool
+) -> Path:
+    """From the template's files as they are, in a git repository or not."""
+    project, data = scratch / "project", scratch / "answers.yml"
     data.write_text(yaml.safe_dump({k: v for k, v in values.items() if not k.startswith("_")}))
     command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
     command += ["--trust", "--data-file", str(data), "--answers-file", str(answers.path)]
+    command += ["--vcs-ref", "HEAD"]
     command += [] if harness else ["--exclude", f"/{answers.tests_dir}/_harness"]
     subprocess.run([*command, source, project], cwd=scratch, capture_output=True, check=True)
     return project

@@ -126,7 +126,7 @@ def test_a_hook_that_does_not_finish_costs_no_edit(own_template, tmp_path, sabot
     commit(project)
     improve(own_template)
     write(own_template.path, {"template/project/{{tests_dir}}/README.md.jinja": None})
-    start = "    source, project, data = "
+    start = "    source, index = "
     replace(own_template.path / "hooks/rescue.py", start, f"    {sabotage}\n{start}")
     own_template.release("v1.1.0")
 

@@ -24,7 +24,6 @@ _exclude:
     {% set home = '.gitlab' if host == 'gitlab' else '.github/workflows' %}
     *
     !/{{ _copier_conf.answers_file }}
-    !/{{ tests_dir }}/_harness/**
     {% if host != 'none' %}
     !/{{ home }}/teststrata*.yml
     {% endif %}
@@ -53,9 +52,6 @@ _exclude:
     /{{ name }}
     {% endif %}
     {% endfor %}
-
-# A project's own comes first.
-_skip_if_exists: [/conftest.py]
 
 # An update runs tasks three times, before the user's edits are back, so its work is a migration.
 _tasks:

@@ -40,10 +40,6 @@ def set_up() -> None:
     run("python", "-m", "pip", "install", "--quiet", "--disable-pip-version-check", uv)
     install = ["pip", "install", "--quiet", "--compile-bytecode", "--python", str(BIN.parent)]
     run("uv", *install, "--requirements", REQUIREMENTS, "--editable", ".", "--editable", "harness")
-    quick = str(ROOT / "tests/support/quick_copier.py")
-    start = f"import os; os.getenv('QUICK_COPIER') and exec(open({quick!a}).read(), {{}})"
-    site = next(BIN.parent.glob("[Ll]ib/**/site-packages"))
-    (site / "quick_copier.pth").write_text(start + "\n")
     stamp.write_text(wanted)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from . import git, template
+from . import git, template, wheel
 
 DRAFT = "Copier automated commit for draft changes"
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -22,8 +22,13 @@ class Answers:
 
     @property
     def pin(self) -> str:
-        """The requirement by which the project depends on the harness; empty if it is vendored."""
+        """The requirement by which the project depends on the harness."""
         return str(self.values.get("harness_pin", ""))
+
+    @property
+    def wheel(self) -> str:
+        """The path of the harness's wheel in the project; empty if it comes from a server."""
+        return wheel.path_for(self.pin)
 
     def committed(self) -> dict[str, Any]:
         """The answers as they were before this update."""
@@ -78,7 +83,7 @@ class Answers:
         # Copier recorded a commit that exists only in its temporary clone.
         base = git.line("describe", "--tags", "--always", "HEAD~", cwd=template.ROOT)
         self.store("_commit", base)
-        if self.pin:
+        if not self.wheel:  # which holds those changes, and keeps its name
             self._mend_pin()
         return [
             f"The template has uncommitted changes. Its last commit, {base}, was recorded, "

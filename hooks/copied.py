@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from . import branch, host, template, validate
+from . import branch, host, template, validate, wheel
 from .answers import Answers
 
 ALWAYS_OURS = ("src", "tests", "pyproject.toml", "docker-compose.test.yml")
@@ -32,6 +32,8 @@ def after_copy(
             "The harness is pinned to a folder on this machine, which CI can't reach. Set "
             f"_src_path in {answers.path} to the template's git URL, and run `copier update`."
         )
+    if answers.wheel:
+        wheel.write(answers.wheel)
     if answers.adopted and not again:
         from .adopt import adopt
 

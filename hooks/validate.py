@@ -54,13 +54,13 @@ class Result:
 def project_files(answers: Answers) -> list[str]:
     """In an adopted repository only the template's files; else all but tools' own folders."""
     if answers.adopted:
-        found = [*Path(answers.tests_dir, "_harness").rglob("*"), answers.path]
-        found += [
+        found = [
+            answers.path,
             *Path(".github/workflows").glob("teststrata*"),
             *Path(".gitlab").glob("teststrata*"),
             Path(answers.tests_dir, "policy.toml"),
         ]
-        return sorted(p.as_posix() for p in found if p.is_file() and "__pycache__" not in p.parts)
+        return sorted(p.as_posix() for p in found if p.is_file())
     files = []
     for folder, folders, names in os.walk("."):
         wanted = [n for n in folders if n[0] != "." or n in (".github", ".gitlab", ".githooks")]

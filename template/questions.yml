@@ -18,7 +18,7 @@ existing_project:
 
 tests_dir:
   type: str
-  help: Folder for the harness and the policy
+  help: Folder for the policy
   default: "{% if existing_project %}{% include 'template/partials/tests_dir.jinja' %}{% else %}tests{% endif %}"
   ask: "{{ existing_project and not found.ours }}"
   validator: >-
@@ -27,12 +27,12 @@ tests_dir:
     {% elif not tests_dir | regex_search('^\\w[\\w.-]*(/\\w[\\w.-]*)*\\Z') %}
     give a folder inside the project, such as tests or python/tests, without spaces or a last slash
     {% elif existing_project and not found.ours %}
-    {% for name in ['policy.toml', 'baseline.txt', '_harness/*'] if (found.glob ~ tests_dir ~ '/' ~ name) | fileglob %}
+    {% for name in ['policy.toml', 'baseline.txt'] if (found.glob ~ tests_dir ~ '/' ~ name) | fileglob %}
     {{ tests_dir }}/{{ name }} exists and would be overwritten; choose another folder with -d tests_dir=NAME.
     {% endfor %}
     {% elif existing_project and not (found.glob ~ tests_dir ~ '/policy.toml') | fileglob %}
     {% for old in [(_external_data.stored or {}).get('tests_dir', tests_dir)] if (found.glob ~ old ~ '/policy.toml') | fileglob %}
-    an update does not move your policy. First move policy.toml, baseline.txt and _harness from {{ old }} to {{ tests_dir }}, change the path in each conftest.py that names _harness, and commit.
+    an update does not move your policy. First move policy.toml and baseline.txt from {{ old }} to {{ tests_dir }}, and commit.
     {% endfor %}
     {% endif %}
 
@@ -40,22 +40,25 @@ tests_dir:
 
 harness:
   type: str
-  help: How does the project get the pytest plugin that enforces the policy?
-  default: vendored
-  choices:
-    "vendored: a copy in the repository, which needs nothing else": vendored
-    "package: a development dependency": package
+  help: Does the project get the pytest plugin from the template's server, or as a wheel of its own?
+  ask: false
+  choices: [package, vendored]
+  # A project whose answers lack the key has its own copy, and its CI may not reach the template.
+  default: >-
+    {% set served = _copier_answers._src_path | regex_search('^(?!(git\\+)?file:)[\\w.@+-]{2,}:') -%}
+    {{ 'package' if _copier_conf.data.get('harness_requirement') or (served and not found.ours) else 'vendored' }}
 
 harness_requirement:
   type: str
   help: Its requirement on your own index, such as pytest-teststrata=={version}; if empty, the template's git URL
   when: "{{ harness == 'package' }}"
+  ask: false
   default: ""
   # A version that is rendered again, for an update, is given the pin that it had.
   validator: >-
     {% if existing_project and harness != 'package' and _copier_conf.data.get('harness_requirement') %}
     it has no effect without harness=package
-    {% elif (harness_requirement or '_commit' not in _copier_answers) and 'harness_pin' not in _copier_conf.data %}
+    {% elif harness == 'package' and (harness_requirement or '_commit' not in _copier_answers) and 'harness_pin' not in _copier_conf.data %}
     {% from 'template/harness/pin_fault.jinja' import fault %}
     {{ fault(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}
     {% endif %}
@@ -66,14 +69,14 @@ harness_pin:
   when: false
   ask: false
   type: str
-  default: "{% if harness == 'package' %}{% from 'template/harness/pin.jinja' import pin %}{{ pin(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}{% endif %}"
+  default: "{% if harness == 'package' %}{% from 'template/harness/pin.jinja' import pin %}{{ pin(harness_requirement, _copier_answers, _copier_conf.vcs_ref_hash) }}{% else %}{% include 'template/harness/bundled.jinja' %}{% endif %}"
 
-harness_stubs:
-  type: yaml
-  help: The files of _harness that the project's own files name; an update's hook fills it in
-  when: "{{ existing_project and harness == 'package' }}"
+# The hook builds it.
+harness_wheel:
+  secret: true
   ask: false
-  default: "{{ '[]' if existing_project else '[entry.py, gate.py, golden.py]' }}"
+  type: str
+  default: "{{ '.teststrata/pytest_teststrata-%s-py3-none-any.whl' % harness_pin.partition('==')[2] if harness == 'vendored' else '' }}"
 
 # --- Names
 
@@ -276,12 +279,6 @@ parts:
   ask: false
   type: yaml
   default: "{% include 'template/partials/parts.jinja' %}"
-
-harness_files:
-  secret: true
-  ask: false
-  type: json
-  default: "{% include 'template/harness/files.jinja' %}"
 
 files:
   secret: true

@@ -1,4 +1,3 @@
-import compileall
 import os
 import shutil
 import sys
@@ -57,7 +56,6 @@ def _own_environment(tmp_path_factory):
         patch.setenv("PYTHONPYCACHEPREFIX", str(home / "bytecode"))
         patch.setenv("HYPOTHESIS_STORAGE_DIRECTORY", str(home / "hypothesis"))
         patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))
-        patch.setenv("QUICK_COPIER", str(tmp_path_factory.mktemp("jinja")))
         yield
 
 
@@ -86,21 +84,9 @@ def generated(template, tmp_path_factory):
     return copy
 
 
-@pytest.fixture(scope="session")
-def make_mini(generated, tmp_path_factory):
-    compiled = generated(tmp_path_factory.mktemp("harness")) / "tests/_harness"
-    compileall.compile_dir(compiled, quiet=1)
-
-    def make(path):
-        shutil.copytree(compiled, path / "tests/_harness")
-        return Mini(path)
-
-    return make
-
-
 @pytest.fixture
-def mini(make_mini, tmp_path):
-    return make_mini(tmp_path / "mini")
+def mini(tmp_path):
+    return Mini(tmp_path / "mini")
 
 
 @pytest.fixture(scope="session")

@@ -43,7 +43,6 @@ def reader(own_template, tmp_path):
     """Follows a page. For this reader `gh:org/template` is a local repository."""
     env = own_template.as_gh_org_template(tmp_path) | {
         "TEST_TIME_SCALE": 10,
-        "QUICK_COPIER": None,  # Copier as it comes
         "UV_NO_GITHUB_FAST_PATH": 1,  # it would ask GitHub, not git
         "UV_TOOL_DIR": tmp_path / "uv",
         "UV_TOOL_BIN_DIR": tmp_path / "b",

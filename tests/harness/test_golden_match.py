@@ -4,6 +4,7 @@ import re
 
 import pytest
 
+from tests.support.mini import Mini
 from tests.support.shell import replace, tree
 
 MODULE = "tests/integration/test_bills.py"
@@ -49,8 +50,8 @@ def files(mini):
 
 
 @pytest.fixture(scope="module")
-def stored(make_mini, tmp_path_factory):
-    mini = make_mini(tmp_path_factory.mktemp("matched") / "mini")
+def stored(tmp_path_factory):
+    mini = Mini(tmp_path_factory.mktemp("matched") / "mini")
     twin = "def test_case(golden): golden.match(0)\ndef test_bill(golden): golden.match(0)"
     mini.policy(POLICY).write({MODULE: TESTS, "tests/integration/test_twin.py": twin})
     mini.pytest("--update-golden", "-n", "2", plugins=["xdist"], code=0)

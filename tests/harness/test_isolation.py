@@ -8,6 +8,7 @@ import textwrap
 import pytest
 
 from pytest_teststrata.guard.wording import code_in
+from tests.support.mini import Mini
 from tests.support.shell import run
 
 HEAD = """
@@ -50,14 +51,14 @@ def module(text):
 
 
 @pytest.fixture(scope="module")
-def every_way_out(make_mini, tmp_path_factory, outside):
+def every_way_out(tmp_path_factory, outside):
     tests = "".join(
         f"def test_{name}():\n    {line}\n"
         f"def test_{name}_swallowed():\n"
         f"    with contextlib.suppress(BaseException):\n        {line}\n"
         for name, (_, line) in WAYS_OUT.items()
     )
-    mini = make_mini(tmp_path_factory.mktemp("isolation") / "mini")
+    mini = Mini(tmp_path_factory.mktemp("isolation") / "mini")
     mini.write({"tests/unit/test_out.py": module(tests)})
     return mini, mini.pytest(code=1, **outside)
 

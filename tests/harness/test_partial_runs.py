@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.mini import Mini
 from tests.support.shell import append, replace, tree
 
 CHECK = 'golden.check(query="q", description="d", nodes=[], category="exact")'
@@ -63,9 +64,9 @@ NARROWINGS = {
 
 
 @pytest.fixture(scope="module")
-def stored(make_mini, tmp_path_factory):
+def stored(tmp_path_factory):
     """A baseline with a mended entry, and an unused golden file."""
-    mini = make_mini(tmp_path_factory.mktemp("stored") / "mini")
+    mini = Mini(tmp_path_factory.mktemp("stored") / "mini")
     mini.policy(POLICY).write(FILES | {".github/workflows/outer.yml": JOBS})
     mini.pytest("--update-golden", code=1)
     mini.pytest("--update-baseline", code=0)

@@ -13,7 +13,7 @@ from xml.etree import ElementTree
 import pytest
 
 from tests.support import native
-from tests.support.mini import outcomes_in
+from tests.support.mini import Mini, outcomes_in
 from tests.support.plugins import USES
 from tests.support.shell import replace, run, tree
 
@@ -51,8 +51,8 @@ def beside(mini, python, tmp_path_factory):
 
 
 @pytest.fixture(scope="module")
-def golden_file(make_mini, tmp_path_factory):
-    mini = make_mini(tmp_path_factory.mktemp("golden") / "mini")
+def golden_file(tmp_path_factory):
+    mini = Mini(tmp_path_factory.mktemp("golden") / "mini")
     mini.policy(GOLDEN + "[markers.xdist_group]\n").write({"tests/integration/test_a.py": FINDS})
     mini.pytest("--update-golden", code=0)
     path = "tests/integration/finds.json"

@@ -4,6 +4,8 @@ import re
 
 import pytest
 
+from tests.support.mini import Mini
+
 KINDS = {
     "tests/unit/test_kinds.py": """
         import pytest
@@ -104,8 +106,8 @@ def test_implications_come_before_dash_m_wherever_the_mark_stands(mini):
     assert len(mini.pytest("--suite", "far", code=0).outcomes) == 6
 
 
-def test_a_checkout_under_a_folder_named_like_a_layer_is_not_in_that_layer(make_mini, tmp_path):
-    mini = make_mini(tmp_path / "tests/unit/project").write(KINDS)
+def test_a_checkout_under_a_folder_named_like_a_layer_is_not_in_that_layer(tmp_path):
+    mini = Mini(tmp_path / "tests/unit/project").write(KINDS)
 
     assert set(mini.pytest("-m", "not unit", code=0).outcomes) == {"test_wired"}
 
@@ -182,8 +184,8 @@ PLAIN = "plain both[fake]"
 
 
 @pytest.fixture(scope="module")
-def searched(make_mini, tmp_path_factory):
-    mini = make_mini(tmp_path_factory.mktemp("searched") / "mini")
+def searched(tmp_path_factory):
+    mini = Mini(tmp_path_factory.mktemp("searched") / "mini")
     mini.policy(f'[allow]\n"{FEED}::test_allowed" = ["network"]\n')
     return mini.write({"tests/unit/test_a.py": SEARCHED})
 

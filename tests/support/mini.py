@@ -51,7 +51,7 @@ FILES = {
     "tests/__init__.py": "",
     "tests/unit/__init__.py": "",
     "tests/integration/__init__.py": "",
-    "tests/conftest.py": "from tests._harness.entry import load\n\npytest_plugins = load()\n",
+    "tests/conftest.py": "",
     "tests/policy.toml": POLICY,
     ".github/workflows/ci.yml": "jobs:\n  all:\n    steps:\n      - run: pytest --suite all\n",
 }
@@ -81,7 +81,9 @@ def run_pytest(folder, *options, code=None, plugins=(), python=(sys.executable,)
     if plugins is not None:
         env = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}
     words = [*python, "-m", "pytest", "-rA", "--show-capture=no", f"--findings-json={report}"]
-    words += [f"-p{name}" for name in plugins or ()]
+    words += [
+        f"-p{name}" for name in (["pytest_teststrata", *plugins] if plugins is not None else ())
+    ]
     done = run(*words, *options, cwd=folder, code=code, **env)
     assert "INTERNALERROR" not in done.out, done.out
     findings = json.loads(report.read_text())["findings"] if report.exists() else []
@@ -126,7 +128,7 @@ class Mini:
         return sorted(
             (rule, path.relative_to(self.path).as_posix(), number)
             for path in self.path.rglob("*")
-            if path.suffix in (".py", ".yml", ".toml") and "_harness" not in path.parts
+            if path.suffix in (".py", ".yml", ".toml")
             for number, line in enumerate(path.read_text().splitlines(), 1)
             for rule in re.findall(r"# expect: ([\w-]+)", line)
         )

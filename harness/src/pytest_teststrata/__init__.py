@@ -12,3 +12,24 @@ entry.py starts it, and plugin.py gives a run its parts. Each folder imports onl
     fitting/    --fit-policy
     services/   real servers for the tests
 """
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .running.golden import Golden
+    from .services.scratch import postgres as scratch_postgres
+
+__all__ = ["Golden", "scratch_postgres"]
+
+
+def __getattr__(name: str) -> object:
+    """Every pytest run imports this package, so these are imported only when they are asked for."""
+    if name == "Golden":
+        from .running.golden import Golden
+
+        return Golden
+    if name == "scratch_postgres":
+        from .services.scratch import postgres
+
+        return postgres
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

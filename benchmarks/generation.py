@@ -23,7 +23,7 @@ def run(scratch: Path) -> None:
     copies: dict[str, list[str | Path]] = {
         "package": ["--data=harness=package", ours],
         "vendored": [ours],
-        "the vendored project, with no Jinja or hook": [plain],
+        "the same files, with no Jinja or hook": [plain],
         "one file": [tiny],
         "`--skip-tasks`": ["--skip-tasks", ours],
     }

@@ -1,6 +1,5 @@
 """Trivial unit tests with every guard on, against bare pytest and two peers."""
 
-import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from . import projects
 from .measure import Cost, command, compare, header, instructions, row
 
 PER_FILE = 100
-BARE, OURS, SLOWEST = "bare pytest", "teststrata, vendored", "pytest-test-categories"
+BARE, OURS, SLOWEST = "bare pytest", "teststrata", "pytest-test-categories"
 
 
 class Contender(NamedTuple):
@@ -53,27 +52,18 @@ def run(scratch: Path) -> None:
 
 
 def _contenders(scratch: Path) -> dict[str, Contender]:
-    vendored = projects.project(scratch, *projects.BARE)
-    packaged = scratch / "pack"  # the length of a path counts, so all are alike
-    data = [f"--data={answer}" for answer in (*projects.BARE, "harness=package")]
-    command(*projects.COPY, *data, scratch / "template", packaged)
-    for project in (vendored, packaged):
-        (project / "tests/unit/test_package.py").unlink()
+    project = projects.project(scratch, *projects.BARE)
+    (project / "tests/unit/test_package.py").unlink()
 
     def without_harness(name: str) -> Path:
-        ours = shutil.ignore_patterns("_harness", "conftest.py")
-        return Path(shutil.copytree(vendored, scratch / name, ignore=ours))
+        return projects.without_harness(project, scratch / name)  # all paths are equally long
 
     def python(name: str, *packages: str) -> Path:
         return projects.environment(scratch / f"with-{name}", "pytest", *packages)
 
-    plain = python("nothing")
     return {
-        BARE: Contender(plain, without_harness("bare")),
-        OURS: Contender(plain, vendored),
-        "teststrata, package": Contender(
-            python("ours", str(scratch / "template/harness")), packaged
-        ),
+        BARE: Contender(python("nothing"), without_harness("bare")),
+        OURS: Contender(python("ours", projects.wheel_of(project)), project),
         "pytest-socket": Contender(
             python("socket", "pytest-socket"),
             without_harness("sock"),

@@ -33,6 +33,17 @@ def project(scratch: Path, *answers: str) -> Path:
     return scratch / "shop"
 
 
+def wheel_of(project: Path) -> str:
+    return str(next(project.glob(".teststrata/*.whl")))
+
+
+def without_harness(project: Path, copy: Path) -> Path:
+    """The same tests, for a pytest that lacks the plugin."""
+    settings = Path(shutil.copytree(project, copy), "pyproject.toml")
+    settings.write_text(settings.read_text().replace("required_plugins", "# required_plugins"))
+    return copy
+
+
 def environment(folder: Path, *packages: str) -> Path:
     """Its Python."""
     command("uv", "venv", folder)

@@ -1,13 +1,11 @@
 """Where the repository is hosted. partials/found.jinja sees its files, but not its remotes."""
 
 import re
-import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from . import git, renders, template
+from . import git, template
 from .answers import Answers
-from .project import tree
 
 FOLDERS = {"github": ".github/workflows", "gitlab": ".gitlab"}  # where our CI files go
 ON_GITHUB = r"github|\bghe\b"
@@ -41,6 +39,11 @@ def settle(answers: Answers, asked: bool, theirs: Collection[str], had_files: bo
     if asked or had_files:
         how = f"To change it: copier update --trust -d ci_host={found}"
         return [f"ci_host is {of(answers)}, though the remote is on {first}. {how}"]
+    import tempfile  # only here, since most copies need none of these
+
+    from . import renders
+    from .project import tree
+
     answers.store("ci_host", found)
     for pattern in ("[!.]*.md", "workflows/[!.]*.yml"):  # `had_files` has seen none of these
         for file in list(Path(".github").glob(pattern)):

@@ -231,7 +231,7 @@ coverage_floor:
 default_branch:
   type: str
   help: Default branch
-  default: "{% include 'template/partials/branch.jinja' %}"
+  default: "{% if found.git %}{% include 'template/partials/branch.jinja' %}{% else %}main{% endif %}"
   validator: >-
     {% if not default_branch | regex_search('^\\w[\\w./-]*\\Z') or default_branch | regex_search('\\.\\.|//|[./]$') %}
     give a branch name of letters, digits, "_", "-", "." and "/"

@@ -1,6 +1,7 @@
 """Reads answers as people type them. Each is kept as text until its question says what it is."""
 
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
@@ -15,20 +16,30 @@ Questions = dict[str, dict[str, Any]]
 BOOLEANS = dict.fromkeys(["true", "yes", "y", "on", "1"], True)
 BOOLEANS |= dict.fromkeys(["false", "no", "n", "off", "0"], False)
 NOTHING = ("", "none", "null", "~")
+# Answers that earlier versions stored, each with what has taken its place.
+GONE = {
+    "edition": 'to relax a rule, set it to "warn" under [rules] in policy.toml',
+    "harness_stubs": "import from pytest_teststrata, which is an installed package",
+}
 
 
 def collect(pairs: list[str], file: Path | None, questions: Questions) -> dict[str, object]:
+    known = answerable(questions)
     typed = _read(file) if file else {}
+    for name in sorted(typed.keys() & GONE.keys() - known.keys()):
+        print(f"teststrata: {file}: the answer {name} is gone, and was ignored", file=sys.stderr)
+        del typed[name]
     for pair in pairs:
         name, equals, value = pair.partition("=")
         if not equals:
             raise Refusal(f"-d {pair}: write it as KEY=VALUE")
         typed[name.strip()] = value
-    known = answerable(questions)
     answers = {}
     for name, given in typed.items():
         if name in ("_commit", "_src_path", "harness_pin"):
             continue  # another project's answers file serves as data
+        if name in GONE.keys() - known.keys():
+            raise Refusal(f"the answer {name} is gone, so leave it out; {GONE[name]}")
         if name not in known:
             raise Refusal(f"there is no question {name!r}; {nearest(name.lower(), known)}")
         try:

@@ -143,9 +143,12 @@ def _add_template_options(parser: argparse.ArgumentParser, source: bool) -> None
             "--from",
             dest="base",
             metavar="REF",
-            help="with --template, the version that they were made from, if it is not found",
+            help="with --template, the version that they were made from, if not the stored one",
         )
     parser.add_argument("--vcs-ref", metavar="REF", help="the template's version")
+    parser.add_argument(
+        "--lock", action="store_true", help="also refresh the lock files, with the project's tool"
+    )
     parser.add_argument("--trust", action="store_true", help="let another template run its hooks")
 
 

@@ -2,17 +2,20 @@
 
 import argparse
 import sys
+import tempfile
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import copier
 from copier import errors
 from copier._template import Template  # no public name gives a template's questions
-from plumbum import ProcessExecutionError  # type: ignore[import-untyped,unused-ignore]
+from plumbum import ProcessExecutionError, local  # type: ignore[import-untyped,unused-ignore]
 
-from . import ROOT, answers, git, template
+from . import ROOT, answers, git, locking, template
 from .errors import Refusal
+from .fleet.repositories import answers_in
 
 UNTRUSTED = (
     "runs hooks; if you trust it, add --trust, or list it under `trust:` in Copier's settings"
@@ -24,19 +27,34 @@ def run(arguments: argparse.Namespace) -> int:
     data = answers.collect(arguments.data, arguments.data_file, questions_of(source))
     if not (arguments.defaults or sys.stdin.isatty()):
         raise Refusal("there is no terminal to ask on; add --defaults")
+    with tempfile.TemporaryDirectory() as scratch:
+        told = Path(scratch, "locks.json")
+        try:
+            with _plain_errors(source), local.env(**{locking.VARIABLE: str(told)}):
+                copier.run_copy(
+                    source.location,
+                    arguments.folder,
+                    data,
+                    vcs_ref=source.ref,
+                    defaults=arguments.defaults,
+                    unsafe=source.trusted,
+                    quiet=True,  # the hook says what matters
+                )
+        except errors.TaskError:
+            return 1  # it has listed the faults
+        return _lock(arguments.folder, locking.steps_in(told)) if arguments.lock else 0
+
+
+def _lock(project: Path, steps: list[locking.Step]) -> int:
+    found = answers_in(project)
+    if not steps and found and found[1]["existing_project"] == "false":
+        steps = [locking.Step(".", ["uv", "lock"], ["uv.lock"])]  # a generated project's first
     try:
-        with _plain_errors(source):
-            copier.run_copy(
-                source.location,
-                arguments.folder,
-                data,
-                vcs_ref=source.ref,
-                defaults=arguments.defaults,
-                unsafe=source.trusted,
-                quiet=True,  # the hook says what matters
-            )
-    except errors.TaskError:
-        return 1  # it has listed the faults
+        files = locking.refresh(project, steps, {})
+    except Refusal as error:
+        print(f"teststrata: all is done but the lock: {error}", file=sys.stderr)
+        return 1
+    print(f"\nRefreshed {', '.join(files)}." if files else "\nNo lock file needs refreshing.")
     return 0
 
 

@@ -45,6 +45,8 @@ def test_an_answer_is_read_as_it_was_meant(questions, tmp_path, typed, meant):
         ("python_min=3.1", "'3.1' is not one of 3.10, "),
         ("ports=git,redis", "'redis' is not one of"),
         ("coverage_floor=80%", "not a whole number"),
+        ("edition=4", 'the answer edition is gone, so leave it out; .* "warn"'),
+        ("harness_stubs=[]", "the answer harness_stubs is gone"),
         ("style", "write it as KEY=VALUE"),
     ],
 )
@@ -60,6 +62,13 @@ def test_a_data_file_may_come_from_windows_and_dash_d_wins(questions, tmp_path, 
     collected = answers.collect(["example=yes"], tmp_path / "data.yml", questions)
 
     assert collected == {"project_name": "Café", "example": True}
+
+
+def test_an_earlier_projects_answers_serve_as_data(questions, tmp_path, capsys):
+    (tmp_path / "data.yml").write_text("_commit: v1\nedition: 4\nstyle: pyramid\n")
+
+    assert answers.collect([], tmp_path / "data.yml", questions) == {"style": "pyramid"}
+    assert "the answer edition is gone, and was ignored" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("content", [b"", b"\xef\xbb\xbf", b"# nothing yet\n"])

@@ -7,7 +7,13 @@ import pytest
 from tests.support.shell import commit, git, write
 from teststrata import cli
 
-ANSWERS = "existing_project: true\nstyle: layered\n_commit: v1.0.0\n_src_path: ../template\n"
+WITH_THE_SOURCE = (
+    "existing_project: true\nstyle: layered\n_commit: v1.0.0\n_src_path: ../template\n"
+)
+PIN = "pytest-teststrata==1.0.0+bundled"
+WHEEL = ".teststrata/pytest_teststrata-1.0.0+bundled-py3-none-any.whl"
+ANSWERS = f"{WITH_THE_SOURCE}harness_pin: {PIN}\n"
+GIT_PIN = "pytest-teststrata @ git+ssh://git@git.example.invalid/t.git@v1.0.0#subdirectory=harness"
 POLICY = """
 format = 1
 project.adopted = true
@@ -41,14 +47,16 @@ ADOPTED = {
     "tests/test_a.py": "",
     "tests/test_b.py": "",
     ".copier-answers.yml": ANSWERS,
-    "conftest.py": 'run_path("tests/_harness/entry.py")\n',
-    "tests/_harness/entry.py": "",
-    "tests/_harness/CHECKSUMS": "",
+    "pyproject.toml": f'[dependency-groups]\ndev = ["{PIN}"]\n',
+    WHEEL: "",
     "tests/policy.toml": POLICY,
     "tests/baseline.txt": "",
     "a.txt": "one\n",
 }
-PACKAGE = {".copier-answers.yml": f"{ANSWERS}harness: package\nharness_pin: acme-harness==1\n"}
+PACKAGE = {".copier-answers.yml": f"{WITH_THE_SOURCE}harness_pin: acme-harness==1\n"}
+LISTED = {"pyproject.toml": None, "requirements-dev.txt": f"./{WHEEL}"}
+TOX = "[tox]\nenvlist = py\n[testenv]\ncommands = pytest\ndeps =\n  pytest\n"
+NOX = "import nox\n@nox.session\ndef test(s):\n    s.install({})\n    s.run('pytest')\n"
 GUARD = "network loopback subprocess database files".split()
 MARKED = "<<<<<<< before updating\n=======\n>>>>>>> after updating\n"
 
@@ -140,8 +148,23 @@ def everything(folder):
         ),
         ({"tests/policy.toml": "[oops"}, "unknown", "can't be read"),
         ({"tests/policy.toml": None}, "off", "no policy.toml"),
-        ({"conftest.py": "# run_path('tests/_harness/entry.py')"}, "off", "no conftest.py"),
-        ({"conftest.py": "from tests._harness.entry import load"}, "enforcing", ""),
+        ({"pyproject.toml": f"# {PIN}", "uv.lock": WHEEL}, "off", "no file names pytest-testst"),
+        ({"pyproject.toml": 'required_plugins = ["pytest-teststrata"]'}, "off", "no file names"),
+        ({"pyproject.toml": "", "a.py": "from pytest_teststrata import Golden"}, "off", "no file"),
+        (LISTED | {"requirements-dev.txt": f"./{WHEEL}\r\n".encode("utf-16")}, "enforcing", ""),
+        ({WHEEL: None}, "off", f"{WHEEL} is missing"),
+        (job("pip install -e .[test]", "pytest"), "partly", "does not install pytest-teststrata"),
+        (job("pip install -r requirements.txt", "pytest"), "partly", "does not install"),
+        (job("pip install --group dev", "pytest"), "enforcing", ""),
+        (job("pip install uv", "uv run pytest"), "enforcing", ""),
+        (job(f"pip install pytest {WHEEL}", "pytest"), "enforcing", ""),
+        (job("pip install -r requirements-dev.txt", "pytest") | LISTED, "enforcing", ""),
+        (job("pip install tox", "tox") | {"tox.ini": TOX}, "partly", "does not install"),
+        (job("pip install tox", "tox") | {"tox.ini": f"{TOX}  {WHEEL}"}, "enforcing", ""),
+        (job("nox") | {"noxfile.py": NOX.format("'pytest'")}, "partly", "does not install"),
+        (job("nox") | {"noxfile.py": NOX.format(repr(WHEEL))}, "enforcing", ""),
+        ({".copier-answers.yml": WITH_THE_SOURCE}, "unknown", "copy of the harness's source"),
+        ({".copier-answers.yml": WITH_THE_SOURCE, "tests/baseline.txt": None}, "warning", "yet"),
         ({"pytest.ini": "[pytest]\naddopts = -q -p no:teststrata"}, "off", "pytest.ini"),
         (PACKAGE | {"README.md": "acme-harness"}, "off", "no file names acme-harness"),
         (PACKAGE | {"requirements/dev.txt": "Acme_Harness==1"}, "enforcing", ""),
@@ -167,12 +190,29 @@ def test_the_headline_counts_each_repository_that_needs_work(repo, status, tmp_p
     assert "<h1>3 of 4 repositories need work</h1>" in (tmp_path / "page.html").read_text()
 
 
-def test_a_baseline_that_git_lacks_does_not_reach_ci(repo, status):
-    git(repo, "rm", "--cached", "tests/baseline.txt")
+@pytest.mark.parametrize(("path", "level"), [("tests/baseline.txt", "warning"), (WHEEL, "off")])
+def test_a_file_that_git_lacks_does_not_reach_ci(repo, status, path, level):
+    git(write(repo, {".gitignore": path}), "rm", "--cached", path)
 
     row = status(repo)
 
-    assert (row["enforcement"], "not track" in row["enforcement_reason"]) == ("warning", True)
+    assert (row["enforcement"], "not track" in row["enforcement_reason"]) == (level, True)
+
+
+def test_a_file_that_asks_for_another_version_is_edited(repo, status):
+    poetry = '[tool.poetry.group.dev.dependencies.pytest-teststrata]\nrev = "v1.0.0"'
+    files = {
+        ".copier-answers.yml": f"{WITH_THE_SOURCE}harness_pin: {GIT_PIN}",
+        "pyproject.toml": poetry,
+        "requirements.txt": GIT_PIN,
+        "tox.ini": f"deps = {GIT_PIN.replace('v1.0.0', 'main')}",
+        "other/.copier-answers.yml": ANSWERS,
+        "other/requirements.txt": PIN,
+    }
+
+    row = status(write(repo, files), code=1)
+
+    assert (row["state"], row["edited_harness_files"]) == ("edited", ["tox.ini"])
 
 
 def test_waiting_branches_and_their_conflicts(repo, status, tmp_path):

@@ -10,6 +10,7 @@ from tests.support.repositories import FLAT
 from tests.support.shell import commit, git, replace, run, tree, write
 
 pytestmark = pytest.mark.slow
+WHEEL = ".teststrata/pytest_teststrata-1.2.0+bundled-py3-none-any.whl"
 
 
 def fleet(folder, *words, code=0):
@@ -48,7 +49,7 @@ def test_adopt_is_a_dry_run_then_commits_on_a_branch_and_can_run_again(released,
 
 
 def test_adopt_commits_ignored_files_and_pushes_no_private_work(released, tmp_path):
-    commit(write(tmp_path / "source", FLAT | {".gitignore": "_*/\n.copier*\n"}))
+    commit(write(tmp_path / "source", FLAT | {".gitignore": "*.whl\n.copier*\n"}))
     git(tmp_path, "clone", "--bare", "source", "remote.git")
     git(tmp_path, "clone", "remote.git", "mine")
     mine = commit(write(tmp_path / "mine", {"private.txt": ""}))
@@ -59,7 +60,7 @@ def test_adopt_commits_ignored_files_and_pushes_no_private_work(released, tmp_pa
     assert "not pushed: it would also publish 1 other commit" in out
     assert branches(tmp_path / "remote.git") == ["main"]
     files = git(mine, "ls-tree", "-r", "--name-only", "teststrata/adopt").split()
-    assert {"tests/_harness/entry.py", ".copier-answers.yml"} <= set(files)
+    assert {WHEEL, ".copier-answers.yml"} <= set(files)
     assert not [name for name in files if "__pycache__" in name]
     assert "name a new --branch" in fleet(tmp_path, *words, "--branch=main", code=1)
 

@@ -15,7 +15,6 @@ from teststrata import template as ours
 from teststrata.errors import Refusal
 from teststrata.fleet import mending
 
-BUNDLE = "/env/lib/python3.12/site-packages/teststrata/bundle"
 SECRET = "https://me:s3cret@git.example.invalid/t.git"
 
 
@@ -76,17 +75,6 @@ def test_a_fleet_refuses_a_copy_before_it_writes(tmp_path, capsys, monkeypatch):
 
     assert "copy is not a git repository; name" in capsys.readouterr().err
     assert git(repository, "branch") == "* main"
-
-
-@pytest.mark.parametrize("recorded", ["v1.0.0", "v0.1-3-gabcdef0", "v1.2.0", ""])
-def test_the_version_is_found_from_the_vendored_harness(released, tmp_path, recorded):
-    project = shutil.copytree(released / "old", tmp_path / "old")
-    append(project / "tests/_harness/gate.py", "# Edited.\n")
-    answers = answers_of(project) | {"_src_path": BUNDLE, "_commit": recorded}
-
-    mending.repoint(project / ".copier-answers.yml", answers, str(released / "template"), None)
-
-    assert answers_of(project) == answers_of(released / "old")
 
 
 def test_a_version_that_is_not_found_is_asked_for(released, tmp_path):

@@ -25,10 +25,11 @@ def fleet(released, tmp_path):
     for name, source in {"old": "old", "new": "new", "messy": "new"}.items():
         shutil.copytree(released / source, tmp_path / name)
     commit(write(tmp_path / "plain", FLAT))
-    append(tmp_path / "messy/tests/_harness/drift.py", "open(__file__ + '.ran', 'w')\n")
+    append(tmp_path / "messy/tests/conftest.py", "open(__file__ + '.ran', 'w')\n")
     append(tmp_path / "messy/tests/policy.toml", "[[waivers]]\n")
     messy = {
         "README.md": "<<<<<<< before updating\n=======\n>>>>>>> after updating\n",
+        "requirements.txt": "pytest-teststrata==1.1.0+bundled",
         "tests/baseline.txt": "no-assertion a.py::test_a\nno-mocks b.py\n",
         "tests/test_a.py": "import os  # waive[forbidden-import]: needed",
     }
@@ -48,19 +49,17 @@ def test_each_repository_gets_a_row_and_none_of_its_code_runs(fleet):
     old, messy = found["old"], found["messy"]
     assert (old["style"], old["version"], old["latest"]) == ("layered", "v1.0.0", "v1.2.0")
     assert (old["behind"], old["behind_unit"], old["waivers"]) == (2, "releases", 0)
-    assert (messy["edited_harness_files"], messy["conflicts"]) == (["drift.py"], ["README.md"])
+    assert (found["new"]["enforcement"], found["new"]["needs_work"]) == ("enforcing", False)
+    assert messy["edited_harness_files"] == ["requirements.txt"]
+    assert messy["conflicts"] == ["README.md"]
     assert (messy["baseline"], messy["waivers"]) == (2, 2)
     assert not list(fleet.rglob("*.ran"))
 
 
-def test_a_conflict_in_the_harness_counts_and_a_bare_repository_is_read(fleet):
-    append(fleet / "new/tests/_harness/gate.py", "<<<<<<< a\n=======\n>>>>>>> b\n")
+def test_a_bare_repository_is_read(fleet):
     git(fleet, "clone", "--bare", "old", "old.git")
 
-    found = rows(fleet, "new", "old.git", code=1)
-
-    assert found["new"]["conflicts"] == ["tests/_harness/gate.py"]
-    assert found["old.git"]["state"] == "behind"
+    assert rows(fleet, "old.git", code=1)["old.git"]["state"] == "behind"
 
 
 def test_the_table_and_the_exit_code(fleet):

@@ -1,14 +1,16 @@
 """`teststrata new`, trust, and an organisation's defaults."""
 
+import os
 import shutil
 
 import pytest
 
-from tests.support.shell import append, commit, git, replace, run, write
-from tests.support.template import HARNESS, PARTS, Template, answers_of, update
+from tests.support.shell import append, commit, git, run, write
+from tests.support.template import HARNESS, PARTS, Template, answers_of
 
 SMALL = ["--defaults", "-d", "example=no", "-d", "services="]
 PACKAGE = (*PARTS, "src", "tools", "pyproject.toml", "README.md")
+SERVER = "https://git.example.invalid/org/template.git"  # which git is told to find in a folder
 
 
 @pytest.mark.parametrize(
@@ -63,31 +65,41 @@ def test_an_organisation_sets_trust_and_defaults_once(template, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("origin", ["wheel", "git"])
-def test_installed_elsewhere_it_makes_a_project_that_can_be_updated(tmp_path, origin):
+@pytest.mark.parametrize("origin", ["wheel", "server"])
+def test_installed_elsewhere_it_makes_a_green_project_that_can_be_updated(
+    tmp_path, monkeypatch, origin
+):
     source = Template(tmp_path / "source", parts=PACKAGE)
-    package = f"git+{source.path.as_uri()}"
+    settings = shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], tmp_path / "gitconfig")
+    monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(settings))
+    git(tmp_path, "config", "--global", f"url.{source.path.as_uri()}.insteadOf", SERVER)
+    package, pin = f"git+{SERVER}", f"pytest-teststrata @ git+{SERVER}@v{{}}#subdirectory=harness"
     if origin == "wheel":
         run("uv", "build", "--out-dir", tmp_path / "dist", source.path)
-        [package] = (tmp_path / "dist").glob("*.whl")
+        package = tmp_path / "dist/teststrata-1.0.0-py3-none-any.whl"
+        pin = "pytest-teststrata=={}+bundled"
     run("uv", "venv", tmp_path / "tool")
     run("uv", "pip", "install", "--python", tmp_path / "tool", package)
+    command, project = tmp_path / "tool/bin/teststrata", tmp_path / "shop"
 
-    out = run(tmp_path / "tool/bin/teststrata", "new", "shop", *SMALL, cwd=tmp_path).out
+    out = run(command, "new", "shop", *SMALL, "--lock", cwd=tmp_path).out
 
-    project = tmp_path / "shop"
     assert "The project is valid." in out
-    assert answers_of(project)["_commit"] == "v1.0.0"
-    assert run(tmp_path / "tool/bin/teststrata", "--version").out == "teststrata v1.0.0\n"
-    assert ("set _src_path in .copier-answers.yml to the template's git" in out) == (
-        origin != "git"
-    )
-    if origin == "wheel":
-        assert package.name == "teststrata-1.0.0-py3-none-any.whl"
-        replace(project / ".copier-answers.yml", "_src_path: ''", f"_src_path: {source.path}")
+    assert run(command, "--version").out == "teststrata v1.0.0\n"
+    assert ("fleet update . --template URL" in out) == (origin == "wheel")
+    stored = answers_of(project)
+    assert (stored["_commit"], stored["harness_pin"]) == ("v1.0.0", pin.format("1.0.0"))
+    run("uv", "run", "--locked", "pytest", cwd=project)
+    run("uv", "run", "--locked", "pytest", "--check-policy", cwd=project)
+
     append(source.path / HARNESS / "running/timing.py", "# Improved.\n")
     source.release("v1.1.0")
-    update(commit(project))
-    assert git(project, "diff", "--name-only").split() == [
-        *(".copier-answers.yml", "tests/_harness/CHECKSUMS", "tests/_harness/running/timing.py")
-    ]
+    mend = ["--template", SERVER, "--trust"] * (origin == "wheel")
+    run(command, "fleet", "update", ".", *mend, "--write", "--lock", cwd=commit(project))
+
+    git(project, "merge", "teststrata/update-v1.1.0")
+    assert answers_of(project)["harness_pin"] == pin.format("1.1.0")
+    assert [path.name for path in project.glob(".teststrata/*.whl")] == [
+        "pytest_teststrata-1.1.0+bundled-py3-none-any.whl"
+    ] * (origin == "wheel")
+    run("uv", "run", "--locked", "pytest", "--check-policy", cwd=project)

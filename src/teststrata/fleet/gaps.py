@@ -8,7 +8,7 @@ from typing import get_args
 from pytest_teststrata.checks import gates
 from pytest_teststrata.checks.arguments import OF_PLUGINS, Arguments, parse, runs_nothing
 from pytest_teststrata.checks.ci import FLAGS, gated_jobs, suite_of, suites_in_ci, texts_of
-from pytest_teststrata.ci.model import Pipeline
+from pytest_teststrata.ci.model import Job, Pipeline
 from pytest_teststrata.commands.model import Call
 from pytest_teststrata.commands.unknown import is_known
 from pytest_teststrata.judging.waivers import has_ended
@@ -18,6 +18,8 @@ from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import is_online
 from pytest_teststrata.policy.rules import WARN_BY_DEFAULT
 from pytest_teststrata.policy.tables import Permission
+
+from .dependency import Dependency
 
 # The template itself writes these, so they are not a team's way around the policy.
 USUAL = {("no-assertion", "off"), ("no-assertion", "warn"), ("job-cannot-fail", "warn")}
@@ -80,8 +82,8 @@ def _waived(policy: Policy, paths: list[str]) -> set[str]:
 class CI:
     """The starts of pytest in a project that a push or a pull request leads to."""
 
-    def __init__(self, policy: Policy, pipeline: Pipeline) -> None:
-        self.policy, self.pipeline = policy, pipeline
+    def __init__(self, policy: Policy, pipeline: Pipeline, harness: Dependency) -> None:
+        self.policy, self.pipeline, self.harness = policy, pipeline, harness
         self.dashes = f"--{policy.tables.project.option_prefix}"
         jobs = [job for job in pipeline.everyday().jobs if not job.approved]
         self.calls = [(job, call) for job in jobs for call in job.calls if self._is_here(call)]
@@ -90,7 +92,7 @@ class CI:
             for job, call in self.calls
             if not runs_nothing(_given(call).options, self.dashes)
         ]
-        self.strict = [call for _, call in self.testing if not _why_idle(call)]
+        self.strict = [call for job, call in self.testing if not self._why_idle(job, call)]
         self.unread = [job.id for job in jobs if job.unread]
         self.unread += [*(fault.path for fault in pipeline.faults), *pipeline.foreign]
 
@@ -109,9 +111,9 @@ class CI:
             yield "no CI job runs pytest on a push or a pull request"
             return
         yield from dict.fromkeys(
-            f"{job.id} enforces nothing: {_why_idle(call)}"
+            f"{job.id} enforces nothing: {self._why_idle(job, call)}"
             for job, call in self.testing
-            if self._is_lost(call)
+            if self._is_lost(job, call)
         )
         policy, pipeline = self.policy, self.pipeline
         if not pipeline.faults:  # else a job may only seem to be missing
@@ -127,10 +129,21 @@ class CI:
             option = f"{self.dashes}check-policy"
             yield f"CI does not check the policy: check_in_ci is off, and no job fails on {option}"
 
-    def _is_lost(self, call: Call) -> bool:
+    def _why_idle(self, job: Job, call: Call) -> str:
+        """Why a violation would not fail this start of pytest, or its job."""
+        given = _given(call)
+        if "no:teststrata" in given.every("-p"):
+            return "it switches the harness off"
+        if any(option.endswith(("-grow-baseline", "-loosen-policy")) for option in given.options):
+            return "it records each violation as allowed"
+        if self.harness.is_left_out(self.pipeline, job, call):
+            return f"it does not install {self.harness.name}"
+        return call.forgiven
+
+    def _is_lost(self, job: Job, call: Call) -> bool:
         """Whether it enforces nothing, and no stricter start plainly runs the same tests."""
         others = set(map(self._selection, self.strict))
-        return bool(_why_idle(call)) and not others & {self._selection(call), ()}
+        return bool(self._why_idle(job, call)) and not others & {self._selection(call), ()}
 
     def _selection(self, call: Call) -> tuple[str, ...]:
         given = _given(call)
@@ -140,7 +153,7 @@ class CI:
 
     def _checks_the_policy(self) -> bool:
         option = f"{self.dashes}check-policy"
-        calls = (call for _, call in self.calls if not _why_idle(call))
+        calls = (call for job, call in self.calls if not self._why_idle(job, call))
         foreign = texts_of(self.pipeline, self.pipeline.foreign)
         return any(option in call.words for call in calls) or option in "".join(foreign)
 
@@ -148,16 +161,6 @@ class CI:
 def _given(call: Call) -> Arguments:
     words = [*dict(call.env).get("PYTEST_ADDOPTS", "").split(), *call.words]
     return parse(words, {**OF_PLUGINS, **dict.fromkeys(FLAGS, 0), "-m": None, "-k": None})
-
-
-def _why_idle(call: Call) -> str:
-    """Why a violation would not fail this start of pytest, or its job."""
-    given = _given(call)
-    if "no:teststrata" in given.every("-p"):
-        return "it switches the harness off"
-    if any(option.endswith(("-grow-baseline", "-loosen-policy")) for option in given.options):
-        return "it records each violation as allowed"
-    return call.forgiven
 
 
 def some(names: list[str]) -> str:

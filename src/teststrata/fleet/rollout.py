@@ -18,7 +18,7 @@ import yaml
 from rich import box
 from rich.table import Table
 
-from .. import answers, git, sources, template, unattended
+from .. import answers, git, locking, sources, template, unattended
 from ..errors import Refusal
 from . import mending, repositories, versions
 from .branches import refs_of
@@ -27,15 +27,18 @@ from .repositories import Repository, answers_in, plain
 
 OWN_ANSWERS_FILE = ".copier-answers.teststrata.yml"  # where another template has the usual name
 UNTRUSTED = 4  # Copier's exit code
-NEEDS_WORK = ("failed", "conflicts")
+NEEDS_WORK = ("failed", "conflicts", "not locked")
+TO_LOCK = "Refresh the lock: "
 # What the hooks tell a maintainer, with the indented lines that continue it.
 TOLD = re.compile(
-    r"(?m)^(?:Note: (?!Git ignores)|  (?=Nothing is enforced in )|(?=WEAKER: |Kept |Left out ))"
-    r"(.*(?:\n    .*)*)"
+    r"(?m)^(?:Note: (?!Git ignores)|  (?=Nothing is enforced in )|(?=WEAKER: |Kept |Left out )"
+    rf"|(?={TO_LOCK}))(.*(?:\n    .*)*)"
 )
 ADOPTED = """\
-This adds a test policy, and the pytest plugin that enforces it. No test is
-moved or edited, and violations only warn until a baseline is committed."""
+This adds a test policy, and depends on the pytest plugin that enforces it. No
+test is moved or edited, and violations only warn until a baseline is committed."""
+# Else these tools would leave an environment behind for each temporary clone.
+IN_THE_CLONE = {"POETRY_VIRTUALENVS_IN_PROJECT": "true", "PIPENV_VENV_IN_PROJECT": "1"}
 
 
 class Outcome(NamedTuple):
@@ -128,10 +131,9 @@ class Rollout:
         git.git("add", "--all", cwd=work)  # first, since git resets nothing that is unmerged
         git.git("reset", "--soft", commit, cwd=work)
         # What the tests can't start without goes in even if the repository ignores it.
-        needed = ":(glob)**/_harness/**" if found else "."
-        git.ask("add", "--force", "--", needed, ":(exclude,glob)**/__pycache__/**", cwd=project)
-        changed = git.git("diff", "--cached", "--name-only", cwd=work).splitlines()
-        if not changed:
+        needed = ".teststrata" if found else "."
+        git.ask("add", "--force", "--", needed, cwd=project)
+        if not _staged(work):
             return Outcome("current")
         version = (answers_in(project) or ("", {}))[1].get("_commit", "")
         title = "Adopt teststrata" if self.adopting else f"Update teststrata to {version}"
@@ -146,6 +148,9 @@ class Rollout:
         notes = (moved, *notes) if moved else notes
         delivery = Delivery(home, commit, branch)
         result, detail = "branch exists" if delivery.exists() else "committed", branch
+        unlocked = ""
+        if self.arguments.lock and result == "committed" and not trouble:
+            notes, unlocked = _lock(project, scratch, notes)
         if self.arguments.write:
             if result == "committed":
                 todo = trouble and f"Resolve before merging: {trouble}"
@@ -158,7 +163,10 @@ class Rollout:
                 result = "pushed"
             detail += "" if repository.path else f" in {home}"
         elif result == "committed":
-            result, detail = f"would {self.arguments.action}", f"{len(changed)} files, on {branch}"
+            result = f"would {self.arguments.action}"
+            detail = f"{len(_staged(work))} files, on {branch}"
+        if unlocked:  # the cause stays out of the commit's message, which is published
+            result, detail, notes = "not locked", f"{result}: {detail}", (*notes, unlocked)
         if trouble:
             result, detail = "conflicts", f"{detail}: {trouble}"
         return Outcome(result, detail, notes)
@@ -214,6 +222,7 @@ class Rollout:
         words += ["--defaults", "--quiet", "--data-file", str(scratch / "data.yml")]
         # Copier's cache of remote templates is not safe for several updates at once.
         env = {"COPIER_CACHE_DIR": str(scratch / "cache"), "PYTHONIOENCODING": "utf-8"}
+        env[locking.VARIABLE] = str(scratch / "locks.json")
         # Not in the project's folder, whose own modules `-m` would put first.
         done = unattended.run([sys.executable, "-m", "copier", *words, project], scratch, env)
         report = git.redact(done.stdout)
@@ -227,6 +236,28 @@ class Rollout:
             raise Refusal(said[-1] if said else _cause(done.stderr))
         steps = re.search(r"^Next:(?:\n .*)+", report, re.MULTILINE)
         return ", ".join(trouble), tuple(TOLD.findall(report)), steps[0] if steps else ""
+
+
+def _staged(work: Path) -> list[str]:
+    return git.git("diff", "--cached", "--name-only", cwd=work).splitlines()
+
+
+def _lock(project: Path, scratch: Path, notes: tuple[str, ...]) -> tuple[tuple[str, ...], str]:
+    """Stage the refreshed lock files. Returns the notes that then hold, and why it failed."""
+    try:
+        files = locking.refresh(project, locking.steps_in(scratch / "locks.json"), IN_THE_CLONE)
+        for name in files:
+            if os.fsencode(scratch.name) in (project / name).read_bytes():
+                raise Refusal(f"{name} would hold a path of the temporary clone; lock it by hand")
+        if files:
+            git.git("add", "--force", "--", *files, cwd=project)
+            rest = (note for note in notes if not note.startswith(TO_LOCK))
+            notes = (*rest, f"Refreshed {', '.join(files)}.")
+        return notes, ""
+    except Refusal as error:
+        return notes, str(error)
+    finally:
+        git.git("checkout", "--", ":/", cwd=project)  # whatever else the tools have changed
 
 
 def _options(trusted: bool, ref: str | None) -> list[str]:

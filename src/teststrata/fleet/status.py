@@ -3,11 +3,10 @@
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pytest_teststrata import drift
 from pytest_teststrata.judging import baseline
 from pytest_teststrata.judging.waivers import waivers_in
 from pytest_teststrata.policy.conflicts import KINDS, first_in
@@ -17,11 +16,12 @@ from .. import git, sources
 from ..errors import Refusal
 from . import enforcement, versions
 from .branches import Branch, waiting
+from .dependency import Dependency
 from .mending import cure
 from .repositories import Repository, answers_in
 
 OF_CI = (".github", ".gitlab")
-SKIPPED = ("node_modules", "site-packages", "__pycache__", "_harness")
+SKIPPED = ("node_modules", "site-packages", "__pycache__", "_harness")  # until an update removes it
 
 
 @dataclass
@@ -35,7 +35,7 @@ class Status:
     latest: str | None = None
     behind: int | None = None
     behind_unit: str | None = None
-    edited_harness_files: list[str] = field(default_factory=list)
+    edited_harness_files: list[str] = field(default_factory=list)  # they ask for another version
     conflicts: list[str] = field(default_factory=list)
     baseline: int | None = None  # None where there is no baseline file
     waivers: int = 0
@@ -95,24 +95,17 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
     tests = root / answers.get("tests_dir", "tests")
     if not tests.resolve().is_relative_to(root.resolve()):
         raise Refusal("its tests_dir lies outside the repository")
-    changed = drift.changed_files(tests / "_harness", answers.get("harness") != "package")
-    status.edited_harness_files = [name for name, _ in changed]
-    harness = {tests / "_harness" / name for name in status.edited_harness_files}
-    for path, text in _texts(root, sorted(harness)):
-        if first_in(path, text):
-            status.conflicts.append(path)
-    loaded, files = False, []
-    for path, text in _texts(root, _files(root)):
+    harness = Dependency(root, answers.get("harness_pin", ""))
+    status.edited_harness_files, files = harness.edited(), []
+    for path, text in _texts(root):
         files.append(path)
-        loaded = loaded or enforcement.loads_the_harness(path, text)
         if path.endswith(".rej") or first_in(path, text):
             status.conflicts.append(path)
         waivers = waivers_in(text, path.endswith(".py"))
         status.waivers += 0 if path.endswith(".md") else len(waivers)
         if root / path == tests / "policy.toml":
             status.waivers += len(re.findall(r"^\s*\[\[waivers\]\]", text, re.MULTILINE))
-    pin = answers.get("harness_pin", "")
-    level, reason, relaxed = enforcement.judge(root, tests, pin, loaded, files)
+    level, reason, relaxed = enforcement.judge(root, tests, harness, files)
     status.enforcement, status.enforcement_reason = level, git.redact(reason) or None
     status.relaxed_rules = dict(relaxed)
     recorded = baseline.read(tests / "baseline.txt")
@@ -133,8 +126,8 @@ def _files(root: Path) -> Iterator[Path]:
         yield from (Path(folder, name) for name in sorted(names))
 
 
-def _texts(root: Path, paths: Iterable[Path]) -> Iterator[tuple[str, str]]:
-    for path in paths:
+def _texts(root: Path) -> Iterator[tuple[str, str]]:
+    for path in _files(root):
         if path.name.endswith((*KINDS, ".rej")) and path.is_file() and not path.is_symlink():
             try:
                 yield path.relative_to(root).as_posix(), read_text(path)

@@ -36,16 +36,16 @@ def _measure(clone: Path, recorded: str) -> Lag | None:
     """As Copier does, take the newest release for the latest, or else HEAD."""
     if not sources.commit_of(clone, recorded):
         return None
-    releases = releases_in(git.git("tag", cwd=clone))
+    releases = _releases_in(git.git("tag", cwd=clone))
     if not releases:
         behind = int(git.git("rev-list", "--count", f"{recorded}..HEAD", cwd=clone))
         return Lag(git.git("describe", "--tags", "--always", cwd=clone), behind, "commits")
-    had = releases_in(git.git("tag", "--merged", recorded, cwd=clone))
+    had = _releases_in(git.git("tag", "--merged", recorded, cwd=clone))
     newer = [version for version in releases if not had or version > max(had)]
     return Lag(releases[max(releases)], len(newer), "releases")
 
 
-def releases_in(tags: str) -> dict[Version, str]:
+def _releases_in(tags: str) -> dict[Version, str]:
     found = {}
     for tag in tags.split():
         try:

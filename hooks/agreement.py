@@ -66,8 +66,7 @@ def _faults(policy: Policy, findings: Iterable[Finding]) -> Iterator[Fault]:
 def _workflows(policy: Policy) -> Iterator[Fault]:
     pipeline = read(policy.root)  # an unreadable file has been reported as such
     findings = ci.suites_in_ci(policy, pipeline, lambda remark: None)
-    newer = () if policy.edition >= ci.FOLLOWING else ci.Later
-    yield from _faults(policy, (f for f in findings if not isinstance(f, newer)))
+    yield from _faults(policy, findings)
     yield from _faults(policy, ci.gated_jobs(policy, pipeline))
 
 

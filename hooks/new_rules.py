@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pytest_teststrata.policy.rules import ON_REQUEST, RULES, SINCE, WARN_BY_DEFAULT
+from pytest_teststrata.policy.rules import ON_REQUEST, RULES, WARN_BY_DEFAULT
 
 from . import git, renders, template
 from .project import toml, tree
@@ -14,7 +14,7 @@ DEMANDS = ("unlisted_imports",)
 
 def names() -> list[str]:
     """The rules and demands that the previous version's harness did not know."""
-    candidates = sorted({*RULES, *DEMANDS} - {*SINCE, *ON_REQUEST, *WARN_BY_DEFAULT})
+    candidates = sorted({*RULES, *DEMANDS} - {*ON_REQUEST, *WARN_BY_DEFAULT})
     patterns = [f"-e{name}" for name in candidates]
     version, places = renders.previous_version(), ("harness", "template")
     known = git.run("grep", "-ohwIF", *patterns, version, "--", *places, cwd=template.ROOT).split()

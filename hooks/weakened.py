@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from fnmatch import fnmatch
 from typing import Any
 
-from pytest_teststrata.policy import editions
 from pytest_teststrata.policy.allowances import NOT_UNIT
 from pytest_teststrata.policy.files import within
-from pytest_teststrata.policy.rules import RULES, SINCE, WARN_BY_DEFAULT
+from pytest_teststrata.policy.loader import level_in
+from pytest_teststrata.policy.migration import migrated
+from pytest_teststrata.policy.rules import RULES
 from pytest_teststrata.policy.schema import Misfit, build
 from pytest_teststrata.policy.tables import Layer, Marker, Tables
 
@@ -25,12 +26,9 @@ Gone = Callable[[str], bool]
 
 
 def read(text: str) -> Tables | None:
-    """With the demands of its edition. None if it is not valid, which validation reports."""
+    """None if it is not valid, which validation reports."""
     try:
-        data = template.parse_toml(text) or {}
-        for number, demands in editions.take(data).items():
-            data = editions.merged(data, demands) if number <= data.get("edition", 1) else data
-        tables: Tables = build(Tables, data)
+        tables: Tables = build(Tables, template.parse_toml(migrated(text)) or {})
     except (ValueError, TypeError, Misfit):
         return None
     return tables
@@ -38,10 +36,8 @@ def read(text: str) -> Tables | None:
 
 def policy(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
     """`gone` tells a module of the project that no longer exists, which no rule needs to name."""
-    if new.edition < old.edition:
-        yield f"the edition went from {old.edition} to {new.edition}"
     for rule in RULES:
-        was, now = _level(old, rule), _level(new, rule)
+        was, now = level_in(old, rule), level_in(new, rule)
         if LEVELS.index(now) < LEVELS.index(was):
             yield f"the rule {rule} went from {was} to {now}"
     yield from _layers(old, new, gone)
@@ -89,11 +85,6 @@ def coverage(old: str, new: str) -> Iterator[str]:
             yield f"coverage no longer counts {more}"
     if was.get("run", {}).get("branch") and not now.get("run", {}).get("branch"):
         yield "coverage no longer counts branches"
-
-
-def _level(tables: Tables, rule: str) -> str:
-    mild = rule in WARN_BY_DEFAULT or SINCE.get(rule, 0) > tables.edition
-    return tables.rules.get(rule, "warn" if mild else "error")
 
 
 def _missing(items: Iterable[str], among: Iterable[str]) -> str:

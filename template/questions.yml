@@ -115,14 +115,6 @@ style:
     "capabilities: by what it tests and what it needs": capabilities
     "contexts: by domain, with injected contexts": contexts
 
-# Stored, so that an update brings a project no stricter rules than it was made with.
-edition:
-  type: int
-  help: Edition of the rules to enforce; newer ones only warn
-  when: "{{ not existing_project }}"
-  ask: false
-  default: "{% set newest = 4 %}{{ 1 if found.ours else newest }}"
-
 services:
   type: str
   multiselect: true
@@ -166,6 +158,10 @@ profile:
   ask: false
   type: json
   default: "{% include 'template/partials/profile.jinja' %}"
+  validator: >-
+    {% if 'editions' in profile or 'editions' in profile.with_browser %}
+    template/styles/{{ style }}.yml has `editions`, which nothing reads. Move those demands into the style's own layers, boundaries, layout and floors.
+    {% endif %}
 
 async_io:
   type: bool

@@ -5,7 +5,6 @@ import re
 
 from pytest_teststrata.policy.allowances import quoted
 from pytest_teststrata.policy.names import KINDS, allowed_by_name
-from pytest_teststrata.policy.rules import EDITION
 
 from .layers import Layer
 from .survey import Survey
@@ -18,8 +17,7 @@ def text(survey: Survey, layers: list[Layer]) -> str:
     lines = [
         "# The test policy. pytest and CI enforce it, and it is yours to edit.",
         "# In the harness, policy/tables.py lists every key, and policy/rules.py every rule.",
-        "format = 1",
-        *([f"edition = {EDITION}"] if EDITION > 1 else []),
+        "format = 2",
         *_table(
             "project",
             adopted=True,

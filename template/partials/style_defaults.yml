@@ -9,7 +9,6 @@ coverage_exempt: []
 coverage_when: always
 boundaries: {}
 layout: {}
-editions: {}
 without_example: {}
 with_browser: {}
 fake_mark: ""

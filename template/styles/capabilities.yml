@@ -25,7 +25,8 @@ layers:
   core:
     path: tests/test_core
     marks: [core]
-    forbid_imports: &optional [fastapi, httpx2, psycopg, sqlalchemy]
+    forbid_imports: ["{% include 'template/partials/drivers.jinja' %}"]
+    forbid_extras: true
     guide:
       belongs: everything that works with no extra installed.
       excludes: any driver or framework, and whatever `pyproject.toml` has only through an extra.
@@ -34,6 +35,7 @@ layers:
   interface:
     path: tests/test_interface
     marks: [interface]
+    frameworks: [fastapi]
     guide:
       belongs: what users reach through an optional framework, marked with that framework.
       excludes: business rules.
@@ -62,7 +64,8 @@ layers:
   fakes:
     path: tests/fakes
     marks: [core]
-    forbid_imports: *optional
+    forbid_imports: [fastapi, httpx2, psycopg, sqlalchemy]
+    forbid_extras: true
     guide:
       belongs: a working in-memory version of each port, and tests of its own controls.
       excludes: canned answers.
@@ -118,20 +121,9 @@ shared_suites:
 boundaries:
   core:
     path: "src/{{ package_name }}/core"
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", "{% include 'template/partials/drivers.jinja' %}"]
     allow_imports: []
     unlisted_imports: error
-
-editions:
-  4:
-    layers:
-      core:
-        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
-        forbid_extras: true
-      interface: {frameworks: [fastapi]}
-      fakes: {forbid_extras: true}
-    boundaries:
-      core: {forbid_imports: *drivers}
 
 changes:
   logic that needs no extra: "`test_core`"

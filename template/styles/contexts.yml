@@ -33,6 +33,12 @@ layers:
       - "{{ package_name }}.core.service"
       - "{{ package_name }}.adapters"
       - tests.fakes
+      - unittest.mock
+      - mock.*Mock
+      - "*mocker.*Mock"
+      - "*mocker.create_autospec"
+      - "*mocker.stub"
+      - "*mocker.async_stub"
     fixtures_may_construct: true
     forbid_private: true
     guide:
@@ -78,6 +84,8 @@ layers:
     path: tests/fixtures
   fakes:
     path: tests/fakes
+    forbid_construction: [unittest.mock, "mock.*Mock", "*mocker.*Mock", "*mocker.create_autospec", "*mocker.stub", "*mocker.async_stub"]
+    fixtures_may_construct: true
     guide:
       belongs: a working in-memory version of each port, and tests of its own controls.
       excludes: canned answers.
@@ -123,33 +131,17 @@ shared_suites:
 boundaries:
   core:
     path: "src/{{ package_name }}/core"
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", "{% include 'template/partials/drivers.jinja' %}"]
     allow_imports: []
     unlisted_imports: error
+    unit_tests: [tests]
 
 layout:
   forbidden_folders:
     [unit, integration, e2e, end_to_end, functional, system, acceptance, smoke, regression, mock, external]
   errors_module: "src/{{ package_name }}/core/errors.py"
   case_files: ["*_cases.py"]
-
-editions:
-  4:
-    layers:
-      other: &no_mocks
-        forbid_construction: [unittest.mock, "mock.*Mock", "*mocker.*Mock", "*mocker.create_autospec", "*mocker.stub", "*mocker.async_stub"]
-      platform: *no_mocks
-      clients: *no_mocks
-      fakes: {<<: *no_mocks, fixtures_may_construct: true}
-# {% if example or not skeleton +%}
-      notes: *no_mocks
-      search: *no_mocks
-# {% endif +%}
-    boundaries:
-      core:
-        forbid_imports: ["{% include 'template/partials/drivers.jinja' %}"]
-        unit_tests: [tests]
-    layout: {own_errors_only: true}
+  own_errors_only: true
 
 changes:
   behaviour of a domain: that domain's folder, on injected fixtures

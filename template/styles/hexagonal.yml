@@ -27,8 +27,10 @@ layers:
   unit-utils:
     path: tests/unit/utils
     marks: [unit]
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", tests.fakes, sqlite3]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", tests.fakes, "{% include 'template/partials/drivers.jinja' %}"]
     forbid_mocks: true
+    forbid_fakes: true
+    forbid_permissions: &no_service [loopback, network, subprocess, database]
     guide:
       belongs: pure functions, in table-driven and property-based tests.
       excludes: doubles of any kind, also those that a fixture brings; drivers and frameworks.
@@ -37,7 +39,8 @@ layers:
   unit-core:
     path: tests/unit/core
     marks: [unit]
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", sqlite3]
+    forbid_imports: &inside ["{{ package_name }}.adapters", "{{ package_name }}.container", "{% include 'template/partials/drivers.jinja' %}"]
+    forbid_permissions: *no_service
     guide:
       belongs: >-
         services on fake ports, a fake clock and fake ids: invariants, idempotency, domain errors
@@ -54,6 +57,7 @@ layers:
       - testcontainers
     forbid_construction: [sqlalchemy.create_engine]
     forbid_patching: [sqlalchemy.create_engine, sqlalchemy.Engine, sqlalchemy.engine]
+    forbid_permissions: *no_service
     guide:
       belongs: >-
         the repository on a recording fake of the SQLAlchemy session: statements, call order, row
@@ -64,7 +68,16 @@ layers:
   unit-http:
     path: tests/unit/adapters/http
     marks: [unit]
-    forbid_imports: *no_database
+    forbid_imports:
+      - "{{ package_name }}.container"
+      - sqlite3
+      - testcontainers
+      - "{{ package_name }}.adapters.postgres"
+      - "{{ package_name }}.adapters.*repositor*"
+      - "{{ package_name }}.adapters.**.*repositor*"
+      - psycopg
+      - sqlalchemy
+    forbid_permissions: *no_service
     guide:
       belongs: the API in process, with its dependencies overridden.
       excludes: business rules, a listening server, and any import of a real repository.
@@ -74,6 +87,7 @@ layers:
     path: tests/unit
     marks: [unit]
     forbid_imports: *no_database
+    forbid_permissions: *no_service
   e2e:
     path: tests/e2e
     marks: [e2e]
@@ -129,36 +143,14 @@ suites:
 boundaries:
   core:
     path: "src/{{ package_name }}/core"
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    forbid_imports: *inside
     allow_imports: []
     unlisted_imports: error
+    unit_tests: [tests/unit]
 
 layout:
   never_collect: [tests/manual, tests/legacy]
   forbidden_paths: [tests/integration]
-
-editions:
-  4:
-    boundaries:
-      core:
-        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
-        unit_tests: [tests/unit]
-    layers:
-      unit-utils:
-        forbid_imports: *drivers
-        forbid_fakes: true
-        forbid_permissions: &no_service [loopback, network, subprocess, database]
-      unit-core: {forbid_imports: *drivers, forbid_permissions: *no_service}
-      unit-db: {forbid_permissions: *no_service}
-      unit-http:
-        forbid_imports:
-          - "{{ package_name }}.adapters.postgres"
-          - "{{ package_name }}.adapters.*repositor*"
-          - "{{ package_name }}.adapters.**.*repositor*"
-          - psycopg
-          - sqlalchemy
-        forbid_permissions: *no_service
-      unit: {forbid_permissions: *no_service}
 
 changes:
   a pure function: "`unit/utils`"

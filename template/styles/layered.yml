@@ -114,16 +114,10 @@ suites:
 boundaries:
   core:
     path: "src/{{ package_name }}/core"
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", "{% include 'template/partials/drivers.jinja' %}"]
     allow_imports: []
     unlisted_imports: error
-
-editions:
-  4:
-    boundaries:
-      core:
-        forbid_imports: ["{% include 'template/partials/drivers.jinja' %}"]
-        unit_tests: [tests/unit]
+    unit_tests: [tests/unit]
 
 changes:
   a rule or a calculation: "`unit`"

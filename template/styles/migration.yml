@@ -25,7 +25,7 @@ layers:
   declaration:
     path: tests/declaration
     marks: [declaration]
-    forbid_imports: &runtime [psycopg, sqlalchemy, alembic, "{{ package_name }}.adapters.postgres"]
+    forbid_imports: ["{{ package_name }}.adapters.postgres", "{% include 'template/partials/drivers.jinja' %}"]
     file_names: [test_*_declaration.py]
     guide:
       belongs: types, schemas, decorators, validation and serialisation.
@@ -35,7 +35,7 @@ layers:
   contract:
     path: tests/contract
     marks: [contract]
-    forbid_imports: *runtime
+    forbid_imports: &runtime [psycopg, sqlalchemy, alembic, "{{ package_name }}.adapters.postgres"]
     file_names: [test_*_contract.py]
     guide:
       belongs: "the public facade: import locations, signatures, behaviour and error messages."
@@ -46,6 +46,13 @@ layers:
     path: tests/adapter
     marks: [adapter]
     file_names: [test_*_adapter.py]
+    # With no adapter, the driver is only a tool of the tests, and always installed.
+    optional_imports:
+# {% if example or skeleton +%}
+      - psycopg
+# {% endif +%}
+      - sqlalchemy
+      - alembic
     guide:
       belongs: conformance to the protocols, and the results that the bridge gives.
       excludes: anything that could pass without the runtime and is not a contract's fake half.
@@ -97,31 +104,14 @@ boundaries:
     forbid_imports: [psycopg, sqlalchemy, alembic]
   core:
     path: "src/{{ package_name }}/core"
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container", "{% include 'template/partials/drivers.jinja' %}"]
     allow_imports: []
     unlisted_imports: error
+    unit_tests: [tests/contract]
 
 layout:
   banned_words: [legacy]
   forbidden_paths: [tests/test_*.py, tests/unit, tests/integration]
-
-editions:
-  4:
-    layers:
-      declaration:
-        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
-      adapter:
-        # With no adapter, the driver is only a tool of the tests, and always installed.
-        optional_imports:
-# {% if example or skeleton +%}
-          - psycopg
-# {% endif +%}
-          - sqlalchemy
-          - alembic
-    boundaries:
-      core:
-        forbid_imports: *drivers
-        unit_tests: [tests/contract]
 
 changes:
   a type, a schema or a validation: "`declaration`"

@@ -22,21 +22,24 @@ roles:
   integration: integration
   e2e: integration
   golden: scenarios
-  # An older project may have changed the example's search, and this file's results with it.
-# {% if edition >= 4 +%}
   queries: scenarios/queries
-# {% endif +%}
   checklist: ""
 
 layers:
   core:
     path: tests/core
     marks: [unit]
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    forbid_imports: &inside ["{{ package_name }}.adapters", "{{ package_name }}.container", "{% include 'template/partials/drivers.jinja' %}"]
     given_when_then: true
     forbid_patching: &adapters ["{{ package_name }}.adapters"]
     file_names: &files [test_*.py]
     test_names: &names test_[a-z0-9]+(_[a-z0-9]+){2,}
+    forbid_construction: &assembled
+      - "{{ package_name }}.container.Container"
+      - "{{ package_name }}.core.service"
+      - &services "{{ package_name }}.core.**.*Service"
+    fixtures_may_construct: true
+    forbid_canned_mocks: true
     guide:
       belongs: the model and the services, on fakes. A service comes from a fixture.
       excludes: I/O, adapters, drivers and frameworks, canned mocks, and end-to-end tests.
@@ -49,6 +52,9 @@ layers:
     forbid_patching: *adapters
     file_names: *files
     test_names: *names
+    forbid_construction: *assembled
+    fixtures_may_construct: true
+    forbid_canned_mocks: true
     guide:
       belongs: an adapter's own logic, such as mapping and error translation.
       excludes: I/O, canned mocks, patching an adapter, and building a container or service in a test.
@@ -61,11 +67,17 @@ layers:
       - "{{ package_name }}.container.Container"
       - "{{ package_name }}.core.service"
       - "{{ package_name }}.adapters"
+      - *services
     forbid_mocks: true
     mocks_allowed_for: [llm]
     forbid_patching: *adapters
     file_names: *files
     test_names: *names
+    forbid_canned_mocks: true
+    given_when_then: true
+    shared_fixtures: [container]
+    require_clean_db: true
+    forbid_fakes: true
     guide:
       belongs: the run's one container, from the fixture `container`; with `clean_db` if it uses the database.
       excludes: building a container, service or adapter; any mock or fake, except of the LLM port.
@@ -77,6 +89,12 @@ layers:
     forbid_patching: *adapters
     file_names: *files
     test_names: *names
+    # A contract's fixture may wire an adapter with settings of its own.
+    forbid_construction: *assembled
+    fixtures_may_construct: true
+    forbid_canned_mocks: true
+    given_when_then: true
+    require_clean_db: true
     guide:
       belongs: one test class for each port, run on its fake and on its real adapter.
       excludes: business rules, and building a container or service outside a fixture.
@@ -89,6 +107,11 @@ layers:
     forbid_patching: *adapters
     file_names: *files
     test_names: *names
+    forbid_canned_mocks: true
+    given_when_then: true
+    shared_fixtures: [container]
+    require_clean_db: true
+    require_golden: true
     guide:
       belongs: >-
         tests that compare a result, such as a document or a ranking, with a golden file. One that is
@@ -102,6 +125,9 @@ layers:
     given_when_then: true
     file_names: *files
     test_names: *names
+    forbid_construction: *assembled
+    fixtures_may_construct: true
+    forbid_canned_mocks: true
     guide:
       belongs: "`fake_<port>.py` for each port, and tests of a fake's own controls."
       excludes: a method that returns a constant.
@@ -139,44 +165,12 @@ suites:
 boundaries:
   core:
     path: "src/{{ package_name }}/core"
-    forbid_imports: ["{{ package_name }}.adapters", "{{ package_name }}.container"]
+    forbid_imports: *inside
     allow_imports: []
     unlisted_imports: error
 
 layout:
   forbidden_paths: ["tests/core/*e2e*", "tests/core/*end_to_end*"]
-
-editions:
-  4:
-    boundaries:
-      core:
-        forbid_imports: &drivers ["{% include 'template/partials/drivers.jinja' %}"]
-    layers:
-      core:
-        forbid_imports: *drivers
-        <<: &from_fixtures
-          forbid_construction:
-            - "{{ package_name }}.container.Container"
-            - "{{ package_name }}.core.service"
-            - &services "{{ package_name }}.core.**.*Service"
-          fixtures_may_construct: true
-          forbid_canned_mocks: true
-      infra: *from_fixtures
-      integration:
-        forbid_construction: [*services]
-        forbid_fakes: true
-        <<: &on_the_container
-          forbid_canned_mocks: true
-          given_when_then: true
-          shared_fixtures: [container]
-          require_clean_db: true
-      # A contract's fixture may wire an adapter with settings of its own.
-      contracts: {<<: *from_fixtures, given_when_then: true, require_clean_db: true}
-      scenarios:
-        forbid_construction: [*services]
-        require_golden: true
-        <<: *on_the_container
-      fakes: *from_fixtures
 
 changes:
   a rule or an algorithm: "`core`"
@@ -198,7 +192,5 @@ checklist:
   - Golden files were regenerated, not edited, and I have read their diff.
 
 with_browser:
-  editions:
-    4:
-      layers:
-        browser: {given_when_then: true, forbid_canned_mocks: true}
+  layers:
+    browser: {given_when_then: true, forbid_canned_mocks: true}

@@ -9,8 +9,8 @@ from ..judging.waivers import waivers_in
 from .evidence import Evidence
 from .hollow import Hollows
 from .mistakes import Mistake
-from .project import THOROUGH, Project
-from .source import Function, Source
+from .project import Project
+from .source import Source
 from .subjects import Subject
 
 RULES = ("hollow-test", "no-assertion")
@@ -29,12 +29,10 @@ def tests_without_assertions(project: Project) -> Iterator[Finding]:
         unchecked = not checks.in_outline(function, test.source.outline) and not checks.in_syntax(
             test
         )
-        is_silent = silent and unchecked and not _spared(project, function)
+        is_silent = silent and unchecked
         real = not unchecked and checks.beside_fillers(test)
         mistakes = list(hollows.of(test, checks.helpers, real)) if hollow else []
-        # A look ahead at the next edition must not tell it again under the other rule.
-        foreseen = _was_unseen(function) and project.tables.edition < THOROUGH
-        if mistakes and (foreseen or not (is_silent and silent > hollow)):
+        if mistakes and not (is_silent and silent > hollow):
             line, message = _reported(project, test, mistakes)
             yield Finding("hollow-test", path, line, f"{function.name} {message}", subject)
         elif is_silent:
@@ -56,15 +54,6 @@ def _suspects(project: Project, checks: Evidence, silent: bool) -> Iterator[Subj
             for node, function in source.functions:
                 if function.line in lines:
                     yield Subject(source, node, function)
-
-
-def _spared(project: Project, test: Function) -> bool:
-    """Edition 1 passed over these, so there they only warn."""
-    return _was_unseen(test) and not project.policy.admits(THOROUGH)
-
-
-def _was_unseen(test: Function) -> bool:
-    return test.buried_raises or not test.names.isdisjoint({"skip", "xfail"})
 
 
 def _reported(project: Project, test: Subject, mistakes: list[Mistake]) -> tuple[int, str]:

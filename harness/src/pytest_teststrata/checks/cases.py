@@ -20,7 +20,6 @@ from .source import Source, last_name
 from .syntax import names_in
 
 ISSUE_LINK = re.compile(r"TODO\b.*(https?://\S+\d|#\d+)")
-EVERY_FORM = 4  # the edition since which a registration may be a call, or have an alias or keyword
 # A class with one of these bases is no case.
 HELPERS = re.compile(r"\w*(Enum|Error|Exception)|Flag|Protocol|NamedTuple|TypedDict|ABC(Meta)?")
 NOT_IMPORTED = "Nothing imports its file while the tests are collected."
@@ -34,8 +33,6 @@ def case_classes(project: Project, source: Source) -> Iterator[Finding]:
         found += by_hand(source)
     lines = source.text.split("\n")
     for case in found:
-        if not (_has_the_first_form(case, lines) or project.policy.admits(EVERY_FORM)):
-            continue
         subject, place = f"{source.path}::{case.name}", f"{source.path}:{case.line}"
         first = project.case_ids.setdefault(case.title, place) if case.id else place
         if first != place:
@@ -51,11 +48,6 @@ def case_classes(project: Project, source: Source) -> Iterator[Finding]:
         elif case.manual and not (linked or case.by_hand):
             message = f"the manual case {case.title} has no TODO that links an issue"
             yield Finding("manual-case", source.path, case.line, message, subject)
-
-
-def _has_the_first_form(case: Registration, lines: list[str]) -> bool:
-    text = " ".join(lines[case.line - 1 : case.last])
-    return not case.by_hand and bool(re.match(r"\s*@[\w.]*\bcase\((?!\s*\w+\s*=)", text))
 
 
 def _links_in_its_class(source: Source, name: str, lines: list[str]) -> bool:

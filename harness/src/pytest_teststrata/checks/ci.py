@@ -23,16 +23,9 @@ from . import stages
 from .arguments import OF_PLUGINS, parse, runs_nothing
 from .project import Project
 
-# The edition since which a call counts wherever it stands, and an adopted repository's tests are
-# held against its own jobs. What only that finds is a warning under an older policy.
-FOLLOWING = 3
 PROSE = (".md", ".rst", ".txt", ".html", ".json", ".xml", ".log", ".lock")
 # Without pytest's parser at hand: its usual options that take no value.
 FLAGS = ("-x", "-v", "-q", "-s", "-l", "--verbose", "--quiet", "--exitfirst", "--strict-markers")
-
-
-class Later(Finding):
-    """A finding that is an error only from the edition `FOLLOWING` on."""
 
 
 def from_project(policy: Policy, pipeline: Pipeline, path: str) -> str:
@@ -93,12 +86,9 @@ def suites_in_ci(
             if inside and is_known(name) and name not in suites:
                 message = f"the job {job.name} runs no known suite: {name!r}; "
                 message += nearest(name, suites)
-                kind = Finding if is_spelled_out(policy, path, call, "suite", name) else Later
-                yield kind("unknown-suite", path, job.line, message, f"{path} {name}")
+                yield Finding("unknown-suite", path, job.line, message, f"{path} {name}")
     missing = [name for name in suites if name not in run]
-    # Before edition 4 every project came with a workflow, so any CI was meant to run the suites.
-    older = policy.edition < 4 and (pipeline.files or pipeline.foreign)
-    if not (policy.tables.ci or run or older or _names(pipeline, option)):
+    if not (policy.tables.ci or run or _names(pipeline, option)):
         return  # the suites are for people, not for a CI
     doubts = Doubts(policy, pipeline, option, run)
     for name in missing:
@@ -106,9 +96,8 @@ def suites_in_ci(
             undecided(f"Whether a job runs the suite {name} is not known. {why}.")
             continue
         path, line = policy.relative(policy.path), policy.line("suites", name)
-        kind = Later if doubts.is_in_an_idle_step(name) else Finding
         message = f"no workflow runs the suite {name}"
-        yield kind("suite-not-in-ci", path, line, message, f"suite {name}")
+        yield Finding("suite-not-in-ci", path, line, message, f"suite {name}")
 
 
 def _names(pipeline: Pipeline, option: str) -> bool:
@@ -128,18 +117,6 @@ def suite_of(policy: Policy, call: Call) -> str | None:
     name = given.last(f"{dashes}suite")
     hidden = (word for word in given.paths if TOKEN.fullmatch(word.lstrip("-")))
     return next(hidden, None) if name is None else name
-
-
-def is_spelled_out(policy: Policy, path: str, call: Call, option: str, value: str) -> bool:
-    """Whether a step of one of the project's workflows itself gives an option this value."""
-    if call.trail or not is_own_workflow(policy, path):
-        return False
-    if not any(value in word for word in call.words):
-        return False
-    forms = [re.escape(value), r"\$\{\{\s*(matrix|env)\.[\w-]+\s*\}\}"]
-    forms += [rf"\$\{'{'}?{re.escape(name)}\b" for name, text in call.env if text == value]
-    pattern = rf"-{option}[\s=\\\"']*({'|'.join(forms)})"
-    return bool(re.search(pattern, commands_in(policy.root / path)))
 
 
 class Doubts:
@@ -196,15 +173,6 @@ class Doubts:
             if suite in values or (open_ended and mentions(unread, posixpath.basename(path))):
                 return True
         return False
-
-    def is_in_an_idle_step(self, suite: str) -> bool:
-        """A workflow spells the call out, but in a place that no event leads to."""
-        call = rf"py\.?test .*{self.option}[ =]{re.escape(suite)}(?![\w-])"
-        pattern = rf"(?m)^(?!.*\b(echo|printf)\b).*{call}"
-        return any(
-            re.search(pattern, text) and not re.search(r"\bif:\W*false\b", text)
-            for text in texts_of(self.pipeline, self.pipeline.files)
-        )
 
 
 def texts_of(pipeline: Pipeline, paths: Iterable[str]) -> Iterator[str]:

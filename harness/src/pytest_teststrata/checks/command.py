@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from ..judging.findings import Finding
-from ..policy.files import InputError, SetupError, within
-from ..policy.loader import Policy
+from ..policy.files import SetupError, within
 from ..running.extent import Extent
 from . import collected, nothing
 from .checkout import Checkout
@@ -121,8 +120,6 @@ class Checks(Review):
                 self._insist_on_collection()
             if self.of_coverage:
                 self._judge(coverage_floors(project, self.outcomes.say), "Coverage")
-            if self.policy.later_edition and (self.of_policy or self.of_coverage):
-                self._foresee(project, self.policy.later_edition)
         except SetupError as error:
             self.outcomes.say(f"ERROR: {error}")
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
@@ -174,18 +171,3 @@ class Checks(Review):
     def _failed(self) -> dict[str, str]:
         """The files that pytest itself reports as errors, as it does when tests are to run."""
         return {path: r.longreprtext for path, r in self.marks.unread.items() if r.failed}
-
-    def _foresee(self, now: Project, edition: int) -> None:
-        """Go over the files once more, with the demands that the policy has yet to ask for."""
-        try:
-            project = Project(Policy(self.policy.path, edition))
-        except InputError as error:
-            self.outcomes.say(f"The demands of edition {edition} were not checked. {error}")
-            return
-        project.collected, project.test_names = now.collected, now.test_names
-        project.lineage = now.lineage
-        if self.of_policy:
-            self.judge.foresee(self.file_findings(project), edition)
-            self.judge.foresee(self.unproven_fakes(project), edition)
-        if self.of_coverage:
-            self.judge.foresee(coverage_floors(project, lambda remark: None), edition)

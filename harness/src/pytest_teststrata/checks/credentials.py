@@ -9,10 +9,7 @@ import pytest
 from ..ci.model import Job
 from ..judging.findings import Finding
 from ..judging.judge import name_of
-from ..policy.files import within
-from ..running.marks import selector
-from .arguments import parse
-from .ci import Later, from_project, is_own_workflow, is_spelled_out
+from .ci import from_project
 from .reach import Reach, Selector
 
 
@@ -21,7 +18,7 @@ def unapproved_jobs(reach: Reach) -> Iterator[Finding]:
     tests = needing_keys(reach)
     waiting: dict[str, tuple[Job, list[Selector]]] = {}
     for job in reach.pipeline.jobs if tests else ():
-        for each in () if _is_approved(job, reach) else reach.selectors.get(job.id, ()):
+        for each in () if _is_approved(job) else reach.selectors.get(job.id, ()):
             if each.call in job.calls and is_sure(each):
                 waiting.setdefault(job.id, (job, []))[1].append(each)
     for job, selectors in waiting.values():
@@ -32,17 +29,12 @@ def unapproved_jobs(reach: Reach) -> Iterator[Finding]:
             first = f"{policy.relative(chosen[0].path)}::{name_of(chosen[0])}"
             what = f"{len(chosen)} tests that need keys, such as" if chosen[1:] else "1 test:"
             message = f"the job {job.name} has no approval, but selects {what} {first}"
-            kind = Finding if any(_is_plain(each, path, chosen) for each in selectors) else Later
-            yield kind("unapproved-credentials", path, job.line, message, f"{path} {job.name}")
+            yield Finding("unapproved-credentials", path, job.line, message, f"{path} {job.name}")
 
 
-def _is_approved(job: Job, reach: Reach) -> bool:
+def _is_approved(job: Job) -> bool:
     """On GitLab only a deployment waits for an environment's approval."""
-    policy = reach.marks.policy
-    known = policy.edition >= 4 or is_own_workflow(
-        policy, from_project(policy, reach.pipeline, job.path)
-    )
-    return job.approved and not (known and job.staging and job.staging.unattended)
+    return job.approved and not (job.staging and job.staging.unattended)
 
 
 def is_undecided(reach: Reach) -> bool:
@@ -61,29 +53,3 @@ def needing_keys(reach: Reach) -> list[pytest.Item]:
 def is_sure(each: Selector) -> bool:
     """Whether it selects no less than it seems to."""
     return bool(each.told and each.told.exact and not each.doubt())
-
-
-def _is_plain(each: Selector, path: str, tests: list[pytest.Item]) -> bool:
-    """Whether the words of the workflow's own step are enough to show it."""
-    policy, call = each.policy, each.call
-    option = f"--{policy.tables.project.option_prefix}suite"
-    given = parse(call.words, {"-m": None})
-    name, expression = given.last(option), given.last("-m")
-    suite = policy.tables.suites.get(name or "")
-    if call.trail or not is_own_workflow(policy, path):
-        return False
-    for option, value in (("suite", name), ("m", expression)):
-        if value is not None and not is_spelled_out(policy, path, call, option, value):
-            return False
-    words = [word.partition("::")[0].removeprefix("./").rstrip("/") for word in call.words]
-    paths = [word for word in words if within(word, policy.tables.project.tests)]
-    for item in tests:
-        file, marks = policy.relative(item.path), each.ground.marks_of(item)
-        if name is None and expression is None:
-            named = any(word.startswith(f"{file}::") for word in call.words)
-            chosen = named or marks.isdisjoint(policy.tables.run.leave_out)
-        else:
-            chosen = (not suite or selector(suite.select)(marks)) and bool(each.selects(item))
-        if chosen and (not paths or within(file, paths)):
-            return True
-    return False

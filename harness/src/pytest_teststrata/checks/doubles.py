@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import ast
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 
 from ..judging.findings import Finding
 from ..policy.tables import Layer
 from .helpers import functions_of, reached, support_files
-from .project import THOROUGH, Project, fits, has_wildcard, matches, wildcard
+from .project import Project, fits, has_wildcard, wildcard
 from .source import Function, Source
 
 MOCK = re.compile(
@@ -20,20 +20,17 @@ MOCK = re.compile(
 FACTORY = re.compile(r"(create|build|make)_\w+|connect")
 CLASS = re.compile(r"[A-Z]\w*(?<!Error)(?<!Exception)")
 RENAMING = re.compile(r"(?m)^ *(\w+) = (\w+)([\w.]*) *(?:#.*)?$")
-ROUNDABOUT = 4  # the edition since which a subclass, a second name and a helper are followed
-Matcher = Callable[[str, "tuple[str, ...]"], "str | None"]
 
 
 def construction(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
     prefixes = layer.forbid_construction
     if not prefixes or source.path.endswith("conftest.py"):
         return
-    for call, function, name, edition in _constructions(project, source, prefixes):
+    for call, function, name in _constructions(project, source, prefixes):
         if function.fixture and layer.fixtures_may_construct:
             continue
-        if project.policy.admits(edition):
-            message, subject = f"constructs {name}", source.subject(function, name)
-            yield Finding("forbidden-construction", source.path, call.lineno, message, subject)
+        message, subject = f"constructs {name}", source.subject(function, name)
+        yield Finding("forbidden-construction", source.path, call.lineno, message, subject)
 
 
 def construction_elsewhere(project: Project) -> Iterator[Finding]:
@@ -46,7 +43,7 @@ def construction_elsewhere(project: Project) -> Iterator[Finding]:
                 continue
             for helper_path, helper in reached(project, start):
                 built = builders.get((helper_path, helper.line))
-                if built and helper_path != path and project.policy.admits(ROUNDABOUT):
+                if built and helper_path != path:
                     message = f"constructs {built}, through {helper.name} of {helper_path}"
                     subject = f"{path}::{function.owner}{function.name} {built}"
                     yield Finding("forbidden-construction", path, function.line, message, subject)
@@ -57,7 +54,7 @@ def _builders(project: Project, prefixes: tuple[str, ...]) -> dict[tuple[str, in
     """What each such function builds, by its file and line."""
     if not prefixes:
         return {}
-    classes = {name for _, name in _classes_under(project, prefixes, fits)}
+    classes = {name for _, name in _classes_under(project, prefixes)}
     found = {
         (path, function.line): built
         for path, outline in project.outlines.items()
@@ -72,31 +69,29 @@ def _builders(project: Project, prefixes: tuple[str, ...]) -> dict[tuple[str, in
         layer = project.tables.layers.get(project.policy.layer_of(source.path) or "")
         is_held = layer and set(prefixes) <= set(layer.forbid_construction)
         if source.path.endswith("conftest.py") or not is_held:  # else it has its own finding
-            for _, function, name, _ in _constructions(project, source, prefixes):
+            for _, function, name in _constructions(project, source, prefixes):
                 found[source.path, function.line] = name
     return found
 
 
 def _constructions(
     project: Project, source: Source, prefixes: tuple[str, ...]
-) -> Iterator[tuple[ast.Call, Function, str, int]]:
-    """Each call that builds what the prefixes name, and the edition since which that is seen."""
-    classes, other_names = _classes_under(project, prefixes, matches), _other_names(source)
+) -> Iterator[tuple[ast.Call, Function, str]]:
+    """Each call that builds what the prefixes name, with its function and the name of that."""
+    other_names = _other_names(source)
     for call, function in source.calls:
         name = source.resolve(call.func)
         if tuple(name.split(".")[-2:]) in _plain_methods(project):
             continue
-        if _builds(name, classes, matches(name, prefixes)):
-            yield call, function, name, 1
-        elif _builds_too(project, name, prefixes):
-            yield call, function, name, THOROUGH
+        if _builds(project, name, prefixes):
+            yield call, function, name
         else:
             is_partial = name == "functools.partial" and call.args
             for meant in (
                 [source.resolve(call.args[0])] if is_partial else other_names.get(name, ())
             ):
-                if _builds_too(project, meant, prefixes):
-                    yield call, function, meant, ROUNDABOUT
+                if _builds(project, meant, prefixes):
+                    yield call, function, meant
 
 
 @lru_cache(maxsize=1)
@@ -121,31 +116,26 @@ def _other_names(source: Source) -> dict[str, tuple[str, ...]]:
     return found
 
 
-def _builds(name: str, classes: frozenset[tuple[str, str]], entry: str | None) -> bool:
-    parts = name.split(".")
+@lru_cache(maxsize=4096)
+def _builds(project: Project, name: str, patterns: tuple[str, ...]) -> bool:
+    """As a class or factory under an entry, as the very thing it names, or as a library's class."""
+    parts, classes = name.split("."), _classes_under(project, patterns)
     # By the class's name too, since a package may export it under a shorter path.
     if any((parts[0], part) in classes for part in parts[-2:]):
         return True
-    return bool(entry and FACTORY.fullmatch(parts[-1]))
-
-
-@lru_cache(maxsize=4096)
-def _builds_too(project: Project, name: str, patterns: tuple[str, ...]) -> bool:
-    """By a wildcard; as the very thing that an entry names; or as a class outside the source."""
-    entry = fits(name, patterns)
-    if _builds(name, _classes_under(project, patterns, fits), entry):
-        return True
-    if not entry:
+    if not fits(name, patterns):
         return False
+    if FACTORY.fullmatch(parts[-1]):
+        return True
     if any(wildcard(p).fullmatch(name) for p in patterns if not has_wildcard(p.split(".")[-1])):
         return True
     shipped = project.is_source(project.file_of(name.partition(".")[0], "") or "")
     return not shipped and bool(CLASS.fullmatch(name.rpartition(".")[2]))
 
 
-def _patches(project: Project, target: str, prefixes: tuple[str, ...], under: Matcher) -> bool:
-    parts, classes = target.split("."), _classes_under(project, prefixes, under)
-    return bool(target and under(target, prefixes)) or any((parts[0], p) in classes for p in parts)
+def _patches(project: Project, target: str, prefixes: tuple[str, ...]) -> bool:
+    parts, classes = target.split("."), _classes_under(project, prefixes)
+    return bool(target and fits(target, prefixes)) or any((parts[0], p) in classes for p in parts)
 
 
 def mocks(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
@@ -154,10 +144,7 @@ def mocks(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
         if not MOCK.fullmatch(name):
             continue
         target = _target(source, call) if re.search(r"patch|spy", name) else ""
-        if _patches(project, target, layer.forbid_patching, matches) or (
-            _patches(project, target, layer.forbid_patching, fits)
-            and project.policy.admits(THOROUGH)
-        ):
+        if _patches(project, target, layer.forbid_patching):
             message, subject = f"patches the adapter {target}", source.subject(function, target)
             yield Finding("patched-adapter", source.path, call.lineno, message, subject)
         elif layer.forbid_mocks:
@@ -186,14 +173,12 @@ def _target(source: Source, call: ast.Call) -> str:
 
 
 @lru_cache(maxsize=64)
-def _classes_under(
-    project: Project, prefixes: tuple[str, ...], under: Matcher
-) -> frozenset[tuple[str, str]]:
+def _classes_under(project: Project, prefixes: tuple[str, ...]) -> frozenset[tuple[str, str]]:
     """The package and name of each class under the prefixes. The source has been read by now."""
     return frozenset(
         (outline.module.partition(".")[0], found.name)
         for outline in project.outlines.values()
         for found in outline.classes
-        if under(f"{outline.module}.{found.name}", prefixes)
+        if fits(f"{outline.module}.{found.name}", prefixes)
         and not any(base.endswith(("Error", "Exception")) for base in found.bases)
     )

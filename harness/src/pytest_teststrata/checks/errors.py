@@ -13,7 +13,6 @@ from .project import Project
 from .source import FunctionNode, Source
 from .syntax import last_name, names_in, words_in
 
-IN_MESSAGES = 4  # the edition since which banned words count there
 # These report no failure to a caller: they end the program or a task, or mark a gap in the code.
 SIGNALS = frozenset(
     "SystemExit KeyboardInterrupt GeneratorExit NotImplementedError AssertionError "
@@ -123,10 +122,9 @@ def messages(project: Project, source: Source) -> Iterator[Finding]:
             if (node.lineno, word) in seen or not any(_has(text, word) for text in texts):
                 continue
             seen.add((node.lineno, word))
-            if project.policy.admits(IN_MESSAGES):
-                message = f"an error's message has the banned word {word!r}"
-                subject = f"{source.path}::{file.place_of(node)} message {word}"
-                yield Finding("banned-word", source.path, node.lineno, message, subject)
+            message = f"an error's message has the banned word {word!r}"
+            subject = f"{source.path}::{file.place_of(node)} message {word}"
+            yield Finding("banned-word", source.path, node.lineno, message, subject)
 
 
 def _messages_in(origins: Origins, file: File) -> Iterator[tuple[ast.stmt, list[Value]]]:

@@ -7,19 +7,15 @@ from collections.abc import Iterator
 from ..judging.findings import Finding
 from ..judging.waivers import Written, has_ended, waivers_in
 from ..policy.files import InputError, read_text, within
-from ..policy.rules import SINCE
 from .project import Project
 
 CI_FILES = (".github/*.yml", ".github/*.yaml", ".gitlab-ci.yml", ".gitlab/*.yml")
 
 
 def lapsed(project: Project, path: str, waiver: Written) -> Iterator[Finding]:
-    policy = project.policy
-    if lapse := waiver.lapse(policy):
+    if lapse := waiver.lapse(project.policy):
         rule, message = lapse
-        newly_bad = rule == "bad-waiver" and waiver.was_a_remark
-        if not newly_bad or policy.admits(SINCE["expired-waiver"]):
-            yield Finding(rule, path, waiver.line, message, f"{path} {waiver.rule} {waiver.until}")
+        yield Finding(rule, path, waiver.line, message, f"{path} {waiver.rule} {waiver.until}")
 
 
 def expired_elsewhere(project: Project) -> Iterator[Finding]:

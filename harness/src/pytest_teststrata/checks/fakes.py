@@ -9,7 +9,7 @@ from functools import cache, cached_property
 from ..policy.files import InputError, within
 from .adapters import Adapters
 from .lineage import Lineage, Placed
-from .project import THOROUGH, Project
+from .project import Project
 from .source import Function, Outline, Source
 from .syntax import words_in
 
@@ -117,7 +117,7 @@ class Fakes:
                         return []
                     found += served
         narrower = found and not all(port in found for port in ports)
-        return found if narrower and self.project.policy.admits(THOROUGH) else []
+        return found if narrower else []
 
     def _hinted(self, fake: Placed, ports: list[Placed]) -> list[Placed]:
         """Those that its use, a part of its name, its file or its imports point to."""

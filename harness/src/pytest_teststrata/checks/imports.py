@@ -13,7 +13,7 @@ from ..judging.findings import Finding
 from ..policy.files import within
 from ..policy.tables import Boundary
 from .modules import Modules
-from .project import THOROUGH, Project, fits, has_wildcard, matches, wildcard
+from .project import Project, fits, has_wildcard, matches, wildcard
 from .tested import UnitTests
 
 # With the modules that Python has gained since 3.10, so that each version gives the same result.
@@ -54,7 +54,7 @@ def forbidden_imports(project: Project) -> Iterator[Finding]:
                 yield finding
     for area in areas:  # several may share a package
         for finding in area.findings_in_shared_packages():
-            if (finding.subject, finding.line) not in told and project.policy.admits(THOROUGH):
+            if (finding.subject, finding.line) not in told:
                 told.add((finding.subject, finding.line))
                 yield finding
     lines = {(subject.rpartition(" ")[0], line) for subject, line in told}
@@ -150,9 +150,7 @@ class Area:
             for found in self.project.outlines[path].imports:
                 for name in self.modules.names_in(path, found):
                     route = plain.route(name, folder) if name == found.name else None
-                    if not route:
-                        route = thorough.route(name, folder)
-                        route = route if route and self.project.policy.admits(THOROUGH) else None
+                    route = route or thorough.route(name, folder)
                     if route and (found.line, route.entry) not in told:
                         told.add((found.line, route.entry))
                         yield route.finding(path, found.line, f"{self.title} forbids")

@@ -12,7 +12,7 @@ from .project import Project
 
 
 def forbidden_permissions(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
-    """Every run refuses such tests. Here they are also held to the demands of a later edition."""
+    """Every run refuses such tests. This finds them without one."""
     for item, finding in overreaching(project.policy, marks, judge):
         if judge.level(finding, item):  # a waiver on one parameter is seen only on the item
             yield finding

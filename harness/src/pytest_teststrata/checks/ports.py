@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
-from functools import cache
 from typing import NamedTuple
 
 from ..judging.findings import Finding
 from .constants import ignores_its_input
 from .fakes import Fakes, holds_fakes
 from .lineage import Placed
-from .project import THOROUGH, Project
+from .project import Project
 from .source import Function, Outline, Source
 
 
@@ -72,25 +71,15 @@ def unproven_fakes(
             reach = _reach(fakes, homes, Pairing(path, "", frozenset(names)))
             skipped.append(Reach(reach.names, dict.fromkeys(reach.fakes, True), []))
     reached = skipped + [_reach_in_its_class(fakes, homes, pairing) for pairing in pairings]
-
-    @cache
-    def across_classes() -> list[Reach]:
-        """As edition 1 saw it."""
-        return [_reach(fakes, homes, p._replace(strangers=frozenset())) for p in pairings]
-
     for fake, ports in fakes.own.items():
         for port in ports:
             stand_ins = [fake, *_heirs_that_run_it(fakes, fake, port)]
             if any(_proves(fakes, reach, f, port) for reach in reached for f in stand_ins):
                 continue
-            new = any(_proves(fakes, r, f, port) for r in across_classes() for f in stand_ins)
-            if not new or project.policy.admits(THOROUGH):
-                path, name = fake.path, fake.definition.name
-                real = f"a real adapter of {port.definition.name}"
-                message = f"no contract test runs {name} beside {real}"
-                yield Finding(
-                    "unproven-fake", path, fake.definition.line, message, f"{path}::{name}"
-                )
+            path, name = fake.path, fake.definition.name
+            real = f"a real adapter of {port.definition.name}"
+            message = f"no contract test runs {name} beside {real}"
+            yield Finding("unproven-fake", path, fake.definition.line, message, f"{path}::{name}")
 
 
 def _heirs_that_run_it(fakes: Fakes, fake: Placed, port: Placed) -> Iterator[Placed]:

@@ -15,10 +15,6 @@ from .source import Function, Outline, Source
 
 NOT_OURS = frozenset({"node_modules", "site-packages", "__pycache__", "__pypackages__"})
 NOT_OURS_AT_THE_ROOT = frozenset({"build", "dist", "htmlcov", "mutants"})
-# The edition since which imports are followed through parent packages and linked folders, dotted
-# names may hold wildcards, and the word `skip` excuses no test. What only that finds is a warning
-# under an older policy.
-THOROUGH = 2
 
 
 class Project:
@@ -83,12 +79,8 @@ class Project:
 
     def _to_read(self) -> list[str]:
         skipped: list[str] = list(self.tables.project.ignore)
-        if self._links and self.policy.admits(THOROUGH):  # each file once, where the policy has it
-            skipped += [
-                t for t in self._links.values() if not (self._holds_code(t) or self.is_test_side(t))
-            ]
-        else:
-            skipped += self._links
+        linked = self._links.values()  # each file once, where the policy has it
+        skipped += [t for t in linked if not (self._holds_code(t) or self.is_test_side(t))]
         return [path for path in self.present if not within(path, skipped)]
 
     def is_test_side(self, path: str) -> bool:

@@ -130,20 +130,16 @@ class Review:
 
     def hold(self, findings: Iterable[Finding]) -> None:
         """Give each finding its verdict."""
-        judge, later = self.judge, []
+        judge = self.judge
         spares_ci = CI_UNREAD in (judge.baseline or ()) and not self.records_new
         for finding in findings:
-            if isinstance(finding, ci.Later) and self.policy.edition < ci.FOLLOWING:
-                later.append(finding)
-            elif judge.add(finding) and spares_ci and finding in self.of_the_ci:
+            if judge.add(finding) and spares_ci and finding in self.of_the_ci:
                 judge.verdicts[finding] = "warn"
                 judge.add(self._ci_unread())
                 self.outcomes.say(
                     "The baseline was recorded without PyYAML, so what the workflows show only "
                     "warns. Install it, and run `pytest --grow-baseline`."
                 )
-        if later:
-            judge.foresee(later, ci.FOLLOWING)
 
     def _ci_unread(self) -> Finding:
         path, (subject, rule) = self.policy.relative(self.policy.path), CI_UNREAD
@@ -159,12 +155,9 @@ class Review:
         checked = set(RULES) - SEEN_ELSEWHERE - (set() if whole else NEED_EVERY_TEST)
         unreadable = yield from self.file_findings(project)
         project.collected -= self._presumed
-        suiteless = set()
         always = self.extent.plain().addopts.m or ""
         for finding in collected.orphans(marks, self.judge, always, whole):
-            if finding.rule == "orphan-test" and self._jobs_decide():
-                suiteless.add(finding.subject)
-            else:
+            if not (finding.rule == "orphan-test" and self._jobs_decide()):
                 yield finding
         yield from collected.misplaced_markers(marks, self.judge)
         yield from collected.uncollected_classes(project, marks, missed)
@@ -178,7 +171,7 @@ class Review:
         reach = self.read_ci()
         yield from collected.uncollected_files(project, marks, self._left_out, reach)
         if reach:
-            found = list(self._ci_findings(project, reach, suiteless, checked))
+            found = list(self._ci_findings(project, reach, checked))
             self.of_the_ci = set(found)
             yield from found
         else:
@@ -298,9 +291,7 @@ class Review:
         """The test files that are judged by the jobs' paths alone, as this run lacks them."""
         return self.missed if self.records_new else []  # or a job's run would find them new
 
-    def _ci_findings(
-        self, project: Project, reach: Reach, suiteless: set[str], checked: set[str]
-    ) -> Iterator[Finding]:
+    def _ci_findings(self, project: Project, reach: Reach, checked: set[str]) -> Iterator[Finding]:
         """`checked` loses the rules of which something unknown may hide a finding."""
         policy, pipeline, say = self.policy, reach.pipeline, self.remark
         unreadable = list(ci.unreadable_files(policy, pipeline, say))
@@ -323,8 +314,7 @@ class Review:
         if credentials.is_undecided(reach):
             checked.discard("unapproved-credentials")
         if self._jobs_decide() and policy.level("orphan-test") != "off":
-            for finding in self.orphans(project, reach):
-                yield finding if finding.subject in suiteless else ci.Later(*finding)
+            yield from self.orphans(project, reach)
             if unknown := orphans.undecided(reach):
                 remarks += unknown
                 checked.discard("orphan-test")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
@@ -10,7 +9,6 @@ from functools import cached_property, partial
 import pytest
 
 from ..judging.findings import Finding
-from ..policy.files import InputError
 from ..policy.loader import Policy, markers_in
 from ..policy.schema import Keys
 from ..policy.spelling import closest, hint
@@ -29,36 +27,23 @@ MOST_MARKERS = 12  # in an expression whose every combination is tried
 
 def dead_settings(project: Project, tests: list[pytest.Item], whole: bool) -> Iterator[Finding]:
     """`whole` says that every test file was collected, so that every fixture is known."""
-    policy, seen = project.policy, set()
+    policy = project.policy
     checks = Names(project), Paths(project), Fixtures(project, tests, whole)
-    for stage, tables in _stages(policy).items():
-        for keys, entries, check in _settings(policy, tables, *checks):
-            for entry in entries:
-                if (keys, entry) in seen:
-                    continue
-                seen.add((keys, entry))
-                if fault := check(entry):
-                    cause, _, advice = fault.partition("\n")
-                    # A waiver's number and a floor's path only lead to the line.
-                    named = "waivers.path" if keys[0] == "waivers" else ".".join(keys)
-                    key = ".".join([*stage, named.removesuffix(f".{entry}")])
-                    where, line = policy.relative(policy.path), policy.line(*stage, *keys)
-                    message = f"{key}: {entry!r} {cause}"
-                    yield Finding("dead-setting", where, line, message, f"{key} {entry}", advice)
+    for keys, entries, check in _settings(policy, *checks):
+        for entry in dict.fromkeys(entries):
+            if fault := check(entry):
+                cause, _, advice = fault.partition("\n")
+                # A waiver's number and a floor's path only lead to the line.
+                named = "waivers.path" if keys[0] == "waivers" else ".".join(keys)
+                key = named.removesuffix(f".{entry}")
+                where, line = policy.relative(policy.path), policy.line(*keys, entry=entry)
+                message = f"{key}: {entry!r} {cause}"
+                yield Finding("dead-setting", where, line, message, f"{key} {entry}", advice)
 
 
-def _stages(policy: Policy) -> dict[Keys, Tables]:
-    """With the editions that are not yet in force too, as long as they can fail nothing."""
-    if policy.later_edition and policy.level("dead-setting") == "warn":
-        with contextlib.suppress(InputError):  # which the look at that edition reports
-            return Policy(policy.path, policy.later_edition).stages
-    return policy.stages
-
-
-def _settings(
-    policy: Policy, tables: Tables, names: Names, paths: Paths, fixtures: Fixtures
-) -> Iterator[Setting]:
+def _settings(policy: Policy, names: Names, paths: Paths, fixtures: Fixtures) -> Iterator[Setting]:
     """Each key that names something. The loader has refused unknown markers and absent folders."""
+    tables = policy.tables
     yield ("project", "source"), tables.project.source, paths.source
     yield ("project", "tests"), tables.project.tests, paths.tests
     yield ("project", "ignore"), tables.project.ignore, paths.ignored

@@ -59,7 +59,6 @@ class Function:
         self.yields_at = 0
         self.checks_at = 0  # the line of the last call of an `assert_...`, in a fixture
         self.returns = False  # it ends by returning a value
-        self.buried_raises = False  # its only `raises` is idle, and assigned or inside a block
         self.empty = False
         self.constant = False  # it only returns a literal
         self.predicate = False  # it answers yes or no, and raises nothing itself
@@ -222,7 +221,7 @@ class Source:
 
     def _forget_idle_raises(self) -> None:
         """`pytest.raises(Error)` without its `with` checks nothing."""
-        for node, function in self.functions:
+        for _, function in self.functions:
             idle = {m.line for m in function.mistakes if m.kind == "raises"}
             for name in sorted(function.called) if idle else ():
                 renamed = not self.aliases.get(name, f".{name}").endswith(f".{name}")
@@ -232,8 +231,6 @@ class Source:
                 lines = {call.lineno for call in calls}
                 if lines <= idle:
                     function.called.remove(name)
-                    outermost = {line.lineno for line in node.body if isinstance(line, ast.Expr)}
-                    function.buried_raises |= not renamed and not lines <= outermost
 
     def _time_imports(self) -> None:
         imports = self.outline.imports

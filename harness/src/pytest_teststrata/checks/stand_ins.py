@@ -20,7 +20,6 @@ from .doubles import has_word
 from .project import Project
 from .trails import Double, Piece, Trails
 
-BY_FIXTURE = 4  # the edition since which `forbid_mocks` also counts the mocks made elsewhere
 OF_A_MODULE = ("setup_module", "setUpModule", "setup_function")
 OF_A_CLASS = ("setup_class", "setup_method", "setUpClass", "setUp", "asyncSetUp")
 PLUGINS_MOCK = re.compile(r"\w+_mock")  # as httpx_mock, requests_mock and respx_mock
@@ -43,9 +42,8 @@ def doubles_in_use(project: Project, marks: Marks, judge: Judge) -> Iterator[Fin
             made_at = [(double.path, double.line)] if double.path else []
             if finding.key in told or not judge.level(finding, item, made_at):
                 continue
-            if double.kind == "fake" or policy.admits(BY_FIXTURE):
-                told.add(finding.key)
-                yield finding
+            told.add(finding.key)
+            yield finding
 
 
 def _is_forbidden(project: Project, double: Double, layer: Layer) -> bool:

@@ -25,6 +25,7 @@ KEEPERS = frozenset(
     {"allure_commons", "approvaltests", "inline_snapshot", "pytest_insta", "pytest_mpl"}
     | {"pytest_playwright", "pytest_regressions", "pytest_snapshot", "snapshottest", "vcr"}
 )
+INNER_RUN = ("_pytest.pytester", "subprocess")
 DEBUGGERS = (
     *("debugpy", "pydevd", "_pydev", "ipdb", "pudb", "pdbpp", "remote_pdb", "web_pdb"),
     *("IPython.core.debugger", "IPython.terminal.debugger", "IPython.terminal.embed"),
@@ -51,9 +52,7 @@ def overlook(folder: str) -> None:
     _harness += (os.path.join(folder, ""),)
 
 
-def blame(
-    permission: str, root: str, trusted: Collection[str], thorough: bool = True
-) -> Blame | None:
+def blame(permission: str, root: str, trusted: Collection[str]) -> Blame | None:
     """Who is doing I/O right now, or None if it is a tool minding its own business."""
     lines: list[tuple[str, int]] = []
     importing, pooled, in_library, in_import = None, False, False, False
@@ -73,10 +72,7 @@ def blame(
         elif is_the_projects(file, root):
             lines.append((file, frame.f_lineno))
             importing = file if function == "<module>" else importing
-        elif thorough and (
-            file.startswith("<doctest ")
-            or (module, permission) == ("_pytest.pytester", "subprocess")
-        ):
+        elif file.startswith("<doctest ") or (module, permission) == INNER_RUN:
             in_library = True  # at a test's bidding
         elif not lines:
             if package in trusted:

@@ -63,7 +63,6 @@ class Witness:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.scope: Scope | None = IMPORTING
-        self.thorough = policy.edition >= 3  # it sees doctests' own I/O, and pytester's processes
         self.local_hosts = {socket.gethostname().lower()}
         self.scratch = {tempfile.gettempdir(), realpath(tempfile.gettempdir()), os.devnull}
         self.scratch |= {"/dev", "/tmp", realpath("/tmp")} if os.name == "posix" else {"\\\\."}
@@ -153,9 +152,7 @@ class Witness:
             return
         if worker in self._of_debuggers or is_a_debuggers(self._root):
             return
-        culprit = blame(
-            permission, self._root, self.policy.tables.run.trusted_packages, self.thorough
-        )
+        culprit = blame(permission, self._root, self.policy.tables.run.trusted_packages)
         if not culprit or (start and start.tidying):
             return
         culprit = self._traced_back(culprit) if start else culprit

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from ..policy.files import InputError, read_source, read_text, within
 from ..policy.loader import Policy
-from ..policy.rules import SINCE, SPLIT_FROM
+from ..policy.rules import SPLIT_FROM
 from . import baseline
 from .findings import Finding
 from .hiding import Secrets
@@ -30,7 +30,7 @@ def name_of(item: pytest.Item) -> str:
 
 def _as_written(rule: str, mark: pytest.Mark) -> Written:
     reason, until = str(mark.kwargs.get("reason") or ""), mark.kwargs.get("until")
-    return Written(rule, reason, 0, 0, 0, None if until is None else str(until), was_a_remark=True)
+    return Written(rule, reason, 0, 0, 0, None if until is None else str(until))
 
 
 class Judge:
@@ -46,7 +46,6 @@ class Judge:
         # An adopted repository only warns until it has a baseline.
         self.lenient = policy.tables.project.adopted and self.baseline is None
         self.verdicts: dict[Finding, str] = {}  # those that belong to the run, not to a test
-        self.foreseen: dict[tuple[str, str], int] = {}  # by key: the edition that would demand it
         self._waivers: dict[str, list[Written]] = {}
         self.paused: Callable[[], AbstractContextManager[None]] = nullcontext  # stops the guard
         self._environment = dict(os.environ)  # a test may have emptied it when it is needed
@@ -100,21 +99,6 @@ class Judge:
         if level:
             self.verdicts[finding] = level
         return level == "error"
-
-    def foresee(self, findings: Iterable[Finding], edition: int) -> None:
-        """Warn of what is a finding only by the demands of a later edition."""
-        known = {finding.key for finding in self.verdicts}
-        for finding in findings:
-            level = None if finding.key in known else self.level(finding)
-            if level:
-                self.verdicts[finding] = "warn" if level == "error" else level
-                self.foreseen[finding.key] = edition
-
-    def edition_for(self, finding: Finding) -> int:
-        """The edition for want of which a finding only warns, or 0."""
-        if self.policy.predates(finding.rule):
-            return SINCE[finding.rule]
-        return self.foreseen.get(finding.key, 0)
 
     def about(self, item: pytest.Item, rule: str, message: str) -> Finding:
         """A finding at a test's definition."""

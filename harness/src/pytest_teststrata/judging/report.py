@@ -32,9 +32,6 @@ def _function(report: pytest.TestReport) -> str:
     return report.nodeid.partition("[")[0]
 
 
-WITH_CODE = 4  # the first edition that also changes a generated project's fixtures
-
-
 class Report:
     def __init__(self, outcomes: Outcomes) -> None:
         self.outcomes = outcomes
@@ -105,14 +102,6 @@ class Report:
             terminal.line(f"... and {len(warnings) - len(shown)} more warnings; -v lists them.")
         if allowed := sum(level == "recorded" and f.key != CI_UNREAD for level, f in verdicts):
             terminal.line(f"Violations that the baseline allows: {allowed}.")
-        if editions := list(filter(None, (judge.edition_for(f) for _, f in warnings))):
-            how = f"set `edition = {max(editions)}` under its `format`"
-            if max(editions) >= WITH_CODE and not self.policy.tables.project.adopted:
-                how = f"run `copier update --trust -d edition={max(editions)}`"
-            terminal.line(
-                f"Warnings of rules or demands that are newer than the policy: {len(editions)}. "
-                f"To enforce them, {how}."
-            )
         if warnings and judge.lenient:
             option = f"--{self.policy.tables.project.option_prefix}"
             # Not a bare `pytest`, which may run tests that this command was careful to leave out.

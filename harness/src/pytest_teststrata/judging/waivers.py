@@ -30,7 +30,6 @@ class Written(NamedTuple):
     first: int
     last: int
     until: str | None = None  # its last day, as written
-    was_a_remark: bool = False  # before there were last days, this one was accepted and ignored
     stray: str = ""  # a keyword that means nothing, though it may be meant for a last day
 
     @property
@@ -40,10 +39,7 @@ class Written(NamedTuple):
         return None if self.reason.strip() else f"waives {self.rule} without a reason"
 
     def holds(self, policy: Policy) -> bool:
-        if self.fault:
-            return False
-        spared = self.was_a_remark and policy.predates("expired-waiver")
-        return spared or not self.lapse(policy)
+        return not (self.fault or self.lapse(policy))
 
     def lapse(self, policy: Policy) -> tuple[str, str] | None:
         """The rule and the message, if its last day has passed or is no day."""
@@ -103,7 +99,7 @@ def _commented(
                 until = outside[1]
             first = min(first, number)
             for rule in rules.split(","):
-                yield Written(rule.strip(), reason, number, first, last, until, not inside)
+                yield Written(rule.strip(), reason, number, first, last, until)
 
 
 def _span(node: ast.stmt) -> tuple[int, int]:
@@ -131,7 +127,7 @@ def _marked(tree: ast.Module, line_count: int) -> Iterator[Written]:
             until = next(days, None)
             stray = min({k.arg for k in mark.keywords if k.arg} - {"reason", "until"}, default="")
             for rule in rules:
-                yield Written(rule, reason, mark.lineno, first, last, until, True, stray)
+                yield Written(rule, reason, mark.lineno, first, last, until, stray)
 
 
 def _is_dated(node: ast.AST, tree: ast.Module) -> bool:

@@ -12,70 +12,64 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from . import editions
 from .conflicts import first_in
 from .files import InputError, nearest, need, read_text, within
 from .hosts import in_ci
 from .moved import copied_folder, rebased
-from .rules import RULES, SINCE, WARN_BY_DEFAULT
+from .rules import RULES, WARN_BY_DEFAULT
 from .schema import Keys, Misfit, build, line_of
 from .tables import Tables
 
-FORMAT = 1
+FORMAT = 2
+NO_EDITIONS = (
+    f"format {FORMAT} has no editions. Delete `edition`, and move what an [editions] table demands "
+    'into the table itself; to put a rule off, set it to "warn" under [rules]'
+)
 BUILT_IN_MARKERS = frozenset({"skip", "skipif", "xfail", "parametrize", "usefixtures", "waive"})
 
 
 class Policy:
     """A checked policy, placed in its project."""
 
-    def __init__(self, path: Path, edition: int = 0, text: str | None = None) -> None:
-        """With `edition`, it is read as if it asked for that one. With `text`, no file is read."""
+    def __init__(self, path: Path, text: str | None = None) -> None:
+        """With `text`, no file is read."""
         self.path = path
         self.harness = path.with_name("_harness")  # the vendored copy, or stubs for the package
         self.text = read_text(path) if text is None else text
         self.today = datetime.date.today()  # before any test can freeze the clock
         self._resolved: dict[Path, Path] = {}
-        # The tables as written, and then with each edition in force, under its keys.
-        self.stages: dict[Keys, Tables] = {}
-        stage: Keys = ()
+        self._format = FORMAT
         try:
             data = _parse(path, self.text)
-            demands = editions.take(data)
-            self._settle(data, stage)
-            self.edition = edition = edition or self.tables.edition
-            for number in [number for number in demands if number <= edition]:
-                stage, data = ("editions", str(number)), editions.merged(data, demands[number])
-                self._settle(data, stage)
+            if data.get("format") == 1:
+                from .migration import migrated
+
+                self._format, data = 1, _parse(path, migrated(self.text))
+            self._settle(data)
         except Misfit as error:
-            cause = ".".join([*stage, str(error)])
-            raise InputError(path, cause, self.line(*stage, *error.keys)) from None
-        self.later_edition = max((number for number in demands if number > edition), default=0)
+            raise InputError(path, str(error), self.line(*error.keys)) from None
         self.names_compose_file = "compose_file" in data.get("services", {})
         self.has_allow_table = "allow" in data
         self._layers = {str(layer.path): name for name, layer in self.tables.layers.items()}
 
-    def _settle(self, data: dict[str, Any], stage: Keys) -> None:
+    def _settle(self, data: dict[str, Any]) -> None:
+        for key in sorted(data.keys() & {"edition", "editions"}):
+            raise Misfit((key,), NO_EDITIONS)
         self.tables: Tables = build(Tables, data)
-        self.stages[stage] = self.tables
         self.root = (self.path.parent / self.tables.project.root).resolve()
         self.moved = ""  # the folder of the project that this copy holds alone
         if copy := copied_folder(self.path, self.tables.project):
             self.moved, self.root = copy
-            self.stages[stage] = self.tables = rebased(self.tables, self.moved)
+            self.tables = rebased(self.tables, self.moved)
         self._prefix = os.path.join(self.root, "")
         self._check()
 
-    def admits(self, edition: int) -> bool:
-        """Whether a check may use what it has seen only since this edition.
+    def line(self, *keys: str, entry: str = "") -> int:
+        """Where the file sets these keys, or has that `entry` of their list."""
+        if self._format == 1:
+            from .migration import stored_keys
 
-        If not, the files are gone over again as of that edition, for warnings. So ask only when
-        there is something new to tell.
-        """
-        if edition > self.edition:
-            self.later_edition = max(self.later_edition, edition)
-        return edition <= self.edition
-
-    def line(self, *keys: str) -> int:
+            keys = stored_keys(self.text, keys, entry)
         return line_of(self.text, keys)
 
     def relative(self, path: os.PathLike[str] | str) -> str:
@@ -124,12 +118,7 @@ class Policy:
         return frozenset(granted | {"loopback"} if "network" in granted else granted)
 
     def level(self, rule: str) -> str:
-        mild = rule in WARN_BY_DEFAULT or self.predates(rule)
-        return self.tables.rules.get(rule, "warn" if mild else "error")
-
-    def predates(self, rule: str) -> bool:
-        """Whether the rule is newer than the policy, which has not asked for it."""
-        return SINCE.get(rule, 0) > self.tables.edition and rule not in self.tables.rules
+        return level_in(self.tables, rule)
 
     def _check(self) -> None:
         tables = self.tables
@@ -195,6 +184,10 @@ class Policy:
         return f"{cause}; create it or mend the path{later}"
 
 
+def level_in(tables: Tables, rule: str) -> str:
+    return tables.rules.get(rule, "warn" if rule in WARN_BY_DEFAULT else "error")
+
+
 def markers_in(expression: str) -> list[str]:
     """The marker names in a -m expression."""
     without_arguments = re.sub(r"(?<=\w)\([^()]*=[^()]*\)", "", expression)
@@ -216,7 +209,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
             raise InputError(path, cause, line) from None
         place = re.search(r"line (\d+)", str(error))
         raise InputError(path, f"not valid TOML: {error}", int(place[1]) if place else 1) from None
-    if isinstance(data.get("format"), int) and data["format"] != FORMAT:
+    if isinstance(data.get("format"), int) and data["format"] not in (1, FORMAT):
         cause = f"this harness reads format {FORMAT}, not {data['format']}; run `copier update`"
         raise Misfit(("format",), cause)
     return data

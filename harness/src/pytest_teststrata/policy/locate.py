@@ -9,7 +9,7 @@ from .files import InputError, read_text
 
 USUAL_FOLDERS = ("", "tests", "test", "testing")
 TABLES = "project|run|layers|markers|suites|boundaries|layout|ports|golden|coverage|ci|services"
-TABLES += "|rules|waivers|editions"
+TABLES += "|rules|waivers"
 
 
 def policy_for(place: Path) -> Path | None:

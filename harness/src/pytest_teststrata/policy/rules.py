@@ -81,18 +81,8 @@ RULES = {
     # --check-ran
     "never-ran": "give one job what it needs, pass that job's report too, or delete the test",
 }
-# An option of its own asks for each of these, so it needs no edition.
+# An option of its own asks for each of these.
 ON_REQUEST = frozenset({"never-ran"})
 WARN_BY_DEFAULT = frozenset({"unmarked-slow", "stale-baseline"})
-
-# An update must not turn a project red. So a new rule opens a new edition and is listed here with
-# it, and it only warns where the policy's `edition` is older. The others are of edition 1.
-EDITION = 4
-ADDED = {
-    2: "open-transaction hollow-test dead-setting",
-    4: "no-fakes canned-mock forbidden-permission unshared-fixture unclean-database no-golden "
-    "unguarded-import framework-marker foreign-error unregistered-case unused-case expired-waiver",
-}
-SINCE = {rule: edition for edition, rules in ADDED.items() for rule in rules.split()}
 # A waiver or a baseline entry for the rule on the right also covers the one on the left.
 SPLIT_FROM = {"hollow-test": "no-assertion", "job-cannot-fail": "job-not-gated"}

@@ -110,12 +110,12 @@ def line_of(text: str, keys: Keys) -> int:
     counts: dict[Keys, int] = {}
     for number, line in enumerate(text.split("\n"), 1):
         if header := re.match(r"\s*\[+([^\]]+)\]", line):
-            here = table = _split(header[1])
+            here = table = split_keys(header[1])
             if "[[" in header[0]:
                 counts[table] = counts.get(table, 0) + 1
                 here = table = (*table, str(counts[table]))
         elif setting := re.match(r"([^#=]+)=", line):
-            here = table + _split(setting[1])
+            here = table + split_keys(setting[1])
         else:
             continue
         depth = min(len(here), len(keys))
@@ -124,5 +124,5 @@ def line_of(text: str, keys: Keys) -> int:
     return found
 
 
-def _split(dotted: str) -> Keys:
+def split_keys(dotted: str) -> Keys:
     return tuple(part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[\w-]+", dotted))

@@ -147,7 +147,6 @@ class Waiver(NamedTuple):
 
 class Tables(NamedTuple):
     format: int
-    edition: int = 1  # newer rules, and newer [editions.N] tables, only warn
     project: Project = Project()
     planned: Planned = Planned()
     run: Run = Run()

@@ -89,7 +89,7 @@ def unused_files(extent: Extent, folder: str, users: Container[str]) -> tuple[li
     files = sorted((policy.root / folder).rglob("*.json"))
     spare = [path for path in files if policy.relative(path).lower() not in users]
     # Where files drive tests, a new one that lies in the wrong place would never run.
-    drives = bool(spare) and any(map(driving_file, extent.marks.tests)) and policy.edition >= 4
+    drives = bool(spare) and any(map(driving_file, extent.marks.tests))
     spare = [path for path in spare if _is_golden(path) or (drives and is_unanswered(path))]
     # A module that was not collected in full may be the user of any file beside it.
     unknown = (

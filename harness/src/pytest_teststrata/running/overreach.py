@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 def overreaching(
     policy: Policy, marks: Marks, judge: Judge
 ) -> Iterator[tuple[pytest.Item, Finding]]:
-    """`policy` may be of a later edition than the one that gave the marks."""
     layers = policy.tables.layers
     strict = {name for name, layer in layers.items() if layer.forbid_permissions}
     layer_of = cache(lambda file: policy.layer_of(policy.relative(file)))

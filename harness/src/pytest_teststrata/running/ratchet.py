@@ -166,7 +166,7 @@ class Ratchet:
             finding.key
             for _, finding in self.outcomes.every_verdict()
             if finding.rule not in NEVER_RECORDED and self.policy.level(finding.rule) == "error"
-            if not self.judge.edition_for(finding) and kept.isdisjoint(finding.keys)
+            if kept.isdisjoint(finding.keys)
             if finding.rule in ON_REQUEST or not self.of_reports
         }
         baseline.write(self.judge.baseline_path, kept | new if self.grows else kept)

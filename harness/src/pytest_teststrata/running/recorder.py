@@ -20,7 +20,6 @@ class Recorder(Witness):
 
     def __init__(self, policy: Policy) -> None:
         super().__init__(policy)
-        self.thorough = True
         self.current = Scope(None, frozenset())  # the latest test's
         # Those being set up or torn down, innermost last.
         self.fixtures: list[pytest.FixtureDef[Any]] = []

@@ -15,17 +15,15 @@ from pytest_teststrata.judging.findings import Finding
 from pytest_teststrata.policy.files import InputError
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import TEST_ROOTS, roots_of
-from pytest_teststrata.policy.rules import EDITION
 from pytest_teststrata.policy.schema import RelPath
 from pytest_teststrata.running.extent import TEST_FILE
 from pytest_teststrata.running.marks import Marks
 
 # A test that must only not raise is common, and no mistake.
-POLICY = f"""
-format = 1
-edition = {EDITION}
-project = {{adopted = true, tests = []}}
-rules = {{no-assertion = "warn"}}
+POLICY = """
+format = 2
+project = {adopted = true, tests = []}
+rules = {no-assertion = "warn"}
 """
 # unittest, Django and nose find tests in files of these names, and pytest by default does not.
 OTHER_NAMES = re.compile(r"(^|/)(tests?|tests_\w+|test[A-Z]\w*|\w+_tests)\.py$")

@@ -11,7 +11,7 @@ from teststrata import cli
 from teststrata.ports import ruff
 
 POLICY = """
-format = 1
+format = 2
 [project]
 source = ["src/shop"]
 [layers.contract]
@@ -311,7 +311,7 @@ def test_ports_in_one_file_are_read_there_and_never_added(shop):
 
 def test_a_team_that_moved_its_folders_is_followed(shop):
     policy = """
-        format = 1
+        format = 2
         project = {source = ["lib"], tests = ["qa"], root = "."}
         markers = {wired = {}, quick = {}}
         ports = {paths = ["lib/app/api"], fakes = "qa/doubles", real_marks = ["wired"], fake_names = ["*_double.py"]}

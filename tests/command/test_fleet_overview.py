@@ -15,7 +15,7 @@ WHEEL = ".teststrata/pytest_teststrata-1.0.0+bundled-py3-none-any.whl"
 ANSWERS = f"{WITH_THE_SOURCE}harness_pin: {PIN}\n"
 GIT_PIN = "pytest-teststrata @ git+ssh://git@git.example.invalid/t.git@v1.0.0#subdirectory=harness"
 POLICY = """
-format = 1
+format = 2
 project.adopted = true
 run.check_in_ci = true
 layers.all = {path = "tests", marks = ["wired"]}

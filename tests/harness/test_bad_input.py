@@ -21,7 +21,8 @@ MISTAKES = {
     "absolute": ('"tests/unit"', '"/tests/unit"', "must be a path relative"),
     "pattern": ('marks = ["unit"]', 'test_names = "("', "is not a regular expression"),
     "syntax": ("[markers.slow]", "[markers.slow", "not valid TOML"),
-    "format": ("format = 1", "format = 2", "reads format 1, not 2"),
+    "format": ("format = 2", "format = 3", "reads format 2, not 3"),
+    "edition": ("\n[project]", "edition = 4\n[project]", "edition: format 2 has no editions"),
     "rule": ("[markers.slow]", "rules.x = 1\n[markers.slow]", "unknown key"),
 }
 
@@ -43,9 +44,9 @@ def test_a_mistake_in_the_policy(mini, mistake):
     ("content", "cause"),
     [
         (b"", "the key 'format' is missing"),
-        (b"# caf\xe9\nformat = 1", "byte 0xe9 is not valid here; save the file as UTF-8"),
-        (b"format = 1\n" + b"#" * 2**21, "over the limit of 2,097,152"),
-        (b"format = 1\n[rules]\nno-mock = 'off'", "did you mean 'no-mocks'?"),
+        (b"# caf\xe9\nformat = 2", "byte 0xe9 is not valid here; save the file as UTF-8"),
+        (b"format = 2\n" + b"#" * 2**21, "over the limit of 2,097,152"),
+        (b"format = 2\n[rules]\nno-mock = 'off'", "did you mean 'no-mocks'?"),
         (None, "can't be read"),
     ],
     ids=["empty", "code-page", "huge", "rule", "absent"],

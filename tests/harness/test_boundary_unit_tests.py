@@ -1,7 +1,5 @@
 """`unit_tests` of a boundary: what the source may not import, its own tests may not either."""
 
-from tests.support.shell import replace
-
 BOUNDARY = """
 [boundaries.core]
 path = "src/shop/core"
@@ -72,7 +70,6 @@ def test_only_the_files_that_test_nothing_else_are_held_to_the_boundary(mini):
 def test_a_misspelt_folder_is_dead_and_what_the_layer_forbids_too_is_told_once(mini):
     mini.policy(BOUNDARY.replace('"tests/unit",', '"tests/unit", "tests/unti",'))
     mini.policy('forbid_imports = ["wsgiref"]', under="layers.unit")
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
     mini.write({path: text for path, text in FILES.items() if path.startswith("src/")})
     mini.write({"tests/unit/test_a.py": TESTS["unit/test_direct"]})
 

@@ -1,7 +1,5 @@
 """`forbid_canned_mocks`, and the roundabout ways to build what `forbid_construction` names."""
 
-from tests.support.shell import replace
-
 CANNED = """
     import itertools
     from unittest import mock
@@ -127,7 +125,6 @@ def test_a_canned_answer_is_found_however_it_is_given(mini):
                 assert only_for_integration()
             """,
     }
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
 
     mini.write(files).check_as_announced()
 
@@ -184,11 +181,8 @@ BUILDING = {
 }
 
 
-def test_a_roundabout_construction_is_found_and_only_warns_in_an_older_project(mini):
+def test_a_roundabout_construction_is_found(mini):
     keys = 'forbid_construction = ["shop.wiring.Container"]\nfixtures_may_construct = true'
     mini.policy(keys, under="layers.unit").write(BUILDING)
 
-    older = mini.check(code=0)
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
-
-    assert older.places == mini.check_as_announced().places
+    mini.check_as_announced()

@@ -1,7 +1,5 @@
 """No case of the registry is left out in silence."""
 
-from tests.support.shell import replace
-
 REGISTRY = """
     import pytest
 
@@ -122,14 +120,8 @@ def test_each_case_is_registered_and_run(mini):
         "tests/unit/test_cases.py": TESTS,
     }
     mini.policy('[layout]\ncase_files = ["*_cases.py"]\n').write(files)
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
 
     result = mini.check_as_announced()
 
     assert "no test runs the case 'title-new'\n    Nothing imports its file" in result.out
     assert "no test runs the case 'body-long'\n    fix: " in result.out
-
-    replace(mini.path / "tests/policy.toml", "edition = 4", "")
-    before = mini.check(code=0)
-
-    assert before.places == result.places

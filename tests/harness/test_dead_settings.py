@@ -30,7 +30,6 @@ FINE = None  # in the tables below; any other value must be in the entry's messa
 
 @pytest.fixture
 def shop(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 2")
     return mini.write(FILES)
 
 
@@ -273,17 +272,6 @@ def test_what_is_planned_may_be_named_and_is_enforced_once_it_exists(shop):
 
     assert ("forbidden-import", "src/shop/billing/run.py", 1) in result.places
     assert "boundaries.billing.forbid_imports shop.mail.*" in dead(result)
-
-
-@pytest.mark.parametrize(("edition", "level"), [(1, "warn"), (2, "error")])
-def test_an_editions_table_is_checked_at_its_own_line(mini, edition, level):
-    replace(mini.path / "tests/policy.toml", "format = 1", f"format = 1\nedition = {edition}")
-    tables = {
-        "layers.unit": {"forbid_imports": {"shop.old": "no module"}},
-        "editions.2.layers.unit": {"forbid_imports": {"shop.new": "no module"}},
-    }
-
-    assert {finding["level"] for finding in check(mini, tables).findings} == {level}
 
 
 @pytest.mark.parametrize(

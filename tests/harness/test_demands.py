@@ -1,16 +1,5 @@
 """The fixtures that a layer's tests must take: a shared one, `clean_db` and `golden`."""
 
-import pytest
-
-from tests.support.shell import replace
-
-
-@pytest.fixture
-def mini(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
-    return mini
-
-
 CONTAINER = """
     import psycopg
 

@@ -8,7 +8,7 @@ from pytest_teststrata.policy.loader import Policy
 from tests.support.shell import write
 
 HEAD = '[project]\nname = "My_Shop"\n'
-POLICY = 'format = 1\n[project]\nsource = ["src/shop"]'
+POLICY = 'format = 2\n[project]\nsource = ["src/shop"]'
 
 
 @pytest.fixture

@@ -105,9 +105,9 @@ reason = '''
 def test_the_file_keeps_its_encoding_and_line_ends(tmp_path, encoding):
     (path := tmp_path / "policy.toml").write_bytes("# café\r\n".encode(encoding))
 
-    save(path, "# café\nformat = 1\n")
+    save(path, "# café\nformat = 2\n")
 
-    assert path.read_bytes() == "# café\r\nformat = 1\r\n".encode(encoding)
+    assert path.read_bytes() == "# café\r\nformat = 2\r\n".encode(encoding)
 
 
 PATHS = st.builds(

@@ -1,7 +1,5 @@
 """`forbid_permissions`: in such a layer, nothing lets a test reach a real service."""
 
-from tests.support.shell import replace
-
 FORBID = 'forbid_permissions = ["loopback", "network", "subprocess", "database"]'
 MARKERS = """
 [markers.stored]
@@ -67,7 +65,6 @@ def test_module(tmp_path): assert tmp_path
 
 
 def strict(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
     return mini.policy(FORBID, under="layers.unit").policy(MARKERS)
 
 
@@ -93,10 +90,3 @@ def test_neither_a_modules_marker_nor_a_line_under_allow_opens_the_layer(mini):
 
     assert result.rules == ["forbidden-permission", "isolation-database"]
     assert "by the line for tests/unit/test_line.py under [allow]" in result.out
-
-
-def test_an_older_project_runs_such_a_test_and_is_warned(mini):
-    mini.policy(f"[editions.4.layers.unit]\n{FORBID}\n").write({"tests/unit/test_a.py": MARKED})
-
-    assert mini.pytest(code=0).outcomes == {"test_module": "passed"}
-    assert mini.check(code=0).rules == ["forbidden-permission"]

@@ -31,7 +31,6 @@ def query(text, **more):
 
 @pytest.fixture
 def asked(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
     mini.policy('[golden]\npath = "tests/integration"\n')
     return mini.write({MODULE: DRIVEN, RYE: query("rye crème", category="exact")})
 

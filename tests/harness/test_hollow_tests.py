@@ -2,8 +2,6 @@
 
 import pytest
 
-from tests.support.shell import replace
-
 FILE = "tests/unit/test_it.py"
 HEAD = """
     import contextlib, sys, unittest
@@ -15,7 +13,6 @@ HEAD = """
 
 @pytest.fixture
 def current(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 2")
     return mini.write({"src/shop/__init__.py": "def make(*given): return given"})
 
 
@@ -369,26 +366,6 @@ def test_only_an_unconditional_skip_excuses_a_test(current):
     current.write({FILE: HEAD + SKIPS}).check_as_announced()
 
 
-def test_an_older_policy_keeps_its_errors_and_gets_no_new_one(mini):
-    test = """
-    def test_empty(): pass
-    def test_or(): assert make() or True
-    def test_idle_raises():
-        if make(): pytest.raises(KeyError)
-    """
-    mini.write({"src/shop/__init__.py": "make = list", FILE: HEAD + SKIPS + test})
-
-    found = {f["subject"].split("::")[1]: (f["rule"], f["level"]) for f in mini.check().findings}
-
-    behind_a_skip = ("test_key", "test_sometimes", "test_one_case", "test_on_one_system")
-    assert found == {
-        **dict.fromkeys(behind_a_skip, ("no-assertion", "warn")),
-        "test_empty": ("no-assertion", "error"),
-        "test_or": ("hollow-test", "warn"),
-        "test_idle_raises": ("hollow-test", "warn"),
-    }
-
-
 @pytest.mark.parametrize("level", ["off", "warn"])
 def test_a_milder_hollow_test_leaves_no_assertion_an_error(current, level):
     current.policy(f'[rules]\nhollow-test = "{level}"\n')
@@ -502,7 +479,7 @@ def test_checks_that_are_never_entered_or_whose_failure_is_lost(current):
     current.write({FILE: HEAD + test}).check_as_announced()
 
 
-def test_a_renamed_raises_is_still_an_error_under_an_older_policy(mini):
+def test_an_idle_raises_is_found_under_another_name_or_assigned(mini):
     test = """
     from pytest import raises as boom
     def test_renamed(): boom(ValueError)
@@ -513,8 +490,8 @@ def test_a_renamed_raises_is_still_an_error_under_an_older_policy(mini):
     found = {f["subject"].split("::")[1]: (f["rule"], f["level"]) for f in mini.check().findings}
 
     assert found == {
-        "test_renamed": ("no-assertion", "error"),
-        "test_kept": ("hollow-test", "warn"),
+        "test_renamed": ("hollow-test", "error"),
+        "test_kept": ("hollow-test", "error"),
     }
 
 

@@ -130,11 +130,6 @@ def test_a_folder_that_is_never_collected_is_neither_run_nor_imported(mini):
     assert mini.pytest("tests/legacy/test_old.py", code=1).rules == ["never-collected"]
 
 
-def newest(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 2")
-    return mini
-
-
 def bound(mini, *forbidden, exclude=()):
     table = f"forbid_imports = {list(forbidden)}\nexclude = {list(exclude)}\n"
     return mini.write(SOURCE).policy(f'[boundaries.core]\npath = "src/shop/core"\n{table}')
@@ -155,7 +150,7 @@ def test_wildcards_stand_for_modules(mini):
         import botocore
         """
     modules = "adapters/mail adapters/sql/tables time/clock time/deep/clock time/deep/secret secret"
-    bound(newest(mini), "shop.adapters.*", "shop.*.clock", "shop.**.secret", "boto?")
+    bound(mini, "shop.adapters.*", "shop.*.clock", "shop.**.secret", "boto?")
     mini.write({f"src/shop/{name}.py": "" for name in modules.split()})
     mini.write({"src/shop/adapters/__init__.py": "NAME = 1", "src/shop/core/rules.py": rules})
 
@@ -179,7 +174,7 @@ def test_what_may_not_be_built_or_patched_takes_wildcards_and_any_class(mini):
             assert mail
         """
     keys = 'forbid_construction = ["shop.*.mail", "decimal.Decimal", "tests.unit.zoo"]\n'
-    newest(mini).policy(keys + 'forbid_patching = ["shop.**.mail"]', under="layers.unit")
+    mini.policy(keys + 'forbid_patching = ["shop.**.mail"]', under="layers.unit")
     files = {"src/shop/adapters/mail.py": "class Mailer: ...\ndef address(): ..."}
     mini.write(files | {"tests/unit/test_it.py": test, "tests/unit/zoo.py": "class Keeper: ..."})
 
@@ -215,7 +210,7 @@ def test_an_import_runs_the_packages_on_its_way(mini):
     }
     empty = "shared/text shared/loose/deep loose/text patient/text gateway/text twin"
     files |= dict.fromkeys([*empty.split(), "shadowed/__init__"], "")
-    bound(newest(mini), "shop.db", exclude=["src/shop/gateway/__init__.py"])
+    bound(mini, "shop.db", exclude=["src/shop/gateway/__init__.py"])
     mini.write({f"src/shop/{name}.py": text for name, text in files.items()})
 
     assert "(through src/shop/shared/__init__.py)" in mini.check_as_announced().out
@@ -223,7 +218,7 @@ def test_an_import_runs_the_packages_on_its_way(mini):
 
 def test_a_package_that_no_file_can_avoid_is_told_once(strict):
     test = "from shop import pure\nfrom tests.unit import beside\ndef test_it(): assert pure"
-    newest(strict).policy('forbid_imports = ["shop.db"]', under="layers.integration").write(
+    strict.policy('forbid_imports = ["shop.db"]', under="layers.integration").write(
         {
             "src/shop/__init__.py": "from . import eager  # expect: forbidden-import",
             "tests/__init__.py": "import os\nimport shop.db  # expect: forbidden-import",
@@ -239,7 +234,7 @@ def test_a_package_that_no_file_can_avoid_is_told_once(strict):
 
 
 def test_a_facade_may_gather_its_own_modules_but_not_bring_in_others(mini):
-    bound(newest(mini), "shop.pure", "sqlite3").write(
+    bound(mini, "shop.pure", "sqlite3").write(
         {
             "src/shop/__init__.py": """
                 from . import pure
@@ -258,7 +253,7 @@ def test_a_facade_may_gather_its_own_modules_but_not_bring_in_others(mini):
 def test_a_package_in_a_namespace_is_known_by_its_whole_name(mini):
     replace(mini.path / "tests/policy.toml", '["src/shop"]', '["src/shop", "src/acme/pay"]')
     table = '[boundaries.pay]\npath = "src/acme/pay/core"\nforbid_imports = ["acme.pay.db"]\n'
-    newest(mini).policy(table).write(
+    mini.policy(table).write(
         {
             "src/acme/pay/__init__.py": "",
             "src/acme/pay/db.py": "",
@@ -271,7 +266,7 @@ def test_a_package_in_a_namespace_is_known_by_its_whole_name(mini):
     mini.check_as_announced()
 
 
-def test_an_older_policy_is_only_warned_and_keeps_its_subjects(mini):
+def test_a_finding_keeps_the_subject_that_a_baseline_has(mini):
     bound(mini, "shop.ada*", "csv", "shop.db").write(
         {
             "src/shop/adapters.py": "",
@@ -284,19 +279,15 @@ def test_an_older_policy_is_only_warned_and_keeps_its_subjects(mini):
         }
     )
 
-    before, after = mini.check(code=0), newest(mini).check(code=1)
-
-    for result, level in ((before, "warn"), (after, "error")):
-        assert {finding["subject"]: finding["level"] for finding in result.findings} == {
-            "src/shop/core/old.py shop.db": "recorded",
-            "src/shop/core/new.py csv": level,
-            "src/shop/core/new.py shop.ada*": level,
-        }
-    assert "set `edition = 2`" in before.out
+    assert {finding["subject"]: finding["level"] for finding in mini.check(code=1).findings} == {
+        "src/shop/core/old.py shop.db": "recorded",
+        "src/shop/core/new.py csv": "error",
+        "src/shop/core/new.py shop.ada*": "error",
+    }
 
 
 def test_links_change_nothing(strict, tmp_path):
-    bound(newest(strict), "shop.db")
+    bound(strict, "shop.db")
     test = "import shop.db\ndef test_it(): assert shop"
     write(tmp_path, {"outside/rules.py": "import shop.db"})
     strict.write({"elsewhere/test_it.py": test})
@@ -322,7 +313,7 @@ def test_a_pattern_for_modules_does_not_match_a_variable(mini):
         from shop.b import Engine  # expect: forbidden-import
         from shop.c import models  # expect: forbidden-import
         """
-    bound(newest(mini), "shop.*.models", "shop.*.Engine").write(
+    bound(mini, "shop.*.models", "shop.*.Engine").write(
         {
             "src/shop/a/models.py": "",
             "src/shop/b/__init__.py": "models = Engine = 1",
@@ -352,16 +343,16 @@ def test_only_what_a_package_runs_on_import_counts(mini):
     rules = [f"import shop.{name}.it  # expect: forbidden-import" for name in runs]
     rules += [f"import shop.{name}.it" for name in waits]
     rules += [f"{main}import shop.db  # expect: forbidden-import"]
-    bound(newest(mini), "shop.db").write({"src/shop/core/rules.py": "\n".join(rules)})
+    bound(mini, "shop.db").write({"src/shop/core/rules.py": "\n".join(rules)})
     for name, text in (runs | waits).items():
         mini.write({f"src/shop/{name}/__init__.py": text, f"src/shop/{name}/it.py": ""})
 
     mini.write({"src/shop/__init__.py": waits["script"]}).check_as_announced()
 
 
-def test_an_import_that_the_top_level_calls_only_warns_an_older_policy(strict):
+def test_an_import_that_the_top_level_calls_counts(strict):
     test = "from shop import starting\ndef test_it(): assert starting"
     starting = "def load():\n    import shop.db\nload()"
     strict.write({"src/shop/starting.py": starting, "tests/unit/test_it.py": test})
 
-    assert strict.check(code=0).rules == ["forbidden-import"]
+    assert strict.check(code=1).rules == ["forbidden-import"]

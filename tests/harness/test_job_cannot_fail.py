@@ -16,7 +16,7 @@ from tests.support.shell import git, write
 GITHUB, GITLAB = ".github/workflows/ci.yml", ".gitlab-ci.yml"
 BODY = "def test_it(): assert len('a') == 1\n"
 POLICY = """
-    format = 1
+    format = 2
     project = {root = ".", adopted = true}
     run = {leave_out = []}
     markers = {credentialed = {}}
@@ -284,7 +284,7 @@ def test_a_check_of_the_policy_must_count_too(reach):
 def test_a_job_reports_both_faults_from_the_part_that_it_collects(mini):
     first = job("pytest tests/unit --splits 2 --group 1")
     files = github(a=first, b=job("pytest tests/integration", **LENIENT))
-    policy = "format = 1\nproject = {adopted = true}\nrun = {check_in_ci = true}\n"
+    policy = "format = 2\nproject = {adopted = true}\nrun = {check_in_ci = true}\n"
     tests = {f"tests/{layer}/test_{layer}.py": BODY for layer in ("unit", "integration")}
     mini.write({GITHUB: json.dumps(files[GITHUB]), "tests/policy.toml": policy, **tests})
     git(mini.write({"tests/baseline.txt": ""}).path, "init")

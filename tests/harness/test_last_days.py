@@ -7,7 +7,6 @@ import pytest
 from pytest_teststrata.judging.waivers import has_ended, waivers_in
 from pytest_teststrata.policy.files import InputError
 from pytest_teststrata.policy.loader import Policy
-from tests.support.shell import replace
 
 CHECKED = """
     import datetime
@@ -73,11 +72,6 @@ RUNNING = """
     """.replace("TODAY", str(datetime.date.today()))
 
 
-def in_edition_4(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 4")
-    return mini
-
-
 def test_each_form_ends(mini):
     job = "# waive[job-not-gated until 2020-01-31]: for now  # expect: expired-waiver\njobs: {}\n"
     files = {
@@ -87,7 +81,7 @@ def test_each_form_ends(mini):
         ".github/workflows/more.yml": job,
     }
 
-    result = in_edition_4(mini).policy(TABLE).write(files).check_as_announced()
+    result = mini.policy(TABLE).write(files).check_as_announced()
 
     assert "the waiver of no-assertion ended on 2020-01-31" in result.out
     assert "'01/02/2999' is not a day of the form YYYY-MM-DD" in result.out
@@ -95,28 +89,13 @@ def test_each_form_ends(mini):
 
 
 def test_an_ended_waiver_no_longer_spares_a_running_test(mini):
-    result = in_edition_4(mini).write({"tests/unit/test_it.py": RUNNING}).pytest(code=1)
+    result = mini.write({"tests/unit/test_it.py": RUNNING}).pytest(code=1)
 
     assert result.outcomes == {
         "test_tomorrow": "passed",
         "test_yesterday": "failed",
         "test_comment": "failed",
     }
-
-
-def test_what_an_older_project_wrote_as_a_remark_only_warns(mini):
-    test = """
-        import pytest
-
-        def test_a(): ...  # waive[no-assertion] until 2020-01-31: for now
-
-        @pytest.mark.waive("no-assertion", reason="for now", until="version 2")
-        def test_b(): ...
-        """
-
-    result = mini.write({"tests/unit/test_it.py": test}).check(code=0)
-
-    assert result.rules == ["bad-waiver", "expired-waiver"]
 
 
 def test_the_last_day_itself_is_still_waived(mini):

@@ -174,10 +174,8 @@ SAVEPOINTS_IN_IT = """
 
 @pytest.fixture
 def run(mini, postgres_server):
-    def run(tests, keys='reset = "restore"', edition=2, server=postgres_server, code=0):
+    def run(tests, keys='reset = "restore"', server=postgres_server, code=0):
         mini.policy(f'[services.postgres]\nprepare = "shop.schema:prepare"\n{keys}\n')
-        policy = mini.path / "tests/policy.toml"
-        policy.write_text(f"edition = {edition}\n{policy.read_text()}")
         mini.write({**FILES, "tests/integration/test_it.py": tests})
         return mini.pytest(code=code, TEST_POSTGRES_URL=server)
 
@@ -202,8 +200,8 @@ def test_each_leak_is_ended_and_charged_to_its_own_test(run, postgres_server):
     assert passed == {"test_after_a_write", "test_after_the_others", "test_after_sharing"}
 
 
-def test_an_older_project_is_only_warned_but_the_session_is_ended(run):
-    result = run(LEAKS, edition=1)
+def test_where_the_rule_only_warns_the_session_is_ended_too(run):
+    result = run(LEAKS, 'reset = "restore"\n[rules]\nopen-transaction = "warn"')
 
     assert [(f["rule"], f["level"]) for f in result.findings] == [("open-transaction", "warn")]
 
@@ -252,8 +250,8 @@ def test_a_connection_that_the_test_opened_is_rolled_back_and_stays_usable(
         asyncio.run(waiting.close())
 
 
-@pytest.mark.parametrize(("edition", "level"), [(2, "error"), (1, "warn")])
-def test_a_misspelt_name_is_refused_but_does_not_turn_an_older_project_red(run, edition, level):
+@pytest.mark.parametrize("level", ["error", "warn"])
+def test_a_misspelt_name_is_refused_unless_the_rule_only_warns(run, level):
     test = """
         import psycopg
 
@@ -262,7 +260,9 @@ def test_a_misspelt_name_is_refused_but_does_not_turn_an_older_project_red(run, 
                 assert db.execute("TABLE crate").fetchall() == []
         """
 
-    result = run(test, 'keep_tables = ["alembic_version", "crat"]', edition, code=edition - 1)
+    keys = f'keep_tables = ["alembic_version", "crat"]\n[rules]\ndead-setting = "{level}"'
+
+    result = run(test, keys, code=level == "error")
 
     assert [(f["rule"], f["level"]) for f in result.findings] == [("dead-setting", level)]
     assert (

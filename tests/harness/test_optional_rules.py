@@ -279,15 +279,9 @@ def in_the_layer(files):
     return {f"tests/integration/{name}": text for name, text in files.items()}
 
 
-def with_a_runtime(shop, files, edition=4):
+def with_a_runtime(shop, files):
     shop.policy('optional_imports = ["engine", "driver"]', under="layers.integration")
-    return as_of(shop, edition).write(in_the_layer(files))
-
-
-def as_of(shop, edition):
-    policy = shop.path / "tests/policy.toml"
-    policy.write_text(f"edition = {edition}\n{policy.read_text()}")
-    return shop
+    return shop.write(in_the_layer(files))
 
 
 def test_the_runtime_is_imported_only_after_a_skip(shop):
@@ -328,7 +322,7 @@ def test_a_shared_fixture_module_must_load_without_the_runtime(shop):
     assert "(through tests/fixtures.py)" in result.out
 
 
-def test_it_can_be_waived_and_only_warns_in_an_older_project(shop):
+def test_it_can_be_waived(shop):
     text = """
         import pytest
         import driver  # waive[unguarded-import]: always installed here
@@ -340,17 +334,17 @@ def test_it_can_be_waived_and_only_warns_in_an_older_project(shop):
         def test_not_waived(own): assert driver
     """
 
-    result = with_a_runtime(shop, {"test_a.py": text}, edition=3).check(code=0)
+    result = with_a_runtime(shop, {"test_a.py": text}).check(code=1)
 
     [finding] = result.findings
-    assert (finding["rule"], finding["level"]) == ("unguarded-import", "warn")
+    assert (finding["rule"], finding["level"]) == ("unguarded-import", "error")
     assert "test_not_waived fails without engine" in finding["message"]
 
 
 def with_frameworks(shop, files):
     shop.policy('frameworks = ["webby", "guikit"]', under="layers.integration")
     shop.policy('[markers.webby]\nfixtures = ["client"]\n[markers.guikit]\n[markers.plotter]\n')
-    return as_of(shop, 4).write(in_the_layer(files))
+    return shop.write(in_the_layer(files))
 
 
 MARKED = """
@@ -424,7 +418,7 @@ def test_a_project_that_uses_none_of_the_frameworks_needs_no_marker(shop):
 def test_a_misspelt_framework_is_a_dead_setting(shop):
     shop.policy('frameworks = ["webbi"]', under="layers.integration").policy("[markers.webby]")
 
-    result = as_of(shop, 4).check(code=1)
+    result = shop.check(code=1)
 
     assert result.rules == ["dead-setting"]
     assert "did you mean 'webby'?" in result.out

@@ -13,14 +13,13 @@ from pytest_teststrata.commands.model import Call
 from pytest_teststrata.judging.judge import Judge
 from pytest_teststrata.policy.loader import Policy
 from tests.support.collecting import collect
-from tests.support.shell import append, replace, write
+from tests.support.shell import append, write
 
 OWN = ".github/workflows/own.yml"
 OURS = ".github/workflows/teststrata.yml"
 BODY = "def test_it(): assert len('a') == 1\n"
 POLICY = """
-format = 1
-edition = 3
+format = 2
 layers.tests = {path = "tests", marks = ["integration"]}
 markers = {integration = {}, fast = {}, slow = {}, api = {}, credentialed = {}}
 suites.integration = {select = "integration", allow_empty = true}
@@ -66,19 +65,9 @@ def test_an_orphan_is_a_test_that_no_own_job_selects(adopted):
     lost = ("orphan-test", "tests/test_a.py::test_lost")
 
     now = adopted.check(code=1)
-    replace(adopted.path / "tests/policy.toml", "edition = 3", "edition = 2")
-    older = adopted.check(code=0)
 
-    assert (told(now), told(older)) == ([(*lost, "error")], [(*lost, "warn")])
+    assert told(now) == [(*lost, "error")]
     assert "own.yml:a leaves it out with -m fast; own.yml:b leaves it out with -m slow" in now.out
-    assert "set `edition = 3`" in older.out
-
-
-def test_what_was_an_orphan_before_stays_an_error_under_an_older_policy(adopted):
-    adopted.write({"tests/test_a.py": marked(a="", slow="slow"), OWN: workflow(a="pytest")})
-    replace(adopted.path / "tests/policy.toml", "edition = 3", "edition = 2")
-
-    assert told(adopted.check(code=1)) == [("orphan-test", "tests/test_a.py::test_slow", "error")]
 
 
 def test_an_unknown_job_accuses_no_test_and_drops_no_entry(adopted):
@@ -96,13 +85,12 @@ def test_an_unknown_job_accuses_no_test_and_drops_no_entry(adopted):
 def test_credentials_are_counted_and_only_the_job_that_selects_them_is_accused(adopted):
     tests = marked(one="api credentialed", two="api credentialed", free="api")
     adopted.write({"tests/test_a.py": tests, OWN: workflow(api="pytest -m api")})
-    replace(adopted.path / "tests/policy.toml", "edition = 3", "edition = 2")
     more = {"Makefile": "t:\n\tpytest -m api\n", ".github/workflows/b.yml": workflow(b="make t")}
 
     result = adopted.write(more).check(code=1)
 
     assert told(result) == [
-        ("unapproved-credentials", ".github/workflows/b.yml b", "warn"),
+        ("unapproved-credentials", ".github/workflows/b.yml b", "error"),
         ("unapproved-credentials", f"{OWN} api", "error"),
     ]
     assert "selects 2 tests that need keys, such as tests/test_a.py::test_one" in result.out

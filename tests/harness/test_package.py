@@ -76,7 +76,7 @@ def test_an_existing_path_as_an_options_value_is_not_taken_for_tests(project):
     "files",
     [
         {},
-        {"policy.toml": "format = 1\n[permissions]\nread = true"},
+        {"policy.toml": "format = 2\n[permissions]\nread = true"},
         {"tests/policy.toml": b"\xff\x00 another tool's"},
     ],
     ids=["none", "foreign", "binary"],
@@ -118,7 +118,7 @@ def test_it_can_be_switched_off(project):
 
 
 def test_a_broken_policy_is_an_error_and_not_silence(project):
-    write(project, {"tests/policy.toml": POLICY.replace("format = 1", "format = [")})
+    write(project, {"tests/policy.toml": POLICY.replace("format = 2", "format = [")})
 
     out = plain(project, code=4)
 
@@ -138,7 +138,7 @@ def test_a_test_may_run_pytest_in_its_own_process(project):
         import sqlite3, pytest
         @pytest.mark.integration
         def test_inner(pytester):
-            pytester.makefile(".toml", policy="format = 1\\n[project]\\nroot = '.'\\ntests = []")
+            pytester.makefile(".toml", policy="format = 2\\n[project]\\nroot = '.'\\ntests = []")
             pytester.makepyfile("import sqlite3\\ndef test_it(): sqlite3.connect(':memory:')")
             pytester.runpytest("-ppytest_teststrata").assert_outcomes(failed=1)
         """

@@ -2,8 +2,6 @@
 
 import pytest
 
-from tests.support.shell import replace
-
 PORTS = """
     from typing import Protocol
 
@@ -271,11 +269,6 @@ def test_a_constant_is_right_where_the_real_answer_is_as_constant(mini):
     mini.check_as_announced()
 
 
-def newest(mini):
-    replace(mini.path / "tests/policy.toml", "format = 1", "format = 1\nedition = 2")
-    return mini
-
-
 SENDERS = """
     import pytest
     from shop.adapters import Smtp, Twilio
@@ -308,7 +301,7 @@ def test_the_real_adapter_says_whose_a_fake_is(mini):
     senders(mini, 'return Outbox() if request.param == "fake" else Smtp()', sms="!send")
 
     assert [finding["level"] for finding in mini.check(code=0).findings] == ["warn"]
-    newest(mini).check_as_announced()
+    mini.check_as_announced()
 
 
 @pytest.mark.parametrize(
@@ -321,7 +314,7 @@ def test_the_real_adapter_says_whose_a_fake_is(mini):
     ids=["argument", "collaborator", "adapter-without-a-base"],
 )
 def test_a_doubtful_pairing_takes_no_fake_from_a_port(mini, body):
-    newest(senders(mini, body)).check_as_announced()
+    senders(mini, body).check_as_announced()
 
 
 def test_a_class_does_not_prove_the_fake_of_another(mini):
@@ -380,5 +373,4 @@ def test_a_class_does_not_prove_the_fake_of_another(mini):
     ports = protocols(**dict.fromkeys(("Cache", "Store", "Left", "Right", "Apart"), "get"))
     mini.policy(TABLE).write({"src/shop/ports.py": ports, "tests/fakes/all.py": fakes})
 
-    warned = mini.write({"tests/unit/test_it.py": contracts}).check(code=0)
-    assert warned.places == newest(mini).check_as_announced().places
+    mini.check_as_announced()

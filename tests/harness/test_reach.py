@@ -14,7 +14,7 @@ from tests.support.shell import ROOT, run
 
 X = unknown("$X")
 POLICY = """
-    format = 1
+    format = 2
     project = {root = ".", adopted = true, option_prefix = "strata-"}
     run = {leave_out = ["slow"]}
     layers.a = {path = "tests/a", marks = ["hidden"]}

@@ -11,8 +11,7 @@ from pytest_teststrata.policy.hosts import in_ci
 from tests.support.shell import append, git, replace, run
 
 POLICY = """
-format = 1
-edition = 3
+format = 2
 project = {adopted = true, source = ["src/shop"]}
 run = {leave_out = [], stop_seconds = 0, check_in_ci = true}
 layers.tests = {path = "tests", marks = ["unit"], forbid_imports = ["ftplib"]}

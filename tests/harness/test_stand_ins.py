@@ -2,8 +2,6 @@
 
 import pytest
 
-from tests.support.shell import replace
-
 PORTS = """
 [ports]
 paths = ["src/shop/ports.py"]
@@ -209,14 +207,9 @@ def shop(mini):
     return mini.write(SHARED).policy(PORTS)
 
 
-def of_edition(mini, number):
-    replace(mini.path / "tests/policy.toml", "format = 1", f"format = 1\nedition = {number}")
-    return mini
-
-
 def test_a_double_is_found_however_it_arrives(shop):
     keys = 'forbid_fakes = true\nforbid_mocks = true\nmocks_allowed_for = ["llm"]'
-    of_edition(shop, 4).policy(keys, under="layers.unit").write(WAYS)
+    shop.policy(keys, under="layers.unit").write(WAYS)
 
     out = shop.check_as_announced().out
 
@@ -225,7 +218,7 @@ def test_a_double_is_found_however_it_arrives(shop):
 
 
 def test_each_key_forbids_only_its_own_kind(shop):
-    of_edition(shop, 4).policy("forbid_fakes = true", under="layers.unit").write(BOTH)
+    shop.policy("forbid_fakes = true", under="layers.unit").write(BOTH)
     shop.policy("forbid_mocks = true", under="layers.integration")
     shop.write({"tests/integration/test_b.py": BOTH["tests/unit/test_a.py"]})
 
@@ -233,13 +226,3 @@ def test_each_key_forbids_only_its_own_kind(shop):
         ("no-fakes", "tests/unit/test_a.py", 1),
         ("no-mocks", "tests/integration/test_b.py", 1),
     ]
-
-
-def test_an_older_project_is_only_warned(shop):
-    of_edition(shop, 3).policy("forbid_mocks = true", under="layers.unit").write(BOTH)
-    shop.policy("[editions.4.layers.unit]\nforbid_fakes = true\n")
-
-    result = shop.check(code=0)
-
-    assert result.rules == ["no-fakes", "no-mocks"]
-    assert {finding["level"] for finding in result.findings} == {"warn"}

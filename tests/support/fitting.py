@@ -6,8 +6,7 @@ from hooks.template import parse_toml
 
 POLICY = """\
 # Ours to edit.
-format = 1
-edition = 3
+format = 2
 
 [project]
 adopted = true  # since spring

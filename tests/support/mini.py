@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .shell import run, write
 
 POLICY = """
-format = 1
+format = 2
 
 [project]
 source = ["src/shop"]

@@ -105,7 +105,7 @@ def make_tree(rng, root):
         chosen = (rng.sample(MARKS, rng.randint(0, 1)) for _ in range(3))
         marks = ("[" + "".join(f"pytest.mark.{name}" for name in each) + "]" for each in chosen)
         files[-1].write_text(MODULE.format(*marks) if files[-1].suffix == ".py" else ">>> 1\n1\n")
-    (root / "policy.toml").write_text("format = 1\n[project]\nroot = '.'\nadopted = true\n")
+    (root / "policy.toml").write_text("format = 2\n[project]\nroot = '.'\nadopted = true\n")
     (root / "setup.py").touch()
     places = folders[1:] + files
     return places, [write_settings(rng, root / name, places) for name in (".", "sub")]

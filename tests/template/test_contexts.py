@@ -48,8 +48,8 @@ FOUND = [
 ]
 
 
-def planted(generated, folder, **answers):
-    project = generated(folder, style="contexts", **answers)
+def planted(generated, folder):
+    project = generated(folder, style="contexts")
     run("uv", "sync", "--all-extras", cwd=project)
     return write(project, {**BREAKS, "tests/billing/no-package/more_cases.py": NEW_CASE})
 
@@ -64,16 +64,6 @@ def test_a_new_case_file_runs_and_each_break_is_an_error(generated, tmp_path):
     assert failed == ["test_case_is_stored_as_expected[mock-title-tab]"]
     assert checked.places == FOUND
     assert {finding["level"] for finding in checked.findings} == {"error"}
-
-
-def test_an_older_project_stays_green_and_is_told_of_each(generated, tmp_path):
-    project = planted(generated, tmp_path, edition=3)
-
-    run_pytest(project, "tests/notes/test_cases.py", "-m", "mock", python=PYTHON, code=0)
-    checked = run_pytest(project, "--check-policy", python=PYTHON, code=0)
-
-    unseen = ("unused-case", "tests/billing/no-package/more_cases.py", 3)
-    assert checked.places == sorted([*FOUND, unseen])
 
 
 def test_a_manual_case_need_not_have_run(generated, tmp_path):

@@ -328,7 +328,7 @@ def test_its_wheel_has_the_tags_version_and_is_off_on_an_old_pytest(template, tm
     run("uv", "pip", "install", "--python", python, "pytest==7.0.0", wheel)
     repository = write(tmp_path / "repo", FLAT)
     before = run(python, "-m", "pytest", "-rA", cwd=repository, code=1).out
-    write(repository, {"tests/policy.toml": "format = 1"})
+    write(repository, {"tests/policy.toml": "format = 2"})
 
     after = run(python, "-m", "pytest", "-rA", cwd=repository, code=1).out
 

@@ -133,7 +133,7 @@ def onboard(mini, tmp_path, monkeypatch):
         monkeypatch.chdir(repository)
         survey = Survey(tests_dir)
         shutil.copytree(mini.path / "tests/_harness", repository / tests_dir / "_harness")
-        lines = ["format = 1", "edition = 3", "[project]", "adopted = true"]
+        lines = ["format = 2", "[project]", "adopted = true"]
         lines += [f"root = '{posixpath.relpath('.', tests_dir)}'"]
         lines += [f"source = {survey.packages()}", f"tests = {survey.roots}"]
         lines += ["[run]", "check_in_ci = true", "[markers.unit]"]

@@ -12,7 +12,7 @@ RULE = "job-cannot-fail"
 @pytest.mark.parametrize(
     ("policy", "rules"),
     [
-        ("format = 1", {RULE: "warn"}),
+        ("format = 2", {RULE: "warn"}),
         ('[rules] # ours\nno-mocks = "off"', {RULE: "warn", "no-mocks": "off"}),
         ('[ rules ]\n\n# Later.\n[[waivers]]\nrule = "job-cannot-fail"\n', {RULE: "warn"}),
         ('[rules]\n"job-cannot-fail" = "error"\n', {RULE: "error"}),

@@ -8,18 +8,16 @@ import sys
 
 import pytest
 
-from pytest_teststrata.policy.rules import EDITION
 from tests.support import released
 from tests.support.actions import CI, load
 from tests.support.manual import BLOCK
 from tests.support.mini import outcomes_in, run_pytest
 from tests.support.repositories import PROJECT, TESTS
 from tests.support.shell import append, commit, replace, run, tree, write
-from tests.support.template import HARNESS, answers_of, update
+from tests.support.template import answers_of, update
 
 pytestmark = pytest.mark.slow
 POLICY = "tests/policy.toml"
-LATER = EDITION + 1
 PASTED = """\
   nightly:
     runs-on: ubuntu-latest
@@ -80,7 +78,7 @@ def passes_its_checks(project, **env):
 def test_a_project_with_the_example(history, tmp_path, postgres_server, style):
     project = made_by_the_release(history, tmp_path / "shop", style=style)
     golden = {path for path in tree(project) if path.endswith(".json")}
-    history.copy(tmp_path / "fresh/shop", "--skip-tasks", style=style, edition=1)
+    history.copy(tmp_path / "fresh/shop", "--skip-tasks", style=style)
 
     changed = updated(project)
 
@@ -198,31 +196,3 @@ def test_an_onboarded_repository_with_a_baseline(history, tmp_path):
     write(repository, {"tests/unit/test_b.py": "import os\ndef test_new(): os.system('exit 0')"})
     packaged = run_pytest(repository, plugins=["pytest_teststrata"], code=1)
     assert packaged.outcomes == before.outcomes | {"test_new": "failed"}
-
-
-def test_a_later_releases_rules_and_demands_only_warn(tmp_path):
-    template = released.history(tmp_path / "template")
-    small = {"example": False, "services": [], "http_api": False}
-    old = made_by_the_release(template, tmp_path / "old/shop", **small)
-    style = template.path / "template/styles/layered.yml"
-    demands = "    layers: {unit: {forbid_imports: [json]}}\n    layout: {banned_words: [old]}\n"
-    replace(style, "editions:\n", f"editions:\n  {LATER}:\n{demands}")
-    rule = f'SINCE["shadowed-test"] = EDITION = {LATER}\n'
-    append(template.path / HARNESS / "policy/rules.py", rule)
-    replace(template.path / "template/questions.yml", f"newest = {EDITION}", f"newest = {LATER}")
-    template.release("v1.1.0")
-    new = template.project(tmp_path / "new/shop", **small)
-    breaks = {
-        "tests/unit/test_a.py": "import json\n" + "def test_it(): assert json\n" * 2,
-        "src/shop/old.py": "",
-    }
-
-    update(commit(write(old, breaks)))
-
-    rules = ["banned-word", "forbidden-import", "shadowed-test"]
-    for project, level in ((old, "warn"), (write(new, breaks), "error")):
-        result = run_pytest(project, "--check-policy", code=level == "error", PYTHONPATH="src")
-        assert (result.rules, {f["level"] for f in result.findings}) == (rules, {level})
-    update(commit(old), edition=LATER)
-    assert tree(old)[POLICY] == tree(only_warned_of_the_new(new))[POLICY]
-    assert not re.search(rb"\[editions", tree(new)["tests/policy.toml"])

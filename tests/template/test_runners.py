@@ -208,7 +208,7 @@ def test_apps_share_the_default_layer_whatever_they_are_called(surveyed):
 )
 def test_finding_no_test_is_never_valid(surveyed, tmp_path, capsys, files, found):
     stored = "existing_project: true\ntests_dir: tests\n"
-    surveyed(files | {"answers.yml": stored, "tests/policy.toml": "format = 1"})
+    surveyed(files | {"answers.yml": stored, "tests/policy.toml": "format = 2"})
 
     result = validate.check(Answers(tmp_path / "answers.yml"), ["tests/policy.toml"], fresh=False)
     result.show()

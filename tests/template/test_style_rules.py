@@ -174,20 +174,3 @@ def test_a_rule_that_waits_for_a_module_bites_when_it_appears(generated, tmp_pat
     result = run_pytest(write(project, files), "--check-policy", code=1, PYTHONPATH="src")
 
     assert result.places == [("forbidden-import", "tests/unit/test_bad.py", 5)]
-
-
-def test_an_older_pyramid_is_only_warned_and_keeps_a_container_for_each_test(generated, tmp_path):
-    project = generated(tmp_path, style="pyramid", edition=3, ports=["llm"])
-    replace(
-        project / "tests/policy.toml", 'imports = "error"', 'imports = "warn"'
-    )  # as an update does
-    run("uv", "sync", "--all-extras", cwd=project)
-    python = ("uv", "run", "--no-sync", "python")
-
-    result = run_pytest(write(project, BREAKS["pyramid"]), "--check-policy", python=python, code=0)
-
-    # Its container still takes `clean_db`, so the one test that lacks it is that on the bare URL.
-    expected = announced(BREAKS["pyramid"])
-    [through_the_container] = set(expected) - set(result.places)
-    assert through_the_container[0] == "unclean-database"
-    assert result.places == [place for place in expected if place != through_the_container]

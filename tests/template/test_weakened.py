@@ -5,8 +5,7 @@ import pytest
 from hooks import weakened
 
 POLICY = """
-format = 1
-edition = 3
+format = 2
 
 [layers.unit]
 path = "tests/unit"
@@ -90,10 +89,6 @@ def test_what_is_stricter_or_renamed_is_not(old, new):
 
 def test_a_rule_need_not_name_a_module_that_is_gone():
     assert weakenings(', "shop.container"', "", gone=["shop.container"]) == []
-
-
-def test_an_earlier_edition_names_the_rules_that_now_only_warn():
-    assert "the rule hollow-test went from error to warn" in weakenings("edition = 3", "")
 
 
 def test_what_coverage_stops_counting_is_named():

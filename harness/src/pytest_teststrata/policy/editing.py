@@ -72,10 +72,10 @@ def _setting(
             break
         end = _closed(tokens) if last == "[" else token.end()
         for each in tokens if last == "{" else ():
-            more, closer = ([], each[0])
+            closer = each[0]
             if closer not in ("\n", "}"):
                 more, closer = _setting(text, each, tokens, keys, inline=True)
-            inner += more
+                inner += more
             if closer == "}":
                 end = text.index("}", inner[-1].end if inner else end) + 1
                 break

@@ -373,4 +373,4 @@ def test_a_class_does_not_prove_the_fake_of_another(mini):
     ports = protocols(**dict.fromkeys(("Cache", "Store", "Left", "Right", "Apart"), "get"))
     mini.policy(TABLE).write({"src/shop/ports.py": ports, "tests/fakes/all.py": fakes})
 
-    mini.check_as_announced()
+    mini.write({"tests/unit/test_it.py": contracts}).check_as_announced()

@@ -185,7 +185,7 @@ def python_for(folders: list[str]) -> str:
         limits = re.findall(r"""python_requires\s*=\s*["']?([<>=!~][^"'\n]*)""", text)
         limits += [table(data, "project").get("requires-python", "")]
         limits += [table(data, "tool", "poetry", "dependencies").get("python", "")]
-        allowed = [v for v in allowed if all(_allows(str(limit), v) for limit in limits)] or allowed
+        allowed = [v for v in allowed if all(allows(str(limit), v) for limit in limits)] or allowed
         listed += re.findall(r"Python :: (3\.\d+)", text)
         for name in (".python-version", "runtime.txt", ".tool-versions", "Pipfile", "Dockerfile"):
             form = r"(?m)(?:^|\bpython(?:_version)?[-: =\"]+)(3\.\d+)"
@@ -195,7 +195,7 @@ def python_for(folders: list[str]) -> str:
     return next(version for version in [*liked, *allowed] if version in allowed)
 
 
-def _allows(limit: str, version: str) -> bool:
+def allows(limit: str, version: str) -> bool:
     """Poetry's own spellings are taken too."""
     limit = re.sub(r"(?<![^|])\s*~?(\d+\.\d+)[\d.*]*\s*(?![^|])", r"==\1.*", limit)
     limit = re.sub(r"(?<=[\d*])\s+(?=[<>!])", ",", limit.replace("^", ">="))

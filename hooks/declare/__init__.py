@@ -1,0 +1,40 @@
+"""Declares the harness wherever a repository declares pytest, and moves it in an update.
+
+Paths count from the working folder. `files` are those that git does not ignore: no other is edited.
+"""
+
+from collections.abc import Iterable
+
+from . import environments, manifests, moving, pyproject, requirements, tox
+from .lock import notes as lock_notes
+from .pin import Pin
+from .plan import Plan
+
+__all__ = ["Plan", "add", "lock_notes", "move", "requirement"]
+
+
+def add(pin: str, wheel: str, files: Iterable[str]) -> Plan:
+    return _declare(Plan(Pin(pin, wheel), files))
+
+
+def move(old_pin: str, pin: str, wheel: str, files: Iterable[str]) -> Plan:
+    """Plans for the declarations of `old_pin` to become those of `pin`."""
+    plan = Plan(Pin(pin, wheel), files)
+    if old_pin != pin:
+        moving.follow(plan, Pin.stored(old_pin))
+        if plan.outdated or not plan.is_declared():
+            _declare(plan)
+        moving.name_the_rest(plan, Pin.stored(old_pin))
+    return plan
+
+
+def requirement(pin: str, wheel: str) -> str:
+    """What `pip install` takes at the project's root."""
+    return f"./{wheel}" if wheel else pin
+
+
+def _declare(plan: Plan) -> Plan:
+    # tox comes after the lists that it may refer to.
+    for kind in (pyproject, requirements, tox, environments, manifests):
+        kind.declare(plan)
+    return plan

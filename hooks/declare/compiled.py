@@ -1,0 +1,88 @@
+"""Requirements files that a tool writes, and the command that writes each again."""
+
+import posixpath
+import re
+from collections.abc import Iterable
+from pathlib import Path
+from typing import NamedTuple
+
+from ..adopt import config, declared
+from .plan import beside, read
+
+HEADER = re.compile(r"(?m)^#\s+(pip-compile|uv pip compile|uv export)\b(.*)")
+# The header is the repository's text. Of its options, only these harmless ones are ever run.
+FLAGS = re.compile(
+    r"--(no-)?(generate-hashes|allow-unsafe|strip-extras|strip-markers|annotate|header|universal"
+    r"|all-extras|all-groups|all-packages|hashes|dev|default-groups|editable|quiet"
+    r"|emit-(index-url|find-links|trusted-host|options|project|workspace))|-q"
+)
+WITH_A_VALUE = re.compile(
+    r"--(extra|(no-|only-)?group|resolver|resolution|annotation-style|format|python-version"
+    r"|python-platform|(no-emit-|unsafe-)?package|constraints?|output-file)|-[co]"
+)
+DROPPED = ("--upgrade", "-U", "--frozen", "--locked", "--no-index")  # pip-tools adds the last one
+
+
+class Compiled(NamedTuple):
+    folder: str  # where it is compiled
+    words: list[str]  # the command, which may be run only if `is_safe`
+    inputs: list[str]  # the files from which the harness could reach it
+    is_safe: bool
+
+
+def is_requirements(path: str) -> bool:
+    as_text = re.sub(r"\.in$", ".txt", path)
+    return declared.is_requirements(as_text) and "constraint" not in posixpath.basename(path)
+
+
+def included(path: str) -> list[str]:
+    """The file, and each one that it takes in with -r."""
+    found = [path]
+    for each in found:
+        names = re.findall(r"(?m)^\s*(?:-r|--requirement)[ =]*(\S+)", read(each))
+        found += sorted({beside(each, name) for name in names} - {*found})
+    return found
+
+
+def find(files: Iterable[str]) -> dict[str, Compiled]:
+    texts = (path for path in files if path.endswith(".txt") and declared.is_requirements(path))
+    return {path: made for path in texts if (made := _compiled(path))}
+
+
+def _compiled(path: str) -> Compiled | None:
+    header, source = HEADER.search(read(path)[:1000]), path.removesuffix("txt") + "in"
+    if not header:
+        told = re.search(r"(?im)^#.*\b(auto-?|@)generated|^\s+# via\b", read(path))
+        if not (Path(source).is_file() or told):
+            return None
+        return Compiled("", ["?"], included(source), is_safe=False)
+    program, options, names = header[1].split(), dict[str, str](), []
+    words = [word for word in header[2].split() if word not in DROPPED]
+    rest, is_safe = iter(words), all(re.fullmatch(r"[\w=:./+-]+", word) for word in words)
+    for word in rest:
+        option, _, value = word.partition("=")
+        if WITH_A_VALUE.fullmatch(option):
+            options[option] = value or next(rest, "")
+        elif word.startswith("-"):
+            is_safe &= bool(FLAGS.fullmatch(word))
+        else:
+            names.append(word)
+    output = options.get("-o") or options.get("--output-file")
+    above = config.up_from(posixpath.dirname(path))
+    if output:
+        folders = [f for f in above if posixpath.normpath(posixpath.join(f, output)) == path]
+    else:
+        wanted = names[0] if names else "uv.lock" if "export" in program else "requirements.in"
+        folders = [f for f in above if Path(f, wanted).is_file()]
+    folder = folders[0] if folders else ""
+    if not output:
+        words.append(f"--output-file={posixpath.relpath(path, folder or '.')}")
+    inputs = [posixpath.normpath(posixpath.join(folder, name)) for name in names]
+    is_safe &= bool(folders) and all(map(read, inputs))
+    inputs = [x for name in inputs or [source] for x in included(name) if not x.endswith(".toml")]
+    groups = any(re.match(r"--(only-|all-)?group", word) for word in words)
+    if groups or ("export" in program and not {"--no-dev", "--no-default-groups"} & {*words}):
+        inputs.append(posixpath.join(folder, "pyproject.toml"))
+    for name in inputs:  # through a compiled file that it includes
+        inputs += [x for x in included(re.sub(r"\.txt$", ".in", name)) if x not in inputs]
+    return Compiled(folder, program + words, inputs, is_safe)

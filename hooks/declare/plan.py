@@ -1,0 +1,162 @@
+"""The repository's files as they will be, and the places that are left to the team."""
+
+import difflib
+import posixpath
+import re
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .. import template
+from ..project import tree
+from .pin import Pin, name_of
+
+
+class Edit(NamedTuple):
+    path: str
+    content: bytes
+    shown: list[str]
+
+
+class Place(NamedTuple):
+    path: str
+    line: int
+    why: str
+    add: str
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.line} was not edited: {self.why}:\n    {self.add}"
+
+
+def read(path: str) -> str:
+    """A file's text, with plain line ends and a last one. Nothing from outside the project."""
+    file = Path(path)
+    inside = file.is_file() and file.resolve().is_relative_to(Path.cwd().resolve())
+    small = inside and file.stat().st_size <= tree.LARGEST
+    text = tree.text_of(file.read_bytes()) if small else ""
+    return text + "\n" * (text[-1:] not in ("", "\n"))
+
+
+def beside(path: str, name: str) -> str:
+    """The path that a file means by `name`."""
+    return posixpath.normpath(posixpath.join(posixpath.dirname(path), name))
+
+
+def line_of(text: str, pattern: str) -> int:
+    """The number of the first line that has the pattern before any comment, or else 1."""
+    found = re.search(rf"(?im)^[^#\n]*?(?:{pattern})", text)
+    return text[: found.end()].rstrip().count("\n") + 1 if found else 1
+
+
+class Plan:
+    def __init__(self, pin: Pin, files: Iterable[str]) -> None:
+        self.pin = pin
+        # A link's target is edited under its own name, if it is one of the project's files.
+        self.files = sorted(path for path in set(files) if not Path(path).is_symlink())
+        self.places: list[Place] = []
+        self.outdated: dict[str, str] = {}  # each file with a pin to replace, and that pin's name
+        self._texts: dict[str, str] = {}
+        self._saved: dict[str, bytes] = {}  # each edited file, as it was
+
+    def text(self, path: str) -> str:
+        return self._texts[path] if path in self._texts else read(path)
+
+    def toml(self, path: str) -> dict[str, Any]:
+        """Empty if it can't be parsed."""
+        try:
+            return template.parse_toml(self.text(path)) or {}
+        except ValueError:
+            return {}
+
+    def write(self, path: str, text: str) -> None:
+        if text == self.text(path):
+            return
+        if b"\0" in self._saved.setdefault(path, Path(path).read_bytes()):
+            why = "it is not in UTF-8. Add or change this line yourself"
+            changed = [line[2:] for line in _shown(self.text(path), text) if line[0] == "+"]
+            self.leave(path, "pytest", why, "\n    ".join(changed))
+        else:
+            self._texts[path] = text
+
+    def leave(self, path: str, where: str | int, why: str, add: str) -> None:
+        """`where` is a line's number, or a pattern that finds it."""
+        line = where if isinstance(where, int) else line_of(self.text(path), where)
+        if (place := Place(path, line, why, add)) not in self.places:
+            self.places.append(place)
+
+    def is_ours(self, requirement: str) -> bool:
+        return name_of(requirement) == self.pin.name
+
+    def is_outdated(self, path: str, requirement: str) -> bool:
+        return name_of(requirement) == self.outdated.get(path)
+
+    @property
+    def edits(self) -> list[Edit]:
+        return [
+            Edit(path, _as_saved(self._saved[path], text), shown)
+            for path, text in sorted(self._texts.items())
+            if (shown := _shown(tree.text_of(self._saved[path]), text))
+        ]
+
+    @property
+    def declared(self) -> list[str]:
+        """The manifests that name the harness once the edits are made."""
+        manifests = r"(^|/)Pipfile$|\.(toml|ini|cfg|txt|in)$"
+        return [p for p in self.files if re.search(manifests, p) and self._declares(p)]
+
+    def is_declared(self) -> bool:
+        """A generated project's pyproject.toml counts, though it is the template's to edit."""
+        return self._declares("pyproject.toml") or bool(self.declared)
+
+    def _declares(self, path: str) -> bool:
+        return bool(mentions(self.pin.name).search(self.text(path)))
+
+    def apply(self, write: Callable[[Path, bytes], object] = Path.write_bytes) -> None:
+        for edit in self.edits:
+            write(Path(edit.path), edit.content)
+
+    def report(self) -> list[str]:
+        told = ["\n  ".join([f"Edited {edit.path}:", *edit.shown]) for edit in self.edits]
+        told += [f"Note: {place}" for place in sorted(self.places)]
+        if not self.places and not self.is_declared():
+            told.append(
+                "Note: No file declares pytest, so none declares the harness. The policy is off "
+                f"until this is installed beside pytest:\n    {self.for_pip()}"
+            )
+        return told
+
+    def for_pip(self, folder: str = "") -> str:
+        """What `pip install` takes in that folder."""
+        path = self.pin.wheel and posixpath.join(".", self.pin.wheel_from(folder))
+        return path.replace("./../", "../") or self.pin.line(old_python=False)
+
+
+def mentions(name: str) -> re.Pattern[str]:
+    """Finds each requirement of that name, up to its line's end, and each TOML table of it."""
+    spelled = re.sub(r"-", "[-_.]+", name)
+    table = rf"\[.*\.[\"']?{spelled}[\"']?\].*(?:\n[^\[\n].*)*"
+    named = rf"(?<![\w/-]){spelled}[\"']?[ \t]*[\"']?[ \t]*(?:[@=<>]|[~!]=)"
+    wheel = rf"{spelled}-\d\S*\.whl"
+    by_url = rf"git\+[^#\n]*#(?:egg={spelled}|subdirectory=harness)\b"
+    return re.compile(rf"(?im)^([^#\n]*?)(^{table}|(?:{named}|{wheel}|{by_url}).*)")
+
+
+def _shown(before: str, after: str) -> list[str]:
+    old, new = (text.removesuffix("\n").split("\n") for text in (before, after))
+    changes = list(difflib.unified_diff(old, new, n=0))[2:]
+    return [f"{line[0]} {line[1:]}".rstrip() for line in changes if line[0] != "@"]
+
+
+def _as_saved(saved: bytes, text: str) -> bytes:
+    """The new text with the old file's BOM, line ends and lack of a last one."""
+    end = b"\r\n" if saved.count(b"\r\n") * 2 > saved.count(b"\n") else b"\n"
+    body = saved.removeprefix(tree.BOM)
+    unended = body[-1:] not in (b"", b"\n")
+    old = re.findall(rb".*\n", body + end * unended)
+    new = text.encode(errors="surrogateescape").split(b"\n")[:-1]
+    lines = [line + end for line in new]
+    plain = [re.sub(rb"\r?\n", b"", line) for line in old]
+    for was, now, size in difflib.SequenceMatcher(None, plain, new, False).get_matching_blocks():
+        lines[now : now + size] = old[was : was + size]
+    content = tree.BOM * saved.startswith(tree.BOM) + b"".join(lines)
+    return re.sub(rb"\r?\n\Z", b"", content) if unended else content

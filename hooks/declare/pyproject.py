@@ -1,0 +1,140 @@
+"""The lists of a pyproject.toml that are not published: groups, and uv's, Poetry's and PDM's."""
+
+import posixpath
+import re
+from collections.abc import Iterator
+
+from packaging.utils import canonicalize_name
+
+from ..adopt import config, install
+from . import layout, lists
+from .pin import brings_pytest, name_of
+from .plan import Plan
+from .toml_edits import Keys, array, get, line_in, strings, table
+
+GROUPS, UV, POETRY = "dependency-groups", ("tool", "uv"), ("tool", "poetry")
+PDM = ("tool", "pdm", "dev-dependencies")
+PUBLISHED = "it is published metadata. Wherever pytest is installed from there, install this too"
+
+
+def declare(plan: Plan) -> None:
+    projects = [Project(plan, path) for path in layout.named(plan, "pyproject.toml")]
+    for project in projects:
+        if not lists.unreadable(plan, project.path):
+            project.declare()
+    for project in projects:  # without pytest in any list, it may come with something else
+        if not project.folder and not plan.is_declared():
+            project.put_in_default_group()
+
+
+class Project:
+    def __init__(self, plan: Plan, path: str) -> None:
+        self.plan, self.path, self.folder = plan, path, posixpath.dirname(path)
+        self.data = plan.toml(path)
+        try:
+            self.tool = install.manager(self.folder)
+        except config.SurveyError:  # this file, or one above it, is named as unreadable
+            self.tool = ""
+
+    def declare(self) -> None:
+        wanted = [keys for keys in self._lists() if self._wants(keys)]
+        for keys in wanted:
+            if self._has_it(keys) or not any(other in wanted for other in self._included(keys)):
+                self._put(keys)
+        if published := [keys for keys in self._published() if self._lists_pytest(keys)]:
+            if not wanted:
+                self.put_in_default_group()
+            where = line_in(self.plan.text(self.path), published[0], "pytest")
+            self.plan.leave(self.path, where, PUBLISHED, self.plan.for_pip(self.folder))
+
+    def put_in_default_group(self) -> None:
+        """One that the project's tool installs unless it is told otherwise, if there is any."""
+        known = list(self._lists())
+        choices: list[Keys]
+        if self.tool == "uv":
+            defaults = get(self.data, (*UV, "default-groups"))
+            names = defaults if isinstance(defaults, list) else ["dev"]
+            choices = [(GROUPS, name) for name in install.for_tests(names) or names]
+            choices += [(*UV, "dev-dependencies")] * ("dev" in names)
+        elif self.tool == "poetry":
+            optional = table(self.data, *POETRY, "group", "dev").get("optional")
+            name = "teststrata" if optional else "dev"
+            choices = [(*POETRY, "group", name, "dependencies"), (GROUPS, name)]
+            choices.append((*POETRY, "dev-dependencies"))
+        else:
+            choices = [(GROUPS, "dev"), (*PDM, "dev")] * (self.tool == "pdm")
+        if choices and self.data:
+            self._put(next((keys for keys in choices if keys in known), choices[0]))
+
+    def gives(self, group: str) -> list[str]:
+        """The requirements of a dependency group, with those of the groups that it includes."""
+        keys = (GROUPS, group)
+        return [x for each in (keys, *self._included(keys)) for x in self._entries(each)]
+
+    def _lists(self) -> Iterator[Keys]:
+        groups = table(self.data, GROUPS)
+        yield from ((GROUPS, name) for name in groups)
+        yield from ((*PDM, name) for name in table(self.data, *PDM))
+        for name in table(self.data, *POETRY, "group"):
+            if name not in groups:  # else Poetry's table only adds to the entries of that one
+                yield (*POETRY, "group", name, "dependencies")
+        for keys in ((*UV, "dev-dependencies"), (*POETRY, "dev-dependencies")):
+            if get(self.data, keys) is not None:
+                yield keys
+
+    def _published(self) -> Iterator[Keys]:
+        extras = ("project", "optional-dependencies")
+        yield from (("project", "dependencies"), (*POETRY, "dependencies"))
+        names = table(self.data, *extras)
+        yield from ((*extras, name) for name in names if not layout.CHECKERS.fullmatch(name))
+
+    def _entries(self, keys: Keys) -> list[str]:
+        return strings(self.data, *keys) or [*table(self.data, *keys)]
+
+    def _lists_pytest(self, keys: Keys) -> bool:
+        return any(map(brings_pytest, self._entries(keys)))
+
+    def _has_it(self, keys: Keys) -> bool:
+        plan, entries = self.plan, self._entries(keys)
+        return any(plan.is_ours(x) or plan.is_outdated(self.path, x) for x in entries)
+
+    def _wants(self, keys: Keys) -> bool:
+        if self._has_it(keys):
+            return True
+        if any(map(layout.CHECKERS.fullmatch, keys)):
+            return False
+        own = canonicalize_name(str(table(self.data, "project").get("name")))
+        extras = [x.partition("[")[2] for x in self._entries(keys) if name_of(x) == own]
+        names = re.findall(r"[\w.-]+", " ".join(extras))
+        through = [("project", "optional-dependencies", name) for name in names]
+        return any(map(self._lists_pytest, [keys, *through]))
+
+    def _included(self, keys: Keys) -> list[Keys]:
+        found = [keys]
+        for each in found:
+            names = [table(entry).get("include-group") for entry in array(self.data, *each)]
+            groups = {canonicalize_name(name): (GROUPS, name) for name in table(self.data, GROUPS)}
+            named = (groups.get(canonicalize_name(str(name))) for name in names if name)
+            found += [other for other in named if other and other not in found]
+        return found[1:]
+
+    def _put(self, keys: Keys) -> None:
+        plan, path, pin = self.plan, self.path, self.plan.pin
+        old = layout.serves_old_python(plan, path)
+        if keys[:2] == POETRY:
+            lists.into_table(plan, path, keys, pin.for_poetry(self.folder, old))
+            return
+        if any(map(plan.is_ours, self._entries(keys))) and path not in plan.outdated:
+            return
+        if keys[:3] == PDM or self.tool == "pdm":
+            lists.into_array(plan, path, keys, pin.at("file:///${PROJECT_ROOT}/", self.folder, old))
+            return
+        lists.into_array(plan, path, keys, pin.line(old))
+        sources: Keys = (*UV, "sources")
+        if self.tool == "poetry" and keys[0] == GROUPS:
+            sources = (*POETRY, "group", keys[1], "dependencies")
+        if not pin.wheel:
+            lists.out_of_table(plan, path, sources)
+            return
+        if path in plan.outdated or not any(map(plan.is_ours, table(plan.toml(path), *sources))):
+            lists.into_table(plan, path, sources, {"path": pin.wheel_from(self.folder)})

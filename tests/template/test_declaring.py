@@ -1,0 +1,466 @@
+"""Where the harness is declared. In a sample, `+` starts a line that is added, `-` one that goes."""
+
+import re
+from pathlib import Path
+from textwrap import dedent
+
+import pytest
+
+from hooks import declare, template, wheel
+
+GIT = "pytest-teststrata @ git+https://git.example.invalid/t.git@v1.0#subdirectory=harness"
+BUNDLED = "pytest-teststrata==1.0+bundled"
+INDEX = "acme-strata==1.0"
+WHEEL = wheel.path_for(BUNDLED)
+URL = "https://git.example.invalid/t.git"
+IN_INI = GIT.replace("#", "\\#")
+OLD_PYTHON = " ; python_version >= '3.7'"
+
+
+@pytest.fixture(autouse=True)
+def _in_an_empty_folder(tmp_path, monkeypatch):
+    (tmp_path / "repository").mkdir()
+    monkeypatch.chdir(tmp_path / "repository")
+
+
+def side(sample, sign):
+    """The file before (`-`) or after (`+`) the edit."""
+    marks = {"+": r"^\+", "-": r"^-(?!-|r )"}
+    kept, text = marks.pop(sign), dedent(sample).lstrip("\n")
+    return re.sub(f"(?m){marks.popitem()[1]}.*\n|{kept}", "", text)
+
+
+def save(files):
+    for path, content in files.items():
+        Path(path).parent.mkdir(parents=True, exist_ok=True)
+        Path(path).write_bytes(content if isinstance(content, bytes) else content.encode())
+    return list(files)
+
+
+def saved(files):
+    return {path: Path(path).read_bytes().decode() for path in files}
+
+
+def add(pin, files):
+    plan = declare.add(pin, wheel.path_for(pin), files)
+    plan.apply()
+    return plan
+
+
+def move(old, new, files):
+    plan = declare.move(old, new, wheel.path_for(new), files)
+    plan.apply()
+    return plan
+
+
+def places(plan):
+    return sorted(f"{place.path}:{place.line}" for place in plan.places)
+
+
+def case(name, pin, files, named=()):
+    files = {"pyproject.toml": files} if isinstance(files, str) else files
+    return pytest.param(pin, files, list(named), id=name)
+
+
+SAMPLES = [
+    case(
+        "sorted group",
+        GIT,
+        f"""
+        [dependency-groups]
+        dev = [{{ include-group = "Test" }}, "pytest-xdist"]
+        test = [
+          "coverage",  # measures
+          "pytest>=8",
+          # why
+          "pytest-cov",  # too
+        +  "{GIT}",
+          "pytest-timeout",
+        ]
+        typing = ["mypy", "pytest"]
+        docs = ["sphinx"]
+        """,
+    ),
+    case(
+        "one line, single quotes",
+        INDEX,
+        f"""
+        [dependency-groups]
+        -a = ['ruff', 'pytest-cov', 'black']
+        +a = ['ruff', 'pytest-cov', '{INDEX}', 'black']
+        -b = ['pytest-xdist']
+        +b = ['{INDEX}', 'pytest-xdist']
+        c = [
+        -    'pytest' # last
+        +    'pytest', # last
+        +    '{INDEX}'
+        ]
+        """,
+    ),
+    case(
+        "uv's source for the wheel",
+        BUNDLED,
+        f"""
+        [tool.uv]
+        -dev-dependencies = ["pytest"]
+        +dev-dependencies = ["pytest", "{BUNDLED}"]
+        +
+        +[tool.uv.sources]
+        +pytest-teststrata = {{ path = "{WHEEL}" }}
+
+        # Style
+        [tool.ruff]
+        """,
+    ),
+    case(
+        "dotted keys",
+        BUNDLED,
+        f"""
+        [dependency-groups]
+        -dev = [ "pytest" ]
+        +dev = [ "pytest", "{BUNDLED}" ]
+        [tool.uv]
+        sources.lib = {{ workspace = true }}
+        +sources.pytest-teststrata = {{ path = "{WHEEL}" }}
+        """,
+    ),
+    case(
+        "workspace",
+        BUNDLED,
+        {
+            "pyproject.toml": '[tool.uv.workspace]\nmembers = ["packages/*"]\n',
+            "packages/templates/pyproject.toml": f"""
+            [dependency-groups]
+            -dev = ["pytest"]
+            +dev = ["pytest", "{BUNDLED}"]
+            +
+            +[tool.uv.sources]
+            +pytest-teststrata = {{ path = "../../{WHEEL}" }}
+            """,
+            "examples/a/pyproject.toml": '[dependency-groups]\ndev = ["pytest"]\n',
+            "tests/a/pyproject.toml": '[dependency-groups]\ndev = ["pytest"]\n',
+            "docs/requirements.txt": "pytest\n",
+        },
+    ),
+    case(
+        "an extra, with uv",
+        GIT,
+        {
+            "uv.lock": "",
+            "pyproject.toml": f"""
+            [project.optional-dependencies]
+            test = ["pytest"]
+            +
+            +[dependency-groups]
+            +dev = ["{GIT}"]
+            """,
+        },
+        ["pyproject.toml:2"],
+    ),
+    case(
+        "an extra, with pip",
+        GIT,
+        '[project]\ndependencies = []\n[project.optional-dependencies]\ntest = [\n"pytest"]\n',
+        ["pyproject.toml:4"],
+    ),
+    case(
+        "a group that names an extra",
+        GIT,
+        f"""
+        [project]
+        name = "My_Lib"
+        optional-dependencies.test = ["pytest"]
+        [dependency-groups]
+        -ci = ["my-lib[test]"]
+        +ci = ["my-lib[test]", "{GIT}"]
+        """,
+        ["pyproject.toml:3"],
+    ),
+    case(
+        "old Python",
+        GIT,
+        f"""
+        [project]
+        requires-python = ">=3.6"
+        [dependency-groups]
+        -dev = ["pytest"]
+        +dev = ["pytest", "{GIT}{OLD_PYTHON}"]
+        """,
+    ),
+    case(
+        "Poetry",
+        GIT,
+        f"""
+        [tool.poetry.dependencies]
+        python = "^3.10"
+        [tool.poetry.group.test.dependencies]
+        pytest = {{version = "^8"}}
+        +pytest-teststrata = {{git = "{URL}", rev = "v1.0", subdirectory = "harness"}}
+        ruff = "*"
+        """,
+    ),
+    case(
+        "old Poetry",
+        INDEX,
+        """
+        [tool.poetry.dependencies]
+        python = "~2.7 || ^3.5"
+        [tool.poetry.dev-dependencies]
+        pytest = "*"
+        +acme-strata = { version = "==1.0", python = ">=3.7" }
+        """,
+    ),
+    case(
+        "Poetry's main group",
+        BUNDLED,
+        f"""
+        [tool.poetry.dependencies]
+        python = "^3.10"
+        pytest = "*"
+        +
+        +[tool.poetry.group.dev.dependencies]
+        +pytest-teststrata = {{ path = "{WHEEL}" }}
+
+        [build-system]
+        """,
+        ["pyproject.toml:3"],
+    ),
+    case(
+        "Poetry with a standard group",
+        BUNDLED,
+        f"""
+        [tool.poetry]
+        package-mode = false
+        +
+        +[tool.poetry.group.dev.dependencies]
+        +pytest-teststrata = {{ path = "{WHEEL}" }}
+        [dependency-groups]
+        -dev = ["pytest (>=8)"]
+        +dev = ["pytest (>=8)", "{BUNDLED}"]
+        """,
+    ),
+    case(
+        "PDM",
+        BUNDLED,
+        f"""
+        [tool.pdm.dev-dependencies]
+        test = [
+            "pytest",
+        +    "pytest-teststrata @ file:///${{PROJECT_ROOT}}/{WHEEL}",
+        ]
+        """,
+    ),
+    case(
+        "Pipfile",
+        GIT,
+        {
+            "Pipfile": f"""
+            [dev-packages]
+            pytest = "*"
+            +pytest-teststrata = {{ git = "{URL}", ref = "v1.0", subdirectory = "harness" }}
+
+            [scripts]
+            pytest = "pytest"
+            """
+        },
+    ),
+    case(
+        "Hatch",
+        BUNDLED,
+        f"""
+        [tool.hatch.envs.default]
+        -dependencies = ["pytest"]
+        +dependencies = ["pytest", "pytest-teststrata @ {{root:uri}}/{WHEEL}"]
+        [tool.hatch.envs.hatch-test]
+        parallel = true
+        +extra-dependencies = ["pytest-teststrata @ {{root:uri}}/{WHEEL}"]
+        """,
+    ),
+    case(
+        "requirements",
+        BUNDLED,
+        {
+            "requirements/dev.txt": "-r test.txt\npytest-sugar\n",
+            "requirements/test.txt": f"""
+            # Tests
+            pytest==8.0  # pinned
+            +--find-links ../.teststrata
+            +{BUNDLED}
+            mock
+            """,
+            "requirements/constraints.txt": "pytest<9\n",
+            "requirements/base.txt": "flask\n",
+        },
+    ),
+    case(
+        "compiled and hashed",
+        BUNDLED,
+        {
+            "requirements/test.in": f"pytest\n+pytest-teststrata @ file:{WHEEL}\n",
+            "requirements/test.txt": "#  uv pip compile requirements/test.in\npytest==8\n",
+            "requirements/ci.in": f"pytest\n+--find-links file:../.teststrata\n+{BUNDLED}\n",
+            "requirements/ci.txt": "#  pip-compile --generate-hashes ci.in\npytest==8\n",
+            "requirements/hashed.txt": "pytest==8 \\\n  --hash=sha256:00\n",
+            "requirements/extra.txt": "#  pip-compile --extra=test setup.py\npytest==8\n",
+        },
+        ["requirements/extra.txt:2", "requirements/hashed.txt:1"],
+    ),
+    case(
+        "files that feed metadata",
+        GIT,
+        {
+            "setup.py": 'setup(extras_require={"a": read("a.txt"), "b": ["pytest>=8"]})\n',
+            "pyproject.toml": '[tool.setuptools.dynamic]\ndependencies.file = "requirements.txt"\n',
+            "setup.cfg": "[options.extras_require]\nb =\n  pytest\nc = file: reqs/c.txt\n",
+            "requirements.txt": "pytest\n",
+            "requirements/a.txt": "-r inner.txt\n",
+            "requirements/inner.txt": "pytest\n",
+            "reqs/c.txt": "pytest\n",
+            "tests/requirements.txt": f"-r ../requirements.txt\n+{GIT}\n",
+        },
+        "reqs/c.txt:1 requirements.txt:1 requirements/inner.txt:1 setup.cfg:3 setup.py:1".split(),
+    ),
+    case(
+        "conda and pixi",
+        GIT,
+        {
+            "environment.yml": "dependencies:\n  - python\n  - pytest >=8\n",
+            "pixi.toml": '[feature.test.dependencies]\npytest = "*"\n',
+        },
+        ["environment.yml:3", "pixi.toml:2"],
+    ),
+    case(
+        "tox's factors",
+        GIT,
+        {
+            "tox.ini": f"""
+            [tox]
+            envlist = py{{27,312}}-pytest{{7,8}}
+            [testenv]
+            deps =
+              pytest7: pytest<8
+              pytest8: pytest>=8
+            +  pytest7,pytest8: {IN_INI}{OLD_PYTHON}
+              mock
+            commands = pytest
+            [testenv:lint]
+            deps = ruff
+            commands = ruff check
+            [testenv:cov]
+            deps = pytest-cov
+            +  {IN_INI}{OLD_PYTHON}
+            """
+        },
+    ),
+    case(
+        "tox's extras",
+        BUNDLED,
+        {
+            "setup.cfg": "[options.extras_require]\ntest = pytest\n",
+            "tox.ini": f"""
+            [testenv]
+            extras = test
+            +deps =
+            +    {{toxinidir}}/{WHEEL}
+            commands = make test
+
+            [testenv:docs]
+            deps = sphinx
+            extras = docs
+            """,
+        },
+        ["setup.cfg:2"],
+    ),
+    case(
+        "tox through edited lists",
+        GIT,
+        {
+            "pyproject.toml": f'[dependency-groups]\n-t = ["pytest"]\n+t = ["pytest", "{GIT}"]\n',
+            "requirements-dev.txt": f"pytest\n+{GIT}\n",
+            "tox.ini": f"""
+            [base]
+            deps =
+                pytest
+            +    {IN_INI}
+            [testenv]
+            commands = pytest
+            dependency_groups = t
+            [testenv:file]
+            dependency_groups =
+            deps = -r{{toxinidir}}/requirements-dev.txt
+            [testenv:a]
+            dependency_groups =
+            deps = {{[base]deps}}
+            [testenv:b]
+            dependency_groups =
+            deps = {{[base]deps}}
+            [testenv:poetry]
+            dependency_groups =
+            commands_pre = poetry install
+            """,
+        },
+    ),
+    case(
+        "tox's group can't find the wheel",
+        BUNDLED,
+        f"""
+        [dependency-groups]
+        -test = ["pytest"]
+        +test = ["pytest", "{BUNDLED}"]
+        [tool.uv.sources]
+        +pytest-teststrata = {{ path = "{WHEEL}" }}
+        [tool.tox.env_run_base]
+        dependency_groups = ["test"]
+        +deps = ["{{tox_root}}/{WHEEL}"]
+        [tool.tox.env.other]
+        commands = [["pytest"]]
+        """,
+    ),
+    case(
+        "tox.ini inside TOML",
+        GIT,
+        f'''
+        [tool.tox]
+        legacy_tox_ini = """
+            [testenv]
+            deps = pytest
+        +        {GIT.replace("#", chr(92) * 2 + "#")}
+            commands = pytest
+        """
+        ''',
+    ),
+    case("unusual", GIT, 'dependency-groups = { dev = ["pytest"] }\n', ["pyproject.toml:1"]),
+    case("not TOML", GIT, '<<<<<<< ours\ndev = ["pytest"]\n', ["pyproject.toml:2"]),
+]
+
+
+@pytest.mark.parametrize(("pin", "files", "named"), SAMPLES)
+def test_it_is_declared_beside_pytest_and_only_once(pin, files, named):
+    save({path: side(sample, "-") for path, sample in files.items()})
+
+    plan = add(pin, files)
+
+    assert saved(files) == {path: side(sample, "+") for path, sample in files.items()}
+    assert places(plan) == named
+    assert add(pin, files).edits == []
+
+
+@pytest.mark.parametrize("new", [GIT, BUNDLED, INDEX], ids=["git", "wheel", "index"])
+@pytest.mark.parametrize(("pin", "files", "named"), SAMPLES)
+def test_a_move_ends_where_onboarding_would(pin, files, named, new):
+    new = new.replace("1.0", "1.0.post1")
+    before = {path: side(sample, "-") for path, sample in files.items()}
+    add(new, save(before))
+    fresh = saved(files)
+    add(pin, save(before))
+
+    plan = move(pin, new, files)
+
+    def meaning(path, text):
+        return template.parse_toml(text) if path.endswith(".toml") and "<<<" not in text else text
+
+    for path, text in saved(files).items():
+        if "{tox_root}" not in files[path]:  # its `deps` stay, though only the wheel needs them
+            assert meaning(path, text) == meaning(path, fresh[path])
+        assert not re.search(r"1\.0(?!\.post1)", text)
+    assert len(plan.places) <= len(named)

@@ -3,8 +3,8 @@
 import pytest
 
 from tests.support.audit import BODY, PYTEST, audit, everything_in, workflow
-from tests.support.released import TAG, history
-from tests.support.shell import commit, run, write
+from tests.support.released import FIRST, LATEST, TAG, history
+from tests.support.shell import ROOT, commit, git, run, write
 
 DOWNLOAD = """
 import sys
@@ -280,14 +280,14 @@ def test_a_run_that_crashes_is_no_clean_result(repository):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kind", ["vendored", "package", "first release"])
+@pytest.mark.parametrize("release", [None, FIRST, LATEST])
 def test_an_onboarded_repository_is_held_to_its_policy_and_refuses_nothing(
-    repository, template, tmp_path, kind
+    repository, template, tmp_path, release
 ):
     commit(write(repository, {"tests/unit/test_a.py": BODY, **workflow(test="pytest")}))
-    source = history(tmp_path / "history") if kind == "first release" else template
-    answers = {"first release": ["--vcs-ref", TAG], "package": ["-d", "harness=package"]}
-    run("copier", "copy", "--trust", "--defaults", *answers.get(kind, []), source.path, repository)
+    source = history(tmp_path / "history", release) if release else template
+    old = ["--vcs-ref", TAG] if release else []
+    run("copier", "copy", "--trust", "--defaults", *old, source.path, repository)
     test = """
         import subprocess, sys
 
@@ -299,7 +299,10 @@ def test_an_onboarded_repository_is_held_to_its_policy_and_refuses_nothing(
         """
     baseline = "isolation-subprocess tests/unit/test_b.py::test_known\n"
     write(repository, {"tests/unit/test_b.py": test, "tests/baseline.txt": baseline})
-    assert "[isolation-subprocess]" in run(*PYTEST, cwd=repository, code=1).out
+    out = run(*PYTEST, cwd=repository, code=1).out
+    assert "[isolation-subprocess]" in out
+    assert out.count("= teststrata =") == 1
+    assert out.count("tests/_harness: run `copier update`") == bool(release)
     before = everything_in(repository)
 
     result = audit(repository, "--run", code=1, plugins=None)
@@ -311,7 +314,24 @@ def test_an_onboarded_repository_is_held_to_its_policy_and_refuses_nothing(
         "test_child": ["subprocess"],
         "test_known": ["subprocess"],
     }
-    ours = ["teststrata.yml:unit"] if kind == "first release" else []
+    ours = ["teststrata.yml:unit"] if release == FIRST else []
     assert result.column("jobs")["test_it"] == ["ci.yml:test", *ours]
     assert result.places() == [("isolation-subprocess", "tests/unit/test_b.py", 4)]
     assert result.places("recorded") == [("isolation-subprocess", "tests/unit/test_b.py", 7)]
+
+
+def test_a_project_whose_stubs_lead_to_the_package_needs_no_pyyaml(mini):
+    stub = git(ROOT, "show", f"{LATEST}:template/harness/entry.py")
+    files = {
+        "tests/_harness/entry.py": stub,
+        "tests/conftest.py": "import tests._harness.entry as e\npytest_plugins = e.load('tests.a')",
+        "tests/a.py": "import pytest\n@pytest.fixture\ndef shared(): return 1",
+        "tests/unit/test_a.py": "def test_it(shared): assert shared",
+        "src/yaml.py": "raise ImportError('not installed')",
+    }
+    commit(mini.write(files).policy("check_in_ci = true", under="run").path)
+
+    result = audit(mini.path, "--run", code=0, plugins=None, CI="true")
+
+    assert result.column("outcome") == {"test_it": "passed"}
+    assert result.column("jobs") == {"test_it": ["ci.yml:all"]}

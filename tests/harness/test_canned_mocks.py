@@ -84,10 +84,6 @@ SHARED = """
 
     import pytest
 
-    from tests._harness.entry import load
-
-    pytest_plugins = load()
-
     @pytest.fixture
     def rates():
         return Mock(return_value=2)  # expect: canned-mock

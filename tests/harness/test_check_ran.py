@@ -1,14 +1,11 @@
 """`--check-ran`: the collected tests, held against the reports of real runs."""
 
-import shutil
-import sys
-
 import pytest
 
 from pytest_teststrata.checks import ran_names
 from pytest_teststrata.ci.junit import Case, Run
 from tests.support.mini import run_pytest
-from tests.support.shell import commit, run, write
+from tests.support.shell import commit, write
 
 A, B = "tests/a/test_x.py", "tests/b/test_x.py"
 KNOWN = [f"{A}::test_it", f"{A}::test_a", f"{A}::TestO::TestI::test_it", f"{B}::test_it"]
@@ -305,33 +302,6 @@ def test_the_jobs_of_onboarding_do_not_hide_a_scheduled_one(mini):
 
 
 OWN_OPTION = "\ndef pytest_addoption(parser): parser.addoption('--own')\n"
-
-
-@pytest.mark.parametrize("harness", ["vendored", "package"])
-def test_a_report_is_not_taken_for_a_test_path(mini, generated, tmp_path, harness):
-    files = {"reports/a.xml": report("test_a"), "b.xml": report("test_b"), "found.json": ""}
-    mini.write(THREE | files).policy('option_prefix = "x-"', under="project")
-    with open(mini.path / "tests/conftest.py", "a") as conftest:
-        conftest.write(OWN_OPTION)
-    outside = write(tmp_path / "elsewhere", {"a.xml": report("test_a"), "b.xml": report("test_b")})
-    words = [sys.executable, "-m", "pytest", "--own=1", "--x-findings-json", "found.json"]
-    forms = [["reports/", "b.xml"], [outside / "a.xml", "b.xml"]]
-    if harness == "vendored":
-        shutil.copy(generated(tmp_path) / "conftest.py", mini.path)
-    else:
-        shutil.rmtree(mini.path / "tests/_harness")
-        stub = "from pytest_teststrata.entry import load\npytest_plugins = load()"
-        mini.write({"tests/conftest.py": stub + OWN_OPTION})
-        words[4:] = ["-ppytest_teststrata"]
-        forms[1] = [outside / "a.xml", outside / "b.xml"]
-
-    for paths in forms:
-        settings = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": 1, "PYTHONPYCACHEPREFIX": None}
-        out = run(*words, "--x-check-ran", *paths, cwd=mini.path, code=1, **settings).out
-
-        assert "test_c never ran\n    absent from all 2 reports" in out
-        assert "Reports: 1 error." in out
-        assert "configfile: pytest.ini" in out
 
 
 def test_an_onboarded_repository_whose_conftest_lies_in_its_tests(template, tmp_path):

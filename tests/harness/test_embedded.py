@@ -123,7 +123,7 @@ def test_where_no_server_has_the_extension_the_error_says_what_to_install(monkey
     wheel = next(binaries.postgres())
     monkeypatch.setattr(binaries, "postgres", lambda: [wheel])
 
-    with pytest.raises(SystemExit) as raised, scratch.postgres(needing("uuid-ossp")):
+    with pytest.raises(SystemExit) as raised, scratch.scratch_postgres(needing("uuid-ossp")):
         pass
 
     assert f"{wheel}: it lacks the extension uuid-ossp" in str(raised.value)

@@ -57,7 +57,7 @@ def stored(tmp_path_factory):
     mini.pytest("--update-golden", "-n", "2", plugins=["xdist"], code=0)
     readme = 'A file starts so:\n# {"golden.match": 1, "checksum": "0"}\n'
     mini.write({f"{FOLDER}/README.txt": readme, f"{FOLDER}/data.json": "{}"})
-    return {path: text for path, text in tree(mini.path).items() if "_harness" not in path}
+    return tree(mini.path)
 
 
 @pytest.fixture

@@ -202,8 +202,7 @@ SHARED = """
 def test_a_shared_fixture_is_no_way_round_in_either_order(mini, outside, order):
     mini.write(
         {
-            "tests/conftest.py": "from tests._harness.entry import load\n"
-            "pytest_plugins = load('tests.shared')",
+            "tests/conftest.py": "pytest_plugins = ['tests.shared']",
             "tests/shared.py": module(SHARED),
             "tests/integration/test_allowed.py": "def test_allowed(built_on_it): pass",
             "tests/unit/test_not.py": """

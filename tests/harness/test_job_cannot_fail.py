@@ -361,7 +361,7 @@ def test_a_jobs_own_settings_narrow_what_it_selects(reach, seen, options, select
     assert [bool(whole.jobs_of(item)) for item in seen.marks.tests] == selected
 
 
-JUDGE = {"run": "python3 -I tests/_harness/gate.py", "env": {"NEEDS": x("toJSON(needs)")}}
+JUDGE = {"run": "python3 -m pytest_teststrata.gate", "env": {"NEEDS": x("toJSON(needs)")}}
 GREEN = {"uses": "re-actors/alls-green@v1", "with": {"jobs": x("toJSON(needs)")}}
 ARMED = {
     "ours": job(JUDGE),
@@ -406,6 +406,23 @@ def test_a_gate_that_stays_green(reach, gate, words):
 
     assert finding.subject == f"{GITHUB} gate"
     assert words in finding.message
+
+
+@pytest.mark.parametrize(
+    "script",
+    [
+        "PYTHONPATH=.teststrata/pytest_teststrata-1+bundled-py3-none-any.whl python3 -m {}",
+        "pip install 'pytest-teststrata @ git+https://example.invalid/t@v1' && python -m {}",
+        "uv run --locked python -m {}",
+    ],
+)
+def test_our_gate_is_known_by_its_module_and_runs_no_test(reach, script):
+    judge = job(JUDGE | {"run": script.format("pytest_teststrata.gate")}, needs="a")
+
+    whole = reach(github(a=job("pytest"), last=judge))
+
+    assert not whole.doubts
+    assert "a failed job skips it" in whole.pipeline.jobs[-1].disarmed
 
 
 def test_a_job_that_only_follows_others_is_no_gate(reach):

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.shell import ROOT, git, run, tree
+from tests.support.shell import ROOT, run
 from tests.support.template import HARNESS
 
 PACKAGE = "pytest_teststrata"
 # A part may import only from those on the lines above its own.
 ORDER = [
-    {"__init__", "drift", "gate", "unmeasured"},
+    {"drift", "gate", "option_values"},
     {"policy"},
     {"commands"},
     {"ci"},
@@ -23,11 +23,10 @@ ORDER = [
     {"running"},
     {"checks", "fitting", "services", "golden"},
     {"plugin"},
-    {"entry"},
-    {"autoload"},
+    {"autoload", "__init__"},
 ]
 NEED_PYTEST = {
-    *("autoload", "entry", "golden", "plugin", "judging.outcomes", "judging.report"),
+    *("autoload", "option_values", "golden", "plugin", "judging.outcomes", "judging.report"),
     *("checks.collected", "checks.command", "checks.credentials", "checks.settings"),
     *("checks.checkout", "checks.elsewhere", "checks.nothing", "checks.review", "checks.ride"),
     *("checks.cases", "checks.demands", "checks.optional", "checks.permissions"),
@@ -38,7 +37,7 @@ NEED_PYTEST = {
     *("fitting.command", "fitting.sight", "fitting.usage", "running.recorder"),
     *("services.postgres", "services.servers", "services.unclean", "services.valkey"),
     *("services.passwords", "services.shell_variables"),
-    *("running.golden", "running.guest", "running.marks", "running.phases"),
+    *("running.golden", "running.marks", "running.phases"),
     *(
         "running.absent",
         "running.asked",
@@ -91,10 +90,10 @@ def test_imports_point_one_way():
     assert [(user, used) for user, used in edges if user != used and rank[user] <= rank[used]] == []
 
 
-def test_it_imports_only_pytest_and_the_standard_library():
+def test_it_imports_only_its_dependencies_and_the_standard_library():
     tops = {name.partition(".")[0] for module in SOURCES for name in imports_of(module)}
 
-    assert tops - sys.stdlib_module_names == {PACKAGE, "pytest", "_pytest"}
+    assert tops - sys.stdlib_module_names == {PACKAGE, "pytest", "_pytest", "packaging", "yaml"}
 
 
 def test_what_needs_no_pytest_imports_none():
@@ -108,26 +107,6 @@ for name in sys.argv[1:]:
         print(name)
 """
     assert set(run(sys.executable, "-c", script, *SOURCES).out.split()) == NEED_PYTEST
-
-
-def test_tools_that_are_set_to_an_old_python_can_parse_it():
-    for text in SOURCES.values():
-        assert ast.parse(text, feature_version=(3, 8)).body
-
-
-def test_the_template_copies_it_whole_from_its_one_place(generated, tmp_path):
-    """The copy goes through Jinja, which would change `{{`, `{%` or `{#`."""
-    header = (ROOT / "template/harness/header.txt").read_text()
-    copy = tree(generated(tmp_path) / "tests/_harness")
-
-    copied = {
-        re.sub(r"\.pyi?$", "", path).replace("/", "."): content.decode()
-        for path, content in copy.items()
-        if path.endswith((".py", ".pyi"))
-    }
-    left_out = {"autoload", "policy.locate"}  # a copy has no use for them
-    assert copied == {name: header + SOURCES[name] for name in SOURCES.keys() - left_out}
-    assert "120000" not in {line[:6] for line in git(ROOT, "ls-files", "--stage").splitlines()}
 
 
 @pytest.mark.parametrize("folder", ["hooks", "src", "benchmarks"])

@@ -70,8 +70,7 @@ SHARED = {
             import driver
             return driver
     """,
-    "tests/conftest.py": "from tests._harness.entry import load\n"
-    'pytest_plugins = load("tests.fixtures")',
+    "tests/conftest.py": 'pytest_plugins = ["tests.fixtures"]',
 }
 CARELESS = {
     "test_top.py": """

@@ -72,7 +72,7 @@ def stored(tmp_path_factory):
     mini.pytest("--update-baseline", code=0)
     replace(mini.path / "tests/unit/test_a.py", 'os.system("exit 0")', "len([])")
     replace(mini.path / "tests/integration/test_b.py", f"def test_gone(golden): {CHECK}", "")
-    return {path: text for path, text in tree(mini.path).items() if "_harness" not in path}
+    return tree(mini.path)
 
 
 @pytest.fixture

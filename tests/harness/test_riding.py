@@ -22,7 +22,6 @@ OWN = ".github/workflows/ci.yml"
 GOOD = "def test_good():\n    assert len('a') == 1\n"
 HOLLOW = "def test_hollow():\n    len('a') == 1\n"
 SLOW = "import pytest\n@pytest.mark.slow\n" + GOOD.replace("good", "slow")
-NO_YAML = {"src/yaml.py": "raise ImportError('not installed')\n", ".gitignore": "yaml.py\n"}
 TOX = "__TOX_ENVIRONMENT_VARIABLE_ORIGINAL_CI"
 
 
@@ -131,7 +130,6 @@ def test_a_narrowed_job_in_an_sdist_without_the_source_still_catches_violations(
     repo.write({"tests/unit/test_new.py": HOLLOW, "tests/integration/test_c.py": "import ftplib"})
     for folder in (".git", ".github", "src"):
         shutil.rmtree(repo.path / folder)
-    (repo.path / "tests/_harness/CHECKSUMS").unlink()
 
     result = repo.pytest("tests/unit/test_a.py::test_good", CI="true", code=1)
 
@@ -202,14 +200,11 @@ def test_a_ci_whose_files_are_elsewhere_makes_no_orphan(repo):
     assert repo.pytest(CI="true", code=0).rules == []
 
 
-def test_a_baseline_that_was_recorded_without_pyyaml(repo):
-    repo.write({**NO_YAML, OWN: workflow("pytest tests/unit"), "tests/baseline.txt": None})
-    out = repo.pytest("--update-baseline", code=0).out
-    assert ("0 recorded" in out, "the baseline allows" in out) == (True, False)
-    assert "(no PyYAML)" in repo.pytest("tests/unit", CI="true", code=0).out
-    repo.write({"src/yaml.py": None})
+def test_a_stored_baseline_that_did_not_see_the_workflows(repo):
+    baseline = "orphan-test in workflows that were not read\n"
+    repo.write({OWN: workflow("pytest tests/unit"), "tests/baseline.txt": baseline})
 
-    assert "recorded without PyYAML" in repo.pytest("tests/unit", CI="true", code=0).out
+    assert "recorded without the workflows" in repo.pytest("tests/unit", CI="true", code=0).out
     repo.pytest("--grow-baseline", code=0)
 
     entries = (repo.path / "tests/baseline.txt").read_text().splitlines()[2:]

@@ -88,8 +88,7 @@ SHARED = {
             return FakeClock()
     """,
     "tests/conftest.py": """
-        from tests._harness.entry import load
-        pytest_plugins = [*load(), "tests.plugin"]
+        pytest_plugins = ["tests.plugin"]
     """,
 }
 WAYS = {

@@ -6,7 +6,6 @@ import textwrap
 import pytest
 
 from tests.support.mini import FILES
-from tests.support.shell import replace
 
 LIMITS = """
     [markers.quick]
@@ -133,7 +132,10 @@ def test_waiting_for_a_processor_is_not_the_tests_time(mini, counters):
                 subprocess.Popen([sys.executable, "-S", "-c", loop])
         """
     if not counters:
-        replace(mini.path / "tests/_harness/running/clock.py", "/schedstat", "/absent")
+        loops += """
+        from pytest_teststrata.running.clock import Clock
+        Clock.follow_this_thread = lambda self: setattr(self, "_counters", "/absent")
+        """
     mini.policy('[rules]\nisolation-subprocess = "off"\n')
     mini.write({"tests/conftest.py": FILES["tests/conftest.py"] + textwrap.dedent(loops)})
 

@@ -1,6 +1,6 @@
 """The teststrata harness: a pytest plugin that enforces a project's policy.toml.
 
-entry.py starts it, and plugin.py gives a run its parts. Each folder imports only those above it:
+pytest loads autoload.py, and plugin.py gives a run its parts. Each folder imports only those above:
 
     policy/     reads the policy; rules.py lists every rule, and tables.py every key
     commands/   follows a command through shells and task runners to pytest
@@ -11,25 +11,23 @@ entry.py starts it, and plugin.py gives a run its parts. Each folder imports onl
     checks/     --check-policy, --check-coverage and --check-ran
     fitting/    --fit-policy
     services/   real servers for the tests
+
+PYTEST_DONT_REWRITE: it has no assertion, and may be imported before pytest starts.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    from .running.golden import Golden
-    from .services.scratch import postgres as scratch_postgres
 
 __all__ = ["Golden", "scratch_postgres"]
 
+if TYPE_CHECKING:
+    from .running.golden import Golden
+    from .services.scratch import scratch_postgres
+else:
+    _HOMES = {"Golden": ".running.golden", "scratch_postgres": ".services.scratch"}
 
-def __getattr__(name: str) -> object:
-    """Every pytest run imports this package, so these are imported only when they are asked for."""
-    if name == "Golden":
-        from .running.golden import Golden
-
-        return Golden
-    if name == "scratch_postgres":
-        from .services.scratch import postgres
-
-        return postgres
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name):
+        """Every pytest run imports this package, so a name is imported when it is asked for."""
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return getattr(import_module(_HOMES[name], __name__), name)

@@ -1,67 +1,91 @@
-"""The installed package's entry point. It does nothing where there is no policy.
+"""The entry point: finds the policy of a run and starts the harness, or with none does nothing.
 
-It acts once the first conftest.py files are loaded, since one of them may start a vendored copy,
-and a project's own copy comes first. Like entry.py, it runs on old versions of Python and pytest.
+This file and what finds the policy also run on Python 3.7 and an old pytest, to say that the
+harness is off there. PYTEST_DONT_REWRITE
 """
 
 from __future__ import annotations
 
-import runpy
+import atexit
+import inspect
+import os
+import re
+import sys
+from collections.abc import Generator
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import pytest
 
-from . import entry
-from .policy.locate import policy_for
 
-if TYPE_CHECKING:
-    from _pytest.terminal import TerminalReporter
+def _unmet() -> str:
+    if sys.version_info[:2] < (3, 10) or getattr(pytest, "version_tuple", ())[:2] < (7, 4):
+        return "Python 3.10 and pytest 7.4"
+    return "" if "wrapper" in inspect.signature(pytest.hookimpl).parameters else "pluggy 1.2"
 
 
-@pytest.hookimpl(trylast=True)
-def pytest_load_initial_conftests(early_config: pytest.Config, args: list[str]) -> None:
-    manager = early_config.pluginmanager
-    if manager.is_blocked("teststrata"):
-        return
-    values = [] if entry.running(manager) else entry.forget_values(early_config)
-    policy = None if entry.running(manager) else _policy_of_run(early_config, args)
-    if policy and values:
-        here = early_config.invocation_params.dir.resolve()
-        if any(_exists(here, v) and here not in (here / v).resolve().parents for v in values):
-            manager.register(Afresh())
-            del args[:]
-            return
-        early_config.pytest_load_initial_conftests(early_config)
-    if policy and not entry.running(manager):
+NEEDS = _unmet()
+wrapper = pytest.hookimpl(hookwrapper=True) if NEEDS else pytest.hookimpl(wrapper=True)
+
+
+@wrapper
+def pytest_load_initial_conftests(
+    early_config: pytest.Config, args: list[str]
+) -> Generator[None, object, object]:
+    _spare_from_rewriting(early_config)
+    policy = _policy_of_run(early_config, args)
+    if policy and NEEDS:
+        _say(early_config, f"teststrata is off: it needs {NEEDS}, or newer.")
+    elif policy and _has_its_own_copy(policy):
         copy = policy.with_name("_harness")
-        if _is_vendored(copy):
-            runpy.run_path(str(copy / "entry.py"))["attach"](manager)
-        else:
-            entry.attach(manager, policy=policy)
-    folder = entry.running(manager)
-    if folder and folder != entry.HERE:
-        manager.register(StandingBy(folder))
+        _say(early_config, f"pytest-teststrata left this run to {copy}: run `copier update`.")
+    elif policy:
+        return (yield from _with_the_harness(early_config, args, policy))
+    return (yield)
 
 
-def _is_vendored(folder: Path) -> bool:
-    """Not the stubs that lead here, beside which a switch may have kept an edited plugin.py."""
-    whole = all((folder / name).is_file() for name in ("entry.py", "plugin.py"))
-    return whole and f"from {__package__}.entry".encode() not in (folder / "entry.py").read_bytes()
+def _with_the_harness(
+    config: pytest.Config, args: list[str], policy: Path
+) -> Generator[None, object, object]:
+    """pytest imports its first conftest.py files, and their `pytest_plugins`, at the `yield`."""
+    from .plugin import attach
+    from .policy.files import InputError
+    from .policy.moved import Adrift
+
+    try:
+        attach(config, args, policy)
+    except Adrift as error:
+        _say(config, f"teststrata is off: {error.cause}.")
+    except InputError as error:
+        raise pytest.UsageError(str(error)) from None
+    try:
+        return (yield)
+    except Exception as error:
+        # pytest is plain about a conftest.py, which it names in `path`, but not about a plugin.
+        cause = error if isinstance(error, SyntaxError) else error.__cause__
+        if not isinstance(cause, SyntaxError) or hasattr(error, "path"):
+            raise
+        message = f"{cause.filename}:{cause.lineno}: [unreadable-file] syntax error: {cause.msg}"
+        raise pytest.UsageError(message) from None
+
+
+def _spare_from_rewriting(config: pytest.Config) -> None:
+    """pytest would compile each of our modules anew, and pass over the installer's bytecode."""
+    getattr(config.pluginmanager.rewrite_hook, "_must_rewrite", set()).discard(__package__)
 
 
 def _policy_of_run(config: pytest.Config, args: list[str]) -> Path | None:
-    here = config.invocation_params.dir
-    words = [w for w in config.known_args_namespace.file_or_dir if _exists(here, w)]
-    # pytest does not know every option yet, and takes the value of an unknown one for a path.
-    unknown = {word for word in args if word.startswith("-") and "=" not in word}
-    unknown &= set(config._parser.parse_known_and_unknown_args(args)[1]) if words else set()
-    doubtful = {value for option, value in zip(args, args[1:]) if option in unknown}
-    groups = [[here / w.partition("::")[0] for w in words if w not in doubtful]]
+    from .policy.locate import policy_for
+
+    here = Path(config.invocation_params.dir)
+    paths = {
+        word: here / word.partition("::")[0] for word in config.known_args_namespace.file_or_dir
+    }
+    paths = {word: path for word, path in paths.items() if os.path.exists(path)}
+    doubtful = _may_be_values(config, args) if paths else set()
+    groups = [[path for word, path in paths.items() if word not in doubtful]]
     if not groups[0]:
-        groups = [[here], [here / word.partition("::")[0] for word in words]]
-        root = getattr(config, "rootpath", here)
-        groups.append([root / path for path in config.getini("testpaths")])
+        usual = config.getini("testpaths") if here == getattr(config, "rootpath", here) else []
+        groups = [[here], [*paths.values()], [here / path for path in usual]]
     for places in groups:
         found = sorted(set(filter(None, map(policy_for, places))))
         if len(found) > 1:
@@ -74,32 +98,26 @@ def _policy_of_run(config: pytest.Config, args: list[str]) -> Path | None:
     return None
 
 
-def _exists(here: Path, word: str) -> bool:
-    try:
-        return (here / word.partition("::")[0]).exists()
-    except (OSError, ValueError):
+def _may_be_values(config: pytest.Config, args: list[str]) -> set[str]:
+    """pytest does not know every option yet, and takes the value of an unknown one for a path."""
+    unknown = config._parser.parse_known_and_unknown_args(args)[1]
+    values, option = set(), ""
+    for word in args:
+        if word.startswith("-"):
+            option = word if word in unknown and "=" not in word else ""
+        elif option:
+            values.add(word)
+            option = option if option.endswith("check-ran") else ""  # that one takes many
+    return values
+
+
+def _has_its_own_copy(policy: Path) -> bool:
+    """Until it is updated, a project of format 1 may load the harness's source from conftest.py."""
+    if not policy.with_name("_harness").joinpath("plugin.py").is_file():
         return False
+    return bool(re.search(rb"(?m)^\W*format *= *1\b", policy.read_bytes().replace(b"\0", b"")))
 
 
-class Afresh:
-    """Starts pytest again, when a report outside the project has led it to another rootdir."""
-
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_cmdline_main(self, config: pytest.Config) -> int:
-        given = list(entry.with_options(config.invocation_params.args))
-        words = [
-            f"{option}={word}" if option else word
-            for (option, word), (following, _) in zip(given, [*given[1:], ("", "")])
-            if word != following
-        ]
-        return pytest.main(words, config.invocation_params.plugins)
-
-
-class StandingBy:
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-
-    def pytest_terminal_summary(self, terminalreporter: TerminalReporter) -> None:
-        terminalreporter.line(
-            f"teststrata: the vendored copy in {self.folder} ran, not the installed package."
-        )
+def _say(config: pytest.Config, line: str) -> None:
+    """Last of all, and not again in each worker of xdist."""
+    atexit.register(lambda: hasattr(config, "workerinput") or print(line))

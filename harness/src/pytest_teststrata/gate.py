@@ -2,7 +2,9 @@
 
 GitHub counts a skipped required job as a success, so this job always runs and decides for all.
 NEEDS holds the `needs` context as JSON. MAY_SKIP holds lines `job=true` for the jobs whose own
-condition was false in this run. It runs on the runner's Python, with nothing installed.
+condition was false in this run.
+
+It needs only the standard library, so the wheel on PYTHONPATH will do.
 """
 
 from __future__ import annotations

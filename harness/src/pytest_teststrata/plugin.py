@@ -1,19 +1,17 @@
-"""The harness's options, and which of its parts each run gets.
-
-PYTEST_DONT_REWRITE, because entry.py imports this module before pytest can.
-"""
+"""The harness's options, and which of its parts each run gets."""
 
 from __future__ import annotations
 
 import math
 import os
 from collections.abc import Generator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pytest
 
-from . import drift
+from . import option_values
 from .guard import sensors
 from .guard.isolation import PERMISSIONS, Isolation
 from .judging.judge import Judge
@@ -22,13 +20,12 @@ from .judging.report import Report
 from .policy.files import InputError, SetupError
 from .policy.hosts import in_ci
 from .policy.loader import Policy
+from .policy.locate import BASETEMP
 from .running.extent import Extent, Finish
 from .running.marks import Marks
 from .running.phases import Phases
 from .running.selection import Selection
 from .running.timing import Timing
-
-__all__ = ["InputError", "start"]
 
 FLAG: dict[str, Any] = {"action": "store_true"}
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -52,58 +49,66 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "findings-gitlab": {"metavar": "FILE", "help": "also write them as a Code Quality report"},
 }
 
-_guards: list[Isolation] = []  # more than one only if a test runs pytest on another project
-_policy_path = drift.HERE.with_name("policy.toml")  # a second `pytest.main` does not name it again
+
+def attach(config: pytest.Config, args: list[str], path: Path) -> None:
+    """Give a run the harness, before pytest imports any conftest.py."""
+    policy = Policy(path)
+    project = policy.tables.project
+    with_values = {
+        f"--{project.option_prefix}{name}": "nargs" in settings
+        for name, settings in OPTIONS.items()
+        if settings.get("action") != FLAG["action"]
+    }
+    if option_values.set_apart(config, args, with_values):
+        harness = Harness(config, policy)
+        config.pluginmanager.register(harness, "teststrata")
+        if not project.adopted:  # there, what the first conftest.py files import is not judged
+            harness.start()
 
 
-def start(policy_path: Path | None = None) -> Isolation:
-    """Read the policy and start the guard, before the project's code is imported."""
-    global _policy_path
-    if not _guards or policy_path not in (None, _guards[-1].policy.path):
-        _policy_path = policy_path or _policy_path
-        _guards.append(Isolation(Outcomes(Judge(Policy(_policy_path)))))
-        _listen()
-    return _guards[-1]
+class Harness:
+    """The plugin of one run. A test may start another run in the same process."""
 
+    def __init__(self, config: pytest.Config, policy: Policy) -> None:
+        self.config = config
+        self.policy = policy
+        self._guard: Isolation | None = None
 
-def _listen() -> None:
-    sensors.listener = sensors.Deaf()
-    if _guards and any(_guards[-1].policy.level(f"isolation-{p}") != "off" for p in PERMISSIONS):
-        sensors.listener = _guards[-1]
-        sensors.install()
+    def start(self) -> Isolation:
+        """Start the guard, unless it is running."""
+        if self._guard is None:
+            self._guard = guard = Isolation(Outcomes(Judge(self.policy)))
+            self.config.add_cleanup(partial(setattr, sensors, "listener", sensors.listener))
+            sensors.listener = sensors.Deaf()
+            if any(self.policy.level(f"isolation-{name}") != "off" for name in PERMISSIONS):
+                sensors.listener = guard
+                sensors.install()
+        return self._guard
 
+    def pytest_addoption(self, parser: pytest.Parser) -> None:
+        prefix = self.policy.tables.project.option_prefix
+        group = parser.getgroup("teststrata", "the test policy (teststrata)")
+        for name, settings in OPTIONS.items():
+            dest = f"strata_{name.replace('-', '_')}"
+            group.addoption(f"--{prefix}{name}", dest=dest, **settings)
 
-def pytest_addoption(parser: pytest.Parser) -> None:
-    prefix = start().policy.tables.project.option_prefix
-    group = parser.getgroup("teststrata", "the test policy (teststrata)")
-    for name, settings in OPTIONS.items():
-        group.addoption(f"--{prefix}{name}", dest=f"strata_{name.replace('-', '_')}", **settings)
+    @pytest.hookimpl(wrapper=True)
+    def pytest_cmdline_main(self, config: pytest.Config) -> Generator[None, object, object]:
+        # The checks read the collected tests, which under xdist only the workers have.
+        if _checks_policy(config) and hasattr(config.option, "numprocesses"):
+            config.option.numprocesses, config.option.dist, config.option.tx = 0, "no", []
+        return (yield)
 
-
-@pytest.hookimpl(wrapper=True)
-def pytest_cmdline_main(config: pytest.Config) -> Generator[None, object, object]:
-    # The checks read the collected tests, which under xdist only the workers have.
-    if _checks_policy(config) and hasattr(config.option, "numprocesses"):
-        config.option.numprocesses, config.option.dist, config.option.tx = 0, "no", []
-    return (yield)
-
-
-@pytest.hookimpl(tryfirst=True)
-def pytest_configure(config: pytest.Config) -> None:
-    try:
-        for part in _parts(config, start()):
-            config.pluginmanager.register(part)
-    except (InputError, SetupError) as error:
-        raise pytest.UsageError(str(error)) from None
-    except Exception as error:
-        if next(drift.changed_files(drift.HERE, drift.VENDORED), None) is None:
-            raise
-        raise pytest.UsageError(drift.explain(error)) from None
-
-
-def pytest_unconfigure() -> None:
-    del _guards[-1:]
-    _listen()
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_configure(self, config: pytest.Config) -> None:
+        if config.getoption("basetemp", None):
+            config.add_cleanup((patch := pytest.MonkeyPatch()).undo)
+            patch.setenv(BASETEMP, os.path.realpath(config.option.basetemp))
+        try:
+            for part in _parts(config, self.start()):
+                config.pluginmanager.register(part)
+        except (InputError, SetupError) as error:
+            raise pytest.UsageError(str(error)) from None
 
 
 def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, None]:
@@ -164,10 +169,6 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         yield Ratchet(extent, finish, timing.scale)
     if golden:  # after the checks, so that its hook runs first and they find no removed file
         yield golden
-    if tables.project.adopted:
-        from .running.guest import Guest
-
-        yield Guest()
     yield (report := Report(outcomes))
     stops = [tables.run.stop_seconds, *(marker.stop_seconds for marker in tables.markers.values())]
     if any(stops) and guard.policy.level("hung-test") != "off":

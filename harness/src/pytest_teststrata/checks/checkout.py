@@ -51,7 +51,7 @@ class Checkout:
     def lies_around(self, path: str) -> bool:
         """Neither git nor the policy knows it: an earlier step of the job may have left it."""
         own = [path for _, path in required_paths(self.policy.tables)]
-        own += [self.project.harness, self.policy.relative(self.policy.path)]
+        own.append(self.policy.relative(self.policy.path))
         return not (within(path, set(own) - {"."}) or path in self._tracked)
 
     @cached_property

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from functools import cached_property
 
-from ..policy.files import InputError, SetupError, nearest, read_text, within
+from ..policy.files import InputError, nearest, read_text, within
 from ..policy.spelling import closest, corrected, hint, is_glob, is_slip, nearest_path, readings
 from .ci import jobs_in
 from .ports import fakes_by_port
@@ -38,7 +38,7 @@ class Paths:
     def tests(self, entry: str) -> str | None:
         """A folder among the tests may wait for its first one."""
         project = self.project
-        if _holds(entry, project.collected) or within(project.harness, [entry]):
+        if _holds(entry, [*project.collected, project.policy.relative(project.policy.path)]):
             return None
         if self.table.adopted and any((self.root / entry).rglob("*.py")):
             return None
@@ -57,7 +57,7 @@ class Paths:
         return self._among(entry, self._python, "Python file")
 
     def measured(self, entry: str) -> str | None:
-        skipped = [*self.project.tables.coverage.exempt, *self.table.ignore, self.project.harness]
+        skipped = [*self.project.tables.coverage.exempt, *self.table.ignore]
         files = (path for path in self._python if not within(path, skipped))
         return self._among(entry, files, "Python file that is neither exempt nor ignored")
 
@@ -91,8 +91,7 @@ class Paths:
         return f"{cause} a Python file of `project.source`{hint(meant)}{LATER}"
 
     def named(self, entry: str) -> str | None:
-        harness = [self.project.harness]
-        names = {posixpath.basename(path) for path in self._code if not within(path, harness)}
+        names = set(map(posixpath.basename, self._code))
         if fault := file_pattern(entry):
             return fault
         if self._is_planned(entry) or any(fnmatchcase(name, entry) for name in names):
@@ -124,7 +123,7 @@ class Paths:
             if f"\n  {entry}:\n" in read_text(self.root / workflow).partition("\njobs:")[2]:
                 return None
             jobs = jobs_in(self.project.policy, read(self.root), workflow)
-        except (InputError, SetupError):
+        except InputError:
             return None  # the fault is the file's
         if entry in jobs or not jobs:
             return None

@@ -20,9 +20,7 @@ def coverage_floors(project: Project, say: Callable[[str], None]) -> Iterator[Fi
         raise SetupError("the policy has no [coverage.floors] to check")
     where = policy.relative(policy.path)
     files = [
-        path
-        for path in project.files
-        if path.endswith(".py") and not within(path, [*table.exempt, project.harness])
+        path for path in project.files if path.endswith(".py") and not within(path, table.exempt)
     ]
     with _combined(project) as coverage:
         for area, floor in table.floors.items():

@@ -39,7 +39,7 @@ class Keyed:
         self._module, self._scope = cache(self._parse), cache(self._names_bound)
         self._members: dict[tuple[Trail, str], list[Trail]] = {}
         self._gated: dict[Trail, bool] = {}
-        near = (p for p in self._files if re.search("test|fixture", p) and "_harness/" not in p)
+        near = (p for p in self._files if re.search("test|fixture", p))
         # Few repositories have such a skip, and the others' tests need not be followed.
         if any(map(self._has_a_gate, sorted({*near, *tests}))):
             self.tests = {path: self._tests_of(path) for path in tests}

@@ -138,7 +138,7 @@ def _by_itself(file: Path) -> str:
 
 def is_a_template(file: Path) -> bool:
     """For a file that can't be parsed: whether it has Jinja's or Django's tags."""
-    return bool(re.search(r"[{]%-? *\w.*%[}]|[{]{2}-? *\w.*[}]{2}", text_of(file) or ""))
+    return bool(re.search(r"\{%-? *\w.*%\}|\{\{-? *\w.*\}\}", text_of(file) or ""))
 
 
 def _only_elsewhere(file: Path) -> str:

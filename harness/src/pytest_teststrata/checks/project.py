@@ -21,7 +21,6 @@ class Project:
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.tables = policy.tables
-        self.harness = policy.relative(policy.harness)
         self.outlines: dict[str, Outline] = {}  # filled as the files are read
         self.collected: set[str] = set()  # files that gave tests
         self.test_names: set[str] = set()
@@ -42,9 +41,6 @@ class Project:
         self._links: dict[str, str] = {}  # each linked folder of code, and where it leads
         self.present = sorted(self._walk("", ()))  # the ignored files too
         self.files = self._to_read()
-        for link, target in self._links.items():  # the harness knows only its real place
-            if within(self.harness, [target]) and not self._holds_code(target):
-                self.harness = link + self.harness[len(target) :]
 
     def read(self, path: str) -> Source | None:
         """Again, since an outline has no syntax tree. An unreadable file has its own finding."""
@@ -98,7 +94,7 @@ class Project:
         return within(path, self.tables.project.source) and not self.is_test_side(path)
 
     def is_set_aside(self, path: str) -> bool:
-        return within(path, [self.harness, *self.tables.layout.never_collect])
+        return within(path, self.tables.layout.never_collect)
 
     def is_test(self, path: str, function: Function) -> bool:
         """Whether pytest runs this function. A method may be inherited from a helper file."""

@@ -10,10 +10,8 @@ from pathlib import Path
 import pytest
 
 from ..ci.expressions import Partial, holds
-from ..ci.model import Pipeline
 from ..ci.read import read
 from ..judging.waivers import DEFINITIONS, module_marks
-from ..policy.files import SetupError
 from ..running.absent import text_of
 from ..running.marks import Marks, selector
 from .orphans import onboarded_jobs
@@ -87,12 +85,7 @@ class MayStayOff:
 
     @cached_property
     def _reach(self) -> Reach:
-        try:
-            pipeline = read(self.policy.root)
-        except SetupError as error:
-            self.say(f"Which jobs may stay off is not known. {error}")
-            pipeline = Pipeline(self.policy.root)
-        reach = Reach(self.config, self.marks, pipeline)
+        reach = Reach(self.config, self.marks, read(self.policy.root))
         reach.gaps.clear()  # a test may be left to a job even if that runs only a part
         return reach
 

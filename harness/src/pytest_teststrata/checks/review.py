@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from ..judging.baseline import CI_UNREAD
 from ..judging.findings import Finding
-from ..policy.files import InputError, SetupError
+from ..policy.files import InputError
 from ..policy.rules import RULES
 from ..running.absent import text_of
 from ..running.extent import TEST_FILE, Extent
@@ -137,13 +137,13 @@ class Review:
                 judge.verdicts[finding] = "warn"
                 judge.add(self._ci_unread())
                 self.outcomes.say(
-                    "The baseline was recorded without PyYAML, so what the workflows show only "
-                    "warns. Install it, and run `pytest --grow-baseline`."
+                    "The baseline was recorded without the workflows, so what they show only "
+                    "warns. Run `pytest --grow-baseline`."
                 )
 
     def _ci_unread(self) -> Finding:
         path, (subject, rule) = self.policy.relative(self.policy.path), CI_UNREAD
-        return Finding(rule, path, 1, "the workflows were not read, for want of PyYAML", subject)
+        return Finding(rule, path, 1, "the workflows were not read for the baseline", subject)
 
     def policy_findings(self, project: Project) -> Iterator[Finding]:
         judges = self.extent.members.judges()
@@ -176,8 +176,6 @@ class Review:
             yield from found
         else:
             checked -= {*WORKFLOW_RULES, "orphan-test"}
-            if self.records_new and self.judge.baseline is None and project.tables.run.check_in_ci:
-                yield self._ci_unread()
         self.outcomes.facts["checked_rules"] = () if unreadable or missed else checked
 
     def describe(self, project: Project) -> bool:
@@ -274,13 +272,7 @@ class Review:
     def read_ci(self) -> Reach | None:
         from ..ci.read import read  # slow to import, and the other checks do without it
 
-        try:
-            return Reach(self.config, self.marks, read(self.policy.root))
-        except SetupError as error:
-            if not self.policy.tables.project.adopted:
-                raise
-            self.outcomes.say(f"The workflows were not checked. {error}")
-            return None
+        return Reach(self.config, self.marks, read(self.policy.root))
 
     def orphans(self, project: Project, reach: Reach) -> Iterator[Finding]:
         yield from orphans.without_job(reach, self.judge)

@@ -18,7 +18,6 @@ import pytest
 
 from ..guard.isolation import Isolation
 from ..judging.findings import Finding
-from ..policy.files import SetupError
 from ..running.extent import Extent
 from . import collected
 from .checkout import Checkout
@@ -142,11 +141,7 @@ class Ride(Review):
         if not self.checkout.is_whole:
             self._not_judged.append("the CI's files (no git checkout)")
             return None
-        try:
-            pipeline = read(self.policy.root)
-        except SetupError:
-            self._not_judged.append("the CI's files (no PyYAML)")
-            return None
+        pipeline = read(self.policy.root)
         self._reach = Reach(self.config, self.marks, pipeline)
         return self._reach if pipeline.files or pipeline.faults else None
 
@@ -186,8 +181,6 @@ class Ride(Review):
             return elsewhere.is_collected_everywhere(finding.subject.partition("::")[0])
         if rule == "uncollected-file":
             return not self._unparsed and self._is_forgotten(path)
-        if rule == "harness-drift":
-            return self.checkout.is_whole or (self.policy.root / path).exists()
         return rule != "conflict-marker" or path not in self._unparsed
 
     def _is_forgotten(self, path: str) -> bool:

@@ -18,6 +18,7 @@ from _pytest.mark.expression import Expression
 from _pytest.pathlib import fnmatch_ex
 
 from ..commands.model import Call
+from ..guard.blame import in_the_harness
 from ..judging.judge import name_of
 from ..policy.files import InputError, read_source, within
 from ..policy.loader import markers_in
@@ -81,7 +82,7 @@ class Ground:
 
     def first_rewriter(self, files: Iterable[Path]) -> str:
         for file in files:
-            if COPIES.union(("_harness", "pytest_teststrata")).isdisjoint(file.parts):
+            if COPIES.isdisjoint(file.parts) and not in_the_harness(str(file)):
                 real = Path(self.real(str(file.parent)), file.name)
                 if real.is_relative_to(self.root) and self.rewrites(real):
                     return real.relative_to(self.root).as_posix()

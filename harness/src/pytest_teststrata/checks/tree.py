@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
 
-from .. import drift
 from ..judging.findings import Finding
 from ..policy.conflicts import KINDS, first_in
 from ..policy.files import InputError, read_text, within
@@ -32,9 +33,36 @@ def forbidden_paths(project: Project) -> Iterator[Finding]:
 
 
 def harness_drift(project: Project) -> Iterator[Finding]:
-    for name, change in drift.changed_files(project.policy.harness, drift.VENDORED):
-        path = f"{project.harness}/{name}"
-        yield Finding("harness-drift", path, 1, f"this harness file was {change}")
+    for path, line, pin in _pins(project.policy.path.parent):
+        from .. import drift  # slow to import
+
+        wanted, found = drift.pinned(pin), drift.installed()
+        if drift.differ(wanted, found):
+            message = f"the project asks for {drift.NAME} {wanted}, but {found} is installed"
+            yield Finding("harness-drift", project.policy.relative(path), line, message)
+
+
+def _pins(tests: Path) -> Iterator[tuple[Path, int, str]]:
+    """The place and value of `harness_pin`, in the answers file whose `tests_dir` this is."""
+    for folder in (tests, *tests.parents):
+        for path in sorted(folder.glob("*.y*ml")):
+            with suppress(InputError):
+                text = read_text(path)
+                if key := re.search("(?m)^harness_pin:", text):
+                    answers, line = _answers_in(text), text.count("\n", 0, key.start()) + 1
+                    if (folder / answers.get("tests_dir", "tests")).resolve() == tests.resolve():
+                        yield path, line, answers.get("harness_pin", "")
+        if (folder / ".git").exists():
+            return
+
+
+def _answers_in(text: str) -> dict[str, str]:
+    import yaml
+
+    try:
+        return {k: v for k, v in yaml.load(text, yaml.BaseLoader).items() if isinstance(v, str)}
+    except yaml.YAMLError:
+        return {}  # as with a conflict in it, which has a finding of its own
 
 
 def conflicts(project: Project) -> Iterator[Finding]:

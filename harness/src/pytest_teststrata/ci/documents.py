@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from ..policy.files import InputError, need, read_text
+from ..policy.files import InputError, read_text
 
 MAX_DEPTH = 60
 MAX_VALUES = 1_000_000  # with every alias written out
@@ -56,7 +56,8 @@ def gitlab_scalar(text: str) -> object:
 
 def load(path: Path, scalar: Callable[[str], object]) -> list[Any]:
     """The file's documents. Keys are always text, and a tag that is not known is passed over."""
-    yaml = need("yaml", "PyYAML", "Checking the workflows")
+    import yaml
+
     # From events, since PyYAML's own builder has no limit on depth or on what aliases multiply.
     events = yaml.parse(read_text(path), getattr(yaml, "CSafeLoader", yaml.SafeLoader))
     builder = _Builder(path, events, scalar)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 from ..commands.unknown import TOKEN, is_known, unknown
 from .documents import NUMBER
 
-OPEN, CLOSE = "$" + "{" * 2, "}" * 2
+OPEN, CLOSE = "${{", "}}"
 EMBEDDED = re.compile(r"\$\{\{((?:'[^']*'|[^'}$])*)\}\}")
 WORD = re.compile(r"'(?:[^']|'')*'|-?\d[\w.]*(?:(?<=[eE])[-+]\d+)?|[\w-]+|[<>=!]=|&&|\|\||\S")
 LEVELS = (("||",), ("&&",), ("==", "!="), ("<", "<=", ">", ">="))

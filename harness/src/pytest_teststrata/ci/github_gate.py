@@ -16,6 +16,7 @@ from .github_steps import continues_on_error, script_for
 from .reading import Reading
 
 STATUS = re.compile(r"\b(always|cancelled|failure|success)\(\)", re.I)
+# The audit also reads repositories that still run `_harness/gate.py`.
 JUDGES = re.compile(r"re-actors/alls-green|(_harness/|teststrata[./])gate\b")
 ALL_NEEDS = re.compile(r"\(\s*needs\s*\)|needs\.\*", re.I)
 NOT_A_FORK = re.compile(r"github\.repository(_owner)? *== *'[^']*'")

@@ -34,7 +34,6 @@ LEADS_ON = (
 
 
 def read(project: Path) -> Pipeline:
-    """Raises SetupError if there is a file to read, and no PyYAML."""
     project = Path(os.path.abspath(project))
     root = next((up for up in (project, *project.parents) if os.path.lexists(up / ".git")), project)
     reading = Reading(root)

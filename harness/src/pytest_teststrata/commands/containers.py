@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
-from ..policy.files import need
 from .model import Call, Context, Found, Unread
 from .signs import (
     NAMES_TESTS,
@@ -137,7 +136,8 @@ def _in_service(words: Sequence[str], files: Sequence[str], context: Context) ->
     options, rest = options_of(words[1:], RUN)
     if not (rest[1:] and files and all(map(context.file, files))):
         return []
-    yaml = need("yaml", "PyYAML", "Reading a compose file")
+    import yaml
+
     try:
         # This loader builds only text, lists and tables, and passes over tags such as `!reset`.
         documents = [yaml.load(text_of(context.file(file)), yaml.BaseLoader) for file in files]

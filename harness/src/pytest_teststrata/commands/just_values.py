@@ -14,7 +14,7 @@ from .tasks_common import Choices, here, outside, spaced
 from .undecided import Unreadable
 from .unknown import is_known, unknown
 
-OPEN = "{" * 2
+OPEN = "{{"
 STRING = r"""'''.*?'''|\"\"\"(?:\\.|[^\\])*?\"\"\"|```.*?```|'[^']*'|"(?:\\.|[^"\\])*"|`[^`]*`"""
 TOKEN = re.compile(
     rf"(?:[ \t]|\\\n|#[^\n]*)*([xf]?(?:{STRING})|[A-Za-z_][\w-]*|:=|::|[=!][=~]|&&|\|\||.|\Z)", re.S

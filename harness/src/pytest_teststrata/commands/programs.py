@@ -6,7 +6,6 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
-from ..policy.files import need
 from . import containers
 from .model import Call, Context, Found, forgive
 from .python import entry_starts_tests, module_file
@@ -61,7 +60,7 @@ STARTERS = re.compile(
 
 def follow(words: Sequence[str], context: Context) -> Iterator[Found]:
     name = words[0]
-    if words[1:] in (["--version"], ["--help"]):
+    if words[1:] in (["--version"], ["--help"]) or name == "pytest_teststrata.gate":
         return
     if name in containers.PROGRAMS:
         yield from containers.follow(words, context)
@@ -191,7 +190,8 @@ def _hooks(words: Sequence[str], context: Context) -> bool:
     root = context._replace(folder=".")
     given = values_of(words, "-c", "--config")
     text = texts_of(given, context) if given else texts_of([".pre-commit-config.yaml"], root)
-    yaml = need("yaml", "PyYAML", "Reading pre-commit's configuration")
+    import yaml
+
     hooks: dict[str, str] = {}
     try:
         for repository in (yaml.load(text, yaml.BaseLoader) or {}).get("repos", ()):

@@ -321,7 +321,7 @@ def _rendered(text: object, values: dict[str, str]) -> str:
     def value(match: re.Match[str]) -> str:
         return values.get(match[0].strip("{} "), unknown(match[0]))
 
-    return re.sub(r"\{\{[^{}]*\}\}|\{[%][^{}]*\}", value, scalar(text))
+    return re.sub(r"\{\{[^{}]*\}\}|\{%[^{}]*\}", value, scalar(text))
 
 
 READERS: dict[str, Callable[[list[str], Context], Iterator[Found]]] = {

@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ..policy.files import InputError, SetupError, need, read_script
+from ..policy.files import InputError, need, read_script
 from .model import STRICT, Context, Found, Unread, doubt, forgive
 from .python import entry_starts_tests
 from .signs import names_tester, quoted
@@ -117,7 +117,7 @@ def guarded(words: Sequence[str], context: Context, found: Iterator[Found]) -> I
     """Whatever stops a reader becomes a reason."""
     try:
         yield from found
-    except (Unreadable, SetupError, RecursionError) as error:
+    except (Unreadable, RecursionError) as error:
         cause = "its definitions nest too deeply" if isinstance(error, RecursionError) else error
         yield context.unread(f"{quoted(words)} is not followed: {cause}")
 
@@ -262,7 +262,8 @@ def filled_in(text: str, context: Context) -> str:
 
 
 def yaml_of(context: Context, name: str) -> dict[str, Any]:
-    yaml = need("yaml", "PyYAML", f"reading {name}")
+    import yaml
+
     try:
         return table(yaml.safe_load(text_of(context, name)))
     except (yaml.YAMLError, ValueError):

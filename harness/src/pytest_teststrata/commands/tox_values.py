@@ -305,12 +305,12 @@ class Env:
         if inner in ("/", ":"):
             return inner
         if plain(kind) in OF_THE_MACHINE:
-            return unknown("{" + inner + "}")
+            return unknown(f"{{{inner}}}")
         match = REFERENCE.fullmatch(inner)
         value = self._reference(match[1], plain(match[2])) if match else None
         if value is None and match and match[1]:
             value = match[3]
-        return "{" + inner + "}" if value is None else value
+        return f"{{{inner}}}" if value is None else value
 
     def _reference(self, spelling: str | None, key: str) -> str | None:
         section = self.config.section(spelling) if spelling else ""

@@ -17,7 +17,7 @@ from ..policy.loader import Policy
 
 # What installing and importing leave behind, and what no test makes.
 INSTALLED = re.compile(
-    r"\.(py[cdi]?|so|pth|dylib|dll)$|(^|/)(\.env[^/]*$|(__pycache__|\.git|\.pytest_cache|_harness"
+    r"\.(py[cdi]?|so|pth|dylib|dll)$|(^|/)(\.env[^/]*$|(__pycache__|\.git|\.pytest_cache"
     r"|site-packages|node_modules|[^/]*\.(egg|dist)-info)(/|$))"
 )
 QUESTIONS = {os.path: ("exists", "isfile", "isdir"), Path: ("exists", "is_file", "is_dir")}

@@ -23,7 +23,7 @@ from .branches import branches_in
 from .plan import NOT_RUN, File, Test
 from .usage import Usage
 
-NEVER_TESTS = ("__pycache__", "node_modules", "site-packages", "_harness")
+NEVER_TESTS = ("__pycache__", "node_modules", "site-packages")
 DEFINES_A_TEST = re.compile(r"^[ \t]*(async )?def test", re.MULTILINE)
 OF_DJANGO = ("manage.py", "apps.py", "models.py", "tests.py")
 

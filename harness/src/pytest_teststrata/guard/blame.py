@@ -12,7 +12,7 @@ from typing import NamedTuple
 from .beside import OffTheLoop
 
 HARNESS = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_harness: tuple[str, ...] = (HARNESS,)
+_own: tuple[str, ...] = (HARNESS,)
 ENVIRONMENT = (os.path.realpath(sys.prefix) + os.sep, os.path.realpath(sys.base_prefix) + os.sep)
 # Standard modules that do I/O only to learn about the machine.
 INQUIRING = frozenset({"platform", "uuid", "ctypes.util", "py_compile"})
@@ -47,9 +47,13 @@ class Blame(NamedTuple):
 
 
 def overlook(folder: str) -> None:
-    """Count a folder's code as the harness's own. An audit meets a project's copy of it."""
-    global _harness
-    _harness += (os.path.join(folder, ""),)
+    """Count a folder's code as the harness's own, as the audit does with its plugin."""
+    global _own
+    _own += (os.path.join(folder, ""),)
+
+
+def in_the_harness(file: str) -> bool:
+    return file.startswith(_own)
 
 
 def blame(permission: str, root: str, trusted: Collection[str]) -> Blame | None:
@@ -65,7 +69,7 @@ def blame(permission: str, root: str, trusted: Collection[str]) -> Blame | None:
             break  # beyond lies whatever started pytest
         pooled = pooled or module in POOLS
         in_import = in_import or function == "_find_and_load"
-        if file.startswith(_harness) or package == "blockbuster":  # both only pass calls on
+        if file.startswith(_own) or package == "blockbuster":  # both only pass calls on
             pass
         elif function in PAIRING and not lines and permission == "loopback":
             return None
@@ -101,9 +105,7 @@ def is_a_debuggers(root: str) -> bool:
     while frame and (module := str(frame.f_globals.get("__name__"))) != "_pytest.config":
         # pydevd's monkey only passes on the test's own calls that start a thread or a process.
         if module in ("pdb", "bdb") or (module.startswith(DEBUGGERS) and "monkey" not in module):
-            theirs = (
-                is_the_projects(file, root) for file in files if not file.startswith(_harness)
-            )
+            theirs = (is_the_projects(file, root) for file in files if not file.startswith(_own))
             if frame.f_code.co_name in AT_A_STOP or not any(theirs):
                 return True
         files.append(frame.f_code.co_filename)
@@ -113,7 +115,7 @@ def is_a_debuggers(root: str) -> bool:
 
 def in_socketpair() -> bool:
     frame: FrameType | None = sys._getframe(1)
-    while frame and frame.f_code.co_filename.startswith(_harness):
+    while frame and frame.f_code.co_filename.startswith(_own):
         frame = frame.f_back
     return bool(frame and frame.f_code.co_name in PAIRING)
 

@@ -25,7 +25,7 @@ TIMED = ("time-budget", "hung-test", "unmarked-slow")
 SEEN_WHILE_RUNNING = ("isolation-", "open-transaction", *TIMED)
 FIXTURE = "fixture "  # with a shared fixture's file and name, it makes a subject
 TEARDOWN = "teardown of "  # the same with its bare name: still read, but not written
-# The entry of a first baseline that could not hold what only the CI's files show.
+# Still read, but not written: the baseline was recorded without what the CI's files show.
 CI_UNREAD = ("in workflows that were not read", "orphan-test")
 GROUP = re.compile(r"(::\w+)@[^:]*$")  # xdist's `--dist loadgroup` put this into some entries
 

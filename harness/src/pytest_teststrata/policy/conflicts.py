@@ -7,7 +7,7 @@ import re
 # The files that an update may merge.
 KINDS = (
     *(".py", ".toml", ".yml", ".yaml", ".json", ".md", ".ini", ".cfg", ".http", ".mako"),
-    *(".gitignore", ".gitattributes", "CHECKSUMS", "pre-push"),
+    *(".gitignore", ".gitattributes", "pre-push"),
 )
 FROM_AN_UPDATE = "<<<<<<< before updating"
 

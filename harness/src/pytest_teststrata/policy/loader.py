@@ -34,7 +34,6 @@ class Policy:
     def __init__(self, path: Path, text: str | None = None) -> None:
         """With `text`, no file is read."""
         self.path = path
-        self.harness = path.with_name("_harness")  # the vendored copy, or stubs for the package
         self.text = read_text(path) if text is None else text
         self.today = datetime.date.today()  # before any test can freeze the clock
         self._resolved: dict[Path, Path] = {}

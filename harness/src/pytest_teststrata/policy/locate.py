@@ -1,12 +1,15 @@
-"""Finds the policy that governs a file or folder, for a harness that does not lie beside it."""
+"""Finds the policy that governs a file or folder."""
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import Path
 
 from .files import InputError, read_text
 
+# A run's `--basetemp`, which may lie in the project. No policy above it holds in there.
+BASETEMP = "TESTSTRATA_BASETEMP"
 USUAL_FOLDERS = ("", "tests", "test", "testing")
 TABLES = "project|run|layers|markers|suites|boundaries|layout|ports|golden|coverage|ci|services"
 TABLES += "|rules|waivers"
@@ -16,6 +19,8 @@ def policy_for(place: Path) -> Path | None:
     """The nearest one, in or above `place` and within its repository."""
     place = place.resolve()
     for folder in (place, *place.parents):
+        if str(folder) == os.environ.get(BASETEMP):
+            break
         try:
             found = _policy_in(folder)
             if found or (folder / ".git").exists():
@@ -30,7 +35,9 @@ def _policy_in(folder: Path) -> Path | None:
         text = _text(answers)
         named = re.search(r"""^tests_dir: *["']?([^\s"']+)""", text, re.MULTILINE)
         ours = named and re.search("^existing_project:", text, re.MULTILINE)
-        if named and ours and (folder / named[1] / "policy.toml").is_file():
+        # A generated project's is returned even if it is gone, so that its loss is an error.
+        generated = "existing_project: false" in text and "harness_pin:" in text
+        if named and ours and (generated or (folder / named[1] / "policy.toml").is_file()):
             return (folder / named[1]).resolve() / "policy.toml"
     paths = (folder / name / "policy.toml" for name in USUAL_FOLDERS)
     return next((path for path in paths if path.is_file() and _is_ours(_text(path))), None)

@@ -1,7 +1,5 @@
 """Every rule's name, with how to mend a finding and how much it weighs."""
 
-from ..drift import RESTORE
-
 _MOVE = "or move the test to a layer whose marker allows it"
 
 # Each rule's stable name, and how to mend a finding.
@@ -72,7 +70,7 @@ RULES = {
     "dead-setting": "correct the name in the policy, or remove it",
     "bad-waiver": 'write `# waive[RULE]: why`, or `@pytest.mark.waive("RULE", reason="why")`',
     "expired-waiver": "mend what it waives and delete it, or agree on a later day",
-    "harness-drift": RESTORE,
+    "harness-drift": "put that pin wherever the harness is declared, refresh the lock, and install",
     "conflict-marker": "keep the right side and delete the markers, or apply and delete the .rej",
     "stale-baseline": "delete the line, or run the whole of `pytest --update-baseline`",
     # --check-coverage

@@ -137,7 +137,6 @@ def asks_by_name(extent: Extent, item: pytest.Item) -> bool:
         re.search(r"[\"']golden[\"']", text_of(path) or "")
         for root in policy.tables.project.tests
         for path in (policy.root / root).rglob("*.py")
-        if not path.is_relative_to(policy.harness)
     )
 
 

@@ -99,9 +99,7 @@ class Marks:
                 config.addinivalue_line("markers", f"{name}: {marker.description}")
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
-        never, harness = self.policy.tables.layout.never_collect, self.policy.harness
-        if collection_path.name == harness.name and collection_path.resolve() == harness:
-            return True
+        never = self.policy.tables.layout.never_collect
         return True if never and within(self.policy.relative(collection_path), never) else None
 
     def pytest_collectstart(self, collector: pytest.Collector) -> None:

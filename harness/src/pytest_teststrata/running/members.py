@@ -109,10 +109,9 @@ class Members:
         return found
 
     def judges(self) -> Callable[[str], bool]:
-        """A test on paths. The policy and the harness are every member's, wherever they lie."""
-        away = self.away()
-        ours = [self.policy.relative(path) for path in (self.policy.path, self.policy.harness)]
-        return lambda path: within(path, ours) or not within(path, away)
+        """A test on paths. The policy is every member's, wherever it lies."""
+        away, policy = self.away(), self.policy.relative(self.policy.path)
+        return lambda path: path == policy or not within(path, away)
 
     def advice(self, option: str) -> str:
         """How to come to the rest, or nothing."""

@@ -46,7 +46,7 @@ class PlainRun:
             return False
         if any(start.is_relative_to(path) for start in self._starts):
             return True
-        if not any(map(path.is_relative_to, self._starts)) or path == self.policy.harness:
+        if not any(map(path.is_relative_to, self._starts)):
             return False
         if path.is_dir() and (
             (path / "pyvenv.cfg").exists()

@@ -172,7 +172,7 @@ class Ratchet:
         baseline.write(self.judge.baseline_path, kept | new if self.grows else kept)
         if self.grows:
             self.outcomes.mark_recorded(kept | new)
-        added = len(new - {baseline.CI_UNREAD}) if self.grows else 0
+        added = len(new) if self.grows else 0
         self.outcomes.say(f"Wrote {shown}: {added} recorded, {dropped} dropped, {len(kept)} kept.")
         if partial:
             rest = " To record the other tests, run them with --grow-baseline." * self.grows

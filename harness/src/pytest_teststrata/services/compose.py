@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from ..policy.files import SetupError, need
+from ..policy.files import SetupError
 from . import compose_model
 from .compose_model import USUAL_PORTS, Model, Port
 from .janitor import janitor
@@ -47,7 +47,8 @@ def has_only(file: Path, services: set[str]) -> bool:
     """Whether the file surely has no other service. This needs no Docker."""
     if not file.is_file():
         return True
-    yaml = need("yaml", "PyYAML", "Reading a compose file")
+    import yaml
+
     with suppress(yaml.YAMLError, AttributeError, TypeError):
         model = yaml.load(file.read_bytes(), yaml.BaseLoader) or {}
         return "include" not in model and set(model.get("services", ())) <= services

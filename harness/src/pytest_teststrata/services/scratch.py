@@ -11,7 +11,13 @@ from .urls import Url
 
 
 @contextmanager
-def postgres(prepare: Callable[[str], object] | None = None) -> Iterator[str]:
+def scratch_postgres(prepare: Callable[[str], object] | None = None) -> Iterator[str]:
+    """A `with` block that gives the URL of a new server.
+
+    `prepare` is first called with the URL. If it needs an extension that the server lacks, the
+    next server is tried.
+    """
+
     @contextmanager
     def prepared(url: str) -> Iterator[str]:
         if prepare:

@@ -1,17 +1,23 @@
 """In a repository that has a harness already, of whichever version, makes that refuse nothing.
 
-It stays loaded, because the tests need its markers, options and fixtures.
+It stays loaded, because the tests need its markers, options and fixtures. A repository that has
+not updated yet has `_harness` beside its policy: the harness's source, or stubs that lead to it.
 """
 
 from __future__ import annotations
 
 import os
+import sys
 from types import ModuleType
 from typing import Any
 
 import pytest
 
-from pytest_teststrata.guard import blame
+import pytest_teststrata
+from pytest_teststrata.guard import blame, sensors
+from pytest_teststrata.plugin import Harness
+from pytest_teststrata.policy.loader import Policy
+from pytest_teststrata.policy.schema import RelPath
 
 from .recorder import Recorder
 
@@ -22,12 +28,32 @@ class Host:
 
     @pytest.hookimpl(trylast=True)
     def pytest_plugin_registered(self, plugin: object) -> None:
-        if isinstance(plugin, ModuleType) and {"OPTIONS", "sensors", "start"} <= set(vars(plugin)):
-            self._subdue(plugin, plugin.start())
+        if isinstance(plugin, Harness):
+            tables = plugin.policy.tables  # its checks in CI would need PyYAML, which may be absent
+            plugin.policy.tables = tables._replace(run=tables.run._replace(check_in_ci=False))
+            self._subdue(plugin.start(), sensors)
+        elif isinstance(plugin, ModuleType) and {"OPTIONS", "sensors", "start"} <= {*vars(plugin)}:
+            blame.overlook(os.path.dirname(str(plugin.__file__)))
+            self._subdue(plugin.start(), plugin.sensors)
 
-    def _subdue(self, harness: Any, guard: Any) -> None:
-        blame.overlook(os.path.dirname(harness.__file__))
+    def _subdue(self, guard: Any, its_sensors: Any) -> None:
         guard.outcomes.judge.lenient = True
-        harness.sensors.listener = self.recorder
+        its_sensors.listener = self.recorder
         # Its own I/O, such as starting a server, is no test's; and it knows where its servers are.
         guard._paused, guard.local_hosts = self.recorder._paused, self.recorder.local_hosts
+
+
+def allow_for_old_files(policy: Policy) -> None:
+    """Set `_harness` aside, and give its stubs the module that they import."""
+    folder, tables = policy.path.with_name("_harness"), policy.tables
+    if not folder.is_dir():
+        return
+    aside = (*tables.layout.never_collect, RelPath(policy.relative(folder)))
+    policy.tables = tables._replace(layout=tables.layout._replace(never_collect=aside))
+    entry = sys.modules["pytest_teststrata.entry"] = ModuleType("pytest_teststrata.entry")
+    vars(entry).update(
+        load=lambda *fixture_modules: list(fixture_modules),
+        attach=lambda *_: None,
+        find_conftests=lambda _: None,
+        scratch_postgres=lambda *prepare: pytest_teststrata.scratch_postgres(*prepare),
+    )

@@ -15,7 +15,7 @@ from pytest_teststrata.judging.hiding import OPEN
 
 OPTION = re.compile(r"--([A-Za-z][\w-]*)?|-[xvqsl]*[A-Za-z]")
 WITH_VALUE = re.compile(r"((?:--)?[A-Za-z_][\w-]*=|-[A-Za-z]=?)([^=].*)", re.DOTALL)
-HARMLESS = re.compile(r"\d{0,3}|true|false|env|pytest|python[\d.]*|\$\w+|\$[{]+ *[\w.-]+ *[}]+")
+HARMLESS = re.compile(r"\d{0,3}|true|false|env|pytest|python[\d.]*|\$\w+|\$\{+ *[\w.-]+ *\}+")
 
 
 def masked(words: Sequence[str], folder: Path, program: range = range(0)) -> list[str]:

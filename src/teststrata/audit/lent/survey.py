@@ -26,7 +26,7 @@ from pytest_teststrata.policy.files import SetupError
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.running.marks import Marks
 
-from . import exchange, reading
+from . import exchange, host, reading
 from .beyond import Beyond
 from .claims import Claims
 from .exchange import Collection, Request, Start
@@ -51,6 +51,7 @@ class Survey:
         self.request = request
         self.scratch = scratch
         self.policy = Policy(request.policy) if request.policy else reading.presumed(request.root)
+        host.allow_for_old_files(self.policy)
         self.judge = Judge(self.policy)
         self.judge.lenient = False
         self.marks = Unseen(self.policy)

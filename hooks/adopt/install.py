@@ -42,7 +42,8 @@ def manager(folder: str = "") -> str:
     """The tool that keeps a project's dependencies."""
     data = pyproject(folder)
     tools = table(data, "tool")
-    if Path(folder, "poetry.lock").exists() or "poetry" in tools:
+    beside_uv = "uv" in tools and table(tools, "poetry").keys() <= {"group"}  # as we generate it
+    if Path(folder, "poetry.lock").exists() or ("poetry" in tools and not beside_uv):
         return "poetry"
     whole = "uv" in tools and ("project" in data or "workspace" in tools["uv"])
     if Path(folder, "uv.lock").exists() or whole or _workspace_of(folder) is not None:

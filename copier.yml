@@ -29,9 +29,8 @@ _exclude:
     {% endif %}
     __pycache__
     .ruff_cache
-    {% set planned = 'jobs' in adopted_ci or ('suites' in adopted_ci and host == 'github') %}
     {% set deleted = _copier_operation == 'copy' and found.ours and 'test_workflow' not in _copier_conf.data and not (found.glob ~ home ~ '/teststrata.yml') | fileglob %}
-    {% if deleted or not (planned and test_workflow | default(true)) %}
+    {% if deleted or not ('jobs' in adopted_ci and test_workflow | default(true)) %}
     /{{ home }}/teststrata.yml
     {% endif %}
     {% else %}

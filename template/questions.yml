@@ -252,8 +252,7 @@ test_workflow:
   help: Add a workflow that runs the tests? Unless you say, only a repository with no CI gets one
   when: "{{ existing_project }}"
   ask: false
-  # The onboarding hook decides. Answers that lack the key are of a repository that has the workflow.
-  default: "{{ 'suites' in ((_external_data.stored or {}).get('adopted_ci') or {}) if found.ours and existing_project else false }}"
+  default: false  # the onboarding hook decides
 
 adopted_ci:
   type: yaml

@@ -1,29 +1,22 @@
 """Onboards an existing repository, or leaves it as it was."""
 
 import contextlib
-import shutil
 import sys
 from pathlib import Path
 
-from .. import git, host, validate
+from .. import declare, host, validate, wheel
 from ..answers import Answers
-from . import (
-    advice,
-    conftest,
-    dependency,
-    enforcement,
-    exemptions,
-    gitlab,
-    layers,
-    placing,
-    policy,
-    switch,
-)
+from . import advice, enforcement, gitlab, layers, own_tools, policy, switch
+from .installs import Installs
 from .runner import detect
 from .survey import Survey, SurveyError
 
 # Two branches that each mend a violation delete neighbouring lines. That is no conflict.
 ATTRIBUTES = b"/baseline.txt merge=union\n"
+UNDECLARED = (
+    "The harness was declared nowhere, since no list that could be edited has pytest. Nothing is\n"
+    "enforced where it is not installed, and pytest will not say so. Add this beside pytest:"
+)
 
 
 class Changes:
@@ -36,9 +29,6 @@ class Changes:
         self._before.setdefault(path, path.read_bytes() if path.exists() else None)
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-
-    def created(self) -> list[Path]:
-        return [path for path, content in self._before.items() if content is None]
 
     def undo(self) -> None:
         for path, content in self._before.items():
@@ -76,15 +66,15 @@ def _onboard(
     if not (attributes := Path(answers.tests_dir, ".gitattributes")).exists():
         changes.write(attributes, ATTRIBUTES)
 
-    if answers.pin:
-        notes.append(dependency.how_to_add(answers.pin, survey.files))
-    else:
-        notes += load_vendored(survey, changes)
-    added = [answers.path.as_posix(), *(path.as_posix() for path in changes.created())]
-    notes += exemptions.for_sdist_checks(survey, added)
+    plan = declare.add(answers.pin, answers.wheel, survey.files)
+    plan.apply(changes.write)
+    if plan.declared or plan.places:  # else the last lines say it all
+        print("\n".join(plan.report()))
+    locks = declare.lock_notes([edit.path for edit in plan.edits], survey.files)
+    installs = Installs(survey, declare.requirement(answers.pin, answers.wheel), " ".join(locks))
     runner = detect(survey)
     print("CI:")
-    for text in enforcement.settle(answers, survey, runner, given):
+    for text in enforcement.settle(answers, survey, runner, installs, given):
         print(f"  {text}")
 
     result = validate.check(answers, [*validate.project_files(answers)], fresh=False)
@@ -93,39 +83,26 @@ def _onboard(
     result.show()
     if result.faults:
         return False
-    if ignored := _ignored(validate.project_files(answers)):
-        notes.append(f"Git ignores {ignored}. Commit it with `git add -f`, or CI will lack it.")
-    for note in notes + survey.notes:
-        print(f"Note: {note}")
-    print("\n  ".join(["\nNext:", *advice.next_steps(survey, runner)]))
+    notes += [*installs.notes(), *own_tools.notes(survey, answers, installs), *survey.notes]
+    remarks = [line for line in locks if line.startswith("Note: ")]
+    print("\n".join([*(f"Note: {note}" for note in notes), *remarks]))
+    steps = [line for line in locks if line not in remarks]
+    steps += advice.installing(survey, runner, plan.declared, installs.requirement)
+    print("\n  ".join(["\nNext:", *steps, *advice.next_steps(survey, runner)]))
+    if not plan.declared:
+        print(f"\n{UNDECLARED}\n    {installs.requirement}")
     return True
-
-
-def load_vendored(survey: Survey, changes: Changes) -> list[str]:
-    """Make conftest.py files load the copy, and return what the repository's tools must be told."""
-    loaders = placing.loaders(survey)
-    for path in loaders:
-        content, shown = conftest.loader(survey, path)
-        print(f"{'Appended to' if path.exists() else 'Created'} {path.as_posix()}:")
-        print("\n".join(f"  + {line}".rstrip() for line in shown.strip().split("\n")))
-        changes.write(path, content)
-    return [*exemptions.for_vendored(survey, loaders), *placing.remarks(survey, loaders)]
-
-
-def _ignored(files: list[str]) -> str:
-    listed = git.line("ls-files", "--others", "--ignored", "--exclude-standard", "--", *files)
-    return ", ".join(listed.split("\n")[:3])
 
 
 def _remove_rendered(answers: Answers) -> None:
     """Copier rolls nothing back. The questions made sure that none of these was there before."""
-    harness = Path(answers.tests_dir, "_harness")
-    shutil.rmtree(harness, ignore_errors=True)
     gitlab.disconnect()
     homes = list(map(Path, host.FOLDERS.values()))
-    for path in [answers.path, *(path for home in homes for path in home.glob("teststrata*.yml"))]:
+    files = [answers.path, *(path for home in homes for path in home.glob("teststrata*.yml"))]
+    for path in files + [Path(answers.wheel)] * bool(answers.wheel):
         path.unlink(missing_ok=True)
-    for folder in [*harness.parents, *homes, Path(".github")]:
+    tests = Path(answers.tests_dir)
+    for folder in [tests, *tests.parents, *homes, Path(".github"), Path(wheel.FOLDER)]:
         with contextlib.suppress(OSError):
             if folder != Path():
                 folder.rmdir()

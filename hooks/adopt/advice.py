@@ -8,13 +8,16 @@ import posixpath
 import re
 import shlex
 from collections.abc import Iterator
+from pathlib import Path
 
 from pytest_teststrata.commands.model import Call
 from pytest_teststrata.commands.unknown import is_known
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import kind_by_name
 
-from . import online, starts, theirs, tox
+from . import config, declared, online, starts, theirs, tox
+from .install import manager
+from .installs import has_harness
 from .runner import Runner
 from .survey import Survey
 
@@ -27,6 +30,14 @@ OF_PLUGINS = (
     r"--(disable-socket|allow-unix-socket|block-network|(record-mode|vcr-record|remote-data)=none"
     r"|(allow-hosts|ignore-glob|deselect)=.*)"
 )
+# For each tool: its command, which removes nothing, and its option for a group.
+INSTALL = {
+    "uv": ("uv sync --inexact", "--group"),
+    "poetry": ("poetry install", "--with"),
+    "pdm": ("pdm install", "--group"),
+    "pipenv": ("pipenv install --dev", "--categories"),
+    "pip": ("pip install", "--group"),
+}
 
 
 class Advice:
@@ -153,6 +164,36 @@ def _quoted(word: str) -> str:
 
 def find(survey: Survey, runner: Runner) -> list[Advice]:
     return [Advice(survey, runner, start) for start in starts.find(survey, runner)]
+
+
+def installing(survey: Survey, runner: Runner, lists: list[str], requirement: str) -> list[str]:
+    """The repository's own commands that bring the harness. `lists` are the files that name it."""
+    found = (_installing(start.folder, lists, requirement) for start in starts.find(survey, runner))
+    pip = "uv pip" if manager() == "uv" else "pip"
+    lines = [line or f"{pip} install {shlex.quote(requirement)}" for line in found]
+    return [*dict.fromkeys(lines), "    installs the harness; run the rest in that environment"]
+
+
+def _installing(folder: str, lists: list[str], requirement: str) -> str:
+    for home in config.up_from(folder):
+        parts = [part for part in declared.parts_of(home) if has_harness([part])]
+        files = [p for p in lists if p.endswith((".txt", ".in")) and within(p, [home or "."])]
+        if parts:
+            groups = [part.name for part in parts if part.kind == "group"]
+            words, option = INSTALL[manager(home)]
+            line = f"{words} {option} {shlex.quote(min(groups, key=_rank))}" if groups else words
+            if words == "pip install" and requirement.endswith(".whl"):  # a group has no paths
+                line += f" {posixpath.relpath(requirement, home or '.')}"
+            return f"(cd {shlex.quote(home)} && {line})" if home else line
+        if files:
+            file = Path(min(files, key=_rank))
+            file = compiled if (compiled := file.with_suffix(".txt")).exists() else file
+            return f"pip install -r {shlex.quote(file.as_posix())}"
+    return ""
+
+
+def _rank(name: str) -> tuple[bool, bool, int]:
+    return "test" not in name, "dev" not in name, len(name)
 
 
 def next_steps(survey: Survey, runner: Runner) -> list[str]:

@@ -59,7 +59,6 @@ class Place(NamedTuple):
 
     folder: str
     config: Config  # the settings in force, which may lie above the folder
-    top: str  # pytest reads no conftest.py above this folder
     paths: tuple[str, ...] = ()  # the files and folders that it is given
 
 
@@ -92,12 +91,12 @@ def calls(pipeline: Pipeline) -> list[Place]:
         folder = _inside(pipeline.root / call.folder) if is_known(call.folder) else None
         if folder is not None:
             place = start_in(folder, call.words)
-            found[place.folder, place.config.path, place.top, place.paths] = place
+            found[place.folder, place.config.path, place.paths] = place
     return list(found.values())
 
 
 def start_in(folder: str, words: Sequence[str] = ()) -> Place:
-    """What pytest makes of a command line: its settings, and how far up it reads conftest.py."""
+    """What pytest makes of a command line: its settings, and the paths that it is given."""
     options: dict[str, str] = {}
     paths = []
     for before, word in zip(["", *words], words, strict=False):
@@ -115,12 +114,7 @@ def start_in(folder: str, words: Sequence[str] = ()) -> Place:
         config = Config(options["-c"], _section(Path(options["-c"])) or {})
     else:
         config = find(above)
-    # Without settings, the nearest pyproject.toml stands for them, and then the nearest setup.py.
-    tops = [config.folder] if config.path else [f for f in above if _has(f, "pyproject.toml")]
-    tops += [options["--rootdir"]] if "--rootdir" in options else []
-    tops += [f for f in above if _has(f, "setup.py")]
-    tops += [posixpath.commonpath([folder, above[0]])]
-    return Place(folder, config, options.get("--confcutdir", tops[0]), tuple(paths))
+    return Place(folder, config, tuple(paths))
 
 
 def up_from(folder: str) -> list[str]:
@@ -154,7 +148,9 @@ def _is_a_member(folder: str) -> bool:
     if any(_has(folder, file) for file in NAMES + PROJECT_FILES):
         return True
     # It only has a folder of tests, and nothing above it is a project.
-    return name != "src" and not _has(folder, "__init__.py") and start_in(folder).top == folder
+    outer = up_from(folder)[1:]
+    owned = find(outer).path or any(_has(f, "pyproject.toml") or _has(f, "setup.py") for f in outer)
+    return name != "src" and not _has(folder, "__init__.py") and not owned
 
 
 def _has(*parts: str | Path) -> bool:

@@ -6,11 +6,10 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from pytest_teststrata.ci.read import read
-
 from .. import git, host, template
 from ..answers import Answers
-from . import advice, config, declared, dependency, gitlab, install, own_ci, workflow
+from . import advice, config, declared, gitlab, install, own_ci, workflow
+from .installs import Installs
 from .runner import Runner, detect
 from .survey import Survey
 
@@ -19,7 +18,9 @@ WEEKLY = host.path("github", UPDATES).as_posix()
 NO_HOST = "No workflow was added, since ci_host is none. Add -d ci_host=github, or gitlab."
 
 
-def settle(answers: Answers, survey: Survey, runner: Runner, given: list[str]) -> list[str]:
+def settle(
+    answers: Answers, survey: Survey, runner: Runner, installs: Installs, given: list[str]
+) -> list[str]:
     """Stores the decisions, and returns what to tell. `given` names the user's own answers."""
     own = own_ci.OwnCI(survey.pipeline, survey.option_prefix)
     elsewhere = _settle_host(answers, survey, given)
@@ -29,7 +30,7 @@ def settle(answers: Answers, survey: Survey, runner: Runner, given: list[str]) -
         answers.store("test_workflow", bool(has_tests and not (own.exists or elsewhere)))
     answers.store("adopted_ci", {"prefix": survey.option_prefix})
     command = " && ".join(line for each in found for line in each.commands())
-    told = list(own.verdict(command, runner.kind == "pytest")) if own.exists else []
+    told = list(own.verdict(command, runner.kind == "pytest", installs)) if own.exists else []
     if answers.values["test_workflow"]:
         told += _add_workflow(answers, survey, runner)
     elif own.exists:
@@ -38,14 +39,19 @@ def settle(answers: Answers, survey: Survey, runner: Runner, given: list[str]) -
         why = elsewhere or "you asked for none"
         told.append(
             f"None was found, and no workflow was added: {why}. Nothing enforces the policy "
-            f"until a job runs this, with the variable CI set:\n    {command}"
+            f"until a job installs the harness and runs this, with CI set:\n    {command}"
         )
     else:
         ask = _update(answers, "-d", "test_workflow=true")
         told.append(f"No test was found, so no workflow was added. Once there is one: {ask}")
-    told += _too_old(survey, own.installers())
-    if answers.pin and own.exists:
-        told.append(dependency.how_ci_gets_it(answers.pin, own.installers()))
+    told += _too_old(survey, own.uses_tox())
+    if re.search(r"git\+(?!file:)", answers.pin) and (
+        own.exists or answers.values["test_workflow"]
+    ):
+        token = "a token for git" if own.exists else "the secret TEMPLATE_READ_TOKEN"
+        told.append(
+            f"If the template is private, each job that installs the harness needs {token}."
+        )
 
     if elsewhere:
         told.append(
@@ -92,14 +98,15 @@ def _render(answers: Answers, name: str) -> Path:
     path = host.path(host.of(answers), name)
     source = f"{{% if weekly_update %}}{name}{{% endif %}}" if name == UPDATES else name
     source = f"template/project/{path.parent.as_posix()}/{source}.jinja"
-    text = template.render(source, answers.values, answers_file=answers.path)
+    computed = {"harness_wheel": answers.wheel, "_copier_answers": answers.values}
+    text = template.render(source, answers.values | computed, answers_file=answers.path)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_bytes(text)
     return path
 
 
 def after_update(answers: Answers) -> Iterator[str]:
-    """Completes a change of `test_workflow`, `ci_host` or `harness`."""
+    """Completes a change of `test_workflow`, `weekly_update` or `ci_host`."""
     if answers.adopted:
         yield from _after_update(answers)
     yield from gitlab.dangling()
@@ -122,9 +129,6 @@ def _after_update(answers: Answers) -> Iterator[str]:
     more = asked or (answers.values["weekly_update"] and not before.get("weekly_update", True))
     if now == "gitlab" and (more or now != was):
         yield from gitlab.connect()
-    if answers.pin and not before.get("harness_pin"):
-        own = own_ci.OwnCI(read(Path.cwd()), "")
-        yield from [dependency.how_ci_gets_it(answers.pin, own.installers())] * own.exists
 
 
 def _add_workflow(answers: Answers, survey: Survey, runner: Runner) -> list[str]:
@@ -143,12 +147,12 @@ def _add_workflow(answers: Answers, survey: Survey, runner: Runner) -> list[str]
     return told + notes
 
 
-def _too_old(survey: Survey, installers: list[str]) -> Iterator[str]:
+def _too_old(survey: Survey, uses_tox: bool) -> Iterator[str]:
     """Pinned versions under which a job would not do what was just said of it."""
     lists = [p for p in survey.files if declared.is_requirements(p) or p.endswith(install.LOCKS)]
     texts = survey.settings_by_file | {path: config.read(path) for path in lists}
     effects = {("pytest", (7, 4)): "the harness is off, until you raise that to 7.4"}
-    if "tox" in installers and not re.search(r"(?s)pass_?env\b.{0,300}\bCI\b", survey.settings):
+    if uses_tox and not re.search(r"(?s)pass_?env\b.{0,300}\bCI\b", survey.settings):
         effects["tox", (4, 30)] = "CI does not reach pytest, until you add it to `passenv`"
     for (name, least), effect in effects.items():
         pinned = rf'(?<![\w-]){name}(?: *== *|"\r?\nversion = ")(\d+)\.(\d+)'

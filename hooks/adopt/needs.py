@@ -35,7 +35,7 @@ SERVERS = {
 }
 MANIFEST = (r"\w*ManifestStaticFilesStorage\b", r"\bSTATIC_ROOT *=")
 ALWAYS_SET = r"CI|HOME|PATH|PWD|USER|LANG|SHELL|VIRTUAL_ENV|(PYTEST|GITHUB|RUNNER)_\w+"
-NOT_DISTRIBUTED = {*sys.stdlib_module_names, "__main__", "_pytest", "py", "teststrata_harness"}
+NOT_DISTRIBUTED = {*sys.stdlib_module_names, "__main__", "_pytest", "py", "pytest_teststrata"}
 
 
 class Needs:

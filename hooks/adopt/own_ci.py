@@ -2,6 +2,7 @@
 
 import posixpath
 import re
+import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -15,6 +16,7 @@ from pytest_teststrata.commands.signs import names_tester
 from pytest_teststrata.commands.unknown import is_known
 
 from .. import host
+from .installs import Installs
 
 CHECKERS = (
     r"\b(ruff|flake8|pylint|pyflakes|pycodestyle|black|isort|mypy|pyright|pre-commit(?! autoupdate)"
@@ -98,7 +100,7 @@ class OwnCI:
         runs = "actions/checkout" in text and re.search(r"(?m)^[\s-]*run:", text)
         return bool(runs and not (chore or job.occasional or "codeql-action" in text))
 
-    def verdict(self, command: str, by_pytest: bool) -> Iterator[str]:
+    def verdict(self, command: str, by_pytest: bool, installs: Installs) -> Iterator[str]:
         """What will be enforced, and what to do about the rest. `command` runs pytest here."""
         daily = {
             j: self._calls(j._replace(calls=j.everyday)) or self._calls(j) for j in self.testing
@@ -107,14 +109,26 @@ class OwnCI:
         strict = [job for job in self.testing if job not in lenient]
         inside = [j for j in strict if all(c.forgiven or _lacks_ci(c) for c in self._calls(j))]
         sure = [job for job in strict if job not in inside]
-        if sure:
-            yield f"These jobs run pytest, and so will enforce the policy: {_ids(sure)}."
+        reach = {job: installs.reach(job) for job in strict}
+        line = f"\n    {shlex.quote(installs.requirement)}"
+        if have := [job for job in sure if reach[job]]:
+            yield f"These jobs get the harness, and so will enforce the policy: {_ids(have)}."
+        if lack := [job for job in strict if reach[job] is False]:
+            yield (
+                f"Nothing is enforced in {_ids(lack)}, until you add the harness to the install "
+                "step. A note below has the line."
+            )
+        if unseen := [job for job in strict if reach[job] is None]:
+            yield (
+                f"Nothing is enforced in {_ids(unseen)}, unless the install step brings the "
+                f"harness. That could not be seen. If it does not, have it install:{line}"
+            )
         for job in lenient[: 2 * MOST]:
             yield (
                 f"Nothing is enforced in {job.id}: {daily[job][0].forgiven}. "
                 "Mend that, so that a failed test fails the job."
             )
-        if sure and all(job.occasional for job in sure):
+        if have and all(job.occasional for job in have):
             yield "No push or pull request starts them, so a violation is found only later."
         if inside:
             yield (
@@ -128,22 +142,29 @@ class OwnCI:
             yield f"What {name} runs is not known: {why}."
         if doubts and not sure:
             yield (
-                "The policy is enforced wherever pytest runs with the variable CI set, as most "
-                "systems do. A container needs `-e CI`; tox before 4.30, `passenv = CI`."
+                "The policy's checks need the variable CI, which most systems set. A container "
+                "needs `-e CI`; tox before 4.30, `passenv = CI`."
+            )
+            yield (
+                "Nothing is enforced in that CI, unless its install step brings the harness. "
+                f"If it does not, have it install:{line}"
             )
         texts = [*doubts.values(), *map(self._text, self.pipeline.foreign)]
         if not (self.testing or any("pytest" in text and names_tester(text) for text in texts)):
             lead = "If no job runs pytest, nothing is enforced"
             if not doubts:
                 lead = f"No job in {_listed(self.files)} runs pytest, so nothing is enforced there"
-            when = "After a job's install step" if by_pytest else "Once pytest is the runner"
+            when = (
+                "After a step that installs the harness"
+                if by_pytest
+                else "Once pytest is the runner"
+            )
             yield f"{lead}. {when}, {'add' if by_pytest else 'run the tests with'}:\n    {command}"
 
-    def installers(self) -> list[str]:
-        """The tools between a job and pytest that make an environment of their own."""
+    def uses_tox(self) -> bool:
         steps = " ".join(step for job in self.testing for c in job.calls for step in c.trail)
         unread = " ".join([*self.unread.values(), *map(self._text, self.pipeline.foreign)])
-        return sorted(set(re.findall(r"\b(tox|nox|hatch|docker)\b", f"{steps} {unread}")))
+        return bool(re.search(r"\btox\b", f"{steps} {unread}"))
 
 
 def _is_ours(path: str) -> bool:

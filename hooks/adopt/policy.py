@@ -16,7 +16,7 @@ def text(survey: Survey, layers: list[Layer]) -> str:
     marker = {kind: f"layer_{kind}" if kind in survey.taken else kind for kind in kinds}
     lines = [
         "# The test policy. pytest and CI enforce it, and it is yours to edit.",
-        "# In the harness, policy/tables.py lists every key, and policy/rules.py every rule.",
+        "# The template's docs/reference.md lists every key and every rule.",
         "format = 2",
         *_table(
             "project",

@@ -27,10 +27,7 @@ OUR_OPTIONS = re.compile(
     r"""|fit-policy|loosen-policy|update-golden|update-baseline|grow-baseline)["']"""
 )
 RUNNERS = ("tox.ini", "tox.toml", "noxfile.py", "Makefile", "justfile", ".gitlab-ci.yml")
-SETTINGS = re.compile(
-    r"pyproject\.toml|setup\.cfg|\.?ruff\.toml|\.flake8|\.isort\.cfg|\.?pylintrc|\.?mypy\.ini"
-    r"|pyrightconfig\.json|\.coveragerc(\.toml)?|\.pre-commit-config\.yaml|\.github/workflows/.*"
-)
+SETTINGS = re.compile(r"pyproject\.toml|setup\.cfg|\.pre-commit-config\.yaml|\.github/workflows/.*")
 
 TEST_CASE = re.compile(r"^class \w+\([^)]*Test\w*[^)]*\):", re.MULTILINE)
 ADDED_MARKER = r"""addinivalue_line\(\s*["']markers["'],\s*f?["'](\w+)(?:\(.*?\))?:? *([^"'\n]*)"""
@@ -41,7 +38,7 @@ class Survey:
     def __init__(self, tests_dir: str) -> None:
         self.tests_dir = tests_dir
         self.notes: list[str] = []
-        self.files = [path for path in _files() if not path.startswith(f"{tests_dir}/_harness/")]
+        self.files = _files()
         self.config = config.find(["", tests_dir])
         self.addopts = self.config.words("addopts")
         # Without its folder as an argument, pytest would not find a configuration that lies there.

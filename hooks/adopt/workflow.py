@@ -51,15 +51,14 @@ class _Job:
 
     def steps(self) -> dict[str, Any]:
         installation, pip = self.installation, [*PIP, ".venv"]
-        # PyYAML lets the checks read the workflows. The repository gains no dependency.
-        more = ["pytest", *installation.plugins, "pyyaml"] * self.by_pytest
+        more = ["pytest", *installation.plugins] * self.by_pytest
         own = ["python", "-m", "pytest"] if self.by_pytest else self.runner.words
         offline = self._offline()
         prepare: list[str] = []  # tox's environment prepares itself
         if self.tox and self.by_tox:
             home = folder = self.start.folder
             pip = [*PIP, f".tox/{self.tox.name}"]
-            install = [self.tox.command("run", "--notest")] + [[*pip, "pyyaml"]] * self.by_pytest
+            install = [self.tox.command("run", "--notest")]
             run = everything = self.tox.command("run", "--skip-pkg-install")
             if offline:  # its own command may take no arguments
                 words = [*own, *(tox.arguments(self.call, self.survey.public) if self.call else ())]

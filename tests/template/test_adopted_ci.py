@@ -1,12 +1,15 @@
 """Who gets onboarding's workflow, what it installs and runs, and what updates do to it."""
 
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 import yaml
 
+from hooks import declare, wheel
 from hooks.adopt import advice, enforcement, workflow
+from hooks.adopt.installs import Installs
 from hooks.adopt.runner import detect
 from hooks.adopt.survey import Survey
 from hooks.answers import Answers
@@ -18,7 +21,9 @@ from tests.support.template import answers_of, update
 TEST = "def test_it(): assert len('a') == 1\n"
 BASE = {"tests/test_a.py": TEST}
 OWN = ".github/workflows/own.yml"
-PIN = "pytest-teststrata @ git+https://git.example.invalid/t.git@v1#subdirectory=harness"
+SOURCE = "https://git.example.invalid/t.git"
+PIN = f"pytest-teststrata @ git+{SOURCE}@v1#subdirectory=harness"
+BUNDLED = "pytest-teststrata==1.0.0+bundled"
 TOX = "[testenv]\ndeps = pytest\nsetenv =\n  MODE = test\ncommands = pytest\n"
 MARKED = "import pytest\n@pytest.mark.{}\ndef test_it(): assert not 'here'\n"
 DJANGO = {"manage.py": "import django", "requirements.txt": "django", "tests/test_a.py": None}
@@ -40,7 +45,7 @@ def settle(tmp_path, monkeypatch):
 
     def settle(files, remote="", **given):
         values = {"existing_project": True, "tests_dir": "tests", "default_branch": "main"}
-        values |= {"weekly_update": True, **given}
+        values |= {"weekly_update": True, "harness_pin": BUNDLED, "_src_path": SOURCE, **given}
         rendered = {"answers.yml": f"#\n{yaml.dump(values)}", enforcement.WEEKLY: "# ours"}
         monkeypatch.chdir(write(write(tmp_path, BASE | rendered), files))
         if remote:
@@ -48,17 +53,23 @@ def settle(tmp_path, monkeypatch):
             git(tmp_path, "remote", "add", "origin", remote)
         survey = Survey("tests")
         answers = Answers(Path("answers.yml"))
-        return "\n".join(enforcement.settle(answers, survey, detect(survey), list(given)))
+        declare.add(answers.pin, answers.wheel, survey.files).apply()
+        installs = Installs(survey, declare.requirement(answers.pin, answers.wheel))
+        return "\n".join(enforcement.settle(answers, survey, detect(survey), installs, [*given]))
 
     return settle
 
 
+INSTALL, LISTED = "pip install -r requirements.txt", {"requirements.txt": "pytest\n"}
 COMPOSE = {
     "compose.yml": "services: {app: {build: .}}",
-    "Dockerfile": "FROM python\nWORKDIR /app\nCOPY . .",
+    "Dockerfile": f"FROM python\nWORKDIR /app\nCOPY . .\nRUN {INSTALL}",
+    **LISTED,
 }
 WITH_CI = {
-    "pytest": ({OWN: job_that("pytest")}, "will enforce the policy: own.yml:one."),
+    "pytest": ({OWN: job_that(f"{INSTALL}; pytest"), **LISTED}, "enforce the policy: own.yml:one."),
+    "by name": ({OWN: job_that("pip install pytest; pytest")}, "enforced in own.yml:one, until"),
+    "no install": ({OWN: job_that("pytest")}, "Nothing is enforced in own.yml:one, unless"),
     "tox": ({OWN: job_that("tox"), "tox.ini": TOX}, "will enforce the policy: own.yml:one."),
     "old tox": ({OWN: job_that("pip install tox==4.2.0; tox"), "tox.ini": TOX}, "`passenv`"),
     "old pytest": ({OWN: job_that("pytest"), "requirements.txt": "pytest==7.2.2"}, "is off"),
@@ -73,15 +84,22 @@ WITH_CI = {
         },
         "Nothing is enforced in .gitlab-ci.yml:one: it has `allow_failure`",
     ),
-    "nightly": ({OWN: job_that("pytest", "schedule")}, "No push or pull request starts"),
+    "nightly": (
+        {OWN: job_that(f"{INSTALL}; pytest", "schedule"), **LISTED},
+        "No push or pull request starts",
+    ),
     "collects": ({OWN: job_that("pytest --collect-only")}, "nothing is enforced"),
-    "lints": ({OWN: job_that("ruff check")}, "install step, add:\n    pytest"),
+    "lints": ({OWN: job_that("ruff check")}, "installs the harness, add:\n    pytest"),
     "unittest": ({OWN: job_that("python -m unittest")}, "nothing is enforced"),
     "broken": ({OWN: "jobs: ["}, "own.yml runs is not known"),
     "container": ({OWN: job_that("docker compose run app pytest"), **COMPOSE}, "pass `-e CI`"),
     "passed on": ({OWN: job_that("docker compose run -e CI app pytest"), **COMPOSE}, "will enf"),
-    "gitlab": ({".gitlab-ci.yml": "one: {script: pytest}"}, "policy: .gitlab-ci.yml:one."),
+    "gitlab": (
+        {".gitlab-ci.yml": f"one: {{script: [{INSTALL}, pytest]}}", **LISTED},
+        "policy: .gitlab-ci.yml:one.",
+    ),
     "jenkins": ({"Jenkinsfile": "sh 'pytest'"}, "What Jenkinsfile runs is not known"),
+    "jenkins's install": ({"Jenkinsfile": "sh 'pytest'"}, "unless its install step brings"),
     "travis": ({".travis.yml": "script: flake8 # lint"}, "nothing is enforced"),
 }
 
@@ -146,11 +164,47 @@ def test_no_test_is_no_workflow(settle):
     assert not Path(workflow.PATH).exists()
 
 
-def test_the_package_must_reach_the_environment_that_ci_makes(settle):
-    said = settle({OWN: job_that("tox"), "tox.ini": TOX}, harness_pin=PIN)
+@pytest.mark.parametrize(
+    ("files", "pin", "words"),
+    [
+        ({OWN: job_that("pytest")}, PIN, ["a token for git"]),
+        ({}, PIN, ["the secret TEMPLATE_READ_TOKEN"]),
+        ({}, BUNDLED, []),
+    ],
+)
+def test_a_git_pin_is_said_to_need_a_token(settle, files, pin, words):
+    assert re.findall("is private.* needs (.*).", settle(files, harness_pin=pin)) == words
 
-    assert "tox's `deps`" in said
-    assert said.endswith(f"\n    {PIN}")
+
+INDEXED = "pytest-teststrata==1.0.0"
+MEMBER = {"tests/test_a.py": None, "api/tests/test_a.py": TEST}
+
+
+@pytest.mark.parametrize("host", ["github", "gitlab"])
+@pytest.mark.parametrize(
+    ("pin", "files", "words"),
+    [
+        (BUNDLED, {}, f"./{wheel.path_for(BUNDLED)}"),
+        (BUNDLED, MEMBER, f"../{wheel.path_for(BUNDLED)}"),
+        (PIN, {}, f"'{PIN}'"),
+        (INDEXED, {}, f"'{INDEXED}'"),
+        (INDEXED, {"uv.lock": ""}, f"--no-index '{INDEXED}'"),
+    ],
+    ids=["wheel", "wheel-from-a-member", "git", "index", "index-of-their-tool"],
+)
+def test_its_job_installs_the_harness_with_every_kind_of_pin(settle, host, pin, files, words):
+    settle(files, harness_pin=pin, ci_host=host)
+
+    path = Path(workflow.PATH if host == "github" else ".gitlab/teststrata.yml")
+    jobs = actions.load(path)
+    [job] = jobs.get("jobs", jobs).values()
+    script = job["steps"][2]["run"] if host == "github" else job["script"][0]
+    assert f"\nuv pip install --python .venv {words}" in script
+    assert ("TEMPLATE_READ_TOKEN" in script) == (pin == PIN)
+    if host == "github" and pin == PIN:
+        assert "secrets.TEMPLATE_READ_TOKEN" in job["steps"][2]["env"]["TEMPLATE_READ_TOKEN"]
+        Path(enforcement.WEEKLY).unlink()
+        actions.lint(Path.cwd())
 
 
 EXTRAS = (
@@ -187,7 +241,7 @@ PLANS = {
             "pyproject.toml": f'{PROJECT}[dependency-groups]\ntest-a = ["a"]\ntest-b = ["b"]\n'
             '[tool.uv]\nconflicts = [[{group = "test-a"}, {group = "test-b"}]]'
         },
-        "uv sync --group test-a\n",
+        "uv sync --group dev --group test-a\n",
     ),
     "workspace": (WORKSPACE, "uv sync --group test --all-packages"),
     "poetry": (
@@ -214,7 +268,7 @@ PLANS = {
             "requirements/prod.txt": "a",
             "docs/requirements.txt": "b",
         },
-        "-r requirements/base.txt -r requirements/local.txt pyyaml\n",
+        "-r requirements/base.txt -r requirements/local.txt\n",
     ),
     "a file in UTF-16": (
         {"ci/requirements-x.txt": "six\r\n".encode("utf-16"), **uses("six")},
@@ -358,12 +412,14 @@ RUNS = {
 @pytest.mark.parametrize(("files", "words"), RUNS.values(), ids=RUNS)
 def test_its_steps_run_on_a_pull_request(settle, tmp_path, files, words):
     settle(files)
+    wheel.write(wheel.path_for(BUNDLED))
     how = {"event": "pull_request", "code": 0 if "passed" in words else 1}
 
     ci = actions.Run(commit(tmp_path), workflow.PATH, **how, UV_PROJECT_ENVIRONMENT=None)
 
     [log] = ci.logs.values()
     assert words in log
+    assert ("+ pytest-teststrata==1.0.0+bundled" in log) == ("passed" in words)
 
 
 @pytest.mark.slow

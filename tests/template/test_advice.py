@@ -7,6 +7,7 @@ import pytest
 import yaml
 
 from hooks.adopt import advice, enforcement
+from hooks.adopt.installs import Installs
 from hooks.adopt.runner import detect
 from hooks.adopt.survey import Survey
 from hooks.answers import Answers
@@ -172,12 +173,18 @@ def test_no_secret_is_printed_or_written(surveyed, files):
     survey, runner = surveyed(files)
     before = tree(Path.cwd())
     values = {"existing_project": True, "tests_dir": "tests", "default_branch": "main"}
-    values |= {"weekly_update": False, "test_workflow": True}
+    values |= {"weekly_update": False, "test_workflow": True, "harness_pin": "a", "_src_path": ""}
     answers = Answers(write(Path(), {"answers.yml": f"#\n{yaml.dump(values)}"}) / "answers.yml")
 
-    said = enforcement.settle(answers, survey, runner, ["test_workflow"])
+    installs = Installs(survey, "a")
+    said = enforcement.settle(answers, survey, runner, installs, ["test_workflow"])
 
-    said += [*advice.next_steps(survey, runner), *survey.notes, str(survey.markers)]
+    said += [
+        *advice.next_steps(survey, runner),
+        *installs.notes(),
+        *survey.notes,
+        str(survey.markers),
+    ]
     written = [text.decode() for path, text in tree(Path.cwd()).items() if path not in before]
     assert len(written) == 2
     assert not re.findall(".*s3cret.*", "\n".join(said + written))

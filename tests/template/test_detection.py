@@ -1,4 +1,4 @@
-"""The answers that are read from the folder: the default branch, and where the harness goes."""
+"""The answers that are read from the folder: the default branch, and where the policy goes."""
 
 import shlex
 import shutil
@@ -121,7 +121,7 @@ def test_an_answer_that_was_seen_stands(tmp_path, monkeypatch):
         ("'my app/tests/test_a.py'", "tests"),
     ],
 )
-def test_the_harness_goes_where_the_tests_are(offered, tmp_path, files, expected):
+def test_the_policy_goes_where_the_tests_are(offered, tmp_path, files, expected):
     write(tmp_path / "[a]", dict.fromkeys(shlex.split(files), ""))
 
     assert offered(tmp_path / "[a]")["tests_dir"] == expected

@@ -1,24 +1,20 @@
-"""The harness loads, and judges rightly, wherever a repository runs pytest."""
+"""The harness finds its policy, and judges rightly, wherever a repository runs pytest."""
 
-import json
 import posixpath
 import re
 import shutil
 import sys
 from pathlib import Path
-from types import SimpleNamespace
 
 import pytest
-from _pytest.config.findpaths import determine_setup
 
-from hooks import delivery
-from hooks.adopt import Changes, config, conftest, load_vendored, placing
+from hooks.adopt import config
 from hooks.adopt.advice import next_steps
 from hooks.adopt.runner import detect
 from hooks.adopt.survey import Survey
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.locate import policy_for
-from tests.support.shell import commit, replace, run, tree, write
+from tests.support.shell import commit, replace, run, write
 
 PROJECT = '[project]\nname = "lib"\nversion = "1"\n'
 SETTINGS = PROJECT + "[tool.pytest.ini_options]\n"
@@ -44,39 +40,20 @@ PACKAGED = members(
 )
 FLAT = {"pyproject.toml": PROJECT, "tests/test_a.py": CLEAN}
 SAMPLES = ("tests/projects/a", "tests/fixtures", "examples/a", "template", "docs/a", "lib/seed")
-# For each: its files, the places in which pytest is run, and the folders that get a loader.
+# For each: its files, and the places in which pytest is run.
 LAYOUTS = {
-    "backend": (BACKEND, ["backend"], ["backend/tests", "."]),
-    "nothing-but-tests": ({"api/tests/test_a.py": CLEAN}, ["api"], ["api/tests", "."]),
-    "own-conftest": (BACKEND | {"backend/conftest.py": ""}, ["backend"], ["backend", "."]),
-    "one-configuration": (LOOSE | {"pytest.ini": ""}, ["packages/a", "packages/b"], ["."]),
-    "no-configuration": (
-        LOOSE | {"mypy.ini": "[mypy]"},
-        ["packages/a", "packages/b"],
-        ["packages/a/tests", "packages/b/tests"],
-    ),
-    "two-packages-called-tests": (
-        PACKAGED | {"packages/a/tests/conftest.py": "", "pytest.ini": ""},
-        ["packages/a", "packages/b"],
-        ["packages/a/tests", "packages/b", "."],
-    ),
-    "tests/pytest.ini": (FLAT | {"tests/pytest.ini": ""}, ["tests"], ["tests"]),
-    "cut-off-from-the-root": (
-        FLAT | {"pytest.ini": "", "conftest.py": "", "tests/pytest.ini": ""},
-        ["tests"],
-        ["tests"],
-    ),
-    "dash-c": (
-        FLAT | {"conftest.py": "", "tests/ci.ini": "[pytest]"} | ci("pytest -c tests/ci.ini"),
-        [],
-        ["tests"],
-    ),
+    "backend": (BACKEND, ["backend"]),
+    "nothing-but-tests": ({"api/tests/test_a.py": CLEAN}, ["api"]),
+    "part-of-the-project": (FLAT | {"api/tests/test_b.py": CLEAN}, []),
+    "one-configuration": (LOOSE | {"pytest.ini": ""}, ["packages/a", "packages/b"]),
+    "no-configuration": (LOOSE, ["packages/a", "packages/b"]),
+    "two-packages-called-tests": (PACKAGED | {"pytest.ini": ""}, ["packages/a", "packages/b"]),
+    "tests/pytest.ini": (FLAT | {"tests/pytest.ini": ""}, ["tests"]),
+    "dash-c": (FLAT | {"tests/ci.ini": "[pytest]"} | ci("pytest -c tests/ci.ini"), []),
     "changedir": (
-        {"conftest.py": "", "checks/test_a.py": CLEAN}
-        | {"tox.ini": "[testenv]\nchangedir = checks\ncommands = pytest"}
+        {"checks/test_a.py": CLEAN, "tox.ini": "[testenv]\nchangedir = checks\ncommands = pytest"}
         | ci("tox -e py"),
         ["checks"],
-        ["checks", "."],
     ),
     "samples": (
         FLAT
@@ -84,34 +61,19 @@ LAYOUTS = {
         | {f"{folder}/test_b.py": CLEAN for folder in SAMPLES}
         | {"lib/__init__.py": ""},
         [],
-        ["."],
     ),
 }
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
-def test_the_places_and_their_loaders(tmp_path, monkeypatch, layout):
-    files, folders, loaders = LAYOUTS[layout]
+def test_the_places_in_which_pytest_is_run(tmp_path, monkeypatch, layout):
+    files, folders = LAYOUTS[layout]
     monkeypatch.chdir(write(tmp_path, files))
     survey = Survey("tests")
 
     places = config.places(survey.files, survey.pipeline)
 
     assert [place.folder for place in places] == ["", *folders]
-    assert sorted(path.parent.as_posix() for path in placing.loaders(survey)) == sorted(loaders)
-
-
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_pytest_looks_as_far_up_as_we_expect(tmp_path, monkeypatch, layout):
-    write(tmp_path, LAYOUTS[layout][0])
-    folders = {folder for path in LAYOUTS[layout][0] for folder in config.up_from(path)[1:]}
-    for start, path in {(f, ".") for f in folders} | {("", f or ".") for f in folders}:
-        monkeypatch.chdir(tmp_path / start)
-        unset = dict.fromkeys(["inifile", "override_ini", "rootdir_cmd_arg"])
-        rootdir = determine_setup(args=[path], invocation_dir=Path.cwd(), **unset)[0]
-        monkeypatch.chdir(tmp_path)
-
-        assert tmp_path / config.start_in(start, [path]).top == rootdir, (start, path)
 
 
 def test_the_next_steps_record_every_member(tmp_path, monkeypatch):
@@ -125,21 +87,21 @@ def test_the_next_steps_record_every_member(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def onboard(mini, tmp_path, monkeypatch):
+def onboard(tmp_path, monkeypatch):
     """With a policy under which no test may start a process."""
 
     def onboard(files, tests_dir="tests"):
         repository = write(tmp_path / "repo", files)
         monkeypatch.chdir(repository)
         survey = Survey(tests_dir)
-        shutil.copytree(mini.path / "tests/_harness", repository / tests_dir / "_harness")
         lines = ["format = 2", "[project]", "adopted = true"]
         lines += [f"root = '{posixpath.relpath('.', tests_dir)}'"]
         lines += [f"source = {survey.packages()}", f"tests = {survey.roots}"]
         lines += ["[run]", "check_in_ci = true", "[markers.unit]"]
         lines += [f"[layers.'{root}']\npath = '{root}'\nmarks = ['unit']" for root in survey.roots]
         write(repository, {f"{tests_dir}/policy.toml": "\n".join(lines)})
-        load_vendored(survey, Changes())
+        answers = f"existing_project: true\ntests_dir: {tests_dir}"
+        write(repository, {".copier-answers.yml": answers})
         return commit(write(repository, {".gitignore": "__pycache__"}))
 
     return onboard
@@ -147,7 +109,8 @@ def onboard(mini, tmp_path, monkeypatch):
 
 def pytest_in(folder, *words, code=0, **env):
     env |= {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": 1, "PYTHONPYCACHEPREFIX": None}
-    return run(Path(sys.executable).with_name("pytest"), *words, cwd=folder, code=code, **env).out
+    pytest_ = [Path(sys.executable).with_name("pytest"), "-ppytest_teststrata"]
+    return run(*pytest_, *words, cwd=folder, code=code, **env).out
 
 
 def entries(repository, tests_dir="tests"):
@@ -210,36 +173,11 @@ def test_each_member_is_checked_and_recorded_alone(onboard, shared):
     assert not any("a/tests/test_it.py" in entry for entry in entries(repository))
 
 
-def test_a_member_that_is_copied_alone_runs_its_tests_and_says_so(onboard, tmp_path):
-    repository = onboard(LOOSE | {"packages/a/tests/conftest.py": "X = 1\n"})
+def test_a_member_that_is_copied_without_the_policy_runs_its_tests(onboard, tmp_path):
+    out = pytest_in(shutil.copytree(onboard(LOOSE) / "packages/a", tmp_path / "x/y/z/a"))
 
-    for name in "ab":
-        out = pytest_in(shutil.copytree(repository / "packages" / name, tmp_path / "x/y/z" / name))
-
-        assert "1 passed" in out
-        assert re.findall(".*teststrata .*", out) == [
-            "teststrata is off: this copy lacks the harness."
-        ]
-
-
-def test_several_loaders_start_it_once_and_leave_imports_as_they_were(onboard):
-    looks = """
-        import os, sys, conftest
-        def test_imports():
-            assert conftest.THEIRS
-            assert [p for p in sys.path if p.startswith(os.getcwd())] == [
-                os.path.abspath(f"packages/{name}") for name in ("b", "a/tests")
-            ]
-        """
-    files = {path: text for path, text in PACKAGED.items() if "/b/" in path}
-    files |= {"packages/a/pyproject.toml": SETTINGS, "packages/a/tests/test_a.py": looks}
-    files |= {"packages/a/tests/conftest.py": "THEIRS = 1\n", "packages/c/tests/__init__.py": ""}
-    repository = onboard(files | {"pytest.ini": ""})
-
-    out = pytest_in(repository, "packages/a", "packages/b")
-
-    assert Path("packages/b/conftest.py").exists()
-    assert out.count("= teststrata =") == out.count("[isolation-subprocess]") == 1
+    assert "1 passed" in out
+    assert "isolation-subprocess" not in out
 
 
 def test_an_absent_folder_stops_no_test_and_a_misspelt_one_is_reported(onboard, tmp_path):
@@ -266,31 +204,8 @@ def test_a_copy_that_could_be_either_member_is_not_guessed_at(onboard, tmp_path)
 
 
 @pytest.mark.parametrize("tests_dir", ["tests", "packages/a/tests"])
-def test_the_package_finds_the_policy_from_each_place(onboard, tests_dir):
+def test_the_policy_is_found_from_each_place(onboard, tests_dir):
     repository = onboard(LOOSE, tests_dir)
-    write(repository, {".copier-answers.yml": f"existing_project: true\ntests_dir: {tests_dir}"})
 
     for folder in ("", "packages/a", "packages/b/tests"):
         assert Policy(policy_for(repository / folder)).root == repository
-
-
-def test_a_switch_to_the_package_takes_out_every_loader(onboard, tmp_path):
-    files = PACKAGED | {"packages/a/tests/conftest.py": "X = 1\n"}
-    repository = onboard(files)
-
-    said = list(delivery._unload_vendored(SimpleNamespace(tests_dir="tests")))
-
-    assert len(said) == 3
-    left = {p: text for p, text in tree(repository).items() if not p.startswith(("tests", "."))}
-    assert left == tree(write(tmp_path / "before", files))
-
-
-def test_an_update_gives_the_lines_for_a_member_that_was_left_out(tmp_path, monkeypatch):
-    monkeypatch.chdir(write(tmp_path, BACKEND))
-    root = conftest.loader(Survey("tests"), conftest.AT_THE_ROOT)[0]
-    commit(write(tmp_path, {"conftest.py": root}))
-
-    (note,) = delivery._where_it_is_off(SimpleNamespace(tests_dir="tests"))
-
-    assert "to backend/tests/conftest.py" in note
-    assert json.dumps("../../tests/_harness/entry.py") in note

@@ -15,11 +15,12 @@ from tests.support.template import HARNESS, answers_of, update
 
 WORKFLOW = ".github/workflows/teststrata.yml"
 STALE = "on: issues\njobs: {stale: {steps: [{uses: actions/stale@v9}]}}"
+GROUP = f'{PROJECT}[dependency-groups]\ntest = ["pytest"]\n'
 DAILY = ("flat", "own-hooks", "windows")
 
 
 def pytest_in(repository, *arguments, code=None, python=sys.executable):
-    words = [python, "-m", "pytest", "-ppytest_cov", *arguments]
+    words = [python, "-m", "pytest", "-ppytest_cov", "-ppytest_teststrata", *arguments]
     return run(*words, cwd=repository, code=code, PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
 
 
@@ -48,15 +49,10 @@ def test_the_same_tests_give_the_same_results(template, tmp_path, shape):
     out = template.copy(repository).out
 
     after = tree(repository)
-    changed = [path for path in theirs if after[path] != theirs[path]]
-    assert len(changed) <= 1
-    for path in changed:
-        added = after[path].removeprefix(theirs[path])
-        assert path.endswith("conftest.py")
-        assert len(added.splitlines()) <= 10
-        assert all(f"+ {line}" in out for line in added.decode().splitlines() if line)
-        assert (b"\r\n" in added) == (b"\r\n" in theirs[path])
-    assert not [path for path in after.keys() - theirs.keys() if re.match("src|.*/test_", path)]
+    for path in (path for path in theirs if after[path] != theirs[path]):
+        added = set(after[path].decode().splitlines()) - set(theirs[path].decode().splitlines())
+        assert all(line.strip() in out for line in added)
+    assert not [path for path in after.keys() - theirs.keys() if path.endswith(".py")]
     assert results(repository, *arguments) == before
 
     prefix = (
@@ -70,26 +66,25 @@ def test_the_same_tests_give_the_same_results(template, tmp_path, shape):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("version", ["8.2.0", "7.4.0", "7.3.2"])
-def test_an_older_pytest_with_nothing_else_installed(template, tmp_path, version):
+def test_an_older_pytest(template, tmp_path, version):
     run("uv", "venv", "--quiet", tmp_path / "old")
     python = tmp_path / "old/bin/python"
     run("uv", "pip", "install", "--python", python, f"pytest=={version}")
     repository = commit(write(tmp_path / "repo", SHAPES["layers"][0]))
     before = outcomes_in(run(python, "-m", "pytest", "-rA", cwd=repository, code=1).out)
     template.copy(repository)
+    run("uv", "pip", "install", "--python", python, *repository.glob(".teststrata/*.whl"))
 
     out = run(python, "-m", "pytest", "-rA", cwd=repository, code=1).out
 
     assert outcomes_in(out) == before != {}
     assert ("[isolation-database]" if version >= "7.4" else "teststrata is off") in out
-    if version >= "7.4":
-        out = run(python, "-m", "pytest", "--check-policy", cwd=repository).out
-        assert "The workflows were not checked. Checking the workflows needs the package PyY" in out
     if version == "7.4.0":
+        assert (
+            "Policy: no errors."
+            in run(python, "-m", "pytest", "--check-policy", cwd=repository).out
+        )
         assert "[allow]" in run(python, "-m", "pytest", "--fit-policy", cwd=repository, code=1).out
-        replace(repository / "tests/policy.toml", "check_in_ci = true", "")
-        out = run(python, "-m", "pytest", cwd=repository, code=1).out
-        assert "teststrata is off: it needs Python 3.10 and pytest 8.2" in out
 
 
 def test_folders_and_markers_are_mapped_and_the_choices_are_told(template, tmp_path):
@@ -123,12 +118,7 @@ def test_on_a_terminal_it_asks_about_unclear_folders(template, tmp_path):
     words = ["copy", "--trust", "--quiet", str(template.path), str(repository)]
     terminal = pexpect.spawn("copier", words, encoding="utf-8", timeout=60, dimensions=(50, 200))
 
-    for question in (
-        "already hold a project",
-        "Folder for the harness",
-        "get the pytest plugin",
-        "Default branch",
-    ):
+    for question in ("already hold a project", "Folder for the policy", "Default branch"):
         terminal.expect(question)
         terminal.send("\r")
     terminal.expect("Which layer are the tests in tests/misc")
@@ -157,6 +147,7 @@ def test_a_failure_leaves_the_repository_as_it_was(template, tmp_path, files, ca
     assert cause in template.copy(repository, code=1).out
 
     assert (sorted(repository.rglob("[!.]*")), tree(repository)) == before
+    assert not (repository / ".teststrata").exists()
 
 
 def test_output_that_nobody_reads_leaves_no_half_onboarded_repository(template, tmp_path):
@@ -168,14 +159,74 @@ def test_output_that_nobody_reads_leaves_no_half_onboarded_repository(template, 
     assert git(repository, "status", "--porcelain", "--ignored") == ""
 
 
-def test_a_failure_at_the_very_end_takes_the_appended_lines_back(own_template, tmp_path):
-    append(own_template.path / HARNESS / "running/timing.py", "def (:\n")
+def test_a_failure_at_the_very_end_takes_the_edits_and_the_wheel_back(own_template, tmp_path):
+    append(own_template.path / f"template/project/{WORKFLOW}.jinja", "[oops\n")
     own_template.release("v1.0.1")
-    repository = commit(write(tmp_path / "repo", FLAT | {"tests/conftest.py": "# Theirs."}))
+    repository = commit(write(tmp_path / "repo", FLAT | {"pyproject.toml": GROUP}))
 
-    assert "The repository is as it was." in own_template.copy(repository, code=1).out
+    out = own_template.copy(repository, code=1).out
 
+    assert re.search(r"(?s)\+ .*teststrata.*FAULT.*The repository is as it was\.", out)
     assert git(repository, "status", "--porcelain", "--ignored") == ""
+    assert not (repository / ".teststrata").exists()
+
+
+@pytest.mark.parametrize("harness", ["vendored", "package"])
+def test_the_whole_change_is_under_250_lines(template, tmp_path, harness):
+    """Without CI it is largest: it gets our workflow, and with a wheel the weekly one too."""
+    repository = commit(write(tmp_path / "repo", SHAPES["layers"][0] | {"pyproject.toml": GROUP}))
+    source = "gh:org/template" if harness == "package" else template.path
+    words = ["copier", "copy", "--trust", "--defaults", "--quiet", source, repository]
+
+    out = run(*words, **template.as_gh_org_template(tmp_path)).out
+
+    git(repository, "add", "--all")
+    rows = [row.split("\t") for row in git(repository, "diff", "--cached", "--numstat").split("\n")]
+    assert answers_of(repository)["harness"] == harness
+    assert {WORKFLOW, "pyproject.toml"} < {path for *_, path in rows}
+    assert sum(int(n) for row in rows for n in row[:2] if n != "-") < 250
+    assert len(out.splitlines()) < 50
+
+
+def test_the_next_steps_are_lock_install_fit_and_baseline(template, tmp_path):
+    files = FLAT | {"pyproject.toml": GROUP, "uv.lock": ""}
+
+    out = template.copy(commit(write(tmp_path / "repo", files))).out
+
+    assert re.findall(r"(?m)^ {0,2}(\S.*)", out.partition("\nNext:\n")[2])[:4] == [
+        "Refresh the lock: uv lock",
+        "uv sync --inexact --group test",
+        "pytest --fit-policy",
+        "pytest --update-baseline",
+    ]
+    assert "declared nowhere" not in out
+
+
+def test_where_nothing_could_be_edited_the_last_lines_say_so(template, tmp_path):
+    files = FLAT | {".travis.yml": "install: pip install pytest\nscript: pytest"}
+
+    out = template.copy(commit(write(tmp_path / "repo", files))).out
+
+    assert "\nNote: pytest is installed without the harness in .travis.yml:1." in out
+    assert re.search(r"declared nowhere.*\n.*\n    \./\.teststrata/.*\.whl\n\Z", out)
+
+
+@pytest.mark.slow
+def test_the_repositorys_own_install_step_brings_the_policy_in(template, tmp_path):
+    step = "uv venv --quiet && uv pip install --quiet -r requirements-dev.txt"
+    ci = f"on: push\njobs:\n  t:\n    steps:\n    - run: {step}\n    - run: .venv/bin/pytest\n"
+    files = {".github/workflows/ci.yml": ci, "requirements-dev.txt": "pytest\n"}
+    files |= {"tests/unit/test_a.py": "def test_it(): assert __name__", ".gitignore": "*cache*"}
+    repository = commit(write(tmp_path / "repo", files))
+    assert "will enforce the policy: ci.yml:t." in template.copy(repository).out
+    git(tmp_path, "clone", "--quiet", commit(repository), clone := tmp_path / "clone")
+    run("sh", "-c", f"{step} && .venv/bin/pytest --update-baseline", cwd=clone)
+    write(clone, {"tests/unit/test_b.py": "import os\ndef test_b(): assert not os.system('true')"})
+
+    out = run(".venv/bin/pytest", cwd=clone, code=1, CI="true").out
+
+    assert "[isolation-subprocess]" in out
+    assert "1 failed, 1 passed" in out
 
 
 @pytest.mark.slow
@@ -194,12 +245,9 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
 
     after = tree(repository)
     assert {path for path in after | before if after.get(path) != before.get(path)} == {
-        *(
-            ".copier-answers.yml",
-            WORKFLOW,
-            "tests/_harness/running/timing.py",
-            "tests/_harness/CHECKSUMS",
-        )
+        ".copier-answers.yml",
+        WORKFLOW,
+        *(f".teststrata/pytest_teststrata-1.{n}.0+bundled-py3-none-any.whl" for n in "01"),
     }
     assert answers_of(repository)["_commit"] == "v1.1.0"
     ci = actions.Run(commit(repository), WORKFLOW, UV_PROJECT_ENVIRONMENT=None)
@@ -216,10 +264,7 @@ def test_another_tests_dir_is_refused_until_the_policy_is_there(template, tmp_pa
     assert tree(repository) == before
 
     (repository / "qa").mkdir()
-    git(repository, "mv", "tests/policy.toml", "tests/_harness", "qa")
-    for conftest in repository.rglob("conftest.py"):
-        text = conftest.read_text().replace("tests/_harness", "qa/_harness")
-        conftest.write_text(text.replace('"_harness/', '"../qa/_harness/'))
+    git(repository, "mv", "tests/policy.toml", "qa")
     update(commit(repository), tests_dir="qa")
 
     assert "Policy: no errors." in pytest_in(repository, "--check-policy", code=0).out

@@ -32,7 +32,7 @@ TO_LOCK = "Refresh the lock: "
 # What the hooks tell a maintainer, with the indented lines that continue it.
 TOLD = re.compile(
     r"(?m)^(?:Note: (?!Git ignores)|  (?=Nothing is enforced in )|(?=WEAKER: |Kept |Left out )"
-    rf"|(?={TO_LOCK}))(.*(?:\n    .*)*)"
+    rf"| *(?={TO_LOCK}))(.*(?:\n    .*)*)"
 )
 ADOPTED = """\
 This adds a test policy, and depends on the pytest plugin that enforces it. No

@@ -1,0 +1,111 @@
+"""What the repository's own tools must be told about the files that onboarding adds."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import yaml
+
+from .. import git, validate, wheel
+from ..answers import Answers, load_yaml
+from ..declare.pin import NAME
+from . import config
+from .declared import pyproject, table
+from .installs import Installs
+from .survey import Survey
+
+LARGE_FILES = "check-added-large-files"
+
+
+def notes(survey: Survey, answers: Answers, installs: Installs) -> Iterator[str]:
+    yield from for_images(installs, answers)
+    yield from for_git(validate.project_files(answers), answers.wheel)
+    yield from for_pre_commit(survey, answers.wheel) if answers.wheel else ()
+    yield from for_sdist_checks(survey, answers)
+    yield from for_pytest(survey)
+
+
+def for_git(files: list[str], wheel_path: str) -> Iterator[str]:
+    listed = git.line("ls-files", "--others", "--ignored", "--exclude-standard", "--", *files)
+    if ignored := ", ".join(listed.split("\n")[:3]):
+        yield f"Git ignores {ignored}. Commit it with `git add -f`, or CI will lack it."
+    # `git add -f` would not do, since each update gives it a new name.
+    if wheel_path and git.line("ls-files", "-oi", "--exclude-standard", "--", wheel_path):
+        yield (
+            "Git ignores the harness's wheel, so CI would lack it. Add to .gitignore:"
+            f"\n    !/{wheel.FOLDER}/\n    !/{wheel.FOLDER}/*"
+        )
+
+
+def for_pre_commit(survey: Survey, wheel_path: str) -> Iterator[str]:
+    file = survey.pipeline.root / ".pre-commit-config.yaml"
+    try:
+        settings = load_yaml(config.read(file))
+        hooks = [h for repo in settings["repos"] for h in repo["hooks"] if h["id"] == LARGE_FILES]
+        limit = re.search(r"--maxkb\W+(\d+)", str(hooks[0].get("args")))
+        theirs = hooks[0].get("exclude", "").strip()
+        spared = any(p and re.search(p, wheel_path) for p in (theirs, settings.get("exclude")))
+    except (yaml.YAMLError, re.error, LookupError, TypeError, AttributeError):
+        return  # there is no such hook, or pre-commit can't read the file either
+    if not spared and Path(wheel_path).stat().st_size > 1024 * int(limit[1] if limit else 500):
+        pattern = "|".join(filter(None, [theirs, re.escape(f"{wheel.FOLDER}/")]))
+        yield (
+            f"pre-commit's {LARGE_FILES} would refuse the wheel. Set for that hook:"
+            f"\n    exclude: {json.dumps(pattern) if theirs else pattern}"
+        )
+
+
+def for_images(installs: Installs, answers: Answers) -> Iterator[str]:
+    for install, above in installs.images():
+        place = f"{install.path}:{install.line}"
+        if answers.wheel and not re.search(
+            r"(?im)^\s*(COPY|ADD)( +--\S+)* +\./? |\.teststrata", above
+        ):
+            yield (
+                f"{place} needs the harness's wheel in the image. Add before it:"
+                f"\n    COPY {wheel.FOLDER} {wheel.FOLDER}"
+            )
+        elif "git+" in answers.pin and install.harness and not re.search(r"\bgit\b", above):
+            yield f"{place} fetches the harness with git, which slim images lack."
+
+
+def for_pytest(survey: Survey) -> Iterator[str]:
+    theirs = survey.config.words("required_plugins")
+    if not any(name.startswith(NAME) for name in theirs):
+        names, path = [*theirs, NAME], survey.config.path
+        value = json.dumps(names) if path.endswith(".toml") else " ".join(names)
+        yield (
+            "Where the harness is missing, pytest says nothing. To make it fail there, set in "
+            f"{path or 'a pytest.ini'}:\n    required_plugins = {value}"
+        )
+
+
+def for_sdist_checks(survey: Survey, answers: Answers) -> Iterator[str]:
+    """The sdist needs none of our files: without a policy, its tests run as they did."""
+    among_tests = ["policy.toml", "baseline.txt", ".gitattributes"]
+    ours = [answers.path.as_posix(), *[f"{wheel.FOLDER}/*"] * bool(answers.wheel)]
+    ours += [f"{survey.tests_dir}/{name}" for name in among_tests]
+    if re.search("check[-_]sdist", survey.settings):
+        theirs = table(pyproject(""), "tool", "check-sdist").get("git-only", [])
+        yield (
+            "check-sdist wants each file in the sdist, or listed. Set under [tool.check-sdist] in "
+            f"pyproject.toml:\n    git-only = {json.dumps([*theirs, *ours], ensure_ascii=False)}"
+        )
+    if re.search("check[-_]manifest", survey.settings):
+        yield (
+            "check-manifest wants each file in the sdist, or listed. Add to MANIFEST.in:"
+            f"\n    exclude {' '.join(ours)}"
+        )
+    for path in filter(_lists_the_sdist, survey.test_files):
+        yield (
+            f"{path} seems to list the files of your sdist. If that holds {survey.tests_dir}, "
+            f"it must now also expect {', '.join(among_tests)}."
+        )
+
+
+def _lists_the_sdist(test_file: str) -> bool:
+    """Of the repository itself, which such a test finds by its own place."""
+    signs = (r"--sdist|build_sdist\(|\bsetup\.py\W+sdist", r"\.get(names|members)\(", "__file__")
+    text = config.read(test_file)
+    return "sdist" in text and all(re.search(sign, text) for sign in signs)

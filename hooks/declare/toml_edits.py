@@ -114,7 +114,7 @@ def line_in(text: str, keys: Keys, word: str) -> int:
         number += row.above.count("\n")
         own = f"{_dotted(row)}."
         if row.key and (own.startswith(name) or name.startswith(own)) and word in row.text:
-            return number + row.text.partition(word)[0].count("\n")
+            return number + row.text.count("\n", 0, row.text.index(word))
         number += row.text.count("\n")
     return 1
 

@@ -1,4 +1,4 @@
-"""Where the harness is declared. In a sample, `+` starts a line that is added, `-` one that goes."""
+"""Where the harness is declared. In a sample, `+` starts a new line, and `-` one that goes."""
 
 import re
 from pathlib import Path
@@ -161,7 +161,7 @@ SAMPLES = [
         "an extra, with pip",
         GIT,
         '[project]\ndependencies = []\n[project.optional-dependencies]\ntest = [\n"pytest"]\n',
-        ["pyproject.toml:4"],
+        ["pyproject.toml:5"],
     ),
     case(
         "a group that names an extra",

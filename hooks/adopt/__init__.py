@@ -14,8 +14,8 @@ from .survey import Survey, SurveyError
 # Two branches that each mend a violation delete neighbouring lines. That is no conflict.
 ATTRIBUTES = b"/baseline.txt merge=union\n"
 UNDECLARED = (
-    "The harness was declared nowhere, since no list that could be edited has pytest. Nothing is\n"
-    "enforced where it is not installed, and pytest will not say so. Add this beside pytest:"
+    "Note: The harness was declared nowhere, since no list that could be edited has pytest. Nothing "
+    "is enforced where it is not installed, and pytest will not say so. Install beside pytest:"
 )
 
 

@@ -208,7 +208,7 @@ def test_where_nothing_could_be_edited_the_last_lines_say_so(template, tmp_path)
     out = template.copy(commit(write(tmp_path / "repo", files))).out
 
     assert "\nNote: pytest is installed without the harness in .travis.yml:1." in out
-    assert re.search(r"declared nowhere.*\n.*\n    \./\.teststrata/.*\.whl\n\Z", out)
+    assert re.search(r"declared nowhere.*\n    \./\.teststrata/.*\.whl\n\Z", out)
 
 
 @pytest.mark.slow

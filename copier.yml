@@ -24,6 +24,7 @@ _exclude:
     {% set home = '.gitlab' if host == 'gitlab' else '.github/workflows' %}
     *
     !/{{ _copier_conf.answers_file }}
+    !/.teststrata/*
     {% if host != 'none' %}
     !/{{ home }}/teststrata*.yml
     {% endif %}

@@ -99,7 +99,8 @@ def _remove_rendered(answers: Answers) -> None:
     gitlab.disconnect()
     homes = list(map(Path, host.FOLDERS.values()))
     files = [answers.path, *(path for home in homes for path in home.glob("teststrata*.yml"))]
-    for path in files + [Path(answers.wheel)] * bool(answers.wheel):
+    beside = [Path(wheel.FOLDER, name) for name in (".gitattributes", ".gitignore")]
+    for path in files + [Path(answers.wheel), *beside] * bool(answers.wheel):
         path.unlink(missing_ok=True)
     tests = Path(answers.tests_dir)
     for folder in [tests, *tests.parents, *homes, Path(".github"), Path(wheel.FOLDER)]:

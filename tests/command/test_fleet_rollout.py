@@ -127,12 +127,18 @@ def test_an_interruption_leaves_nothing_half_done(released, tmp_path):
     assert subprocess.call(["git", "fsck"], cwd=repositories[1]) == 0
 
 
-def test_a_fleet_can_take_the_package(released, tmp_path):
-    repository = commit(write(tmp_path / "lib", FLAT | {"uv.lock": ""}))
+def test_what_could_not_be_edited_is_told_and_is_not_taken_for_enforcing(released, tmp_path):
+    ci = "on: push\njobs:\n  test:\n    steps:\n      - run: pip install pytest && pytest\n"
+    files = {"requirements-dev.txt": "pytest\n", ".github/workflows/ci.yml": ci}
+    repository = commit(write(tmp_path / "lib", FLAT | files))
     words = ["--template", released / "template", "--trust", "-d", "harness=package", "--write"]
 
     out = fleet(tmp_path, "adopt", "lib", *words)
 
-    assert "uv add --raw --group dev 'pytest-teststrata @ git+file://" in out
     git(repository, "merge", "teststrata/adopt")
-    assert "current" in fleet(tmp_path, "status", "lib")
+    assert "pytest-teststrata @ git+file:" in (repository / "requirements-dev.txt").read_text()
+    for told in ("Nothing is enforced in ci.yml:test", "the harness in .github/workflows/ci.yml:5"):
+        assert told in out
+        assert told in git(repository, "log", "-1")
+    commit(write(repository, {"tests/baseline.txt": ""}))
+    assert "it does not install pytest-teststrata" in fleet(tmp_path, "status", "lib")

@@ -234,7 +234,8 @@ class Rollout:
         if done.returncode and (self.adopting or not trouble):
             said = trouble or re.findall(r"^.* failed: (.*)", report, re.MULTILINE)
             raise Refusal(said[-1] if said else _cause(done.stderr))
-        steps = re.search(r"^Next:(?:\n .*)+", report, re.MULTILINE)
+        rest = re.sub(rf"\n  {TO_LOCK}.*", "", report)  # it is among the notes
+        steps = re.search(r"^Next:(?:\n .*)+", rest, re.MULTILINE)
         return ", ".join(trouble), tuple(TOLD.findall(report)), steps[0] if steps else ""
 
 

@@ -6,7 +6,7 @@ from pytest_teststrata.policy.files import read_source
 from tests.support.mini import POLICY
 from tests.support.shell import replace
 
-TEST = "# Café\ndef test_it():  # expect: no-assertion\n    pass\n"
+TEST = "# Café\ndef test_it():  # expect: hollow-test\n    pass\n"
 MISTAKES = {
     "key": ("max_seconds", "max_second", "max_second: unknown key; did you mean 'max_seconds'?"),
     "table": ("[suites.all]", "[suits.all]", "suits: unknown key; did you mean 'suites'?"),

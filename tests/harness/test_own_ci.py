@@ -269,7 +269,8 @@ CONTAINER = "docker compose run tests"
     ],
 )
 def test_which_unknowns_may_run_a_suite(tmp_path, script, files, verdict):
-    write(tmp_path, {"tests/policy.toml": POLICY, OWN: workflow(a=script), **files})
+    held = f'{POLICY}[ci]\nworkflow = "{OWN}"\n'
+    write(tmp_path, {"tests/policy.toml": held, OWN: workflow(a=script), **files})
     remarks = []
 
     policy = Policy(tmp_path / "tests/policy.toml")

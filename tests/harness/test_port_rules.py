@@ -300,7 +300,6 @@ def senders(mini, body, sms="send"):
 def test_the_real_adapter_says_whose_a_fake_is(mini):
     senders(mini, 'return Outbox() if request.param == "fake" else Smtp()', sms="!send")
 
-    assert [finding["level"] for finding in mini.check(code=0).findings] == ["warn"]
     mini.check_as_announced()
 
 

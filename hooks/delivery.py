@@ -1,118 +1,115 @@
-"""After an update: the harness is whole, and the project loads it as the answer `harness` says."""
+"""After an update: the project has this version's wheel, and its pin in every place."""
 
-import contextlib
-import json
-import re
-import textwrap
-from collections.abc import Iterator
+import os
+import zipfile
+import zlib
+from io import BytesIO
 from pathlib import Path
+from typing import NamedTuple
 
-from . import git, pins, template
-from .adopt import Changes, config, conftest, enforcement, load_vendored, placing
+from . import declare, git, template, wheel
+from .adopt import enforcement, own_tools
+from .adopt.installs import Installs
+from .adopt.runner import is_ours
 from .adopt.survey import Survey, SurveyError
+from .agreement import Fault
 from .answers import Answers
+from .project import tree
+from .project.code import PYPROJECT
 
-STUBS = ("entry.py", "gate.py", "golden.py")
+OFF = (
+    "no longer enforced where the harness is not installed, and pytest will not say so. "
+    "Add the harness in each place that is named above"
+)
 
 
-def settle(answers: Answers) -> list[str]:
-    """Returns what the user should be told."""
+class Delivered(NamedTuple):
+    notes: list[str]
+    faults: list[Fault]
+    new: list[str]  # files that git must see, even if it would ignore them
+
+
+def settle(answers: Answers, add: bool) -> Delivered:
+    """`add` asks to declare the harness also where the project does not yet."""
     old_pin = str(answers.committed().get("harness_pin", ""))
-    notes: list[str] = []
-    if answers.adopted and answers.pin:
-        notes += _unload_vendored(answers)
-        notes += _keep_named_stubs(answers)
-    notes += _restore(answers)
-    if answers.adopted and old_pin and not answers.pin and not _loaders(answers):
-        advice = load_vendored(Survey(answers.tests_dir), Changes())
-        notes += [f"Note: {text}" for text in advice]
-    if not answers.pin:
-        notes += _how_to_name_reports(answers)
-    if answers.adopted and not (answers.pin or old_pin):
-        notes += _where_it_is_off(answers)
-    notes += pins.follow(old_pin, answers.pin)
-    return notes + [f"Note: {text}" for text in enforcement.after_update(answers)]
+    new = _replace_wheel(wheel.path_for(old_pin), answers.wheel)
+    notes = [f"Note: Restored {path}, the harness." for path in new if old_pin == answers.pin]
+    files = sorted(filter(os.path.isfile, {*git.paths("ls-files"), *git.untracked()}))
+    theirs = [path for path in files if answers.adopted or path != PYPROJECT]
+    edited = [PYPROJECT] * (not answers.adopted and _changes_dependencies())
+    undeclared = False
+    if old_pin not in ("", answers.pin):
+        (plan := declare.move(old_pin, answers.pin, answers.wheel, theirs)).apply()
+        notes += plan.report()
+        edited += [edit.path for edit in plan.edits]
+    if add:
+        (plan := declare.add(answers.pin, answers.wheel, theirs)).apply()
+        notes += plan.report() if answers.adopted or plan.edits or plan.places else []
+        edited += [edit.path for edit in plan.edits]
+        undeclared = bool(plan.places or not plan.declared)
+    notes += [f"Note: {text}" for text in enforcement.after_update(answers)]
+    locks, faults = declare.lock_notes(edited, files), []
+    if add or bool(answers.wheel) != bool(wheel.path_for(old_pin)):
+        lacking, advice = _installs(answers, " ".join(locks))
+        notes += [f"Note: {text}" for text in lacking + advice]
+        # A generated project's pytest refuses to run without the harness.
+        if answers.adopted and not old_pin and (undeclared or lacking):
+            faults = [Fault(f"{answers.tests_dir}/policy.toml", 1, OFF)]
+    return Delivered(notes + locks, faults, new)
 
 
-def _missing(answers: Answers) -> Iterator[tuple[Path, bytes]]:
-    """The files that the project's _harness folder lacks, with their content."""
-    values = {"harness_stubs": STUBS, **answers.values}
-    parts = json.loads(template.render("template/harness/files.jinja", values))
-    for part in parts:
-        path = Path(answers.tests_dir, part["to"])
-        if not path.exists():
-            context = {"part": part, "harness_files": parts}
-            yield path, template.render("template/harness/part.jinja", context)
-
-
-def _restore(answers: Answers) -> Iterator[str]:
-    """Copier keeps deleted files deleted, but the harness works only whole."""
-    for path, content in _missing(answers):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(content)
-        if not (answers.adopted and answers.pin):  # those have been explained
-            yield f"Restored {path.as_posix()}, which the harness needs."
-
-
-def _loaders(answers: Answers) -> dict[Path, bytes | None]:
-    """Each conftest.py that loads the vendored copy, and what it would be without that."""
-    found = {}
-    for path in map(Path, git.paths("ls-files")):
-        if path.name == "conftest.py" and path.is_file():
-            content = path.read_bytes()
-            entry = conftest.entry_from(path, answers.tests_dir)  # not a nested project's own
-            if (rest := conftest.without_loader(content, entry)) != content:
-                found[path] = rest
-    return found
-
-
-def _how_to_name_reports(answers: Answers) -> Iterator[str]:
-    """Once, when the option arrives. For `--check-ran reports/`, pytest reads only that file."""
-    root = conftest.AT_THE_ROOT
-    had_it = git.line("ls-tree", "HEAD", f"{answers.tests_dir}/_harness/checks/ran.py")
-    if not had_it and not (root.is_file() and b"_harness" in root.read_bytes()):
-        option = f"--{(answers.values.get('adopted_ci') or {}).get('prefix', '')}check-ran"
-        yield (
-            f"Note: Write `pytest {option}=reports/` with the `=`, "
-            "since no conftest.py at the root loads the harness."
-        )
-
-
-def _where_it_is_off(answers: Answers) -> Iterator[str]:
-    """Once. The lines are not added, because tests that were never guarded might fail."""
-    if git.line("ls-tree", "HEAD", f"{answers.tests_dir}/_harness/running/members.py"):
-        return
-    with contextlib.suppress(SurveyError):
-        survey, present = Survey(answers.tests_dir), _loaders(answers)
-        for path in placing.lacking(survey, present) if present else ():
-            lines = textwrap.indent(conftest.loader(survey, path)[1].strip(), "    ")
-            yield (
-                f"Note: pytest may start in {path.parent.as_posix()} without the harness. Add this "
-                f"to {path.as_posix()}, and run `pytest --grow-baseline` there:\n{lines}"
+def _installs(answers: Answers, locks: str) -> tuple[list[str], list[str]]:
+    """Where pytest is installed without the harness, and what else its delivery asks for."""
+    requirement = declare.requirement(answers.pin, answers.wheel)
+    try:
+        installs = Installs(survey := Survey(answers.tests_dir), requirement, locks)
+    except SurveyError as error:
+        return [f"Could not look for what installs pytest: {error}"] * answers.adopted, []
+    lacking, advice = list(installs.notes()), list(own_tools.for_images(installs, answers))
+    advice += own_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()
+    for job in survey.pipeline.jobs if answers.adopted else ():
+        if job.calls and not is_ours(job.path) and not (reached := installs.reach(job)):
+            told = (
+                f"{job.path}:{job.line} runs pytest. See that the job installs:\n    {requirement}"
             )
+            (advice if reached is None else lacking).append(told)
+    return lacking, advice
 
 
-def _unload_vendored(answers: Answers) -> Iterator[str]:
-    for path, rest in _loaders(answers).items():
-        if rest is None:
-            path.unlink()
-        else:
-            path.write_bytes(rest)
-        yield f"Took the loader out of {path.as_posix()}: pytest finds the package by itself."
-        if rest and conftest.OWN_TITLE.encode() in rest:
-            yield f"Note: {path.as_posix()} still has the comments that hide it from your tools."
+def _replace_wheel(old: str, new: str) -> list[str]:
+    """Returns the new one, if it had to be written."""
+    if old not in ("", new) and git.paths("ls-files", old) and Path(old).exists():
+        tree.remove(Path(old))
+    if not new or _is_whole(Path(new)):
+        return []
+    wheel.write(new)
+    return [new]
 
 
-def _keep_named_stubs(answers: Answers) -> Iterator[str]:
-    """What the repository's own files import or run from _harness must go on working."""
-    stubs, harness = set(answers.values["harness_stubs"]), f"{answers.tests_dir}/_harness"
-    for path in git.line("grep", "-lzI", "_harness").split("\0"):
-        if path and not path.startswith(f"{harness}/") and not path.endswith((".md", ".rst")):
-            text = config.read(path)
-            for stub in sorted(set(STUBS) - stubs):
-                if re.search(rf"(?<!\w)_harness([./]| import [\w, ]*\b){stub[:-3]}\b", text):
-                    stubs.add(stub)
-                    yield f"{harness}/{stub} stays, because {path} names it."
-    if stubs != set(answers.values["harness_stubs"]):
-        answers.store("harness_stubs", sorted(stubs))
-        Path(harness, "CHECKSUMS").unlink(missing_ok=True)  # to be written anew
+def _is_whole(file: Path) -> bool:
+    """By its content: another zlib may pack that differently, and a lock file holds the hash."""
+
+    def content(packed: bytes) -> dict[str, bytes]:
+        with zipfile.ZipFile(BytesIO(packed)) as archive:
+            return {name: archive.read(name) for name in archive.namelist()}
+
+    try:
+        return content(file.read_bytes()) == content(wheel.build(file.name.split("-")[1]))
+    except (OSError, zipfile.BadZipFile, zlib.error):
+        return False
+
+
+def _changes_dependencies() -> bool:
+    def wanted(text: str) -> object:
+        if (settings := template.parse_toml(text)) is None:
+            return text
+        names = ("name", "requires-python", "dependencies", "optional-dependencies")
+        return [settings.get("dependency-groups"), *map(settings.get("project", {}).get, names)]
+
+    if PYPROJECT not in git.changed("M"):
+        return False
+    try:
+        was, now = git.committed(PYPROJECT), Path(PYPROJECT).read_bytes()
+        return wanted(tree.text_of(was)) != wanted(tree.text_of(now))
+    except ValueError:  # a conflict, which is reported as such
+        return True

@@ -9,10 +9,17 @@ from collections.abc import Collection, Iterable
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
-from .project import syntax
+from .project import syntax, toml
+from .project.code import CONFTEST, PYPROJECT
 from .project.yaml_keys import repeated_keys
 
 MARKED = "<<<<<<< before updating\n{}=======\n{}>>>>>>> after updating\n"
+WHEELS_TABLES = (
+    "[tool.uv.sources.pytest-teststrata]",
+    "[tool.poetry.group.dev.dependencies.pytest-teststrata]",
+    "[tool.hatch.build.targets.sdist]",
+)
+ITEM = re.compile(r""" +(?:"([^\s"<>=!~;@[]*).*",(?: *#.*)?|#.*)\n""")  # of a list, or a comment
 
 
 class Edit(NamedTuple):
@@ -40,7 +47,8 @@ class Merged(NamedTuple):
         return Merged(*(merge(self.ours, ours, side).theirs for side in self))
 
 
-def merge(base: str, ours: str, theirs: str) -> Merged:
+def merge(base: str, ours: str, theirs: str, *, lists: bool = False) -> Merged:
+    """`lists` says that the file's lists have no order, so that both may add in one place."""
     if ours == base or theirs in (base, ours):
         return Merged(*[theirs if ours == base else ours] * 4)
     old, *sides = (split(_ended(text)) for text in (base, ours, theirs))
@@ -60,6 +68,8 @@ def merge(base: str, ours: str, theirs: str) -> Merged:
         )
         if len(group) == 1 or own == new:
             clean.append(group[0] if len(group) == 1 else Edit(start, end, own))
+        elif lists and (both := _united(old[start:end], own, new)) is not None:
+            clean.append(Edit(start, end, both))
         else:
             conflicts.append((Edit(start, end, own), new))
     return _joined(old, clean, conflicts)
@@ -67,11 +77,49 @@ def merge(base: str, ours: str, theirs: str) -> Merged:
 
 def merge_file(path: str, old: str, ours: str, new: str) -> Merged:
     """Edits that lie apart conflict too, if together they lose a name or repeat a key."""
-    merged = merge(old, ours, new)
+    if path == PYPROJECT:
+        return _merge_settings(old, ours, new)
+    merged = merge(old, ours, new, lists=path == CONFTEST)
     if not merged.clean or merged.ours in (ours, new):
         return merged
     names = _amiss(path, merged.ours) - _amiss(path, ours) - _amiss(path, new)
     return disputed(ours, merged.ours, names)
+
+
+def _united(base: list[str], own: list[str], new: list[str]) -> list[str] | None:
+    """The items with both sides' changes. None if these are no items, or both changed one."""
+    names = {line: item[1] for line in base + own + new if (item := ITEM.fullmatch(line))}
+    if not names.keys() >= {*base, *own, *new}:
+        return None
+    mine, others = ({*side} ^ {*base} for side in (own, new))
+    both = {names[line] for line in mine} & {names[line] for line in others}
+    if any(names[line] in both - {None} for line in mine ^ others):
+        return None
+    kept = [line for line in new if line in own or line not in base]
+    return kept + [line for line in own if line not in base + new]
+
+
+def _merge_settings(old: str, ours: str, new: str) -> Merged:
+    """The tables that come and go with the harness's wheel are merged by key.
+
+    `uv add` writes right beside them, and the team may have a table of the same name.
+    """
+    if ours == old:
+        return merge(old, ours, new)
+    was, has, gets = map(toml.entries, (old, ours, new))
+    changed = [at for at in was | gets if at[0] in WHEELS_TABLES and was.get(at) != gets.get(at)]
+    edited = [at for at in changed if at in has and has[at] not in (was.get(at), gets.get(at))]
+    tables = {table for table, _ in changed}
+    ours = toml.with_headings(ours, tables, new)
+    ours = toml.with_entries(ours, {at: gets.get(at, "") for at in changed if at not in edited})
+    emptied = tables - {table for table, _ in toml.entries(ours)}
+    ours = toml.without(ours, lambda table, _: table in emptied)
+    old, new = (toml.without(text, lambda table, _: table in tables) for text in (old, new))
+    merged = merge(old, ours, new, lists=True)
+    if not (edited and merged.clean):
+        return merged
+    theirs = toml.with_entries(merged.ours, {at: gets.get(at, "") for at in edited})
+    return disputed(merged.ours, theirs, [key for _, key in edited])
 
 
 def _amiss(path: str, text: str) -> set[str]:

@@ -36,8 +36,8 @@ class Renders(ThreadPoolExecutor):
         }
         self._folders: dict[str, Future[Path]] = {}
         stored = answers.committed()
-        self._keys = self._key(stored, True), self._key(answers.values, False)
-        for key, name in zip(self._keys, (state.PREVIOUS, state.NEW), strict=True):
+        keys = self._key(stored, True), self._key(answers.values, False)
+        for key, name in zip(keys, (state.PREVIOUS, state.NEW), strict=True):
             if (kept / name).is_dir():
                 self._folders[key] = self.submit(Path, kept / name)
         self._both = self.start(stored, True), self.start(answers.values, False)
@@ -48,12 +48,18 @@ class Renders(ThreadPoolExecutor):
         old, new = (future.result() for future in self._both)
         return tree.read(old, tree.files_in(old)), tree.read(new, tree.files_in(new))
 
+    def whole_previous(self) -> Tree:
+        """Copier's own copy of that version lacks what the new one's `_exclude` names."""
+        (scratch := self._scratch / "whole").mkdir()
+        folder = self._render(self._commits[True], scratch, self._answers.committed())
+        return tree.read(folder, tree.files_in(folder))
+
     def start(self, values: Values, previous: bool) -> "Future[Path]":
         key = self._key(values, previous)
         if key not in self._folders:
             scratch = self._scratch / str(len(self._folders))
             scratch.mkdir()
-            arguments = self._commits[previous], scratch, dict(values), key in self._keys
+            arguments = self._commits[previous], scratch, dict(values)
             self._folders[key] = self.submit(self._render, *arguments)
         return self._folders[key]
 
@@ -61,18 +67,16 @@ class Renders(ThreadPoolExecutor):
         data = [item for item in values.items() if item[0][0] != "_" and item[0] != "own_files"]
         return repr((self._commits[previous], sorted(data)))
 
-    def _render(self, commit: str, scratch: Path, values: Values, harness: bool) -> Path:
+    def _render(self, commit: str, scratch: Path, values: Values) -> Path:
         source, index = scratch / "template", str(scratch / "index")
         git.run("read-tree", commit, cwd=template.ROOT, GIT_INDEX_FILE=index)
         prefix = f"--prefix={source.as_posix()}/"
         git.run("checkout-index", "--all", prefix, cwd=template.ROOT, GIT_INDEX_FILE=index)
-        return render(self._answers, source, scratch, values, harness)
+        return render(self._answers, source, scratch, values)
 
 
-def render(
-    answers: Answers, source: Path, scratch: Path, values: Values, harness: bool = False
-) -> Path:
-    """From the template's files as they are. The harness is most of them, and seldom needed."""
+def render(answers: Answers, source: Path, scratch: Path, values: Values) -> Path:
+    """From the template's files as they are."""
     project, data = scratch / "project", scratch / "answers.yml"
     given = {name: value for name, value in values.items() if name[0] != "_"}
     if answers.adopted:  # which stores a style that does nothing, and refuses one as data
@@ -81,6 +85,5 @@ def render(
     command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
     command += ["--trust", "--data-file", str(data), "--answers-file", str(answers.path)]
     command += ["--vcs-ref", "HEAD"]
-    command += [] if harness else ["--exclude", f"/{answers.tests_dir}/_harness"]
     subprocess.run([*command, source, project], cwd=scratch, capture_output=True, check=True)
     return project

@@ -13,7 +13,7 @@ from . import conflicts, git
 from .answers import Answers
 from .merge import merge_file
 from .project import facts, revisions, tree
-from .project.code import HARNESS, Code
+from .project.code import PYPROJECT, Code
 from .project.moved import successor
 from .project.tree import Tree
 
@@ -42,7 +42,9 @@ def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: 
         # Copier takes other line ends, or another encoding, for an edit of every line.
         plain = saved == ours.encode(errors="surrogateescape")
         merged = merge_file(path, old[path], ours, new[path])
-        if not (plain and (now[path] == merged.marked or conflicts.among([path]))):
+        # Its conflicts stand, but for those that come of a `uv add` beside the template's lines.
+        disputed = path != PYPROJECT and conflicts.among([path])
+        if not (plain and (now[path] == merged.marked or disputed)):
             _take_back([path])
             if merged.marked != ours:
                 conflicts.write(path, merged, rejects)
@@ -60,7 +62,7 @@ def follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
     tracked = set(git.paths("ls-files"))
     others = tracked - old.keys() - new.keys()
     for path in sorted((old.keys() & new.keys()) - tracked):
-        if old[path] == new[path] or os.path.lexists(path) or "/_harness/" in path:
+        if old[path] == new[path] or os.path.lexists(path):
             continue
         teams = tree.read(Path(), (p for p in others if Path(p).suffix == Path(path).suffix))
         if target := successor(path, old[path], teams):
@@ -81,7 +83,7 @@ def _drop(dropped: list[str], old: Tree, answers: Answers) -> list[str]:
     ours = tree.read(Path(), dropped)
     kept = {p: "you edited it" for p in dropped if p not in old or ours.get(p) != old[p]}
     going = set(dropped) - kept.keys()
-    if not answers.adopted and any(p.endswith(".py") and not p.startswith(HARNESS) for p in going):
+    if not answers.adopted and any(p.endswith(".py") for p in going):
         files = tree.read(Path(), [p for p in git.paths("ls-files") if p.endswith(".py")])
         while needed := dict(_needed(files, going)):
             kept |= needed
@@ -96,16 +98,14 @@ def _needed(files: Tree, going: set[str]) -> Iterator[tuple[str, str]]:
     before, after = Code(files), Code({p: text for p, text in files.items() if p not in going})
     for user, need in after.needs():
         place = None if after.find(need, user) else before.find(need, user)
-        if place and place.path in going and not place.path.startswith(HARNESS):
+        if place and place.path in going:
             yield place.path, f"{user} {need.phrase}"
     for path, user in revisions.still_followed(before.tree, after.tree):
         yield path, f"{user} comes after it"
 
 
 def _marks_a_package_in_use(file: Path) -> bool:
-    if file.name != "__init__.py" or file.parent.name == "_harness":  # which does without one
-        return False
-    return list(file.parent.rglob("*.py")) != [file]
+    return file.name == "__init__.py" and list(file.parent.rglob("*.py")) != [file]
 
 
 def leave_out_migrations() -> list[str]:

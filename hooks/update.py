@@ -10,12 +10,12 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from . import conflicts, git, new_rules, rescue, template, undo, validate, verdict
+from . import conflicts, git, migration, new_rules, rescue, undo, validate, verdict
 from .answers import Answers
 from .copied import added_services, unknown_answers
 from .ignored import Saved
 from .project import tree
-from .project.code import HARNESS, POLICY, PYPROJECT, lacks_example
+from .project.code import POLICY, lacks_example
 from .project.tree import Tree
 from .renders import Renders
 from .state import folder as state_folder
@@ -55,8 +55,10 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
         notes = [f"Note: {text}" for text in unknown_answers(given, answers)]
         new = new_rules.names()
         try:
-            outcome = _merged(answers, dropped, saved, state, given, conflict == "rej")
-            notes += [*outcome.notes, *answers.mend_version(), *delivery.settle(answers)]
+            outcome = _merged(answers, dropped, saved, state, conflict == "rej")
+            notes += [*outcome.notes, *answers.mend_version()]
+            delivered = delivery.settle(answers, add=migration.is_due(answers.committed()))
+            notes += delivered.notes
             notes += new_rules.soften(f"{answers.tests_dir}/policy.toml", new)
         finally:
             left_alone |= saved.put_back(linked=False)
@@ -65,46 +67,57 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
             f"Kept {path} as it is, without the template's changes: {why}."
             for path, why in left_alone.items()
         ]
-        notes += saved.keep_ignored([*outcome.origins, *conflicts.among(git.changed())])
-        notes += _follow_ups(answers, outcome, "\n".join(notes))
+        notes += saved.keep_ignored(
+            [*outcome.origins, *delivered.new, *conflicts.among(git.changed())]
+        )
+        said = "\n".join(notes)
+        notes += [
+            n for n in added_services(answers) if f"Kept the service {n.split()[2]}" not in said
+        ]
         for name in new if POLICY in outcome.before else ():  # else it would count as weakened
             outcome.before[POLICY] = new_rules.softened(outcome.before[POLICY], name)
         known = {tuple(fault) for fault in json.loads((state / "faults.json").read_text())}
         shutil.rmtree(state)
-        outcome = outcome._replace(notes=notes, kept=outcome.kept or bool(left_alone))
+        outcome = outcome._replace(
+            notes=notes,
+            kept=outcome.kept or bool(left_alone),
+            faults=[*outcome.faults, *delivered.faults],
+        )
         return _report(answers, outcome, known, way_back)
     except (Exception, KeyboardInterrupt) as error:
-        said = getattr(error, "stderr", None) or b""
-        print(f"The update's last step failed: {error!r} {said.decode(errors='replace')[-2000:]}")
+        stderr = getattr(error, "stderr", None) or b""
+        print(f"The update's last step failed: {error!r} {stderr.decode(errors='replace')[-2000:]}")
         print(f"Your edits are safe in HEAD; `git status` shows the rest. {way_back}")
         return 1
 
 
 def _merged(
-    answers: Answers,
-    dropped: list[str],
-    saved: Saved,
-    state: Path,
-    given: Collection[str],
-    rejects: bool,
+    answers: Answers, dropped: list[str], saved: Saved, state: Path, rejects: bool
 ) -> Outcome:
     with tempfile.TemporaryDirectory() as tmp, Renders(answers, state, Path(tmp)) as renders:
-        old, new = renders.both
-        if not answers.adopted and _changes_an_answer(answers, old):
+        due = (
+            migration.Migration(answers, renders) if migration.is_due(answers.committed()) else None
+        )
+        if not answers.adopted and (due or _changes_an_answer(answers, renders.both[0])):
             from .replay import replay
 
-            return replay(answers, dropped, saved.files(), renders, given, rejects)
+            outcome = replay(
+                answers, saved.files(), renders, rejects, due.rewritten if due else dict
+            )
+        else:
+            outcome = _rescued(answers, dropped, *renders.both, rejects)
+        return due.finish(outcome) if due else outcome
+
+
+def _rescued(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: bool) -> Outcome:
+    """Where Copier's own merge stands."""
     notes = rescue.settle(answers, dropped, old, new, rejects)
     notes += rescue.follow_moves(old, new, rejects)
     if answers.adopted:
         return Outcome(notes, kept=False, before={})
     notes += rescue.leave_out_migrations()
-    tracked, changed = filter(verdict.reads, git.paths("ls-files")), set(git.changed())
-    before = {
-        path: tree.text_of(git.committed(path))
-        for path in filter(verdict.reads, changed)
-        if not (path.startswith(HARNESS) and Path(path).exists())
-    }
+    tracked, changed = filter(verdict.reads, git.paths("ls-files")), git.changed("DMT")
+    before = {path: tree.text_of(git.committed(path)) for path in filter(verdict.reads, changed)}
     return Outcome(
         notes,
         kept=any(not note.startswith("Note:") for note in notes),
@@ -123,31 +136,10 @@ def _changes_an_answer(answers: Answers, old: Tree) -> bool:
     return lacks_example(old, source) or not tracked >= {*stored["own_files"]}
 
 
-def _follow_ups(answers: Answers, outcome: Outcome, said: str) -> list[str]:
-    notes = [n for n in added_services(answers) if f"Kept the service {n.split()[2]}" not in said]
-    if "uv.lock" not in said and _outdates_lock(outcome):
-        notes.append("Note: The dependencies have changed, so uv.lock must follow: run `uv lock`.")
-    return notes
-
-
-def _outdates_lock(outcome: Outcome) -> bool:
-    def wanted(text: str) -> list[object]:
-        settings = template.parse_toml(text) or {}
-        names = ("name", "requires-python", "dependencies", "optional-dependencies")
-        return [settings.get("dependency-groups"), *map(settings.get("project", {}).get, names)]
-
-    try:
-        was, now = outcome.before[PYPROJECT], tree.read(Path(), [PYPROJECT])[PYPROJECT]
-        return Path("uv.lock").exists() and wanted(was) != wanted(now)
-    except (KeyError, ValueError):  # a conflict, which is reported as such
-        return False
-
-
 def _files(answers: Answers, changed: Collection[str]) -> list[str]:
-    """Those to validate: none that git ignores, and of the harness only what has changed."""
-    seen, harness = {*git.paths("ls-files"), *changed}, f"{answers.tests_dir}/_harness/"
-    files = (path for path in validate.project_files(answers) if path in seen)
-    return [path for path in files if path in changed or not path.startswith(harness)]
+    """Those to validate: none that git ignores."""
+    seen = {*git.paths("ls-files"), *changed}
+    return [path for path in validate.project_files(answers) if path in seen]
 
 
 def _report(answers: Answers, outcome: Outcome, known: set[tuple[str, ...]], way_back: str) -> int:
@@ -163,6 +155,8 @@ def _report(answers: Answers, outcome: Outcome, known: set[tuple[str, ...]], way
     for note in [*outcome.notes, *strays, *(f"WEAKER: {text}" for text in weaker)]:
         print(note)
     if conflicted:
+        for path, line, cause in outcome.faults:
+            print(f"  FAULT {path}:{line}: {cause}")
         print("These have conflicts between your edits and the template's:")
         print("\n".join(f"  CONFLICT {path}" for path in conflicted))
         if any(note.startswith("Kept ") for note in outcome.notes):
@@ -178,6 +172,9 @@ def _report(answers: Answers, outcome: Outcome, known: set[tuple[str, ...]], way
     if not answers.adopted:
         outcome = outcome._replace(kept=outcome.kept or bool(strays))
         verdict.add(result, outcome, validate.project_files(answers), bool(weaker))
+    elif outcome.kept:
+        result.doubt = "the update kept files of yours, which are named above"
+    result.faults += [f for f in outcome.faults if f[:2] not in {g[:2] for g in result.faults}]
     result.show()
     if result.faults:
         print(f"Nothing of yours was lost. Mend the faults, then commit. {way_back}")

@@ -1,6 +1,6 @@
 """What can be said of a generated project by comparing it with how it was before the update."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +20,7 @@ class Outcome(NamedTuple):
     before: Tree  # under the names that the files have now
     reshaped: bool = False  # whether the team's code was rewritten, or should be
     origins: Mapping[str, str] = {}  # where a moved file came from
+    faults: Sequence[Fault] = ()  # what the update could not do, and the team must
 
 
 def reads(path: str) -> bool:

@@ -134,7 +134,8 @@ skeleton:
   help: Without the example, still include the container, errors, ports, sessions and fixtures?
   when: "{{ not existing_project }}"
   ask: false
-  default: true
+  # Answers that lack the key are of a project that has it only as part of the example.
+  default: "{{ not found.ours or (_external_data.stored or {}).get('example', true) }}"
 
 http_api:
   type: bool
@@ -174,7 +175,8 @@ async_tests:
   help: Run `async def` tests and fixtures with pytest-asyncio? Off where a project has its own way
   when: "{{ not existing_project }}"
   ask: false
-  default: true
+  # Answers that lack the key are of a project that has none, or has its own way.
+  default: "{{ not found.ours }}"
 
 own_files:
   type: yaml

@@ -12,8 +12,7 @@ from .facts import Need
 from .moved import successor
 from .tree import Tree
 
-POLICY, CONFTEST, HARNESS = "tests/policy.toml", "tests/conftest.py", "tests/_harness/"
-PYPROJECT = "pyproject.toml"
+POLICY, CONFTEST, PYPROJECT = "tests/policy.toml", "tests/conftest.py", "pyproject.toml"
 
 
 class Place(NamedTuple):
@@ -24,7 +23,7 @@ class Place(NamedTuple):
 class Code:
     def __init__(self, tree: Tree) -> None:
         self.tree = dict(tree)
-        self.python = sorted(p for p in tree if p.endswith(".py") and not p.startswith(HARNESS))
+        self.python = sorted(path for path in tree if path.endswith(".py"))
         self.folders = {str(folder) for path in tree for folder in PurePosixPath(path).parents}
 
     @property

@@ -1,7 +1,7 @@
 """The statements of a TOML file, by table and key. Copier on Python 3.10 has no parser for it."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from functools import cache
 from typing import NamedTuple
 
@@ -66,3 +66,25 @@ def without(text: str, unwanted: Callable[[str, str], bool]) -> str:
         for found in read(text)
         if not (unwanted(found.table, "") or unwanted(found.table, found.key))
     )
+
+
+def with_headings(text: str, tables: Collection[str], model: str) -> str:
+    """Adds those that it lacks, each before the table that follows it in the model."""
+    rows, place = list(read(text)), -1
+    for found in reversed([found for found in read(model) if found.table and not found.key]):
+        if found.table in (present := [row.table for row in rows]):
+            place = present.index(found.table)
+        elif found.table in tables:
+            place %= len(rows)
+            rows.insert(place, found)
+    return "".join(row.above + row.text for row in rows)
+
+
+def with_entries(text: str, wanted: dict[tuple[str, str], str]) -> str:
+    """Each statement in place of that of its key, or else first in its table, which must exist."""
+    rows, present = [], entries(text)
+    for found in read(text):
+        rows += [found.above, wanted.get((found.table, found.key), found.text)]
+        if not found.key:
+            rows += [wanted[at] for at in wanted if at[0] == found.table and at not in present]
+    return "".join(rows)

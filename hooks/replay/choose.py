@@ -1,6 +1,6 @@
 """Decides with which answers the template is applied, and works the update out."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -8,18 +8,7 @@ from ..merge import merge
 from ..project import facts
 from ..project.code import has_example, lacks_example
 from ..project.tree import Tree
-from . import (
-    browser,
-    commands,
-    keep,
-    migrations,
-    moves,
-    older,
-    rename,
-    settings,
-    withhold,
-    workflow,
-)
+from . import browser, commands, keep, migrations, moves, rename, settings, withhold
 from .plan import Plan, merge_files
 
 Values = dict[str, Any]
@@ -27,10 +16,8 @@ Values = dict[str, Any]
 Render = Callable[[Values, bool], Tree]
 
 
-def choose(
-    ours: Tree, stored: Values, asked: Values, render: Render, given: Collection[str] = ()
-) -> tuple[Plan, Values]:
-    """The plan, and the answers to store. `given` names those that the user passed."""
+def choose(ours: Tree, stored: Values, asked: Values, render: Render) -> tuple[Plan, Values]:
+    """The plan, and the answers to store."""
     package, values = str(asked["package_name"]), dict(asked)
     start = Plan(render(stored, True), dict(ours), {}, own=set(asked.get("own_files") or ()))
     last = stored
@@ -41,22 +28,16 @@ def choose(
     renaming = rename.Renaming(str(stored["package_name"]), package, ours)
     if renaming.old != package:
         rename.rename(start, renaming, render(last | {"package_name": package}, True))
-    newly = {name for name in ("skeleton", "async_tests") if name not in {*stored, *given}}
-    if "async_tests" in newly and not values.get("async_io") and (path := older.own_async(start)):
-        values["async_tests"] = False
-        start.notes.append(f"Note: {path} sets async tests up, so async_tests=false is stored.")
     plan = _plan(start, values, render)
     if held := _hold_answers(plan, stored, values):
         plan = _plan(start, values, render)
         plan.kept |= {f"{what}, also in the answers": why for what, why in held.items()}
     if lost := commands.lost(plan, package):
         plan.notes.append(f"Note: {lost}, which now has other commands.")
-    if "skeleton" in newly and not (stored["example"] or values["example"]):
-        plan = _skeleton_if_harmless(start, plan, values, render)
     if renaming.old != package:
         plan.notes += rename.leftovers(plan, renaming)
     if stored.get("ci_host", "github") != values.get("ci_host", "github"):
-        plan.notes += workflow.suites_left_behind(plan)
+        plan.notes += settings.suites_left_behind(plan)
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
         plan.notes.append("Note: async_io has changed. Your own code was not converted.")
     return plan, values | {"own_files": sorted(plan.own)}
@@ -96,8 +77,7 @@ def work_out(start: Plan, new: Tree, package: str) -> Plan:
     plan.own, plan.notes = set(start.own), list(start.notes)
     plan.kept, plan.origins = dict(start.kept), dict(start.origins)
     moves.follow(plan)
-    older.give_version(plan, package)
-    workflow.follow(plan)
+    settings.give_version(plan, package)
     merge_files(plan)
     if plan.result == plan.ours:
         return plan
@@ -127,27 +107,6 @@ def _as_if_without_example(plan: Plan, last: Tree, new: Tree) -> Tree:
         or (not path.endswith(".py") and merge(plan.old[path], plan.ours[path], new[path]).clean)
     }
     return last | prose | tests
-
-
-def _skeleton_if_harmless(start: Plan, plan: Plan, values: Values, render: Render) -> Plan:
-    package = values["package_name"]
-    reasons = list(older.against_skeleton(plan, package))
-    if not (reasons or plan.own or plan.conflicts or plan.left_out):
-        return plan
-    bare = work_out(start, render(values | {"skeleton": False}, False), package)
-    reasons += [f"you have your own {path}" for path in sorted(plan.own - bare.own)]
-    reasons += [f"{path} would conflict" for path in plan.conflicts if path not in bare.conflicts]
-    # In the order in which they were left out, so that a cause comes before its consequences.
-    left = [path for path in plan.left_out if path not in bare.left_out]
-    reasons += [f"{path} does not fit: {plan.left_out[path]}" for path in left]
-    if not reasons:
-        return plan
-    values["skeleton"] = False
-    bare.notes.append(
-        f"Note: The template now has a skeleton (container, ports, fixtures), but {reasons[0]}. "
-        "So skeleton=false is stored. To have it beside your files: copier update -d skeleton=true"
-    )
-    return bare
 
 
 def told(plan: Plan) -> list[str]:

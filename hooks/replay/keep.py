@@ -62,7 +62,7 @@ def _defined(text: str) -> set[str]:
 def without_module(conftest: str, module: str) -> str:
     item = rf"""["']{re.escape(module)}["']"""
     rest = re.sub(rf"(?m)^[ \t]*{item},.*\n|{item}(, *)?", "", conftest)
-    return rest.replace("load(\n)", "load()")
+    return rest.replace("pytest_plugins = [\n]", "pytest_plugins: list[str] = []")
 
 
 def _companions(plan: Plan, before: Code, path: str) -> None:

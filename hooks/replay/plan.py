@@ -68,7 +68,9 @@ class Plan:
 
 
 def merge_files(plan: Plan) -> None:
-    plan.own &= plan.ours.keys()
+    deleted = plan.own - plan.ours.keys()  # which makes room for the template's
+    plan.old = {path: text for path, text in plan.old.items() if path not in deleted}
+    plan.own -= deleted
     for path in sorted({*plan.ours, *plan.new}):
         old, ours, new = (tree.get(path) for tree in (plan.old, plan.ours, plan.new))
         if ours is None:

@@ -59,5 +59,10 @@ def update(project, *options, code=0, **answers):
     return run(*words, cwd=project, code=code)
 
 
+def undo(out, folder):
+    """Runs the command that the update has printed."""
+    run("sh", "-c", out.partition("To undo the whole update: ")[2].splitlines()[0], cwd=folder)
+
+
 def answers_of(project):
     return yaml.safe_load((project / ".copier-answers.yml").read_bytes())

@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from hooks.merge import merge, merge_file, sparing, split
+from hooks.merge import WHEELS_TABLES, merge, merge_file, sparing, split
 from hooks.project import toml
 
 FIRST, SECOND = "def first():\n    return 1\n", "def second():\n    return 2\n"
@@ -127,3 +127,37 @@ def test_a_toml_table_or_key_goes_with_its_comments():
 
     assert rest == '[a]\nx = [\n  "]",\n]\n# End.\n'
     assert toml.values(text, "[a]", "x") == ["]"]
+
+
+def listed(*items):
+    return "dev = [\n" + "".join(f'    "{item}",\n' for item in items) + "]\n"
+
+
+def test_both_may_add_requirements_in_one_place_but_not_the_same_one():
+    base, ours = listed("a", "z"), listed("a", "m>=1", "z")
+
+    merged = merge_file("pyproject.toml", base, ours, listed("a", "n"))
+
+    assert set(merged) == {listed("a", "m>=1", "n")}
+    assert merge_file("pyproject.toml", base, ours, listed("a", "n", "z")).clean
+    assert not merge_file("pyproject.toml", base, ours, listed("a", "m>=2", "z")).clean
+    assert not merge_file("pyproject.toml", ours, base, listed("a", "m>=2", "z")).clean
+    assert not merge_file("arguments.py", base, ours, listed("a", "n", "z")).clean
+
+
+def test_the_wheels_tables_come_and_go_beside_the_teams():
+    source, sdist = '[tool.uv.sources.pytest-teststrata]\npath = "a"\n', f"{WHEELS_TABLES[-1]}\n"
+    first, last = "[groups]\ndev = 1\n", "[y]\nz = 1\n"
+    package, vendored = first + last, f"{first}{source}{last}{sdist}exclude = 1\n"
+    ours = f"{first}lint = 1\n{sdist}own = 1\n{last}"
+
+    def merged(*sides):
+        return merge_file("pyproject.toml", *sides).marked
+
+    added = merged(package, ours, vendored)
+
+    assert added == f"{first}lint = 1\n{sdist}exclude = 1\nown = 1\n{source}{last}"
+    assert merged(vendored, added, vendored.replace('"a"', '"b"')) == added.replace('"a"', '"b"')
+    assert merged(vendored, added, package) == ours
+    clashing = ours.replace("own = 1", "exclude = 2")
+    assert "exclude = 2\n=======\nexclude = 1\n" in merged(package, clashing, vendored)

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hooks.project.code import HARNESS, POLICY
+from hooks.project.code import POLICY
 from hooks.project.tree import files_in, read
 from hooks.replay.choose import choose
 from tests.support.template import answers_of
@@ -22,13 +22,13 @@ def plan_of(generated, tmp_path_factory):
     def render(values, previous=False):
         given = {name: values[name] for name in VARIED if values[name] != defaults[name]}
         folder = generated(tmp_path_factory.mktemp("render"), **given)
-        return read(folder, (p for p in files_in(folder) if not p.startswith(HARNESS)))
+        return read(folder, (p for p in files_in(folder) if not p.endswith(".whl")))
 
     def plan(edit, was=(), **asked):
         stored = defaults | dict(was)
         old = render(stored)
         ours = {path: text for path, text in (old | edit(old)).items() if text is not None}
-        return choose(ours, stored, stored | asked, render, asked)
+        return choose(ours, stored, stored | asked, render)
 
     return plan
 
@@ -97,7 +97,7 @@ def test_what_is_left_out_leaves_no_empty_suite_and_no_idle_adapter(plan_of):
 
     assert {"tests/contract/test_ids.py", "src/shop/adapters/ids.py"} <= plan.left_out.keys()
     assert "allow_empty = true" in plan.result[POLICY].split("[suites.contract]")[1].split("[")[0]
-    assert "load(\n)" not in plan.result["tests/conftest.py"]
+    assert "[\n]" not in plan.result["tests/conftest.py"]
 
 
 def test_after_a_removal_by_hand_a_new_style_brings_no_example_file(plan_of):

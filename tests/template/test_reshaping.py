@@ -81,7 +81,7 @@ def is_green(project, postgres_server):
 
 def own_files(project):
     return {
-        p: text for p, text in tree(project).items() if "/_harness/" not in p and p != "uv.lock"
+        p: text for p, text in tree(project).items() if not p.endswith(".whl") and p != "uv.lock"
     }
 
 

@@ -4,16 +4,12 @@ import os
 
 import pytest
 
-from hooks import undo
 from hooks.ignored import Saved
+from hooks.undo import COMMAND, obstacles
 from tests.support.shell import ROOT, append, commit, git, replace, run, tree, write
-from tests.support.template import update
+from tests.support.template import undo, update
 
 SMALL = {"example": False, "services": [], "http_api": False}
-
-
-def undo_it(out, folder):
-    run("sh", "-c", out.partition("To undo the whole update: ")[2].splitlines()[0], cwd=folder)
 
 
 @pytest.fixture
@@ -38,17 +34,17 @@ def inside(tmp_path, monkeypatch):
 )
 def test_what_git_could_not_restore_is_an_obstacle(inside, command, named):
     write(inside.parent, {"web/app.js": "work in progress", "web/new.js": ""})
-    assert list(undo.obstacles()) == []
+    assert list(obstacles()) == []
     git(inside.parent, "restore", ".")
 
     run("sh", "-c", command, cwd=inside)
 
-    [obstacle] = undo.obstacles()
+    [obstacle] = obstacles()
     assert obstacle.endswith(f"\n  {named}")
 
 
 def test_the_documented_undo_is_the_printed_one():
-    assert undo.COMMAND in (ROOT / "docs/updating.md").read_text(encoding="utf-8")
+    assert COMMAND in (ROOT / "docs/updating.md").read_text(encoding="utf-8")
 
 
 def test_every_generated_file_is_of_those_that_are_saved(generated, tmp_path):
@@ -100,7 +96,7 @@ def test_the_undo_of_a_rename_with_a_conflict_in_a_larger_repository(template, t
     assert "Kept src/shop/keys/a.pem where it is" in out
     assert "src/shop" not in git(project, "ls-files", "--others", "--exclude-standard")
     assert git(project, "ls-files", "*/store/*.csv") == "src/store/rates.csv"
-    undo_it(out, tmp_path)
+    undo(out, tmp_path)
     assert (tree(mono), git(mono, "status", "--porcelain", "--ignored")) == before
     assert (project / "uploads").is_dir()
 

@@ -1,14 +1,18 @@
 """`copier update` on real repositories, from one real version of the template to the next."""
 
 import re
+import zipfile
 
 import pytest
 
+from hooks.template import parse_toml
+from tests.support.repositories import PROJECT
 from tests.support.shell import append, commit, git, replace, run, tree, write
-from tests.support.template import HARNESS, STYLES, Template, answers_of, update
+from tests.support.template import HARNESS, STYLES, Template, answers_of, undo, update
 
 pytestmark = pytest.mark.slow
 SMALL = {"example": False, "services": []}  # where the example plays no part, this is quicker
+WHEEL = ".teststrata/pytest_teststrata-{}+bundled-py3-none-any.whl"
 MINE = "# Mine.\n"
 
 
@@ -34,25 +38,94 @@ def versions(tmp_path_factory):
 
 
 def old_project(template, folder, **answers):
-    template.copy(folder / "shop", "--vcs-ref=v1.0.0", "--skip-tasks", **answers)
+    template.copy(folder / "shop", "--vcs-ref=v1.0.0", **answers)
     return commit(folder / "shop")
 
 
 @pytest.mark.parametrize("style", STYLES)
 def test_an_untouched_project_becomes_a_fresh_copy(versions, tmp_path, style):
     project = old_project(versions, tmp_path, style=style)
-    versions.copy(tmp_path / "fresh/shop", "--skip-tasks", style=style)
+    versions.copy(tmp_path / "fresh/shop", style=style)
 
     out = update(project).out
 
     assert tree(project) == tree(tmp_path / "fresh/shop")
-    assert "  changed tests/_harness/running/timing.py\n" in out
-    assert "  added   tests/_harness/new.py\n" in out
+    assert f"  removed {WHEEL.format('1.0.0')}\n  added   {WHEEL.format('1.1.0')}\n" in out
     assert "  removed tests/fakes/test_fake_clock.py\n" in out
     assert "The project is valid." in out
     assert "Warning" not in out
     assert "Nothing changed." in update(commit(project)).out
     assert git(project, "status", "--porcelain") == ""
+
+
+def test_the_wheel_comes_back_and_git_sees_it(versions, tmp_path):
+    project = old_project(versions, tmp_path, **SMALL)
+    append(project / ".gitignore", ".teststrata\n")
+    update(commit(project))
+    wheel, whole = WHEEL.format("1.1.0"), tree(commit(project))
+    assert git(project, "ls-files", "*.whl") == wheel
+
+    for damage in (None, whole[wheel][:1000]):
+        out = update(commit(write(project, {wheel: damage}))).out
+
+        assert f"Restored {wheel}" in out
+        assert tree(commit(project)) == whole
+
+
+def test_a_uv_add_beside_our_lines_is_no_conflict_in_either_delivery(versions, tmp_path):
+    project = old_project(versions, tmp_path, **SMALL)
+    run("uv", "add", "--frozen", "--dev", "aiohttp", cwd=project)
+    run("uv", "add", "--frozen", "lib @ git+https://git.example.invalid/lib", cwd=project)
+    commit(write(project, {"uv.lock": ""}))
+
+    assert update(project).out.count("uv lock") == 1
+
+    vendored = tree(commit(project))
+    assert WHEEL.format("1.1.0").encode() in vendored["pyproject.toml"]
+
+    update(project, harness="package")
+
+    settings = parse_toml((project / "pyproject.toml").read_text())
+    assert list(settings["tool"]["uv"]["sources"]) == ["lib"]
+    assert {"aiohttp", answers_of(project)["harness_pin"]} <= {
+        *settings["dependency-groups"]["dev"]
+    }
+    assert not (project / ".teststrata").exists()
+
+    update(commit(project), harness="vendored")
+
+    now = tree(project)
+    assert parse_toml(now.pop("pyproject.toml").decode()) == parse_toml(
+        vendored.pop("pyproject.toml").decode()
+    )
+    assert now == vendored
+
+
+def test_an_onboarded_repositorys_pins_follow_and_switch(versions, tmp_path):
+    files = {
+        "pyproject.toml": PROJECT + '[dependency-groups]\ndev = ["pytest"]\n[tool.uv]\n',
+        "requirements-dev.txt": "pytest\n",
+        "tests/test_a.py": "def test_it():\n    assert len('a')\n",
+        "uv.lock": "",
+    }
+    repository = old_project(versions, commit(write(tmp_path / "shop", files)).parent)
+    declaring = ["pyproject.toml", "requirements-dev.txt", ".github/workflows/teststrata.yml"]
+
+    def pinned():
+        texts = [(repository / path).read_text() for path in declaring]
+        return [set(re.findall(r"[\d.]+\+bundled|@v[\d.]+#", text)) for text in texts]
+
+    assert update(repository).out.count("uv lock") == 1
+    assert pinned() == [{"1.1.0+bundled"}] * 3
+    assert list(repository.glob(".teststrata/*.whl")) == [repository / WHEEL.format("1.1.0")]
+
+    update(commit(repository), harness="package")
+    assert pinned() == [{"@v1.1.0#"}] * 3
+    assert not (repository / ".teststrata").exists()
+
+    update(commit(repository), harness="vendored")
+    assert pinned() == [{"1.1.0+bundled"}] * 3
+    assert "Nothing changed." in update(commit(repository)).out
 
 
 def test_edits_survive_and_what_was_deleted_stays_deleted(versions, tmp_path):
@@ -131,7 +204,7 @@ def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, 
         append(project / path, MINE)
     before = tree(commit(write(project, {"tests/unit/test_model.py": None})))
     answers = {"style": "hexagonal", "ports": ["llm"], "services": []}
-    template.copy(tmp_path / "fresh/shop", "--skip-tasks", **answers)
+    template.copy(tmp_path / "fresh/shop", **answers)
 
     out = update(project, code=1, **answers).out
 
@@ -157,7 +230,7 @@ def test_a_conflict_is_listed_with_the_way_out(versions, tmp_path, mode, left):
 
     assert f"  CONFLICT pyproject.toml{left}\n" in out
     assert b'"7.0.0"' in tree(project)[f"pyproject.toml{left}"]
-    run("sh", "-c", out.partition("To undo the whole update: ")[2].splitlines()[0], cwd=project)
+    undo(out, project)
     assert tree(project) == before
 
 
@@ -207,7 +280,8 @@ def test_a_copy_from_a_relative_path_to_a_dirty_template_without_tags_can_update
     update(project)
 
     assert "The template has uncommitted changes." in out
-    assert (project / "tests/_harness/new.py").exists()
+    [wheel] = project.glob(".teststrata/*.whl")
+    assert "pytest_teststrata/new.py" in zipfile.ZipFile(wheel).namelist()
     assert answers_of(project)["_commit"] == git(template.path, "describe", "--always")
 
 

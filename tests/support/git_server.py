@@ -43,4 +43,4 @@ def serving(repository):
 
 def publish(repository):
     """Call it after each release, since git reads this server as plain files."""
-    git(repository, "repack", "-adq")
+    git(repository, "update-server-info")

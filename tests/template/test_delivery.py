@@ -1,27 +1,57 @@
-"""The answer `harness`: depending on the package, moving its pin, and switching either way."""
+"""How a new project gets the harness: from the template's server, or as a wheel of its own."""
 
-import json
-import os
 import re
+import shutil
 import sys
+import tarfile
+import zipfile
 
+import pexpect
 import pytest
 import yaml
 
-from hooks import pins
 from hooks import template as hook_template
-from hooks.adopt import dependency
-from tests.support import actions
-from tests.support.mini import outcomes_in, run_pytest
-from tests.support.repositories import FLAT, OWN_MARKERS, PROJECT, TESTS
+from hooks import wheel
+from tests.support.git_server import serving
+from tests.support.mini import outcomes_in
+from tests.support.repositories import FLAT
 from tests.support.shell import ROOT, append, commit, git, run, tree, write
-from tests.support.template import HARNESS, answers_of, update
+from tests.support.template import STYLES, Template, answers_of, data
 
 HASH = "1234567" + "a" * 33
 GIT = "pytest-teststrata @ git+{}@{}#subdirectory=harness"
-OLD, NEW = (GIT.format("https://git.example.invalid/t.git", tag) for tag in ("v1.0", "v1.0.1"))
-WORKFLOW = ".github/workflows/teststrata.yml"
-OWN_ENVIRONMENT = {"UV_PROJECT_ENVIRONMENT": None, "UV_PYTHON": None}  # else `uv pip` changes ours
+WHEEL = ".teststrata/pytest_teststrata-1.0.0+bundled-py3-none-any.whl"
+BARE = {"example": False, "skeleton": False, "services": []}
+OWN_ENVIRONMENT = {"UV_PROJECT_ENVIRONMENT": None}
+
+
+def default_for(source):
+    question = yaml.safe_load((ROOT / "template/questions.yml").read_bytes())["harness"]
+    known = {"_copier_answers": {"_src_path": source}, "_copier_conf": {"data": {}}}
+    default = hook_template._environment().from_string(question["default"])
+    return default.render(known, found={"ours": False}).strip()
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "gh:org/t",
+        "gl:org/t",
+        "https://git.example.invalid/org/t.git",
+        "git+https://git.example.invalid/org/t",
+        "ssh://git@git.example.invalid/org/t.git",
+        "git@git.example.invalid:org/t.git",
+    ],
+)
+def test_a_template_on_a_server_gives_the_package(source):
+    assert default_for(source) == "package"
+
+
+@pytest.mark.parametrize(
+    "source", [".", "../t", "/srv/t", "~/t", r"C:\t", "C:/t", "file:///srv/t", "git+file:///srv/t"]
+)
+def test_a_template_in_a_folder_gives_the_wheel(source):
+    assert default_for(source) == "vendored"
 
 
 def pin(source="gh:org/t", version="v1.2.0", requirement=""):
@@ -79,120 +109,6 @@ def test_which_requirements_are_refused(requirement, version, cause):
     assert bool(said) == bool(cause)
 
 
-@pytest.mark.parametrize(
-    ("files", "command"),
-    [
-        (
-            {"uv.lock": "", "pyproject.toml": "[dependency-groups]\ntest = []"},
-            "uv add --raw --group test {}",
-        ),
-        (
-            {"pyproject.toml": "[tool.poetry.group.tests.dependencies]"},
-            "poetry add --group tests {nameless}",
-        ),
-        ({"pdm.lock": ""}, "pdm add --dev --group dev {}"),
-        ({"Pipfile": ""}, "pipenv install --dev {joined}"),
-        ({"requirements.txt": "flask\n", "setup.py": ""}, "pip install {}"),
-        (
-            {"requirements.txt": "pytest\n", "requirements-dev.txt": "pytest"},
-            r"printf '%s\n' '' {} >> requirements-dev.txt && pip install -r requirements-dev.txt",
-        ),
-    ],
-    ids=["uv", "poetry", "pdm", "pipenv", "pip", "requirements"],
-)
-def test_the_command_is_that_of_the_repositorys_tool(tmp_path, monkeypatch, files, command):
-    monkeypatch.chdir(write(tmp_path, files))
-
-    nameless = f"'{OLD.split()[-1]}'"
-    joined = f"'{OLD.replace(' @', '@')}'"
-
-    said = dependency.how_to_add(OLD, list(files))
-
-    assert said.endswith("\n    " + command.format(f"'{OLD}'", nameless=nameless, joined=joined))
-
-
-@pytest.mark.parametrize("tool", ["poetry", "pip"])
-def test_what_is_appended_for_a_local_template_moves_too(tmp_path, monkeypatch, tool):
-    file, text = (
-        ("pyproject.toml", "[tool.poetry]") if tool == "poetry" else ("dev-requirements.txt", "")
-    )
-    monkeypatch.chdir(write(tmp_path, {file: text}))
-    old, new = (GIT.format("file:///srv/t", tag) for tag in ("v1", "v2"))
-    run("sh", "-c", dependency.how_to_add(old, [file]).split("\n")[1].partition("&&")[0])
-    before = (commit(tmp_path) / file).read_text()
-
-    assert list(pins.follow(old, new)) == []
-
-    assert (tmp_path / file).read_text() == before.replace("v1", "v2") != before
-    assert tool == "pip" or "harness" in hook_template.parse_toml(before)["tool"]["poetry"]["group"]
-
-
-def test_the_pin_moves_however_a_tool_wrote_it(tmp_path, monkeypatch):
-    def files(requirement, tag):
-        url = "https://git.example.invalid/t.git"
-        table = f'{{git = "{url}", rev = "{tag}"}}'
-        return {
-            "pyproject.toml": f'version = "v1.0"\npytest_teststrata = {table}\n'.encode(),
-            "requirements/test.txt": f"other==v1.0\r\n{requirement}\r\n".encode(),
-            "dev-requirements.txt": f"git+{url}@{tag}#egg=pytest-teststrata\n".encode(),
-            "tox.ini": f"deps = {GIT.format('https://git.example.invalid/fork', 'v1.0')}".encode(),
-            ".circleci/config.yml": f"run: pip install {requirement.split()[-1]}".encode(),
-            "sub/pyproject.toml": f"""[dependencies.pytest-teststrata]
-git = "{url}"
-rev = "{tag}"
-[other]
-rev = "v1.0"
-addopts = "-p pytest_teststrata"
-""".encode(),
-            "CHANGES.md": OLD.encode(),
-            "poetry.lock": OLD.encode(),
-        }
-
-    monkeypatch.chdir(commit(write(tmp_path, files(OLD, "v1.0"))))
-
-    notes = list(pins.follow(OLD, NEW))
-
-    assert tree(tmp_path) == files(NEW, "v1.0.1")
-    assert [note.split()[1] for note in notes] == ["tox.ini", "poetry.lock"]
-
-
-@pytest.mark.parametrize("form", ["acme2=={}", "Acme2 == {}"])
-def test_other_packages_on_the_line_keep_their_versions(tmp_path, monkeypatch, form):
-    line = f'dev = ["a==1.0", "{form}", "b==1.0", "c==1.1"]\n'
-    monkeypatch.chdir(commit(write(tmp_path, {"pyproject.toml": line.format("1.0")})))
-
-    assert list(pins.follow("acme2==1.0", "acme2==1.1")) == []
-
-    assert (tmp_path / "pyproject.toml").read_text() == line.format("1.1")
-
-
-def workflow(pin, *install):
-    ci = {"install": install, "pytest": "pytest", "prefix": "", "suites": ["unit"]}
-    values = {"adopted_ci": ci, "tests_dir": "tests", "default_branch": "main", "harness_pin": pin}
-    return yaml.safe_load(hook_template.render(f"template/project/{WORKFLOW}.jinja", values))
-
-
-def test_only_the_repositorys_own_tool_asks_an_index_for_the_name():
-    with_uv = ("uv sync", "uv pip install pyyaml")
-
-    assert "acme" not in str(workflow("acme==1", *with_uv))
-    assert "pip install 'acme==1'" in str(workflow("acme==1", ".venv/bin/pip install pytest"))
-    assert f"uv pip install '{OLD}'" in str(workflow(OLD, *with_uv))
-
-
-@pytest.mark.parametrize("result", ["success", "failure", "cancelled", "skipped"])
-@pytest.mark.parametrize("planned", ["", "b=true"])
-def test_the_inline_gate_decides_as_the_file_does(result, planned):
-    [step] = workflow(OLD, "uv sync")["jobs"]["gate"]["steps"]
-    env = {"NEEDS": json.dumps({"a": {"result": "success"}, "b": {"result": result}})}
-
-    inline = run("bash", "-ec", step["run"], code=None, MAY_SKIP=planned, **env)
-
-    file = run(sys.executable, ROOT / HARNESS / "gate.py", code=None, MAY_SKIP=planned, **env)
-    assert inline.code == file.code
-    assert f"Gate: {'red' if file.code else 'green'}" in inline.out
-
-
 def test_a_bare_name_is_refused_before_anything_is_written(template, tmp_path):
     answers = {"harness": "package", "harness_requirement": "pytest-teststrata"}
 
@@ -200,111 +116,129 @@ def test_a_bare_name_is_refused_before_anything_is_written(template, tmp_path):
     assert not (tmp_path / "shop").exists()
 
 
-@pytest.mark.slow
-def test_a_new_project_installs_it_moves_its_pin_and_switches(own_template, tmp_path):
-    answers = {"services": [], "http_api": False}
-    project = own_template.project(tmp_path / "shop", harness="package", **answers)
-    assert sorted(tree(project / "tests/_harness")) == [
-        "CHECKSUMS",
-        "entry.py",
-        "gate.py",
-        "golden.py",
-    ]
-    run("uv", "add", "--frozen", "--dev", "pytest-timeout", cwd=project)
-    append(own_template.path / HARNESS / "gate.py", "\n\nIMPROVED = True\n")
-    own_template.release("v1.1.0")
+def test_the_wheel_has_the_same_bytes_each_time_and_needs_no_network(generated, tmp_path):
+    """This build is later, from another folder, and may open no socket and start no program."""
+    script = """if True:
+        import sys
+        from hooks import wheel
+        def refuse(event, _):
+            assert not event.startswith(("socket.", "subprocess.", "os.system")), event
+        sys.addaudithook(refuse)
+        wheel.write(sys.argv[1])
+    """
 
-    update(commit(project))
+    run(sys.executable, "-c", script, WHEEL, cwd=tmp_path, PYTHONPATH=ROOT, TZ="Asia/Tokyo")
 
-    wanted = GIT.format(own_template.path.as_uri(), "v1.1.0")
-    assert f'\n    "{wanted}",\n' in (project / "pyproject.toml").read_text()
-    run("uv", "sync", cwd=project)
-    there = ["uv", "run", "--no-sync"]
-    out = run(*there, "pytest", cwd=project, TEST_TIME_SCALE=10).out
-    assert re.search(r"^plugins: .*teststrata-1\.1\.0", out, re.MULTILINE)
-    assert re.search(r"^scenarios +1 +0 +0", out, re.MULTILINE)
-    assert "vendored" not in out
-    for words in (["pytest", "--check-policy"], ["mypy"], ["ruff", "check"]):
-        run(*there, *words, cwd=project)
-    packaged = tree(commit(write(project, {"uv.lock": None})))
+    project = generated(tmp_path, **BARE)
+    assert wheel.path_for(answers_of(project)["harness_pin"]) == WHEEL
+    assert (project / WHEEL).read_bytes() == (tmp_path / WHEEL).read_bytes()
 
-    update(project, harness="vendored")
 
-    assert b"pytest-teststrata" not in tree(project)["pyproject.toml"]
-    out = run(*there, "pytest", "--check-policy", cwd=project).out
-    assert "Policy: no errors." in out
-    assert "tests/_harness ran, not the installed package" in out
+def test_a_terminal_is_not_asked_about_the_delivery(template, tmp_path):
+    questions = yaml.safe_load((ROOT / "template/questions.yml").read_bytes())
+    with serving(template.path) as server:
+        words = ["copy", "--trust", server.url, str(tmp_path / "shop")]
+        child = pexpect.spawn("copier", words, encoding="utf-8", dimensions=(50, 300), timeout=120)
+        said = ""
+        while child.expect([r"\x1b\[\?2004h", pexpect.EOF]) == 0:  # a prompt takes the terminal
+            said += child.before
+            child.send("\r")
 
-    update(commit(project), harness="package")
-
-    assert tree(project) == packaged
-    run(
-        "uv",
-        "pip",
-        "uninstall",
-        "--python",
-        os.environ["UV_PROJECT_ENVIRONMENT"],
-        "pytest-teststrata",
-    )
-    assert "Install the project's development" in run(*there, "pytest", cwd=project, code=4).out
+    assert questions["style"]["help"] in said
+    assert questions["harness"]["help"] not in said
+    assert questions["harness_requirement"]["help"] not in said
+    assert answers_of(tmp_path / "shop")["harness_pin"] == GIT.format(server.url, "v1.0.0")
+    assert not (tmp_path / "shop/.teststrata").exists()
 
 
 @pytest.mark.slow
-def test_an_existing_repository_gets_few_lines_and_one_command(own_template, tmp_path):
-    passing = TESTS.replace("not os", "os")
-    files = {f"tests/{kind}/test_{kind}.py": passing for kind in ("unit", "contract", "it", "e2e")}
-    files |= {"pytest.ini": OWN_MARKERS, "tests/conftest.py": "", ".gitignore": "uv.lock\n*.pyc\n"}
-    files["pyproject.toml"] = PROJECT + '[dependency-groups]\ntest = ["pytest"]\n[tool.uv]\n'
-    repository = commit(write(tmp_path / "repo", files))
+@pytest.mark.parametrize("style", STYLES)
+def test_a_project_has_few_files(generated, tmp_path, style):
+    assert len(tree(generated(tmp_path, style=style))) <= 85
 
-    out = own_template.copy(repository, harness="package").out
 
-    assert git(repository, "diff") == ""
-    added = {path: text for path, text in tree(repository).items() if path not in files}
-    assert sum(text.count(b"\n") for text in added.values()) < 250
-    assert not [path for path in added if path.endswith(".py")]
-    run("sh", "-c", re.search(r"^    (uv add .*)", out, re.MULTILINE)[1], cwd=repository)
-    out = run("uv", "run", "--no-sync", "pytest", "-rA", cwd=repository / "tests/unit").out
-    assert "warning: [isolation-database]" in out
-    own_template.release("v1.1.0")
+def test_no_setting_of_git_loses_or_changes_the_wheel(template, tmp_path):
+    template.copy(project := tmp_path / "shop", **BARE)
+    append(project / ".gitignore", "*.whl\n")
+    commit(write(project, {".gitattributes": "* text eol=crlf\n"}))
 
-    update(commit(repository))
+    git(tmp_path, "clone", project, "clone")
 
-    for path in ("pyproject.toml", WORKFLOW):
-        assert set(re.findall(r"@(v[\d.]+)#", (repository / path).read_text())) == {"v1.1.0"}
-    actions.lint(repository)
-    ci = actions.Run(commit(repository), WORKFLOW, **OWN_ENVIRONMENT)
-    assert list(ci.clone.glob(".venv/**/pytest_teststrata-1.1.0.dist-info"))
-    assert "warning: [isolation-database]" in ci.logs["tests"]
+    assert (tmp_path / "clone" / WHEEL).read_bytes() == (project / WHEEL).read_bytes()
+
+
+def test_without_the_plugin_no_test_runs(generated, tmp_path):
+    project = generated(tmp_path, **BARE)
+
+    done = run("pytest", cwd=project, code=4, PYTHONPATH="src", PYTEST_DISABLE_PLUGIN_AUTOLOAD=1)
+
+    assert "Missing required plugins: pytest-teststrata" in done.out
 
 
 @pytest.mark.slow
-def test_an_existing_repository_switches_and_what_its_files_name_stays(template, tmp_path):
-    mine = {
-        "tests/__init__.py": "",
-        ".gitignore": "__pycache__",
-        "requirements-dev.txt": "pytest\n",
+@pytest.mark.parametrize("harness", ["vendored", "package"])
+def test_what_is_published_holds_nothing_of_the_harness(generated, tmp_path, harness):
+    project = generated(tmp_path, **BARE, harness=harness)
+
+    run("uv", "build", "--quiet", cwd=project)
+
+    with tarfile.open(project / "dist/shop-0.1.0.tar.gz") as sdist:
+        names = sdist.getnames()
+    assert "shop-0.1.0/src/shop/__init__.py" in names
+    assert not [name for name in names if re.search(r"[._]teststrata", name)]
+    with zipfile.ZipFile(project / "dist/shop-0.1.0-py3-none-any.whl") as built:
+        assert b"Requires-Dist" not in built.read("shop-0.1.0.dist-info/METADATA")
+
+
+@pytest.fixture(scope="module", params=["vendored", "package"])
+def moved(request, tmp_path_factory):
+    """A locked project, far from where it was made. With the wheel, its template is gone."""
+    folder = tmp_path_factory.mktemp("moved")
+    template = Template(folder / "template")
+    with serving(template.path) as server:
+        words = ["copier", "copy", "--trust", "--defaults", *data(BARE)]
+        run(*words, f"--data=harness={request.param}", server.url, folder / "shop")
+        if request.param == "vendored":
+            shutil.rmtree(template.path)
+        run("uv", "lock", cwd=folder / "shop")
+        yield (folder / "shop").rename(folder / "elsewhere")
+
+
+def by_the_readme(project, pattern):
+    return re.findall(pattern, (project / "README.md").read_text(), re.MULTILINE)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tool", ["uv", "pip", "Poetry"])
+def test_a_moved_project_installs_by_its_readme(moved, tmp_path, tool):
+    project = shutil.copytree(moved, tmp_path / "shop")
+    [command] = by_the_readme(project, rf"^\| {tool}\b.*\| `(.*)` \|$")
+    verbose = {
+        "uv": f"{command} --locked -v",
+        "pip": f"uvx {command.replace('pip', 'pip --python .venv', 1)} --no-compile -vv",
+        "Poetry": f"uvx {command} -vvv",
     }
-    repository = commit(write(tmp_path / "repo", FLAT | mine))
-    template.copy(repository, harness="package", harness_requirement="acme-harness=={version}")
-    append(repository / "requirements-dev.txt", "acme-harness==1.0.0\n")
+    run("uv", "venv", cwd=project, **OWN_ENVIRONMENT)
 
-    out = update(commit(repository), harness="vendored").out
+    env = {"POETRY_CACHE_DIR": tmp_path / "cache", "POETRY_SYSTEM_GIT_CLIENT": "true"}
+    out = run("sh", "-c", verbose[tool], cwd=project, **OWN_ENVIRONMENT, **env).out
 
-    assert "requirements-dev.txt still names acme-harness" in out
-    vendored = run_pytest(repository, code=1)
-    assert "= teststrata =" in vendored.out
-    typed = "from tests._harness.golden import Golden\ndef test_typed(): assert Golden\n"
-    commit(write(repository, {"tests/test_typed.py": typed}))
+    assert tool == "uv" or "simple/pytest-cov" in out  # so the log shows what an index is asked
+    assert not re.search(r"simple/pytest.teststrata", out)
+    out = run(project / ".venv/bin/pytest", "--check-policy", cwd=project).out
+    assert "Policy: no errors." in out
 
-    out = update(repository, harness="package").out
 
-    assert "tests/_harness/golden.py stays, because tests/test_typed.py names it." in out
-    assert sorted(tree(repository / "tests/_harness")) == ["CHECKSUMS", "golden.py"]
-    assert not (repository / "tests/conftest.py").exists()
-    packaged = run_pytest(repository, plugins=["pytest_teststrata"], code=1)
-    assert packaged.outcomes == vendored.outcomes | {"test_typed": "passed"}
-    assert "Nothing changed." in update(commit(repository)).out
+@pytest.mark.slow
+def test_the_readmes_dockerfile_needs_only_what_it_copies(moved, tmp_path):
+    for line in by_the_readme(moved, r"^COPY (.*)"):
+        run("cp", "-r", *line.split()[:-1], tmp_path, cwd=moved)
+    [command] = by_the_readme(moved, r"^RUN (.*)")
+
+    run("sh", "-c", command, cwd=tmp_path, GIT_ALLOW_PROTOCOL="none", **OWN_ENVIRONMENT)
+
+    run(tmp_path / ".venv/bin/python", "-c", "import shop")
+    assert not list(tmp_path.glob(".venv/**/pytest_teststrata*"))
 
 
 @pytest.mark.slow

@@ -6,7 +6,9 @@ import shutil
 import pytest
 
 from tests.support import gitlab
+from tests.support.git_server import publish, serving
 from tests.support.shell import append, commit, git, replace, run, write
+from tests.support.template import data
 
 pytestmark = pytest.mark.slow
 BRANCH = "teststrata/update"
@@ -16,9 +18,9 @@ TOKEN = "TEMPLATE_UPDATE_TOKEN: {values: {template-update: s3cret}}\n"  # scoped
 
 
 class Hosted:
-    def __init__(self, template, folder):
+    def __init__(self, project):
+        self.project, folder = project, project.parent
         self.folder, self.origin = folder, folder / "origin.git"
-        self.project = template.project(folder / "shop", harness="package", **gitlab.SMALL)
         git(folder, "clone", "--bare", self.project, self.origin)
         git(self.origin, "config", "receive.advertisePushOptions", "true")
         programs = {"tools/uvx": UVX, "origin.git/hooks/post-receive": HOOK}
@@ -41,7 +43,7 @@ class Hosted:
 
 
 def test_it_opens_one_merge_request_and_refreshes_it(own_template, tmp_path):
-    hosted = Hosted(own_template, tmp_path)
+    hosted = Hosted(own_template.project(tmp_path / "shop", **gitlab.SMALL))
     source = own_template.path / "template/project"
     append(source / ".gitignore.jinja", "*.new\n")
     own_template.release("v1.1.0")
@@ -54,6 +56,7 @@ def test_it_opens_one_merge_request_and_refreshes_it(own_template, tmp_path):
     assert options == {"create": "", "remove_source_branch": "", "target": "main", "title": title}
     assert "+*.new" in git(hosted.origin, "diff", "main", BRANCH)
     assert ".template-update" not in git(hosted.origin, "ls-tree", BRANCH)
+    assert "-1.1.0+bundled-" in git(hosted.origin, "ls-tree", f"{BRANCH}:.teststrata")
 
     replace(hosted.project / "pyproject.toml", '"0.1.0"', '"7.0.0"')
     git(commit(hosted.project), "push", hosted.origin, "main")
@@ -75,3 +78,19 @@ def test_it_opens_one_merge_request_and_refreshes_it(own_template, tmp_path):
 
     assert unscoped.passed == {"template-update": False}
     assert "Scope it to the environment" in unscoped.logs["template-update"]
+
+
+def test_it_locks_the_new_pin_of_a_private_template(own_template, tmp_path):
+    project = tmp_path / "shop"
+    with serving(own_template.path) as server:
+        run("copier", "copy", "--trust", "--defaults", *data(gitlab.SMALL), server.url, project)
+        run("uv", "lock", cwd=project)
+        hosted = Hosted(commit(project))
+        own_template.release("v1.1.0")
+        publish(own_template.path)
+        server.password = "s3cret"
+
+        hosted.play(TEMPLATE_READ_TOKEN="s3cret")
+
+    assert hosted.options()["title"] == "Update from the template"
+    assert "rev=v1.1.0#" in git(hosted.origin, "show", f"{BRANCH}:uv.lock")

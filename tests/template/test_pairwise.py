@@ -85,7 +85,7 @@ def unused_dependencies(project):
     imported = {
         name.partition(".")[0]
         for path, content in tree(project).items()
-        if path.endswith(".py") and "_harness" not in path
+        if path.endswith(".py")
         for node in ast.walk(ast.parse(content))
         if isinstance(node, ast.Import | ast.ImportFrom)
         for name in [getattr(node, "module", None) or node.names[0].name]
@@ -98,7 +98,7 @@ def sources(project):
 
 
 def words_of_notes(project):
-    ours = {path: text for path, text in tree(project).items() if "/_harness/" not in path}
+    ours = {path: text for path, text in tree(project).items() if not path.endswith(".whl")}
     return [path for path in ours if re.search(rb"(?i)note", path.encode() + ours[path])]
 
 
@@ -116,7 +116,7 @@ def test_without_the_skeleton_nothing_of_it_is_left(generated, tmp_path):
 
     assert [path for path in files if path.startswith("src/")] == ["src/shop/__init__.py"]
     del files[".gitignore"]
-    ours = b"".join(content for path, content in files.items() if "_harness" not in path).lower()
+    ours = b"".join(content for path, content in files.items() if ".whl" not in path).lower()
     used = re.sub(rb"(forbid_imports|modules) = .*", b"", ours)
     assert not re.search(rb"fastapi|postgres|sqlalchemy|hypothesis|compose", used)
 
@@ -124,6 +124,6 @@ def test_without_the_skeleton_nothing_of_it_is_left(generated, tmp_path):
 def test_without_the_http_api_nothing_of_it_is_left(generated, tmp_path):
     files = tree(generated(tmp_path, http_api=False))
 
-    ours = b"".join(content for path, content in files.items() if "/_harness/" not in path)
+    ours = b"".join(content for path, content in files.items() if ".whl" not in path)
     used = re.sub(rb"forbid_imports = \[[^]]*\]", b"", ours.lower())
     assert not re.search(rb"fastapi|uvicorn|httpx", used)

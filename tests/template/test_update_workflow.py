@@ -1,16 +1,25 @@
 """The scheduled workflow, on act, against local repositories and a stand-in for `gh`."""
 
 import os
+import re
 import shutil
+import zipfile
 
 import pytest
 
 from tests.support import actions
+from tests.support.git_server import publish, serving
+from tests.support.repositories import LIBRARY, PROJECT
 from tests.support.shell import append, commit, git, replace, run, write
+from tests.support.template import data
 
 pytestmark = pytest.mark.slow
 WORKFLOW = ".github/workflows/teststrata-update.yml"
 BRANCH = "teststrata/update"
+LOCKED = LIBRARY | {
+    "pyproject.toml": PROJECT + '[dependency-groups]\ndev = ["pytest"]\n[tool.uv]\n',
+    "tests/test_a.py": "def test_a(): assert 'a'.islower()",
+}
 TOOLS = {
     "uvx": '#!/bin/sh\nwhile [ "$1" != copier ]; do shift; done\nexec "$@"\n',
     "gh": """
@@ -25,9 +34,9 @@ TOOLS = {
 
 
 class Hosted:
-    def __init__(self, template, folder):
-        self.folder, self.origin = folder, folder / "origin.git"
-        self.project = template.project(folder / "shop", example=False, services=[])
+    def __init__(self, project):
+        self.project, folder = project, project.parent
+        self.origin = folder / "origin.git"
         git(folder, "clone", "--bare", self.project, self.origin)
         self.tools = write(folder / "tools", TOOLS)
         for name in TOOLS:
@@ -47,7 +56,7 @@ class Hosted:
 
 
 def test_it_opens_one_pull_request_and_refreshes_it(own_template, tmp_path):
-    hosted = Hosted(own_template, tmp_path)
+    hosted = Hosted(own_template.project(tmp_path / "shop", example=False, services=[]))
     source = own_template.path / "template/project"
     assert hosted.play().results == {"update": "success"}
 
@@ -58,6 +67,10 @@ def test_it_opens_one_pull_request_and_refreshes_it(own_template, tmp_path):
     assert created[:6] == ["pr", "create", "--head", BRANCH, "--base", "main"]
     assert "--draft" not in created
     assert "+*.new" in git(hosted.origin, "diff", "main", BRANCH)
+    git(tmp_path, "clone", "--branch", BRANCH, hosted.origin, "proposed")
+    [wheel] = tmp_path.glob("proposed/.teststrata/*.whl")
+    assert "-1.1.0+bundled-" in wheel.name
+    assert zipfile.ZipFile(wheel).testzip() is None
 
     replace(hosted.project / "pyproject.toml", '"0.1.0"', '"7.0.0"')
     git(commit(hosted.project), "push", hosted.origin, "main")
@@ -75,18 +88,55 @@ def test_it_opens_one_pull_request_and_refreshes_it(own_template, tmp_path):
     assert git(hosted.origin, "log", "-1", "--format=%s", BRANCH) == "Resolve"
 
 
-def test_git_gets_the_read_token_and_an_unreadable_template_fails_the_job(own_template, tmp_path):
-    hosted = Hosted(own_template, tmp_path)
-    shutil.rmtree(own_template.path)
+@pytest.mark.parametrize("onboarded", [False, True], ids=["generated", "onboarded"])
+def test_it_locks_the_new_pin_of_a_private_template(own_template, tmp_path, onboarded):
+    project = tmp_path / "shop"
+    if onboarded:
+        commit(write(project, LOCKED))
+    with serving(own_template.path) as server:
+        answers = {} if onboarded else {"example": False, "skeleton": False, "services": []}
+        run("copier", "copy", "--trust", "--defaults", *data(answers), server.url, project)
+        run("uv", "lock", cwd=project)
+        hosted = Hosted(commit(project))
+        actions.lint(project)
+        own_template.release("v1.1.0")
+        publish(own_template.path)
+        server.password = "s3cret"
 
-    runner = hosted.play(code=1, TEMPLATE_READ_TOKEN="s3cret")
+        refused = hosted.play(code=1)
+        hosted.play(TEMPLATE_READ_TOKEN="s3cret")
 
-    assert "A private template needs TEMPLATE_READ_TOKEN" in runner.out
-    assert runner.results == {"update": "failure"}
-    ask = "echo url=https://git.example.invalid/org/template | git credential fill"
-    env = {"GIT_CONFIG_GLOBAL": hosted.settings, "READ_TOKEN": "s3cret"}
-    assert "password=s3cret" in run("sh", "-c", ask, **env).out
+    assert "A private template needs TEMPLATE_READ_TOKEN" in refused.out
+    assert refused.results == {"update": "failure"}
+    assert "--draft" not in hosted.calls()[0]
+    changed = git(hosted.origin, "diff", "--name-only", "main", BRANCH).split()
+    assert {"pyproject.toml", "uv.lock"} <= {*changed}
+    assert WORKFLOW not in changed, "the default token could not push that"
+    assert "rev=v1.1.0#" in git(hosted.origin, "show", f"{BRANCH}:uv.lock")
     assert "s3cret" not in hosted.settings.read_text()
+
+
+def test_it_fetches_each_tool_that_the_lock_needs_and_a_failure_makes_a_draft(generated, tmp_path):
+    hosted = Hosted(generated(tmp_path, example=False, services=[]))
+    steps = "(cd src && poetry lock) && pipenv upgrade --dev x && pip-compile dev.in && pdm lock"
+    stand_in = f"""
+        #!/bin/sh
+        case "$*" in
+        *copier*) printf 'What changed:\\nRefresh the lock: {steps}\\n'; touch new;;
+        *) echo "uvx $*"; [ "$1" != pdm ];;
+        esac
+        """
+    write(hosted.tools, {"uvx": stand_in})
+
+    hosted.play()
+
+    assert re.findall(r"uvx (.*)", (hosted.tools / "body").read_text()) == [
+        "poetry lock",
+        "pipenv upgrade --dev x",
+        "--from pip-tools pip-compile dev.in",
+        "pdm lock",
+    ]
+    assert "--draft" in hosted.calls()[0]
 
 
 def test_the_job_that_runs_template_code_holds_no_write_token(generated, tmp_path):
@@ -97,3 +147,7 @@ def test_the_job_that_runs_template_code_holds_no_write_token(generated, tmp_pat
     assert "UPDATE_TOKEN" not in str(update)
     assert update["steps"][0]["with"] == {"persist-credentials": False}
     assert "copier" not in str(propose)
+
+
+def test_it_is_short_since_it_counts_towards_an_onboardings_size(generated, tmp_path):
+    assert len((generated(tmp_path) / WORKFLOW).read_text().splitlines()) < 120

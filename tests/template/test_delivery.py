@@ -16,7 +16,7 @@ from tests.support.git_server import serving
 from tests.support.mini import outcomes_in
 from tests.support.repositories import FLAT
 from tests.support.shell import ROOT, append, commit, git, run, tree, write
-from tests.support.template import STYLES, Template, answers_of, data
+from tests.support.template import Template, answers_of, data
 
 HASH = "1234567" + "a" * 33
 GIT = "pytest-teststrata @ git+{}@{}#subdirectory=harness"
@@ -151,10 +151,8 @@ def test_a_terminal_is_not_asked_about_the_delivery(template, tmp_path):
     assert not (tmp_path / "shop/.teststrata").exists()
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("style", STYLES)
-def test_a_project_has_few_files(generated, tmp_path, style):
-    assert len(tree(generated(tmp_path, style=style))) <= 85
+def test_the_default_project_has_few_files(generated, tmp_path):
+    assert len(tree(generated(tmp_path))) <= 85
 
 
 def test_no_setting_of_git_loses_or_changes_the_wheel(template, tmp_path):

@@ -35,7 +35,7 @@ def after_copy(
     if answers.wheel:
         wheel.write(answers.wheel)
     if answers.adopted and not again:
-        from .adopt import adopt
+        from .adopt.onboard import adopt
 
         return adopt(answers, ask, notes, given)
     theirs = [name for name in present if name not in ALWAYS_OURS]

@@ -50,7 +50,7 @@ def settle(answers: Answers, add: bool) -> Delivered:
     notes += [f"Note: {text}" for text in enforcement.after_update(answers)]
     locks, faults = declare.lock_notes(edited, files), []
     if add or bool(answers.wheel) != bool(wheel.path_for(old_pin)):
-        lacking, advice = _installs(answers, " ".join(locks))
+        lacking, advice = _installs(answers)
         notes += [f"Note: {text}" for text in lacking + advice]
         # A generated project's pytest refuses to run without the harness.
         if answers.adopted and not old_pin and (undeclared or lacking):
@@ -58,20 +58,18 @@ def settle(answers: Answers, add: bool) -> Delivered:
     return Delivered(notes + locks, faults, new)
 
 
-def _installs(answers: Answers, locks: str) -> tuple[list[str], list[str]]:
+def _installs(answers: Answers) -> tuple[list[str], list[str]]:
     """Where pytest is installed without the harness, and what else its delivery asks for."""
-    requirement = declare.requirement(answers.pin, answers.wheel)
     try:
-        installs = Installs(survey := Survey(answers.tests_dir), requirement, locks)
+        installs = Installs(survey := Survey(answers.tests_dir), answers.pin)
     except SurveyError as error:
         return [f"Could not look for what installs pytest: {error}"] * answers.adopted, []
     lacking, advice = list(installs.notes()), list(own_tools.for_images(installs, answers))
     advice += own_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()
     for job in survey.pipeline.jobs if answers.adopted else ():
         if job.calls and not is_ours(job.path) and not (reached := installs.reach(job)):
-            told = (
-                f"{job.path}:{job.line} runs pytest. See that the job installs:\n    {requirement}"
-            )
+            told = f"{job.path}:{job.line} runs pytest. See that the job installs:"
+            told += f"\n    {installs.requirement}"
             (advice if reached is None else lacking).append(told)
     return lacking, advice
 

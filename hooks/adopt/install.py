@@ -11,6 +11,7 @@ from . import config, declared
 from .declared import Part, pyproject, table
 from .needs import Needs
 
+HARNESS = "pytest-teststrata"  # its wheel is a source of uv in any project with a group
 FOR_TESTS = ("test", "tests", "testing", "dev", "develop")
 TESTING, DEVELOPING = r"(unit|py)?test(s|ing)?", r"dev|devel|develop(ment)?|local|ci"
 CHORES = (
@@ -45,7 +46,8 @@ def manager(folder: str = "") -> str:
     beside_uv = "uv" in tools and table(tools, "poetry").keys() <= {"group"}  # as we generate it
     if Path(folder, "poetry.lock").exists() or ("poetry" in tools and not beside_uv):
         return "poetry"
-    whole = "uv" in tools and ("project" in data or "workspace" in tools["uv"])
+    only_ours = [*table(tools, "uv"), *table(tools, "uv", "sources")] == ["sources", HARNESS]
+    whole = "uv" in tools and not only_ours and ("project" in data or "workspace" in tools["uv"])
     if Path(folder, "uv.lock").exists() or whole or _workspace_of(folder) is not None:
         return "uv"
     if Path(folder, "pdm.lock").exists() or table(tools, "pdm").keys() - {"build", "version"}:

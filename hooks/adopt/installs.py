@@ -1,7 +1,7 @@
 """Finds the commands that install pytest, and tells whether each brings the harness along.
 
 They stand in CI files, noxfiles, Dockerfiles, Makefiles and scripts, none of which is edited.
-This is a search of their text: what a variable hides is not known, and is said to be so.
+This is a search of their text: what comes from elsewhere is not known, and is said to be so.
 """
 
 import ast
@@ -18,7 +18,10 @@ from pytest_teststrata.checks.ci import commands_in
 from pytest_teststrata.checks.syntax import parsed, strings_in
 from pytest_teststrata.ci.model import Job
 
-from ..declare.pin import NAME, brings_pytest
+from .. import declare
+from ..declare import layout, requirements
+from ..declare.pin import NAME, Pin, brings_pytest
+from ..declare.plan import Plan
 from . import declared, runner
 from .declared import Part, pyproject, table
 from .survey import Survey, is_a_sample
@@ -49,16 +52,16 @@ class Install(NamedTuple):
     tool: str  # a key of INSTALLERS
     text: str
     harness: bool = False  # it brings the harness
-    pytest: bool = False  # it brings pytest, by name or from a project's list
-    listed: bool = False  # it brings pytest from a requirements file, which `declare` names
+    pytest: bool = False  # it brings pytest
+    hashed: bool = False  # it reads hashes, and so takes no requirement without one
     broken: bool = False  # it asks for the wheel's version, and is not told where that lies
 
 
 class Installs:
-    def __init__(self, survey: Survey, requirement: str, refresh: str = "") -> None:
-        """`refresh` is the command that refreshes the locks, and so each file that it names."""
-        self.survey, self.requirement = survey, requirement
-        self._refreshed = tuple(f"/{word}" for word in re.findall(r"[^\s=()]+", refresh))
+    def __init__(self, survey: Survey, pin: str) -> None:
+        """Reads the files as they are, so the harness must have been declared by now."""
+        self.survey, self._plan = survey, Plan(Pin.stored(pin), survey.files)
+        self.requirement = declare.requirement(pin, self._plan.pin.wheel)
         pipeline = survey.pipeline
         self._jobs = [job for job in pipeline.jobs if not runner.is_ours(job.path)]
         self._homes = {p.folder: declared.parts_of(p.folder) for p in survey.places}
@@ -91,7 +94,8 @@ class Installs:
         if re.search(r"\bhatch\b", trail):
             return has_harness(self._parts("list")) or None
         if re.search(r"\btox\b", trail):
-            return self._in_tox()
+            names = re.findall(r"\btox -e (\S+)", trail)  # a checker's environment is not edited
+            return None if all(map(layout.CHECKERS.fullmatch, names)) else self._in_tox()
         if sessions := set(re.findall(r"\bnox -s ([\w-]*\w)", trail)):
             return _agreed(e for e in self.found if self._session(e) in sessions)
         own = [each for each in self.found if (each.path, each.block) == (path, start)]
@@ -141,10 +145,11 @@ class Installs:
         blind = self.requirement.endswith(".whl") and tool == "pip" and command[:3] != "uv "
         broken = in_lists and blind and not direct
         names = [re.sub("^py(thon)?3?-", "", name) for name in names]  # as a system calls them
+        listed = _has_pytest(map(declared.file_part, paths))
         return install._replace(
             harness=direct or (in_lists and not broken),
-            pytest=bool(testing) or any(map(brings_pytest, names)),
-            listed=_has_pytest(map(declared.file_part, paths)),
+            pytest=bool(testing or listed) or any(map(brings_pytest, names)),
+            hashed=any(requirements.is_hashed(self._plan, path) for path in paths),
             broken=broken,
         )
 
@@ -160,11 +165,7 @@ class Installs:
 
     def _give(self, paths: list[str]) -> bool:
         """Whether these requirements files have the harness, once they are compiled again."""
-        return any(
-            has_harness([part])
-            or (_has_pytest([part]) and f"/{part.name}".endswith(self._refreshed))
-            for part in map(declared.file_part, paths)
-        )
+        return any(requirements.gives_harness(self._plan, path) for path in paths)
 
     def _in_tox(self) -> bool | None:
         """Whether its settings list the harness, or take a list that has it."""
@@ -223,12 +224,16 @@ def _is_named(path: str, text: str) -> bool:
 
 
 def _lines(text: str) -> Iterator[tuple[int, str]]:
-    """Each with its number, and with the lines that continue it."""
-    number = 1
-    for line in re.split(r"(?<!\\)\n", text.replace("\r\n", "\n")):
-        if not re.match(r"\s*((- )?name:|@?echo )", line):
-            yield number, line.replace("\\\n", " ")
-        number += line.count("\n") + 1
+    """Each with its number, the lines that continue it, and the variables that the file sets."""
+    number, known = 1, dict[str, str]()
+    for written in re.split(r"(?<!\\)\n", text.replace("\r\n", "\n")):
+        line = re.sub(r"\$[({]?(\w+)[)}]?", lambda name: known.get(name[1], name[0]), written)
+        line = line.replace("\\\n", " ")
+        if set_ := re.fullmatch(r"\s*(?:export |ARG |ENV )?(\w+) *[:?]?=([^$`]*)", line):
+            known[set_[1]] = set_[2]
+        if not re.match(r"\s*((- )?name:|@?echo [^;&]*$)", line):
+            yield number, line
+        number += written.count("\n") + 1
 
 
 def _calls(text: str) -> Iterator[tuple[int, str]]:
@@ -294,7 +299,7 @@ def _agreed(installs: Iterable[Install]) -> bool | None:
     """Whether each block that installs pytest brings the harness, or none does."""
     blocks: dict[tuple[str, int], bool] = {}
     for each in installs:
-        if each.pytest or each.listed or each.harness:
+        if each.pytest or each.harness:
             blocks[each.path, each.block] = blocks.get((each.path, each.block)) or each.harness
     return next(iter(blocks.values())) if len(set(blocks.values())) == 1 else None
 
@@ -302,12 +307,13 @@ def _agreed(installs: Iterable[Install]) -> bool | None:
 def _fix(install: Install, requirement: str) -> str:
     word = shlex.quote(requirement)
     text = json.dumps(requirement)
-    if install.tool == "pip":
+    if install.tool == "pip" and not install.hashed:
         why = "pip can't find a group's wheel, and fails. " * install.broken
         return f"{why}Add to its arguments:\n    {text if install.path.endswith('.py') else word}"
     if install.path.endswith(".py"):
         return f"Add after it:\n    session.install({text})"
     if install.tool == "uvx" or install.text.startswith("uv run"):
         return f"Add before the program's name:\n    --with {word}"
-    way = {"uv": "uv ", "pdm": "uv ", "system": ""}.get(install.tool, f"{install.tool} run ")
+    way = f"{install.tool} run " if install.tool in ("poetry", "pipenv") else ""
+    way += "uv " * install.text.startswith(("uv ", "pdm "))  # their environments have no pip
     return f"Add after it:\n    {way}pip install {word}"

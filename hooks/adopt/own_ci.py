@@ -116,7 +116,7 @@ class OwnCI:
         if lack := [job for job in strict if reach[job] is False]:
             yield (
                 f"Nothing is enforced in {_ids(lack)}, until you add the harness to the install "
-                "step. A note below has the line."
+                "step. A note here has the line."
             )
         if unseen := [job for job in strict if reach[job] is None]:
             yield (

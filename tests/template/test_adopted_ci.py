@@ -54,7 +54,7 @@ def settle(tmp_path, monkeypatch):
         survey = Survey("tests")
         answers = Answers(Path("answers.yml"))
         declare.add(answers.pin, answers.wheel, survey.files).apply()
-        installs = Installs(survey, declare.requirement(answers.pin, answers.wheel))
+        installs = Installs(survey, answers.pin)
         return "\n".join(enforcement.settle(answers, survey, detect(survey), installs, [*given]))
 
     return settle
@@ -242,6 +242,10 @@ PLANS = {
             '[tool.uv]\nconflicts = [[{group = "test-a"}, {group = "test-b"}]]'
         },
         "uv sync --group dev --group test-a\n",
+    ),
+    "pip, though the wheel is a source of uv": (
+        {"pyproject.toml": f'{PROJECT}[dependency-groups]\ntest = ["pytest"]'},
+        "uv venv\n",
     ),
     "workspace": (WORKSPACE, "uv sync --group test --all-packages"),
     "poetry": (

@@ -39,10 +39,7 @@ def declared(tmp_path, monkeypatch):
         survey = Survey("tests")
         plan = declare.add(pin, wheel.path_for(pin), survey.files)
         plan.apply()
-        locks = declare.lock_notes([edit.path for edit in plan.edits], survey.files)
-        return plan, Installs(
-            survey, declare.requirement(pin, wheel.path_for(pin)), " ".join(locks)
-        )
+        return plan, Installs(survey, pin)
 
     return declared
 
@@ -82,6 +79,21 @@ CASES = {
         [],
     ),
     "a variable": (FILE | then_pytest("pip install -r $LIST"), None, []),
+    "a variable of the file": (
+        then_pytest("make a") | {"Makefile": "DEPS := six pytest\na:\n\tpip install $(DEPS)"},
+        False,
+        ["Makefile:3"],
+    ),
+    "a file that is not edited": (
+        then_pytest("pip install -r ci/tools.txt") | {"ci/tools.txt": "pytest"},
+        False,
+        [f"{CI}:5"],
+    ),
+    "tox's checker": (
+        job("tox -e mypy") | {"tox.ini": f"{TOX}deps = pytest\n[testenv:mypy]\ndeps = pytest-mypy"},
+        None,
+        [],
+    ),
     "mended": (then_pytest(f"pip install pytest '{PIN}'"), True, []),
     "a comment": (then_pytest("pip install six # not pytest"), None, []),
     "a job that runs no test": (job("pip install pytest ruff", "ruff check"), False, []),
@@ -173,13 +185,16 @@ def test_a_command_that_would_not_find_the_wheel_is_named_in_any_job(declared, c
 
 
 def test_each_cure_is_given_once_and_in_the_form_of_its_place(declared):
-    files = job("pip install pytest", "uvx pytest") | {"noxfile.py": NOX.format("'pytest'")}
+    files = job("pip install pytest", "uvx pytest", "pip install -r requirements.txt")
+    files |= {"requirements.txt": "pytest==9.0 --hash=sha256:0"}
+    files |= {"noxfile.py": NOX.format("'pytest'")}
 
     _, installs = declared(files | {"Dockerfile": "RUN pip install pytest"})
 
     assert [re.findall(r" in (.*?)\. .*\n +(.*)", note) for note in installs.notes()] == [
         [(f"{CI}:5, Dockerfile:1", f"'{PIN}'")],
         [(f"{CI}:6", f"--with '{PIN}'")],
+        [(f"{CI}:7", f"pip install '{PIN}'")],
         [("noxfile.py:5", f'"{PIN}"')],
     ]
 

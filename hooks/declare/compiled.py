@@ -28,6 +28,7 @@ class Compiled(NamedTuple):
     words: list[str]  # the command, which may be run only if `is_safe`
     inputs: list[str]  # the files from which the harness could reach it
     is_safe: bool
+    is_hashed: bool
 
 
 def is_requirements(path: str) -> bool:
@@ -51,11 +52,12 @@ def find(files: Iterable[str]) -> dict[str, Compiled]:
 
 def _compiled(path: str) -> Compiled | None:
     header, source = HEADER.search(read(path)[:1000]), path.removesuffix("txt") + "in"
+    is_hashed = "--hash=" in read(path)
     if not header:
         told = re.search(r"(?im)^#.*\b(auto-?|@)generated|^\s+# via\b", read(path))
         if not (Path(source).is_file() or told):
             return None
-        return Compiled("", ["?"], included(source), is_safe=False)
+        return Compiled("", ["?"], included(source), is_safe=False, is_hashed=is_hashed)
     program, options, names = header[1].split(), dict[str, str](), []
     words = [word for word in header[2].split() if word not in DROPPED]
     rest, is_safe = iter(words), all(re.fullmatch(r"[\w=:./+-]+", word) for word in words)
@@ -85,4 +87,4 @@ def _compiled(path: str) -> Compiled | None:
         inputs.append(posixpath.join(folder, "pyproject.toml"))
     for name in inputs:  # through a compiled file that it includes
         inputs += [x for x in included(re.sub(r"\.txt$", ".in", name)) if x not in inputs]
-    return Compiled(folder, program + words, inputs, is_safe)
+    return Compiled(folder, program + words, inputs, is_safe, is_hashed)

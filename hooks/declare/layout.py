@@ -36,7 +36,7 @@ def serves_old_python(plan: Plan, path: str) -> bool:
         if text := "".join(plan.text(posixpath.join(folder, name)) for name in names):
             text = re.sub(r"(?m)^\s*#.*", "", text)
             keys = r"requires-python|python_requires|^python(?:_version)?"
-            limits = re.findall(rf"""(?m)(?:{keys})\s*=\s*["']?([<>=!~^*\d][^"'\n]*)""", text)
+            limits = re.findall(rf"""(?m)(?:{keys}) *= *["']?([<>=!~^*\d][^"'\n]*)""", text)
             if limits:
                 return any(declared.allows(x, old) for x in limits for old in ("2.7", "3.6"))
             old = r"Python :: (2|3\.[0-6])\b|\bpy(py)?(\{[\d,]*)?(?<!\d)(27|3[3-6])\b"

@@ -7,11 +7,15 @@ import re
 import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from .. import template
 from ..adopt import config
 from . import compiled
+from .pin import NAME
 from .plan import beside, read
+from .pyproject import PDM
+from .toml_edits import Keys, strings, table
 
 START = "Refresh the lock: "
 STEPS = "TESTSTRATA_LOCK_STEPS"  # names a file in which the `teststrata` command wants them
@@ -38,7 +42,8 @@ def notes(changed: Iterable[str], files: Iterable[str]) -> list[str]:
     ]
     # A file that another includes has fewer inputs, and so is compiled before it.
     for path, made in sorted(compiled.find(sorted(files)).items(), key=lambda x: len(x[1].inputs)):
-        if changed.isdisjoint(made.inputs):
+        by_git = any(re.search(r"git\+.*=harness", read(source)) for source in made.inputs)
+        if changed.isdisjoint(made.inputs) or (made.is_hashed and by_git):  # which has no hash
             continue
         if made.is_safe:
             steps.append(Step(made.folder or ".", made.words, [path]))
@@ -52,7 +57,7 @@ def notes(changed: Iterable[str], files: Iterable[str]) -> list[str]:
 def _of(manifest: str, files: set[str]) -> Iterator[Step]:
     folder, name = posixpath.split(manifest)
     if name == "Pipfile" and (lock := beside(manifest, "Pipfile.lock")) in files:
-        yield Step(folder or ".", ["pipenv", "upgrade", "--dev"], [lock])
+        yield Step(folder or ".", _for_pipenv(manifest), [lock])
     if name != "pyproject.toml":
         return
     for up in config.up_from(folder):  # a workspace's lock lies at its top, and lists its members
@@ -65,8 +70,41 @@ def _of(manifest: str, files: set[str]) -> Iterator[Step]:
         older = not re.match(r"#.* Poetry (?!1\.)\d", read(lock))
         yield Step(folder or ".", ["poetry", "lock", *["--no-update"] * older], [lock])
     if (lock := beside(manifest, "pdm.lock")) in files:
-        yield Step(folder or ".", _for_pdm(manifest, read(lock)), [lock])
+        yield Step(folder or ".", _for_pdm(manifest, lock), [lock])
 
 
 def _for_pdm(manifest: str, lock: str) -> list[str]:
+    groups = _listing_the_harness(manifest, ("dependency-groups",), PDM)
+    locked = strings(_toml(lock), "metadata", "groups")
+    if locked and (missing := [name for name in groups if name not in locked]):
+        return ["pdm", "lock", "--update-reuse", f"--group={','.join(locked + missing)}"]
+    if groups and f'name = "{NAME}"' in read(lock):  # else it would keep the old ref
+        return ["pdm", "update", "--no-sync", f"--group={','.join(groups)}", NAME]
     return ["pdm", "lock", "--update-reuse"]
+
+
+def _for_pipenv(manifest: str) -> list[str]:
+    """`pipenv lock` would upgrade everything. This resolves only the entries that have changed."""
+    names = _listing_the_harness(manifest, ())
+    usual = {*names} <= {"packages", "dev-packages"}
+    words = ["pipenv", "upgrade", "--dev" if usual else f"--categories={','.join(names)}"]
+    # It overlooks that a file's name has changed, unless it is given the new one.
+    wheel = re.search(r"""["']([./]*\.teststrata/[\w.+-]+\.whl)["']""", read(manifest))
+    if wheel and f'"{NAME}"' in read(beside(manifest, "Pipfile.lock")):
+        words[2] = f"--categories={','.join(names)}"
+        words += ["--lock-only", f"./{wheel[1]}"]
+    return words
+
+
+def _listing_the_harness(manifest: str, *tables: Keys) -> list[str]:
+    lists = (each for keys in tables for each in table(_toml(manifest), *keys).items())
+    return [
+        name for name, entries in lists if re.fullmatch(r"\w[\w.-]*", name) and NAME in str(entries)
+    ]
+
+
+def _toml(path: str) -> dict[str, Any]:
+    try:
+        return template.parse_toml(read(path)) or {}
+    except ValueError:  # a conflict, which the update reports
+        return {}

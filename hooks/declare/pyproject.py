@@ -9,7 +9,7 @@ from packaging.utils import canonicalize_name
 from ..adopt import config, install
 from . import layout, lists
 from .pin import brings_pytest, name_of
-from .plan import Plan
+from .plan import Plan, beside
 from .toml_edits import Keys, array, get, line_in, strings, table
 
 GROUPS, UV, POETRY = "dependency-groups", ("tool", "uv"), ("tool", "poetry")
@@ -130,11 +130,16 @@ class Project:
             lists.into_array(plan, path, keys, pin.at("file:///${PROJECT_ROOT}/", self.folder, old))
             return
         lists.into_array(plan, path, keys, pin.line(old))
-        sources: Keys = (*UV, "sources")
-        if self.tool == "poetry" and keys[0] == GROUPS:
-            sources = (*POETRY, "group", keys[1], "dependencies")
-        if not pin.wheel:
+        for sources, is_read in self._sources(keys).items():
             lists.out_of_table(plan, path, sources)
-            return
-        if path in plan.outdated or not any(map(plan.is_ours, table(plan.toml(path), *sources))):
-            lists.into_table(plan, path, sources, {"path": pin.wheel_from(self.folder)})
+            if pin.wheel and is_read:
+                lists.into_table(plan, path, sources, {"path": pin.wheel_from(self.folder)})
+
+    def _sources(self, keys: Keys) -> dict[Keys, bool]:
+        """The tables that can give an entry's path, and whether this project's tools read each."""
+        by_poetry = self.tool == "poetry" and keys[0] == GROUPS
+        with_uv = beside(self.path, "uv.lock") in self.plan.files or get(self.data, UV) is not None
+        return {
+            (*UV, "sources"): with_uv or not by_poetry,
+            (*POETRY, "group", keys[1], "dependencies"): by_poetry,
+        }

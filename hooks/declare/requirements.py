@@ -8,7 +8,6 @@ from . import compiled, layout
 from .compiled import included
 from .pin import brings_pytest
 from .plan import Plan, beside
-from .pyproject import PUBLISHED
 from .toml_edits import table
 
 OUR_LINKS = re.compile(r"--find-links[ =]\S*\.teststrata/?\s*")
@@ -25,25 +24,29 @@ def declare(plan: Plan) -> None:
         outdated = any(plan.is_outdated(path, line) for line in lines)
         if not outdated and (gives_harness(plan, path) or not _wants(path, lines, published)):
             continue
+        makers = [made for made in outputs.values() if path in made.inputs]
         if path in published:
-            plan.leave(path, r"^\s*pytest", PUBLISHED, plan.for_pip())
+            why = "a build may publish it. Wherever it is installed, install this too"
+            plan.leave(path, r"^\s*pytest", why, plan.for_pip())
         elif is_hashed(plan, path):
             why = "it has hashes, and no source that makes it. After it, install this by itself"
             plan.leave(path, r"^\s*pytest", why, plan.for_pip())
-        else:
-            makers = [made for made in outputs.values() if path in made.inputs]
+        elif not (plan.pin.git and any(made.is_hashed for made in makers)):  # named below
             plan.write(path, _with_harness(plan, path, lines, makers))
     for path in files:
         lacks = path in outputs and not gives_harness(plan, path)
         if lacks and _wants(path, plan.text(path).split("\n"), set()):
-            why = "it is compiled, and no source of it was edited. After it, install this by itself"
+            unhashable = plan.pin.git and outputs[path].is_hashed
+            cause = "a git URL can have no hash" if unhashable else "no source of it was edited"
+            why = f"it is compiled, and {cause}. After it, install this by itself"
             plan.leave(path, r"^\s*pytest", why, plan.for_pip())
 
 
 def gives_harness(plan: Plan, path: str) -> bool:
     """Whether installing the file does so once the edits are made and it is compiled again."""
     files = included(path)
-    sources = [x for made in compiled.find(files).values() for x in made.inputs]
+    makers = compiled.find(files).values()
+    sources = [x for made in makers if not (made.is_hashed and plan.pin.git) for x in made.inputs]
     if any(x.endswith(".toml") and x in plan.declared for x in sources):
         return True
     lines = (line for file in {*files, *sources} for line in plan.text(file).split("\n"))
@@ -79,7 +82,7 @@ def _with_harness(plan: Plan, path: str, lines: list[str], makers: list[compiled
         folder = posixpath.dirname(pin.wheel_from(posixpath.dirname(path)))
         new = [f"--find-links {folder}", pin.line(old)]
     # Only as a `file:` URL does a path stay relative in a compiled file.
-    elif makers[0].words[0] == "pip-compile" and "--generate-hashes" in makers[0].words:
+    elif makers[0].words[0] == "pip-compile" and makers[0].is_hashed:
         folder = posixpath.dirname(pin.wheel_from(makers[0].folder))  # it can't hash the other
         new = [f"--find-links file:{folder}", pin.line(old)]
     else:

@@ -3,7 +3,7 @@
 import contextlib
 import posixpath
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
 from ..adopt import config, declared
@@ -53,7 +53,7 @@ def _declare_in_toml(plan: Plan, path: str, top: Keys) -> None:
         settings = table(data, *base) | own
         section = {key: [*_toml_lines(data, value)] for key, value in settings.items()}
         outdated = any(plan.is_outdated(path, str(x)) for x in array(own, "deps"))
-        if outdated or _lacking(plan, path, keys[-1], section):
+        if outdated or _lacking(plan, path, keys[-1], section, own):
             home = base if "deps" in settings and "deps" not in own else keys
             lists.into_array(plan, path, (*home, "deps"), _requirement(plan, path, "{tox_root}"))
 
@@ -80,7 +80,7 @@ def _declare_in_ini(plan: Plan, path: str, embedded: bool = False) -> None:
         own = sections[name]
         settings = sections.get("testenv", {}) | own
         section = {key: [*_expanded(sections, value)] for key, value in settings.items()}
-        for factors in _lacking(plan, path, name.partition(":")[2], section):
+        for factors in _lacking(plan, path, name.partition(":")[2], section, own):
             text = f"{factors}: {new}" if factors else new
             sections = _sections(lines)
             home = _holder(sections, name if "deps" in own or "deps" not in settings else "testenv")
@@ -155,15 +155,13 @@ def _insert(lines: list[str], section: Section, text: str, factors: str) -> None
         lines[at:at] = [f"{indent(first[0])}deps =", usual + text]
 
 
-def _lacking(plan: Plan, path: str, name: str, section: Section) -> list[str]:
-    """The factors for which the environment has pytest but not the harness."""
+def _lacking(plan: Plan, path: str, name: str, section: Section, own: Collection[str]) -> list[str]:
+    """The factors for which it has pytest but not the harness. `own` are its own keys."""
 
     def lines(*keys: str) -> list[Line]:
         return [line for key in keys for line in section.get(key, []) if line.text]
 
-    if layout.CHECKERS.fullmatch(name):
-        return []
-    with_pytest, with_harness, hashed = [], [], False
+    with_pytest, with_harness, unresolved, hashed = [], [], [], False
     for line in lines("deps"):
         option = re.fullmatch(r"(?:-r|--requirement)[ =]*(?:\{tox\w+\}(?:/|\{/\}))?(.+)", line.text)
         file = beside(path, option[1].replace("{/}", "/")) if option else ""
@@ -180,18 +178,14 @@ def _lacking(plan: Plan, path: str, name: str, section: Section) -> list[str]:
     project = Project(plan, beside(path, "pyproject.toml"))
     for line in lines("dependency_groups"):
         given = [x for group in re.findall(r"[\w.-]+", line.text) for x in project.gives(group)]
-        ours = any(map(plan.is_ours, given))
         # pip knows no source for a group's entry, but is content with a wheel that `deps` gave.
-        with_harness += [line.factors] * (ours and not plan.pin.wheel)
-        with_pytest += [line.factors] * (ours or any(map(brings_pytest, given)))
-    skips = any(line.text.lower() == "true" for line in lines("skip_install"))
-    with_pytest += [
-        line.factors
-        for line in lines("extras")
-        if not skips and extras_give_pytest(path, line.text)
-    ]
+        if any(map(plan.is_ours, given)):
+            (unresolved if plan.pin.wheel else with_harness).append(line.factors)
     runs = [x.factors for x in lines("commands") if re.search(r"\bpy\.?test\b(?![.-])", x.text)]
-    wanted = with_pytest or ([] if with_harness else runs)
+    if runs or "extras" in own:  # one for the docs may only inherit them
+        with_pytest += [x.factors for x in lines("extras") if extras_give_pytest(path, x.text)]
+    wanted = with_pytest or ([] if with_harness or unresolved else runs)
+    wanted = unresolved + ([] if layout.CHECKERS.fullmatch(name) else wanted)
     have = {factor.strip() for factors in with_harness for factor in _alternatives(factors)}
     lacking = [x for factors in wanted for x in _alternatives(factors) if not {x, ""} & have]
     return [""] if "" in lacking else [",".join(dict.fromkeys(lacking))] * bool(lacking)

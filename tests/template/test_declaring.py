@@ -299,7 +299,7 @@ SAMPLES = [
             "requirements/test.in": f"pytest\n+pytest-teststrata @ file:{WHEEL}\n",
             "requirements/test.txt": "#  uv pip compile requirements/test.in\npytest==8\n",
             "requirements/ci.in": f"pytest\n+--find-links file:../.teststrata\n+{BUNDLED}\n",
-            "requirements/ci.txt": "#  pip-compile --generate-hashes ci.in\npytest==8\n",
+            "requirements/ci.txt": "#  pip-compile --generate-hashes ci.in\npytest==8 --hash=a:0\n",
             "requirements/hashed.txt": "pytest==8 \\\n  --hash=sha256:00\n",
             "requirements/extra.txt": "#  pip-compile --extra=test setup.py\npytest==8\n",
         },
@@ -460,6 +460,9 @@ def test_a_move_ends_where_onboarding_would(pin, files, named, new):
         return template.parse_toml(text) if path.endswith(".toml") and "<<<" not in text else text
 
     for path, text in saved(files).items():
+        if path == "requirements/ci.in" and new.startswith(GIT[:25]):  # it can have no hash
+            assert f"{path}:3" in places(plan)
+            return
         if "{tox_root}" not in files[path]:  # its `deps` stay, though only the wheel needs them
             assert meaning(path, text) == meaning(path, fresh[path])
         assert not re.search(r"1\.0(?!\.post1)", text)

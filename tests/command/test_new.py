@@ -10,7 +10,6 @@ from tests.support.template import HARNESS, PARTS, Template, answers_of
 
 SMALL = ["--defaults", "-d", "example=no", "-d", "services="]
 PACKAGE = (*PARTS, "src", "tools", "pyproject.toml", "README.md")
-SERVER = "https://git.example.invalid/org/template.git"  # which git is told to find in a folder
 
 
 @pytest.mark.parametrize(
@@ -70,10 +69,12 @@ def test_installed_elsewhere_it_makes_a_green_project_that_can_be_updated(
     tmp_path, monkeypatch, origin
 ):
     source = Template(tmp_path / "source", parts=PACKAGE)
+    # Git finds it in the folder. uv keeps the tags of a URL, so each snapshot has its own.
+    server = f"https://git.example.invalid/{git(source.path, 'rev-parse', 'HEAD')}/template.git"
     settings = shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], tmp_path / "gitconfig")
     monkeypatch.setenv("GIT_CONFIG_GLOBAL", str(settings))
-    git(tmp_path, "config", "--global", f"url.{source.path.as_uri()}.insteadOf", SERVER)
-    package, pin = f"git+{SERVER}", f"pytest-teststrata @ git+{SERVER}@v{{}}#subdirectory=harness"
+    git(tmp_path, "config", "--global", f"url.{source.path.as_uri()}.insteadOf", server)
+    package, pin = f"git+{server}", f"pytest-teststrata @ git+{server}@v{{}}#subdirectory=harness"
     if origin == "wheel":
         run("uv", "build", "--out-dir", tmp_path / "dist", source.path)
         package = tmp_path / "dist/teststrata-1.0.0-py3-none-any.whl"
@@ -94,7 +95,7 @@ def test_installed_elsewhere_it_makes_a_green_project_that_can_be_updated(
 
     append(source.path / HARNESS / "running/timing.py", "# Improved.\n")
     source.release("v1.1.0")
-    mend = ["--template", SERVER, "--trust"] * (origin == "wheel")
+    mend = ["--template", server, "--trust"] * (origin == "wheel")
     run(command, "fleet", "update", ".", *mend, "--write", "--lock", cwd=commit(project))
 
     git(project, "merge", "teststrata/update-v1.1.0")

@@ -149,7 +149,7 @@ class Rollout:
         delivery = Delivery(home, commit, branch)
         result, detail = "branch exists" if delivery.exists() else "committed", branch
         unlocked = ""
-        if self.arguments.lock and result == "committed" and not trouble:
+        if self.arguments.lock and result == "committed":
             notes, unlocked = _lock(project, scratch, notes)
         if self.arguments.write:
             if result == "committed":

@@ -20,11 +20,14 @@ def add(pin: str, wheel: str, files: Iterable[str]) -> Plan:
 def move(old_pin: str, pin: str, wheel: str, files: Iterable[str]) -> Plan:
     """Plans for the declarations of `old_pin` to become those of `pin`."""
     plan = Plan(Pin(pin, wheel), files)
-    if old_pin != pin:
-        moving.follow(plan, Pin.stored(old_pin))
-        if plan.outdated or not plan.is_declared():
-            _declare(plan)
-        moving.name_the_rest(plan, Pin.stored(old_pin))
+    old = Pin.stored(old_pin)
+    paths = moving.concerned(plan, old)
+    for path in paths:
+        moving.follow(plan, old, path)
+    if plan.outdated or not plan.is_declared():
+        _declare(plan)
+    for path in paths:
+        moving.name_the_rest(plan, old, path)
     return plan
 
 

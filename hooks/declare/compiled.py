@@ -64,7 +64,8 @@ def _compiled(path: str) -> Compiled | None:
     for word in rest:
         option, _, value = word.partition("=")
         if WITH_A_VALUE.fullmatch(option):
-            options[option] = value or next(rest, "")
+            options[option] = value = value or next(rest, "")
+            is_safe &= bool(re.fullmatch(r"[\w.][\w./+-]*", value))  # no option, and no URL
         elif word.startswith("-"):
             is_safe &= bool(FLAGS.fullmatch(word))
         else:
@@ -81,7 +82,8 @@ def _compiled(path: str) -> Compiled | None:
         words.append(f"--output-file={posixpath.relpath(path, folder or '.')}")
     inputs = [posixpath.normpath(posixpath.join(folder, name)) for name in names]
     is_safe &= bool(folders) and all(map(read, inputs))
-    inputs = [x for name in inputs or [source] for x in included(name) if not x.endswith(".toml")]
+    inputs += [source] * (not inputs or not is_safe)
+    inputs = [x for name in inputs for x in included(name) if not x.endswith(".toml")]
     groups = any(re.match(r"--(only-|all-)?group", word) for word in words)
     if groups or ("export" in program and not {"--no-dev", "--no-default-groups"} & {*words}):
         inputs.append(posixpath.join(folder, "pyproject.toml"))

@@ -44,13 +44,13 @@ def serves_old_python(plan: Plan, path: str) -> bool:
     return False
 
 
-def position(entries: list[str]) -> int:
-    """Where the harness goes among requirements: after pytest and its plugins, or in its order."""
+def position(entries: list[str], new: str) -> int:
+    """Where a name goes among requirements: after pytest and its plugins, or in its order."""
     last = [at + 1 for at, entry in enumerate(entries) if brings_pytest(entry)]
     names = [(name, at) for at, entry in enumerate(entries) if (name := name_of(entry))]
-    if names != sorted(names):  # then perhaps pytest's plugins are in order
+    if names != sorted(names) and new.startswith("pytest"):  # its plugins may be in order
         names = [(name, at) for name, at in names if brings_pytest(name)]
-    before = [at + 1 for name, at in names if name < "pytest-teststrata"]
-    if names and names == sorted(names):
+    before = [at + 1 for name, at in names if name < new]
+    if names[1:] and names == sorted(names):
         return before[-1] if before else names[0][1]
     return last[-1] if last else len(entries)

@@ -1,7 +1,6 @@
 """Follows a change of the pin in each file that has the old one, whichever tool wrote it there."""
 
 import re
-from collections.abc import Iterator
 
 from . import compiled
 from .pin import Pin
@@ -11,38 +10,40 @@ from .plan import Plan, mentions
 LEFT_ALONE = re.compile(
     r"\.(md|rst|lock|whl)$|(^|/)(pylock\.|\.copier-answers|(?i:change|news|history))"
 )
+ON_AN_INDEX = re.compile(r"\{\s*index\s*=")  # uv's source, which holds no version
+USES_THE_WHEEL = re.compile(r"(?m)^[^#\n]*\b(COPY|ADD|install|find-links)\b.*\.teststrata\b")
 
 
-def follow(plan: Plan, old: Pin) -> None:
+def concerned(plan: Plan, old: Pin) -> list[str]:
+    """The files that may name either pin."""
+    words = (name.rpartition("-")[2] for name in (old.name, plan.pin.name))
+    hint = re.compile("|".join([*words, "subdirectory=harness"]), re.IGNORECASE)
+    found = (p for p in plan.files if not LEFT_ALONE.search(p) and hint.search(plan.text(p)))
+    return [path for path in found if "\0" not in plan.text(path) and not compiled.find([path])]
+
+
+def follow(plan: Plan, old: Pin, path: str) -> None:
     """Within one kind of pin, only its parts change. Else the file is marked as outdated."""
-    found, new = mentions(old.name), plan.pin
-    for path, texts in _mentioning(plan, old):
-        if _kind(old) == _kind(new):
-            plan.write(path, found.sub(lambda m: m[1] + _moved(m[2], old, new), plan.text(path)))
-        elif all(_pins(text, old) for text in texts):
-            plan.outdated[path] = old.name
+    pattern, text = mentions(old.name), plan.text(path)
+    texts = [found[2] for found in pattern.finditer(text)]
+    if _kind(old) == _kind(plan.pin):
+        plan.write(path, pattern.sub(lambda m: m[1] + _moved(m[2], old, plan.pin), text))
+    elif texts and all(_pins(each, old) or ON_AN_INDEX.search(each) for each in texts):
+        plan.outdated[path] = old.name
 
 
-def name_the_rest(plan: Plan, old: Pin) -> None:
+def name_the_rest(plan: Plan, old: Pin, path: str) -> None:
     """Each line that still asks for something else than the new pin."""
-    for pin in (old, plan.pin):
-        for path, _ in _mentioning(plan, pin):
-            for found in mentions(pin.name).finditer(text := plan.text(path)):
-                # A tool's table may only say on which index the harness is.
-                if not _pins(found[2], plan.pin) and not re.search(r"\bindex\s*=", found[2]):
-                    cause = "has the old pin" if _pins(found[2], old) else "pins it in its own way"
-                    line = text.count("\n", 0, found.start()) + 1
-                    why = f"it {cause}. This version of the harness is"
-                    plan.leave(path, line, why, plan.for_pip())
-
-
-def _mentioning(plan: Plan, pin: Pin) -> Iterator[tuple[str, list[str]]]:
-    hint = re.compile(f"{pin.name.rpartition('-')[2]}|subdirectory=harness", re.IGNORECASE)
-    for path in plan.files:
-        if not LEFT_ALONE.search(path) and hint.search(text := plan.text(path)):
-            texts = [text for _, text in mentions(pin.name).findall(text)]
-            if texts and "\0" not in text and not compiled.find([path]):
-                yield path, texts
+    text, causes = plan.text(path), {}
+    for found in (*mentions(old.name).finditer(text), *mentions(plan.pin.name).finditer(text)):
+        if not _pins(found[2], plan.pin) and not ON_AN_INDEX.search(found[2]):
+            cause = "has the old pin" if _pins(found[2], old) else "pins the harness in its own way"
+            causes[found.start()] = cause
+    for found in USES_THE_WHEEL.finditer(text) if old.wheel and not plan.pin.wheel else ():
+        causes[found.start()] = "uses the wheel, which is gone"
+    for start, cause in causes.items():
+        why = f"it {cause}. This version is"
+        plan.leave(path, text.count("\n", 0, start) + 1, why, plan.for_pip())
 
 
 def _parts(pin: Pin) -> list[str]:

@@ -10,15 +10,15 @@ from ..wheel import path_for
 
 NAME = "pytest-teststrata"
 OLDEST = "3.7"  # the harness's requires-python
+UNNAMED = r"^[^#]+(#(egg=pytest.teststrata|subdirectory=harness)\b|_teststrata-\d)"  # by its URL
 GIT = re.compile(r"git\+(?P<url>[^#]*)@(?P<ref>[^@#]*)(?:#subdirectory=(?P<folder>\S+))?")
 
 
 def name_of(requirement: str) -> str:
     """The distribution that a line asks for. Empty for an option, or for a stranger's URL."""
-    if re.search(r"subdirectory=harness\b|pytest_teststrata-\d", requirement):
-        return NAME
-    found = re.match(r"\s*([A-Za-z0-9][\w.-]*)\s*($|[\[(<>=!~@;#\\])", requirement)
-    return canonicalize_name(found[1]) if found else ""
+    if found := re.match(r"\s*([A-Za-z0-9][\w.-]*)\s*($|[\[(<>=!~@;#\\])", requirement):
+        return canonicalize_name(found[1])
+    return NAME if re.search(UNNAMED, requirement) else ""
 
 
 def brings_pytest(requirement: str) -> bool:

@@ -101,7 +101,9 @@ class Plan:
     @property
     def declared(self) -> list[str]:
         """The manifests that name the harness once the edits are made."""
-        manifests = r"(^|/)Pipfile$|\.(toml|ini|cfg|txt|in)$"
+        manifests = (
+            r"(^|/)(Pipfile|(pyproject|tox|hatch)\.toml|tox\.ini|setup\.cfg)$|req.*\.(txt|in)$"
+        )
         return [p for p in self.files if re.search(manifests, p) and self._declares(p)]
 
     def is_declared(self) -> bool:
@@ -135,9 +137,9 @@ def mentions(name: str) -> re.Pattern[str]:
     """Finds each requirement of that name, up to its line's end, and each TOML table of it."""
     spelled = re.sub(r"-", "[-_.]+", name)
     table = rf"\[.*\.[\"']?{spelled}[\"']?\].*(?:\n[^\[\n].*)*"
-    named = rf"(?<![\w/-]){spelled}[\"']?[ \t]*[\"']?[ \t]*(?:[@=<>]|[~!]=)"
+    named = rf"(?<![\w/-]){spelled}[\"']?[ \t]*[\"'(]?[ \t]*(?:[@=<>]|[~!]=)"
     wheel = rf"{spelled}-\d\S*\.whl"
-    by_url = rf"git\+[^#\n]*#(?:egg={spelled}|subdirectory=harness)\b"
+    by_url = rf"(?<!@ )(?<!@)git\+[^#\n]*#(?:egg={spelled}|subdirectory=harness)\b"
     return re.compile(rf"(?im)^([^#\n]*?)(^{table}|(?:{named}|{wheel}|{by_url}).*)")
 
 

@@ -92,7 +92,7 @@ def _with_harness(plan: Plan, path: str, lines: list[str], makers: list[compiled
         at = next(at for at, line in enumerate(lines) if plan.is_outdated(path, line))
         del lines[at]
     else:
-        at = layout.position(lines)
+        at = layout.position(lines, pin.name)
         # Past the rest of that entry: a continued line, or an indented comment.
         while 0 < at < len(lines) and (lines[at - 1][-1:] == "\\" or re.match(r"\s+#", lines[at])):
             at += 1

@@ -8,6 +8,7 @@ from typing import Any
 from .. import template
 from ..project import toml
 from .layout import position
+from .pin import name_of
 
 Keys = tuple[str, ...]
 
@@ -65,7 +66,7 @@ def put_item(text: str, keys: Keys, item: str, instead_of: Callable[[str], bool]
         at, removed = gone[0], 1
         edited = old[: spans[at][0]] + new + old[spans[at][1] :]
     else:
-        at, removed = position(entries), 0
+        at, removed = position(entries, name_of(item)), 0
         edited = _inserted(old, spans, close, at, new)
     result = text[:start] + edited + text[start + len(old) :]
     return _checked(text, result, keys, [*items[:at], item, *items[at + removed :]])
@@ -83,7 +84,8 @@ def put_key(text: str, keys: Keys, value: Any) -> str:
     ]
     if inside:  # under the table's own heading, or as dotted keys under one above it
         entries = [at for at in inside if rows[at].key]
-        at = position([_dotted(rows[at]).removeprefix(f"{parent}.") for at in entries])
+        names = [_dotted(rows[at]).removeprefix(f"{parent}.") for at in entries]
+        at = len(names) if isinstance(value, list) else position(names, keys[-1])
         after = entries[at - 1] if at else entries[0] - 1 if entries else inside[0]
         model = rows[(entries or inside)[0]]
         heading = _dotted(model._replace(key=""))
@@ -126,9 +128,15 @@ def _parsed(text: str) -> dict[str, Any]:
         raise UnusualError from None
 
 
+def differ_only_in(before: str, after: str, keys: Keys) -> bool:
+    try:
+        return bool(_without(_parsed(before), keys) == _without(_parsed(after), keys))
+    except UnusualError:
+        return False
+
+
 def _checked(before: str, after: str, keys: Keys, value: Any) -> str:
-    old, new = _parsed(before), _parsed(after)
-    if get(new, keys) != value or _without(old, keys) != _without(new, keys):
+    if not differ_only_in(before, after, keys) or get(_parsed(after), keys) != value:
         raise UnusualError
     return after
 

@@ -11,10 +11,11 @@ from . import layout, lists, requirements
 from .pin import brings_pytest
 from .plan import Plan, beside
 from .pyproject import Project
-from .toml_edits import Keys, array, get, table
+from .toml_edits import Keys, array, differ_only_in, get, table
 
 # Then the project's own tool fills the environment, from the lists in its own files.
 BY_ANOTHER_TOOL = re.compile(r"uv-venv-lock|\b(poetry|pdm|pipenv|uv)\W+(install|sync)\b")
+EMBEDDED = ("tool", "tox", "legacy_tox_ini")
 CONDITION = re.compile(r"(?:([\w{}.!,-]+(?:, +[\w{}.!,-]+)*) *:\s+)?(.*)")
 
 
@@ -34,7 +35,7 @@ def declare(plan: Plan) -> None:
         top = () if path.endswith("tox.toml") else ("tool", "tox")
         if lists.unreadable(plan, path):
             continue
-        if get(plan.toml(path), (*top, "legacy_tox_ini")):
+        if get(plan.toml(path), EMBEDDED):
             _declare_in_ini(plan, path, embedded=True)
         else:
             _declare_in_toml(plan, path, top)
@@ -84,8 +85,11 @@ def _declare_in_ini(plan: Plan, path: str, embedded: bool = False) -> None:
             text = f"{factors}: {new}" if factors else new
             sections = _sections(lines)
             home = _holder(sections, name if "deps" in own or "deps" not in settings else "testenv")
-            _insert(lines, sections[home], text, factors)
-    plan.write(path, "\n".join(lines))
+            _insert(lines, sections[home], text, factors, plan.pin.name)
+    if not embedded or differ_only_in(plan.text(path), "\n".join(lines), EMBEDDED):
+        plan.write(path, "\n".join(lines))
+    else:
+        plan.leave(path, EMBEDDED[-1], "its layout is unusual. Add this to tox's deps", new)
 
 
 def _sections(lines: list[str]) -> dict[str, Section]:
@@ -136,17 +140,17 @@ def _holder(sections: dict[str, Section], name: str) -> str:
     return name
 
 
-def _insert(lines: list[str], section: Section, text: str, factors: str) -> None:
+def _insert(lines: list[str], section: Section, text: str, factors: str, name: str) -> None:
     def indent(line: Line) -> str:
         return lines[line.number][: -len(lines[line.number].lstrip())]
 
-    tests = [each for name, each in _sections(lines).items() if name.startswith("testenv")]
+    tests = [each for title, each in _sections(lines).items() if title.startswith("testenv")]
     continued = [value[1] for each in (section, *tests) for value in each.values() if value[1:]]
     first = [value[0] for key, value in section.items() if key][:1] or section[""]
     usual = indent(continued[0]) if continued else indent(first[0]) + "    "
     if deps := section.get("deps"):
         entries = [line.text if factors or not line.factors else "" for line in deps]
-        at = max(layout.position(entries), 1)
+        at = max(layout.position(entries, name), 1)
         while at < len(deps) and deps[at - 1].text.endswith("\\"):
             at += 1
         lines.insert(deps[at - 1].number + 1, (indent(deps[1]) if deps[1:] else usual) + text)
@@ -161,7 +165,8 @@ def _lacking(plan: Plan, path: str, name: str, section: Section, own: Collection
     def lines(*keys: str) -> list[Line]:
         return [line for key in keys for line in section.get(key, []) if line.text]
 
-    with_pytest, with_harness, unresolved, hashed = [], [], [], False
+    with_pytest, with_harness, unresolved = list[str](), list[str](), list[str]()
+    hashed = False
     for line in lines("deps"):
         option = re.fullmatch(r"(?:-r|--requirement)[ =]*(?:\{tox\w+\}(?:/|\{/\}))?(.+)", line.text)
         file = beside(path, option[1].replace("{/}", "/")) if option else ""

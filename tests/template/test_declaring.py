@@ -1,12 +1,16 @@
 """Where the harness is declared. In a sample, `+` starts a new line, and `-` one that goes."""
 
+import json
 import re
+import shutil
+import sys
 from pathlib import Path
 from textwrap import dedent
 
 import pytest
 
 from hooks import declare, template, wheel
+from tests.support.shell import run
 
 GIT = "pytest-teststrata @ git+https://git.example.invalid/t.git@v1.0#subdirectory=harness"
 BUNDLED = "pytest-teststrata==1.0+bundled"
@@ -71,6 +75,7 @@ SAMPLES = [
         dev = [{{ include-group = "Test" }}, "pytest-xdist"]
         test = [
           "coverage",  # measures
+          "attrs",
           "pytest>=8",
           # why
           "pytest-cov",  # too
@@ -88,8 +93,8 @@ SAMPLES = [
         [dependency-groups]
         -a = ['ruff', 'pytest-cov', 'black']
         +a = ['ruff', 'pytest-cov', '{INDEX}', 'black']
-        -b = ['pytest-xdist']
-        +b = ['{INDEX}', 'pytest-xdist']
+        -b = ['pytest-xdist', 'ruff']
+        +b = ['{INDEX}', 'pytest-xdist', 'ruff']
         c = [
         -    'pytest' # last
         +    'pytest', # last
@@ -457,7 +462,9 @@ def test_a_move_ends_where_onboarding_would(pin, files, named, new):
     plan = move(pin, new, files)
 
     def meaning(path, text):
-        return template.parse_toml(text) if path.endswith(".toml") and "<<<" not in text else text
+        """A new name keeps the place of the old one, so order does not count."""
+        parsed = path.endswith(".toml") and "<<<" not in text and template.parse_toml(text)
+        return sorted(re.split(r"[\s,\[\]{}]+", str(parsed or text)))
 
     for path, text in saved(files).items():
         if path == "requirements/ci.in" and new.startswith(GIT[:25]):  # it can have no hash
@@ -467,3 +474,205 @@ def test_a_move_ends_where_onboarding_would(pin, files, named, new):
             assert meaning(path, text) == meaning(path, fresh[path])
         assert not re.search(r"1\.0(?!\.post1)", text)
     assert len(plan.places) <= len(named)
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (b"\xef\xbb\xbfpytest\r\nruff\r\n", b"\xef\xbb\xbfpytest\r\n%s\r\nruff\r\n"),
+        (b"# caf\xe9\r\npytest", b"# caf\xe9\r\npytest\r\n%s"),
+        (b"a\r\nb\nc\npytest\n", b"a\r\nb\nc\npytest\n%s\n"),
+    ],
+    ids=["BOM and CRLF", "Latin-1, no last newline", "mixed"],
+)
+def test_every_other_byte_stays(before, after):
+    plan = add(GIT, save({"requirements.txt": before}))
+
+    assert Path("requirements.txt").read_bytes() == after % GIT.encode()
+    assert plan.report() == [f"Edited requirements.txt:\n  + {GIT}"]
+
+
+def test_a_file_in_utf_16_is_named():
+    plan = add(GIT, save({"requirements.txt": "six\r\npytest\r\n".encode("utf-16")}))
+
+    assert (plan.edits, places(plan), plan.places[0].add) == ([], ["requirements.txt:2"], GIT)
+
+
+def test_an_ignored_file_and_a_link_that_leaves_are_not_edited():
+    files = save({"../shared.txt": "pytest\n", "requirements-local.txt": "pytest\n"})
+    Path("requirements.txt").symlink_to("../shared.txt")
+    Path("requirements").symlink_to("..")
+
+    plan = add(BUNDLED, ["requirements.txt", "requirements/shared.txt"])
+
+    assert set(saved(files).values()) == {"pytest\n"}
+    assert re.fullmatch(rf"Note: No file declares .*\n    \./{re.escape(WHEEL)}", *plan.report())
+
+
+def test_without_a_toml_parser_the_place_is_named_but_a_pin_still_moves(monkeypatch):
+    monkeypatch.setattr(template, "parse_toml", lambda text: None)
+    files = save({"pyproject.toml": '[dependency-groups]\ndev = ["pytest"]\n'})
+
+    assert re.match(r"Note: pyproject.toml:2 .*Python 3.10", *add(GIT, files).report())
+
+    save({"pyproject.toml": f'dev = ["{GIT}"]'})
+    move(GIT, GIT.replace("v1", "v2"), files)
+    assert "@v2.0#" in Path("pyproject.toml").read_text()
+
+
+def as_tools_wrote_it(tag):
+    pin, keys = GIT.replace("v1.0", tag), f'git = "{URL}", subdirectory = "harness"'
+    return {
+        "uv/pyproject.toml": f"""version = "v1.0"
+[dependency-groups]
+dev = ["pytest-teststrata"]
+[tool.uv.sources]
+pytest-teststrata = {{ {keys}, rev = "{tag}" }}
+""",
+        "poetry/pyproject.toml": f"""[tool.poetry.group.harness.dependencies.pytest_teststrata]
+git = "{URL}"
+rev = "{tag}"
+[other]
+rev = "v1.0"
+addopts = "-p pytest_teststrata"
+""",
+        "Pipfile": f'[dev-packages]\npytest-teststrata = {{ref = "{tag}", {keys}}}\n',
+        "requirements/test.txt": f"other==v1.0\r\n{pin}\r\n",
+        "dev-requirements.txt": f"git+{URL}@{tag}#egg=pytest-teststrata\n",
+        "Dockerfile": f"FROM python\nRUN pip install '{pin.split()[-1]}'",
+        "tox.ini": f"[testenv]\ndeps = {IN_INI.replace('t.git', 'fork')}",
+        "CHANGES.md": GIT,
+        "poetry.lock": GIT,
+    }
+
+
+def test_the_pin_moves_however_a_tool_wrote_it():
+    files = save(as_tools_wrote_it("v1.0"))
+
+    plan = move(GIT, GIT.replace("v1.0", "v1.0.1"), files)
+
+    assert saved(files) == as_tools_wrote_it("v1.0.1")
+    assert places(plan) == ["tox.ini:2"]
+
+
+def test_a_switch_replaces_what_a_tool_wrote_and_names_the_rest():
+    files = save(as_tools_wrote_it("v1.0"))
+
+    plan = move(GIT, BUNDLED, files)
+
+    left = [path for path, text in saved(files).items() if "git.example" in text]
+    assert left == ["Dockerfile", "tox.ini", "CHANGES.md", "poetry.lock"]
+    assert places(plan) == ["Dockerfile:2", "tox.ini:2"]
+    assert all("1.0+bundled" in saved(files)[path] for path in files if path not in left)
+
+
+@pytest.mark.parametrize("form", ["acme2=={}", "Acme2 == {}", "acme2 (=={})"])
+def test_other_packages_on_the_line_keep_their_versions(form):
+    line = f'dev = ["a==1.0", "{form}", "b==1.0", "c==1.1"]\n'
+    files = save({"pyproject.toml": line.format("1.0")})
+
+    assert move("acme2==1.0", "acme2==1.1", files).places == []
+    assert saved(files) == {"pyproject.toml": line.format("1.1")}
+
+
+def test_a_dockerfile_follows_the_wheel_until_there_is_none():
+    text, new = f"COPY {WHEEL} /w/\nRUN pip install .teststrata/*.whl\n", BUNDLED + ".gabc1234"
+    files = save({"Dockerfile": text})
+
+    assert move(BUNDLED, new, files).places == []
+    assert saved(files) == {"Dockerfile": text.replace("bundled", "bundled.gabc1234")}
+    assert places(move(new, GIT, files)) == ["Dockerfile:1", "Dockerfile:2"]
+
+
+def test_another_package_in_a_folder_named_harness_is_not_ours():
+    files = save(
+        {"requirements.txt": "pytest\nrig @ git+https://a.invalid/b@1#subdirectory=harness"}
+    )
+
+    assert add(GIT, files).edits[0].shown == [f"+ {GIT}"]
+    assert move(GIT, GIT.replace("v1", "v2"), files).places == []
+
+
+def test_one_line_refreshes_every_lock(tmp_path, monkeypatch):
+    monkeypatch.setenv("TESTSTRATA_LOCK_STEPS", str(tmp_path / "steps"))
+    group = '[dependency-groups]\ndev = ["pytest"]\n'
+    files = {
+        "uv.lock": 'source = { editable = "a" }\nsource = { editable = "b" }',
+        "a/pyproject.toml": group,
+        "b/pyproject.toml": group,
+        "my app/pyproject.toml": group,
+        "my app/poetry.lock": "# This file is automatically @generated by Poetry 2.2.0",
+        "p/pyproject.toml": group,
+        "p/pdm.lock": '[metadata]\ngroups = ["default"]',
+        "p/Pipfile": '[dev-packages]\npytest = "*"',
+        "p/Pipfile.lock": "{}",
+        "untouched/pyproject.toml": "[project]",
+        "untouched/uv.lock": "",
+        "requirements/all.in": "-r test.txt",
+        "requirements/all.txt": "#    uv pip compile --upgrade all.in -o all.txt",
+        "requirements/test.in": "pytest",
+        "requirements/test.txt": "#    pip-compile --strip-extras requirements/test.in",
+    }
+
+    told = declare.lock_notes([edit.path for edit in add(GIT, save(files)).edits], files)
+
+    assert told == [
+        "Refresh the lock: uv lock && (cd 'my app' && poetry lock)"
+        " && (cd p && pipenv upgrade --dev)"
+        " && (cd p && pdm lock --update-reuse --group=default,dev)"
+        " && pip-compile --strip-extras requirements/test.in --output-file=requirements/test.txt"
+        " && (cd requirements && uv pip compile all.in -o all.txt)"
+    ]
+    step = {"folder": "my app", "words": ["poetry", "lock"], "files": ["my app/poetry.lock"]}
+    assert json.loads((tmp_path / "steps").read_text())[1] == step
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "make upgrade",
+        "pip-compile requirements.in; touch x",
+        "pip-compile --pip-args=--pre requirements.in",
+        "pip-compile -c https://a.invalid/c.txt requirements.in",
+        "uv pip compile requirements.in -o ../elsewhere.txt",
+    ],
+)
+def test_an_unusual_compile_command_is_left_to_the_team(header):
+    files = save({"requirements.in": "pytest", "requirements.txt": f"#    {header}"})
+
+    assert declare.lock_notes(["requirements.in"], files) == [
+        "Note: requirements.txt is out of date. Compile it again in your usual way."
+    ]
+
+
+def test_a_git_url_stays_out_of_a_file_with_hashes():
+    compiled = "# pip-compile --generate-hashes\npytest==8 --hash=sha256:00\n"
+
+    plan = add(GIT, save({"requirements.in": "pytest\n", "requirements.txt": compiled}))
+
+    assert (plan.edits, places(plan)) == ([], ["requirements.txt:2"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("by_group", [True, False], ids=["group", "compiled"])
+def test_uv_installs_the_wheel_after_the_folder_has_moved(tmp_path, by_group):
+    environment = {"UV_PROJECT_ENVIRONMENT": str(tmp_path / "env")}
+    if by_group:
+        project = '[project]\nname = "a"\nversion = "1"\nrequires-python = ">=3.11"\n'
+        save({"pyproject.toml": project + '[dependency-groups]\ndev = ["pytest"]\n'})
+        run("uv", "lock")
+        install = ["sync", "--locked"]
+    else:
+        save({"requirements/test.in": "pytest\n"})
+        run("uv", "pip", "compile", "requirements/test.in", "-o", "requirements/test.txt")
+        install = ["pip", "sync", "--python", tmp_path / "env", "requirements/test.txt"]
+    files = [path.as_posix() for path in Path().rglob("*.*")]
+    wheel.write(WHEEL)
+
+    (line,) = declare.lock_notes([edit.path for edit in add(BUNDLED, files).edits], files)
+
+    run("sh", "-c", line.removeprefix("Refresh the lock: "))
+    moved = shutil.move(Path.cwd(), tmp_path / "moved")
+    run("uv", "venv", "--python", sys.executable, tmp_path / "env")
+    run("uv", *install, cwd=moved, **environment)
+    run(tmp_path / "env/bin/python", "-c", "from pytest_teststrata import Golden")

@@ -49,7 +49,7 @@ def test_the_printed_lines_satisfy_the_checks_of_an_sdist(template, tmp_path):
     out = template.copy(repository).out
 
     for command in commands:
-        run(*command.split(), cwd=commit(repository), code=1)
+        assert ".teststrata" in run(*command.split(), cwd=commit(repository), code=None).out
     replace(
         repository / "pyproject.toml", 'git-only = [".gitignore"]', re.findall("git-only.*", out)[0]
     )

@@ -213,7 +213,7 @@ def test_where_nothing_could_be_edited_the_last_lines_say_so(template, tmp_path)
 
 @pytest.mark.slow
 def test_the_repositorys_own_install_step_brings_the_policy_in(template, tmp_path):
-    step = "uv venv --quiet && uv pip install --quiet -r requirements-dev.txt"
+    step = "uv venv --quiet && uv pip install --quiet --python .venv -r requirements-dev.txt"
     ci = f"on: push\njobs:\n  t:\n    steps:\n    - run: {step}\n    - run: .venv/bin/pytest\n"
     files = {".github/workflows/ci.yml": ci, "requirements-dev.txt": "pytest\n"}
     files |= {"tests/unit/test_a.py": "def test_it(): assert __name__", ".gitignore": "*cache*"}

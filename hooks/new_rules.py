@@ -1,61 +1,167 @@
-"""An update turns no project red: what is new to it arrives in its policy as "warn"."""
+"""An update turns no project red with a rule or a demand that is new to it.
+
+A new rule arrives in the policy as "warn", with its demands. A new demand of a rule that the
+project enforces is left out, as if the team had removed it.
+"""
 
 import re
-from pathlib import Path
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
 
+from pytest_teststrata.policy.editing import items, settings, with_value, without
+from pytest_teststrata.policy.migration import PUT_OFF, migrated, softened
 from pytest_teststrata.policy.rules import ON_REQUEST, RULES, WARN_BY_DEFAULT
+from pytest_teststrata.policy.schema import Keys, Misfit
 
 from . import git, renders, template
-from .project import toml, tree
 
-# Keys of the policy whose value is the level of a demand.
-DEMANDS = ("unlisted_imports",)
+# The keys of layers, boundaries and the layout, by the rule that reports a breach of them.
+DEMANDS = {
+    "forbidden-import": "forbid_imports forbid_extras unit_tests unlisted_imports",
+    "forbidden-construction": "forbid_construction fixtures_may_construct",
+    "no-mocks": "forbid_mocks",
+    "patched-adapter": "forbid_patching",
+    "private-access": "forbid_private",
+    "file-name": "file_names",
+    "test-name": "test_names",
+    "given-when-then": "given_when_then",
+    "forbidden-permission": "forbid_permissions",
+    "no-fakes": "forbid_fakes",
+    "canned-mock": "forbid_canned_mocks",
+    "unguarded-import": "optional_imports",
+    "framework-marker": "frameworks",
+    "unshared-fixture": "shared_fixtures",
+    "unclean-database": "require_clean_db",
+    "no-golden": "require_golden",
+    "forbidden-path": "forbidden_paths",
+    "forbidden-folder": "forbidden_folders",
+    "banned-word": "banned_words",
+    "stray-error": "errors_module",
+    "foreign-error": "own_errors_only",
+}
+RULE_OF = {key: rule for rule, keys in DEMANDS.items() for key in keys.split()}
+RESET = ("services", "postgres", "reset")  # no rule reports it, but tests rely on it
+LATER = re.compile(rf"(?m)(?:^{PUT_OFF}.*\n)+\n?")
+Settings = dict[Keys, str]
 
 
-def names() -> list[str]:
-    """The rules and demands that the previous version's harness did not know."""
-    candidates = sorted({*RULES, *DEMANDS} - {*ON_REQUEST, *WARN_BY_DEFAULT})
+class Prepared(NamedTuple):
+    """The three policies to merge: the template's last, the team's, and the template's new one."""
+
+    old: str
+    ours: str
+    new: str
+    notes: list[str]
+
+
+def prepare(old: str, ours: str, new: str, restyled: bool = False) -> Prepared:
+    """An onboarded repository has only `ours`. A style that is asked for comes with all demands."""
+    if not (ours := ours.replace("\r", "\n")):
+        return Prepared(old, ours, new, [])
+    try:
+        had, text = settings(ours), migrated(ours)
+        base = _as_a_base(old, had)
+    except (ValueError, Misfit):  # validation names the fault
+        return Prepared(old, ours, new, [])
+    notes = ["Note: The policy now has format 2, and no editions."] * (text != ours)
+    if LATER.findall(text) == LATER.findall(base):  # none of the team's, so they arrive as new
+        text = LATER.sub("", text)
+    elif notes and PUT_OFF in text:
+        notes.append(f"Note: Its tables of a later edition are kept, behind `{PUT_OFF.strip()}`.")
+    base = LATER.sub("", base)
+    for rule in [*unknown_rules(), *(["never-ran"] if notes and _may_fail(base) else [])]:
+        text = softened(text, rule)
+    left_out: list[str] = []
+    if base and not restyled and template_has_changed():
+        text, new, left_out = _without_errors(base, text, new)
+    if warned := [k[1] for k in settings(text) if k[0] == "rules" and k not in had]:
+        notes.append(
+            f'Note: These rules are new to the project, so its policy has them as "warn": '
+            f"{', '.join(warned)}. To enforce one, delete its line under [rules]."
+        )
+    return Prepared(base, text, new, notes + left_out)
+
+
+@cache
+def unknown_rules() -> list[str]:
+    """Those that the previous version's harness did not know."""
+    candidates = sorted(RULES.keys() - ON_REQUEST - WARN_BY_DEFAULT)
     patterns = [f"-e{name}" for name in candidates]
     version, places = renders.previous_version(), ("harness", "template")
     known = git.run("grep", "-ohwIF", *patterns, version, "--", *places, cwd=template.ROOT).split()
     return [name for name in candidates if name.encode() not in known]
 
 
-def softened(policy: str, name: str) -> str:
-    """The policy's text with that rule or demand at "warn", unless it has chosen a level."""
-    if name in DEMANDS:
-        return re.sub(rf'(?m)^({name} = )"error"', r'\1"warn"', policy)
-    found, line = toml.read(policy), f'{name} = "warn"\n'
-    if any(name in row.text for row in found if "rules" in (row.table[1:-1], row.key[:5])):
-        return policy
-    rows = [row.above + row.text for row in found]
-    table = [n for n, row in enumerate(found) if row.table == "[rules]"]
-    if not table:
-        return f"{policy.rstrip()}\n\n[rules]\n{line}"
-    rows[table[-1]] = f"{rows[table[-1]].rstrip()}\n{line}"
-    return "".join(rows)
+def template_has_changed() -> bool:
+    """If not, whatever differs follows from the answers."""
+    since = renders.previous_version()
+    return bool(git.run("diff", "--name-only", since, "HEAD", "--", "template", cwd=template.ROOT))
 
 
-def soften(path: str, new: list[str]) -> list[str]:
-    """Returns what the user should be told."""
-    notes = []
-    for name in new:
-        policy = tree.read(Path(), [path]).get(path, "").replace("\r", "\n")
-        if not policy or (text := softened(policy, name)) == policy:
+def _as_a_base(old: str, had: Settings) -> str:
+    """In format 2, at the team's edition. The lines that say "warn" must count as the team's."""
+    stored = settings(old)
+    if stored.get(("format",)) != "1":
+        return old
+    base = migrated(with_value(old, ("edition",), had.get(("edition",), "1")))
+    for keys in [keys for keys in settings(base) if keys[0] == "rules" and keys not in stored]:
+        base = without(base, keys)
+    return base
+
+
+def _may_fail(base: str) -> bool:
+    """Whether a generated workflow lacks `--check-ran`, or lets it fail, as it did in format 1."""
+    path = settings(base).get(("ci", "workflow"), "").strip('"')
+    workflow = git.line("show", f"HEAD:./{path}") if path else ""
+    return bool(path) and ("--check-ran" not in workflow or "once every test runs" in workflow)
+
+
+def _without_errors(base: str, ours: str, new: str) -> tuple[str, str, list[str]]:
+    """Our policy and the new one, such that no new demand is an error; and what to tell."""
+    was, had = settings(base), settings(ours)
+    in_use = {RULE_OF.get(keys[-1]) for keys in had} | {"coverage-floor"}
+    notes, left_out = [], []
+    for keys, rule, value in _new_demands(was, settings(new)):
+        ours = ours if rule in in_use or not rule else softened(ours, rule)
+        is_mild = settings(ours).get(("rules", rule), "").strip("\"'") in ("warn", "off")
+        name = f"[{'.'.join(keys[:-1])}] {keys[-1]}"
+        if keys[-1] == "unlisted_imports" and keys not in {*was, *had}:  # which has its own level
+            new = with_value(new, keys, '"warn"')
+            notes.append(f'Note: {name} is new, so it is "warn". To enforce it, make it "error".')
+        elif not is_mild or had.get(keys) != was.get(keys):
+            new = with_value(new, keys, was[keys]) if keys in was else without(new, keys)
+            if lacking := _beyond(keys, value, had.get(keys, "")):
+                left_out.append(f"\n  {name}: {lacking}")
+    if left_out:
+        told = "Note: The style's new demands that could fail your project are left out of the "
+        notes.append("".join([told, "policy. Add those that you want:", *left_out]))
+    return ours, new, notes
+
+
+def _new_demands(was: Settings, now: Settings) -> Iterator[tuple[Keys, str, str]]:
+    """Each with its rule and its value. Those on a folder that is yet to come can fail nothing."""
+    for keys, value in now.items():
+        table, rule, folder = keys[:-1], RULE_OF.get(keys[-1], ""), ""
+        if table == ("coverage", "floors"):
+            if keys[-1] in items(now[("project", "source")]):  # that one is an answer
+                continue
+            rule, folder = "coverage-floor", keys[-1]
+        elif keys[0] in ("layers", "boundaries"):
+            folder = now[(*table, "path")].strip('"')
+        arrives = folder and not {keys, (*table, "path")} & was.keys()
+        if arrives and not git.line("ls-tree", "HEAD", folder):
             continue
-        if _parses(policy) and not _parses(text):  # as where `rules` is an inline table
-            notes.append(f'Note: {name} is new, and an error. To put it off, set it to "warn".')
-            continue
-        tree.write(Path(path), text)
-        notes.append(
-            f'Note: {name} is new, so {path} has it as "warn". Make it "error" to enforce it.'
-        )
-    return notes
+        is_demand = rule or (keys == RESET and any(each[:2] == table for each in was))
+        if is_demand and _beyond(keys, value, was.get(keys, "")):
+            yield keys, rule, value
 
 
-def _parses(text: str) -> bool:
-    try:
-        template.parse_toml(text)
-    except ValueError:
-        return False
-    return True
+def _beyond(keys: Keys, value: str, other: str) -> str:
+    """What a value demands more than another, which may be empty."""
+    if value[0] == "[":
+        more = [text for item, text in items(value).items() if item not in items(other)]
+        return ", ".join(more)
+    if keys[0] == "coverage":
+        return value if float(value) > float(other or 0) else ""
+    return "" if value in (other, "false") else value

@@ -9,7 +9,7 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from . import conflicts, git
+from . import conflicts, git, new_rules
 from .answers import Answers
 from .merge import merge_file
 from .project import facts, revisions, tree
@@ -49,6 +49,18 @@ def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: 
             if merged.marked != ours:
                 conflicts.write(path, merged, rejects)
     return notes
+
+
+def settle_policy(path: str, old: Tree, new: Tree, rejects: bool) -> new_rules.Prepared:
+    """Merges it anew if something in it is new to the project. An onboarded one is in no render."""
+    sides = "", tree.read(Path(), [path]).get(path, ""), ""
+    if merging := sides[1] and path in old.keys() & new.keys() & {*git.paths("ls-files", path)}:
+        sides = old[path], tree.text_of(git.committed(path)), new[path]
+    policy = new_rules.prepare(*sides)
+    if policy[:3] != sides:
+        _take_back([path] if merging else [])
+        conflicts.write(path, merge_file(path, *policy[:3]), rejects)
+    return policy
 
 
 def _take_back(paths: Collection[str]) -> None:

@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from . import conflicts, git, migration, new_rules, rescue, undo, validate, verdict
+from . import conflicts, git, migration, rescue, undo, validate, verdict
 from .answers import Answers
 from .copied import added_services, unknown_answers
 from .ignored import Saved
@@ -53,13 +53,11 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
         left_alone = saved.put_back()
         dropped = rescue.bring_back_deleted()
         notes = [f"Note: {text}" for text in unknown_answers(given, answers)]
-        new = new_rules.names()
         try:
             outcome = _merged(answers, dropped, saved, state, conflict == "rej")
             notes += [*outcome.notes, *answers.mend_version()]
             delivered = delivery.settle(answers, add=migration.is_due(answers.committed()))
             notes += delivered.notes
-            notes += new_rules.soften(f"{answers.tests_dir}/policy.toml", new)
         finally:
             left_alone |= saved.put_back(linked=False)
         rescue.restore_line_ends()
@@ -74,8 +72,6 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
         notes += [
             n for n in added_services(answers) if f"Kept the service {n.split()[2]}" not in said
         ]
-        for name in new if POLICY in outcome.before else ():  # else it would count as weakened
-            outcome.before[POLICY] = new_rules.softened(outcome.before[POLICY], name)
         known = {tuple(fault) for fault in json.loads((state / "faults.json").read_text())}
         shutil.rmtree(state)
         outcome = outcome._replace(
@@ -113,6 +109,8 @@ def _rescued(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects
     """Where Copier's own merge stands."""
     notes = rescue.settle(answers, dropped, old, new, rejects)
     notes += rescue.follow_moves(old, new, rejects)
+    policy = rescue.settle_policy(f"{answers.tests_dir}/policy.toml", old, new, rejects)
+    notes += policy.notes
     if answers.adopted:
         return Outcome(notes, kept=False, before={})
     notes += rescue.leave_out_migrations()
@@ -121,7 +119,7 @@ def _rescued(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects
     return Outcome(
         notes,
         kept=any(not note.startswith("Note:") for note in notes),
-        before=tree.read(Path(), tracked) | before,
+        before=tree.read(Path(), tracked) | before | {POLICY: policy.ours},
     )
 
 

@@ -10,6 +10,7 @@ from pathlib import Path
 from .. import git
 from ..answers import Answers, load_yaml
 from ..project import tree
+from ..project.code import POLICY
 from ..project.tree import Tree
 from ..renders import Renders
 from ..verdict import Outcome
@@ -47,7 +48,8 @@ def replay(
         unread = paths - before.keys()
         notes += disk.move_the_rest(plan, unread, stored["package_name"], values["package_name"])
     kept = bool(plan.kept or plan.left_out or plan.own - set(stored.get("own_files") or ()))
-    reshaped = any(before.get(path) != plan.ours[path] for path in filter(plan.is_teams, plan.ours))
+    teams = filter(plan.is_teams, plan.ours.keys() - {POLICY})
+    reshaped = any(before.get(path) != plan.ours[path] for path in teams)
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
         reshaped |= any(p.endswith(".py") and plan.is_teams(p) for p in plan.ours)
     return Outcome(notes, kept, plan.ours, reshaped, plan.origins)

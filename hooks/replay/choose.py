@@ -20,7 +20,7 @@ def choose(ours: Tree, stored: Values, asked: Values, render: Render) -> tuple[P
     """The plan, and the answers to store."""
     package, values = str(asked["package_name"]), dict(asked)
     start = Plan(render(stored, True), dict(ours), {}, own=set(asked.get("own_files") or ()))
-    last = stored
+    last, start.restyled = stored, stored["style"] != asked["style"]
     if lacks_example(start.old, ours):
         last, values["example"] = stored | {"example": False}, False
         start.old = _as_if_without_example(start, render(last, True), render(values, False))
@@ -76,6 +76,7 @@ def work_out(start: Plan, new: Tree, package: str) -> Plan:
     plan = replace(start, new=dict(new), result={}, conflicts={}, left_out={})
     plan.own, plan.notes = set(start.own), list(start.notes)
     plan.kept, plan.origins = dict(start.kept), dict(start.origins)
+    settings.prepare_policy(plan)
     moves.follow(plan)
     settings.give_version(plan, package)
     merge_files(plan)

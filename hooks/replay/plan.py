@@ -23,6 +23,7 @@ class Plan:
     kept: dict[str, str] = field(default_factory=dict)  # a file or a part of one, and the reason
     left_out: dict[str, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    restyled: bool = False  # whether the style changes
     without_example: bool = False  # whether the example goes in this update
 
     def arrives(self, path: str) -> bool:

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 
+from .. import new_rules
 from ..merge import edits, sparing, split
 from ..project import facts, toml
 from ..project.code import POLICY, PYPROJECT, Code
@@ -29,6 +30,17 @@ PATH_KEYS = ("path", "paths", "fakes", "source")
 
 SUITE = re.compile(r"""(?m)^\[suites\.["']?([\w-]+)""")
 VERSION = '__version__ = "0.1.0"'
+
+
+def prepare_policy(plan: Plan) -> None:
+    sides = plan.old, plan.ours, plan.new
+    if all(POLICY in side for side in sides):
+        old, ours, new = (side[POLICY] for side in sides)
+        policy = new_rules.prepare(old, ours, new, plan.restyled)
+        plan.old, plan.ours, plan.new = (
+            side | {POLICY: text} for side, text in zip(sides, policy[:3], strict=True)
+        )
+        plan.notes += policy.notes
 
 
 def spare(plan: Plan, path: str, lacking: str) -> None:

@@ -241,8 +241,9 @@ def test_an_update_turns_it_on_and_off(generated, tmp_path):
 
 
 @pytest.fixture
-def replayed(generated, tmp_path):
+def replayed(generated, tmp_path, monkeypatch):
     """Works out an update of a project, to which a team has added files."""
+    monkeypatch.setenv("VERSION_FROM", "HEAD")
 
     def texts(project):
         return {path: text.decode() for path, text in tree(project).items() if "_harn" not in path}

@@ -15,8 +15,9 @@ SERVED = {"tests/e2e/test_mine.py": "def test_it(api):\n    assert api.get('/').
 
 
 @pytest.fixture
-def plan_of(generated, tmp_path_factory):
+def plan_of(generated, tmp_path_factory, monkeypatch):
     """`edit` gives the team's files from the template's; None stands for a deleted one."""
+    monkeypatch.setenv("VERSION_FROM", "HEAD")
     defaults = answers_of(generated(tmp_path_factory.mktemp("defaults")))
 
     def render(values, previous=False):

@@ -43,6 +43,10 @@ DEMANDS = {
 RULE_OF = {key: rule for rule, keys in DEMANDS.items() for key in keys.split()}
 RESET = ("services", "postgres", "reset")  # no rule reports it, but tests rely on it
 LATER = re.compile(rf"(?m)(?:^{PUT_OFF}.*\n)+\n?")
+SHARED = (
+    "Note: The fixture {} is now built once for the run, and cleans nothing. A test that uses its "
+    "database must take `clean_db`; `pytest --check-policy` names those that do not."
+)
 Settings = dict[Keys, str]
 
 
@@ -133,10 +137,12 @@ def _without_errors(base: str, ours: str, new: str) -> tuple[str, str, list[str]
             new = with_value(new, keys, was[keys]) if keys in was else without(new, keys)
             if lacking := _beyond(keys, value, had.get(keys, "")):
                 left_out.append(f"\n  {name}: {lacking}")
+        elif rule == "unshared-fixture":  # the template's fixture changes too, and no level helps
+            notes.append(SHARED.format(value[1:-1]))
     if left_out:
         told = "Note: The style's new demands that could fail your project are left out of the "
         notes.append("".join([told, "policy. Add those that you want:", *left_out]))
-    return ours, new, notes
+    return ours, new, list(dict.fromkeys(notes))
 
 
 def _new_demands(was: Settings, now: Settings) -> Iterator[tuple[Keys, str, str]]:

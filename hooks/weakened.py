@@ -18,7 +18,7 @@ LEVELS = ("off", "warn", "error")
 # The longer these lists are, the more they allow. All others forbid more.
 ALLOWING = (
     "allow allow_imports mocks_allowed_for exclude exempt ignore trusted_packages keep_tables "
-    "leave_out file_names fake_names real_marks frameworks"
+    "leave_out real_marks"
 ).split()
 ALLOWING_FLAGS = ("fixtures_may_construct", "allow_empty", "adopted")
 LIMITS = ("max_seconds", "stop_seconds", "slow_seconds")
@@ -106,10 +106,10 @@ def _record(name: str, old: Any, new: Any, gone: Gone, skip: tuple[str, ...] = (
         elif isinstance(was, bool):
             if now == (key in ALLOWING_FLAGS):
                 yield f"{name}: {key} is now {str(now).lower()}"
-        elif key in ("file_names", "fake_names"):
+        elif key in ("file_names", "fake_names", "frameworks"):  # an empty list allows any
             wider = [n for n in now if not any(fnmatch(n, pattern) for pattern in was)]
             if was and (wider or not now):
-                yield f"{name}: {key} no longer holds files to {', '.join(was)}"
+                yield f"{name}: {key} no longer allows only {', '.join(was)}"
         elif key in ALLOWING:
             if more := _missing(now, was):
                 yield f"{name}: {key} now also has {more}"

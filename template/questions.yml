@@ -159,10 +159,6 @@ profile:
   ask: false
   type: json
   default: "{% include 'template/partials/profile.jinja' %}"
-  validator: >-
-    {% if 'editions' in profile or 'editions' in profile.with_browser %}
-    template/styles/{{ style }}.yml has `editions`, which nothing reads. Move those demands into the style's own layers, boundaries, layout and floors.
-    {% endif %}
 
 async_io:
   type: bool
@@ -184,6 +180,11 @@ own_files:
   when: "{{ not existing_project }}"
   ask: false
   default: "[]"
+  # About `profile`, whose own validator Copier would skip, as that of any secret.
+  validator: >-
+    {% if 'editions' in profile or 'editions' in profile.with_browser %}
+    template/styles/{{ style }}.yml has `editions`, which nothing reads. Move those demands into the style's own layers, boundaries, layout and floors.
+    {% endif %}
 
 ports:
   type: str

@@ -13,7 +13,7 @@ from tests.support.breaks import BREAKS
 from tests.support.mini import run_pytest
 from tests.support.repositories import FLAT
 from tests.support.shell import append, commit, replace, run, write
-from tests.support.template import update
+from tests.support.template import Template, update
 
 POLICY = "tests/policy.toml"
 OLD = """\
@@ -148,6 +148,7 @@ def test_code_that_breaks_later_demands_only_warns(history, tmp_path):
     found = run_pytest(project, "--check-policy", python=python, code=0)
     assert "no-fakes" in found.rules
     assert '[boundaries.core] forbid_imports: "aiohttp",' in out
+    assert out.count('The fixture "container" is now built once') == 1
     text = (project / POLICY).read_text()
     assert 'never-ran = "warn"' in text
     assert "edition" not in text
@@ -175,9 +176,10 @@ def test_the_latest_edition_ends_as_a_fresh_policy_with_the_teams_edits(history,
 
 @pytest.mark.slow
 def test_an_onboarded_repository_only_gets_warnings(history, tmp_path):
-    project = commit(write(tmp_path / "shop", FLAT))
+    project = commit(write(tmp_path / "shop", FLAT | {"requirements-dev.txt": "pytest\n"}))
     history(released.FIRST).copy(project, f"--vcs-ref={released.TAG}")
-    write(project, {"tests/baseline.txt": "", "tests/test_hollow.py": HOLLOW})
+    recorded = "no-assertion tests/test_lib.py::test_uses_a_database\n"
+    write(project, {"tests/baseline.txt": recorded, "tests/test_hollow.py": HOLLOW})
     replace(project / POLICY, "[run]\n", '[run]\ntrusted_packages = ["shop.gone"]  # ours\n')
     stored = (project / POLICY).read_text()
 
@@ -187,3 +189,14 @@ def test_an_onboarded_repository_only_gets_warnings(history, tmp_path):
     assert {"hollow-test", "dead-setting"} <= set(found.rules)
     assert (project / POLICY).read_text().startswith(stored.replace("format = 1", "format = 2"))
     assert "hollow-test, dead-setting" in out
+
+
+def test_a_forks_style_with_editions_is_refused(tmp_path):
+    fork = Template(tmp_path / "fork")
+    append(fork.path / "template/styles/layered.yml", "editions: {5: {layout: {}}}\n")
+    fork.release("v1.1.0")
+
+    out = fork.copy(tmp_path / "shop", code=1).out
+
+    assert "template/styles/layered.yml has `editions`, which nothing reads." in out
+    assert not (tmp_path / "shop/tests").exists()

@@ -79,6 +79,7 @@ def test_what_is_weaker_is_named(old, new, said):
         ("max_seconds = 1", "max_seconds = 0.5"),
         ("[layers.unit]", "[layers.quick]"),
         ("[suites.unit]", "[suites.quick]"),
+        ("forbid_mocks = true", "forbid_mocks = true\nframeworks = ['flask']"),
         ('["shop.adapters"]', '["shop"]'),
         ('path = "src/shop/core"', 'path = "src/shop"'),
     ],

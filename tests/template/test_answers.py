@@ -134,7 +134,6 @@ def test_a_repository_fresh_from_a_hosting_service_gets_a_new_project(template, 
 def test_the_questions_in_a_terminal(template, tmp_path):
     down, enter, clear = "\x1b[B", "\r", "\x15"
     dialogue = [
-        ("get the pytest plugin", enter),
         ("Project name", f"{clear}Café {{{{ Shop }}}}{enter}"),
         ("Python package name", f"{clear}class{enter}"),
         ("is a Python keyword", f"{clear}cafe{enter}"),

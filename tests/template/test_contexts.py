@@ -1,4 +1,4 @@
-"""The style `contexts` holds a project to its whole guide, and only warns an older one."""
+"""The style `contexts` holds a project to its whole guide."""
 
 import pytest
 
@@ -74,4 +74,4 @@ def test_a_manual_case_need_not_have_run(generated, tmp_path):
     ran = run_pytest(project, "--junitxml=all.xml", python=PYTHON, code=0, TEST_TIME_SCALE=10)
 
     assert "a manual case" in ran.out
-    assert run_pytest(project, "--check-ran=all.xml", python=PYTHON, code=0).findings == []
+    assert run_pytest(project, "--check-ran", "all.xml", python=PYTHON, code=0).findings == []

@@ -29,7 +29,8 @@ class Weekly:
         self.host, self.folder, self.origin = host, folder, folder / "origin.git"
         self.bot = "github-actions[bot]" if host == "github" else "Template update"
         home = ".github/workflows" if host == "github" else ".gitlab"
-        values = {"existing_project": True, "adopted_ci": {}}
+        values = {"existing_project": True, "harness_wheel": ""}
+        values["_copier_answers"] = {"_src_path": "gh:org/template"}
         jobs = yaml.safe_load(template.render(FILE.format(home), values, answers_file=folder))
         if host == "github":
             self.script = jobs["jobs"]["propose"]["steps"][-1]["run"]

@@ -52,7 +52,12 @@ def test_a_mistake_in_the_policy(mini, mistake):
     ids=["empty", "code-page", "huge", "rule", "absent"],
 )
 def test_a_policy_that_can_not_be_used(mini, content, cause):
-    out = mini.write({"tests/policy.toml": content}).pytest(code=4).out
+    answers = "existing_project: false\nharness_pin: x\ntests_dir: tests\n"
+    out = (
+        mini.write({"tests/policy.toml": content, ".copier-answers.yml": answers})
+        .pytest(code=4)
+        .out
+    )
 
     assert "policy.toml:" in out
     assert cause in out

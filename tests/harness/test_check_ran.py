@@ -298,7 +298,7 @@ def test_the_jobs_of_onboarding_do_not_hide_a_scheduled_one(mini):
 
     assert result.places == mini.expected()
     assert "ci.yml:nightly, which may stay off: tests/unit/test_nightly.py::test_a" in result.out
-    assert "recorded: run `pytest --check-ran=PATH --update-baseline`" in result.out
+    assert "recorded: run `pytest --check-ran PATH --update-baseline`" in result.out
 
 
 OWN_OPTION = "\ndef pytest_addoption(parser): parser.addoption('--own')\n"

@@ -245,13 +245,6 @@ def test_a_broken_policy_is_an_error_and_not_silence(project):
     assert "Traceback" not in out
 
 
-def test_a_generated_project_that_has_lost_its_policy_is_an_error(project):
-    answers = "existing_project: false\nharness_pin: x\ntests_dir: tests\n"
-    write(project, {".copier-answers.yml": answers, "tests/policy.toml": None})
-
-    assert "tests/policy.toml:1: can't be read" in plain(project, code=4)
-
-
 def test_a_test_may_run_pytest_in_its_own_process(project):
     inner = """
         import sqlite3, pytest

@@ -15,7 +15,7 @@ import pytest
 from tests.support import native
 from tests.support.mini import Mini, outcomes_in
 from tests.support.plugins import USES
-from tests.support.shell import replace, run, tree
+from tests.support.shell import ROOT, replace, run, tree
 
 pytestmark = pytest.mark.slow
 
@@ -33,7 +33,7 @@ def python(tmp_path_factory):
     folder = tmp_path_factory.mktemp("plugins")
     run("uv", "venv", "--python", sys.executable, folder)
     pins = Path(__file__).with_name("plugins.txt")
-    run("uv", "pip", "install", "--python", folder, "--requirements", pins)
+    run("uv", "pip", "install", "--python", folder, "--requirements", pins, ROOT / "harness")
     return [folder / ("Scripts" if sys.platform == "win32" else "bin") / "python"]
 
 
@@ -272,7 +272,7 @@ def test_what_a_debugger_does_or_is_told_to_is_not_the_tests(mini, python, optio
         """
     mini.policy("[markers.quick]\nmax_seconds = 0.05\n").write({"tests/test_a.py": tests})
     typing = ["sh", "-c", 'printf "p time.sleep(0.2) or spawn() + 42000\\nc\\n" | "$@"', "sh"]
-    words = [*typing, *python, "-m", "pytest", "-s", "-rA", *option.split()]
+    words = [*typing, *python, "-m", "pytest", "-ppytest_teststrata", "-srA", *option.split()]
     env = {"IPYTHONDIR": mini.path / "ipython", "PYTEST_DISABLE_PLUGIN_AUTOLOAD": 1}
 
     done = run(*words, cwd=mini.path, code=1, PYTHONBREAKPOINT=hook, **env)

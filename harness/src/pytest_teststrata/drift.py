@@ -52,7 +52,9 @@ def installed() -> Build:
     if git := origin.get("vcs_info"):
         # An installer's clone may lack tags, and its build then counts from an older one, or 0.
         built = None if build.version and build.version.is_postrelease else build.version
-        return Build(_of_ref(git.get("requested_revision", "")).version or built, git["commit_id"])
+        return Build(
+            _of_ref(git.get("requested_revision") or "").version or built, git["commit_id"]
+        )
     return build
 
 

@@ -107,7 +107,7 @@ class Report:
             # Not a bare `pytest`, which may run tests that this command was careful to leave out.
             how = f"add `{option}update-baseline` to your test command"
             if any(finding.rule in ON_REQUEST for _, finding in warnings):
-                how = f"run `pytest {option}check-ran=PATH {option}update-baseline`"
+                how = f"run `pytest {option}check-ran PATH {option}update-baseline`"
             terminal.line(f"These only warn until they are recorded: {how}.")
 
     def _folder_in_checkout(self, variable: str) -> str:

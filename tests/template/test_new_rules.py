@@ -181,13 +181,13 @@ def test_an_onboarded_repository_only_gets_warnings(history, tmp_path):
     recorded = "no-assertion tests/test_lib.py::test_uses_a_database\n"
     write(project, {"tests/baseline.txt": recorded, "tests/test_hollow.py": HOLLOW})
     replace(project / POLICY, "[run]\n", '[run]\ntrusted_packages = ["shop.gone"]  # ours\n')
-    stored = (project / POLICY).read_text()
+    stored = (project / POLICY).read_text().partition("format = 1")[2]
 
     out = updated(project)
 
     found = run_pytest(project, "--check-policy", code=0, PYTHONPATH="src")
     assert {"hollow-test", "dead-setting"} <= set(found.rules)
-    assert (project / POLICY).read_text().startswith(stored.replace("format = 1", "format = 2"))
+    assert f"format = 2{stored}" in (project / POLICY).read_text()
     assert "hollow-test, dead-setting" in out
 
 

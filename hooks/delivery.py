@@ -1,6 +1,7 @@
 """After an update: the project has this version's wheel, and its pin in every place."""
 
 import os
+import shlex
 import zipfile
 import zlib
 from io import BytesIO
@@ -13,7 +14,7 @@ from .adopt.installs import Installs
 from .adopt.runner import is_ours
 from .adopt.survey import Survey, SurveyError
 from .agreement import Fault
-from .answers import Answers
+from .answers import OUR_WORKFLOWS, Answers
 from .project import tree
 from .project.code import PYPROJECT
 
@@ -39,6 +40,7 @@ def settle(answers: Answers, add: bool) -> Delivered:
     edited = [PYPROJECT] * (not answers.adopted and _changes_dependencies())
     undeclared = False
     if old_pin not in ("", answers.pin):
+        _move_in_workflows(old_pin, answers)
         (plan := declare.move(old_pin, answers.pin, answers.wheel, theirs)).apply()
         notes += plan.report()
         edited += [edit.path for edit in plan.edits]
@@ -56,6 +58,17 @@ def settle(answers: Answers, add: bool) -> Delivered:
         if answers.adopted and not old_pin and (undeclared or lacking):
             faults = [Fault(f"{answers.tests_dir}/policy.toml", 1, OFF)]
     return Delivered(notes + locks, faults, new)
+
+
+def _move_in_workflows(old_pin: str, answers: Answers) -> None:
+    """In one that has become the team's. Only their tool knows which index may serve a name."""
+    old, new = (
+        f"pip install {shlex.quote(declare.requirement(pin, wheel.path_for(pin)))}\n"
+        for pin in (old_pin, answers.pin)
+    )
+    for path, text in tree.read(Path(), OUR_WORKFLOWS).items():
+        if old in text and (answers.wheel or "@" in answers.pin):
+            tree.write(Path(path), text.replace(old, new))
 
 
 def _installs(answers: Answers) -> tuple[list[str], list[str]]:

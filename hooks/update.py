@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from . import conflicts, git, migration, rescue, undo, validate, verdict
+from . import conflicts, git, rescue, undo, validate, verdict
 from .answers import Answers
 from .copied import added_services, unknown_answers
 from .ignored import Saved
@@ -43,7 +43,7 @@ def before(answers: Answers) -> int:
 
 def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> int:
     """`given` names the answers passed as data; `conflict` is Copier's option of that name."""
-    from . import delivery  # only here, since it loads all of onboarding
+    from . import delivery, migration  # only here, since they load all of onboarding
 
     state = state_folder(Path.cwd())
     saved = Saved(state, answers.tests_dir)
@@ -90,10 +90,10 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
 def _merged(
     answers: Answers, dropped: list[str], saved: Saved, state: Path, rejects: bool
 ) -> Outcome:
+    from .migration import Migration, is_due
+
     with tempfile.TemporaryDirectory() as tmp, Renders(answers, state, Path(tmp)) as renders:
-        due = (
-            migration.Migration(answers, renders) if migration.is_due(answers.committed()) else None
-        )
+        due = Migration(answers, renders) if is_due(answers.committed()) else None
         if not answers.adopted and (due or _changes_an_answer(answers, renders.both[0])):
             from .replay import replay
 

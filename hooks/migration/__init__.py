@@ -17,6 +17,8 @@ from ..renders import Renders
 from ..verdict import Outcome
 from . import imports, loaders, mentions, workflows
 
+POLICYS_COMMENT = "# _harness/tables.py lists every key, and _harness/findings.py every rule.\n"
+
 
 def is_due(stored: Mapping[str, Any]) -> bool:
     """A project with a pin had stubs in that folder, and one of these two answers."""
@@ -81,7 +83,7 @@ class Migration:
         if path.endswith((".yml", ".yaml")):
             return workflows.with_inline_gate(text, self._copy)
         if not path.endswith((".py", ".pyi")):
-            return text
+            return text.replace(POLICYS_COMMENT, "")
         rest = loaders.without_loader(path, text, self._copy)
         return None if rest is None else imports.from_the_package(path, rest, self._copy)
 
@@ -120,6 +122,7 @@ class Migration:
         self._answers.store("test_workflow", False)
         for path, text in tree.read(Path(), [workflows.PATH]).items():
             wanted = declare.requirement(self._answers.pin, self._answers.wheel)
-            if not self._stored.get("harness_pin"):  # else it has one, which the update moves
+            # An earlier pin is moved. A name on an index is for the repository's tool to find.
+            if not self._stored.get("harness_pin") and (self._answers.wheel or "@" in wanted):
                 tree.write(file, workflows.with_install(text, wanted))
             yield f"Note: {path} is now your own file. Updates move only the harness's pin."

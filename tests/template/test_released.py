@@ -144,7 +144,7 @@ def test_a_project_that_a_team_has_worked_in(history, tmp_path, postgres_server,
 
     out = updated(project)
 
-    assert "Kept" not in out
+    assert re.findall(r"(?m)^Kept (\S+)", out) == ["pyyaml"]
     assert out.count("uv lock") == 1
     assert tree(project).items() >= stored.items()
     assert not any((project / path).exists() for path in ("tests/_harness", "conftest.py"))
@@ -224,7 +224,7 @@ def test_an_onboarded_repository_with_a_baseline(history, tmp_path, release):
     outcomes = outcomes_in(old_pytest(repository, "--update-baseline"))
     before, jobs = tree(commit(repository)), load(repository / WORKFLOW)["jobs"]
 
-    updated(repository)
+    assert "still named" not in updated(repository)
 
     after = tree(repository)
     assert after[BASELINE] == before[BASELINE]

@@ -48,9 +48,11 @@ def position(entries: list[str], new: str) -> int:
     """Where a name goes among requirements: after pytest and its plugins, or in its order."""
     last = [at + 1 for at, entry in enumerate(entries) if brings_pytest(entry)]
     names = [(name, at) for at, entry in enumerate(entries) if (name := name_of(entry))]
-    if names != sorted(names) and new.startswith("pytest"):  # its plugins may be in order
+    if not new.startswith("pytest"):  # under another name, only a longer list shows an order
+        names *= len(names) > 1
+    elif names != sorted(names):  # its plugins may be in order
         names = [(name, at) for name, at in names if brings_pytest(name)]
     before = [at + 1 for name, at in names if name < new]
-    if names[1:] and names == sorted(names):
+    if names and names == sorted(names):
         return before[-1] if before else names[0][1]
     return last[-1] if last else len(entries)

@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 from packaging.utils import canonicalize_name
 
+from .. import wheel
 from ..adopt import config, install
 from . import layout, lists
 from .pin import brings_pytest, name_of
 from .plan import Plan, beside
-from .toml_edits import Keys, array, get, line_in, strings, table
+from .toml_edits import Keys, array, differ_only_in, get, line_in, put_table, strings, table
 
 GROUPS, UV, POETRY = "dependency-groups", ("tool", "uv"), ("tool", "poetry")
 PDM = ("tool", "pdm", "dev-dependencies")
@@ -126,14 +127,35 @@ class Project:
             return
         if any(map(plan.is_ours, self._entries(keys))) and path not in plan.outdated:
             return
-        if keys[:3] == PDM or self.tool == "pdm":
+        by_pdm = keys[:3] == PDM or self.tool == "pdm"
+        backend = str(table(self.data, "build-system").get("build-backend"))
+        if by_pdm and not re.match("setuptools|flit|hatchling", backend):
             lists.into_array(plan, path, keys, pin.at("file:///${PROJECT_ROOT}/", self.folder, old))
             return
         lists.into_array(plan, path, keys, pin.line(old))
+        if by_pdm:  # with those backends it takes no relative path, or none that uv can parse
+            self._set_pdm_source()
+            return
         for sources, is_read in self._sources(keys).items():
             lists.out_of_table(plan, path, sources)
             if pin.wheel and is_read:
                 lists.into_table(plan, path, sources, {"path": pin.wheel_from(self.folder)})
+
+    def _set_pdm_source(self) -> None:
+        plan, path, keys = self.plan, self.path, ("tool", "pdm", "source")
+        url = posixpath.relpath(wheel.FOLDER, self.folder or ".")
+        source = f'[[{".".join(keys)}]]\nname = "teststrata"\ntype = "find_links"\nurl = "{url}"\n'
+        text = plan.text(path)
+        if not plan.pin.wheel:
+            plan.write(path, text.replace(f"\n{source}", ""))
+        elif source not in text:
+            if differ_only_in(text, edited := put_table(text, keys, source), keys):
+                plan.write(path, edited)
+            else:
+                why = "its layout is unusual. Add this source"
+                plan.leave(
+                    path, line_in(text, keys, ""), why, source.replace("\n", "\n    ").strip()
+                )
 
     def _sources(self, keys: Keys) -> dict[Keys, bool]:
         """The tables that can give an entry's path, and whether this project's tools read each."""

@@ -3,7 +3,7 @@
 import posixpath
 import re
 
-from ..adopt import config, declared
+from ..adopt import config
 from . import compiled, layout
 from .compiled import included
 from .pin import brings_pytest
@@ -22,7 +22,7 @@ def declare(plan: Plan) -> None:
     for path in sorted(written, key=lambda path: len(included(path))):
         lines = plan.text(path).split("\n")[:-1]
         outdated = any(plan.is_outdated(path, line) for line in lines)
-        if not outdated and (gives_harness(plan, path) or not _wants(path, lines, published)):
+        if not outdated and (gives_harness(plan, path) or not _wants(plan, path, lines, published)):
             continue
         makers = [made for made in outputs.values() if path in made.inputs]
         if path in published:
@@ -35,7 +35,7 @@ def declare(plan: Plan) -> None:
             plan.write(path, _with_harness(plan, path, lines, makers))
     for path in files:
         lacks = path in outputs and not gives_harness(plan, path)
-        if lacks and _wants(path, plan.text(path).split("\n"), set()):
+        if lacks and _wants(plan, path, plan.text(path).split("\n"), set()):
             unhashable = plan.pin.git and outputs[path].is_hashed
             cause = "a git URL can have no hash" if unhashable else "no source of it was edited"
             why = f"it is compiled, and {cause}. After it, install this by itself"
@@ -63,15 +63,13 @@ def is_hashed(plan: Plan, path: str) -> bool:
     return any(re.search(r"(?m)^[^#\n]*--(hash|require-hashes)\b", text) for text in texts)
 
 
-def _wants(path: str, lines: list[str], published: set[str]) -> bool:
+def _wants(plan: Plan, path: str, lines: list[str], published: set[str]) -> bool:
     """A file that only includes pytest needs the harness where the included one can't have it."""
     words = re.findall(r"[^\W_]+", posixpath.basename(path))
     if any(map(layout.CHECKERS.fullmatch, words)) and not re.search("test|dev", " ".join(words)):
         return False
     others = published.intersection(included(path)) if path not in published else ()
-    return any(
-        map(brings_pytest, [*lines, *(x for f in others for x in declared.file_part(f).lines)])
-    )
+    return any(map(brings_pytest, lines)) or any(gives_pytest(plan, other) for other in others)
 
 
 def _with_harness(plan: Plan, path: str, lines: list[str], makers: list[compiled.Compiled]) -> str:

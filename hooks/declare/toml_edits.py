@@ -92,11 +92,20 @@ def put_key(text: str, keys: Keys, value: Any) -> str:
         key = ".".join(map(_key, keys[heading.count(".") + 1 if heading else 0 :]))
         indent = model.text[: -len(model.text.lstrip())]
         pieces.insert(after + 1, f"{indent}{key} = {written(value, text)}\n")
-    else:
-        heading = f"[{'.'.join(map(_key, keys[:-1]))}]"
-        lines = f"\n{heading}\n{_key(keys[-1])} = {written(value, text)}\n"
-        pieces.insert(_after_its_kin(rows, keys), lines if text else lines[1:])
-    return _checked(text, "".join(pieces), keys, value)
+        return _checked(text, "".join(pieces), keys, value)
+    lines = f"[{'.'.join(map(_key, keys[:-1]))}]\n{_key(keys[-1])} = {written(value, text)}\n"
+    return _checked(text, put_table(text, keys, lines), keys, value)
+
+
+def put_table(text: str, keys: Keys, lines: str) -> str:
+    """Puts a table's lines after the last one of its tool, or else after the dependencies."""
+    rows = toml.read(text)
+    tables = [f"{_dotted(row._replace(key=''))}." for row in rows]
+    kins = (".".join(keys[:3]), ".".join(keys[:2]), "dependency-groups", "project")
+    found = ([at for at, name in enumerate(tables) if name.startswith(f"{kin}.")] for kin in kins)
+    last = next(filter(None, found), [len(rows) - 2])[-1]
+    end = sum(len(row.above + row.text) for row in rows[: last + 1])
+    return f"{text[:end]}\n{lines}{text[end:]}"
 
 
 def remove_key(text: str, keys: Keys) -> str:
@@ -164,15 +173,6 @@ def _statement(text: str, keys: Keys) -> tuple[int, str]:
             return start + len(row.above), row.text
         start += len(row.above + row.text)
     raise UnusualError
-
-
-def _after_its_kin(rows: list[toml.Statement], keys: Keys) -> int:
-    """Where a new table goes: after the last one of its tool, or else after the dependencies."""
-    for kin in (".".join(keys[:3]), ".".join(keys[:2]), "dependency-groups", "project"):
-        tables = (f"{_dotted(row._replace(key=''))}." for row in rows)
-        if found := [at for at, name in enumerate(tables) if name.startswith(f"{kin}.")]:
-            return found[-1] + 1
-    return len(rows) - 1
 
 
 def _items(statement: str) -> tuple[list[tuple[int, int]], int]:

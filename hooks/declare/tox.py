@@ -16,6 +16,7 @@ from .toml_edits import Keys, array, differ_only_in, get, table
 # Then the project's own tool fills the environment, from the lists in its own files.
 BY_ANOTHER_TOOL = re.compile(r"uv-venv-lock|\b(poetry|pdm|pipenv|uv)\W+(install|sync)\b")
 EMBEDDED = ("tool", "tox", "legacy_tox_ini")
+AFTER_DEPS = re.compile(r"extras|dependency_groups|pass_?env|set_?env|commands")  # in tox-ini-fmt
 CONDITION = re.compile(r"(?:([\w{}.!,-]+(?:, +[\w{}.!,-]+)*) *:\s+)?(.*)")
 
 
@@ -76,7 +77,7 @@ def _declare_in_ini(plan: Plan, path: str, embedded: bool = False) -> None:
     for line in (x for each in _sections(lines).values() for x in each.get("deps", [])):
         if plan.is_outdated(path, line.text):
             lines[line.number] = lines[line.number].replace(line.text, new)
-    for name in [name for name in _sections(lines) if re.match(r"testenv(:|$)", name)]:
+    for name in sorted(name for name in _sections(lines) if re.match(r"testenv(:|$)", name)):
         sections = _sections(lines)
         own = sections[name]
         settings = sections.get("testenv", {}) | own
@@ -98,10 +99,8 @@ def _sections(lines: list[str]) -> dict[str, Section]:
     section: Section = {}
     key, depth = "", 0
     for number, line in enumerate(lines):
-        text, indent = (
-            re.sub(r"(^|\s)#.*|^\s*;.*", "", line).strip(),
-            len(line) - len(line.lstrip()),
-        )
+        text = re.sub(r"(^|\s)#.*|^\s*;.*", "", line).strip()
+        indent = len(line) - len(line.lstrip())
         if not text:
             continue
         if heading := re.fullmatch(r"\[(.*)\]", text):
@@ -110,9 +109,8 @@ def _sections(lines: list[str]) -> dict[str, Section]:
         if not key or indent <= depth:
             key, *values = re.split(r"\s*[=:]\s*", text, maxsplit=1)
             text, depth = "".join(values), indent
-        parts = CONDITION.fullmatch(text)
-        assert parts
-        section.setdefault(key, []).append(Line(parts[1] or "", parts[2], number))
+        factors, rest = CONDITION.findall(text)[0]
+        section.setdefault(key, []).append(Line(factors, rest, number))
     return found
 
 
@@ -155,7 +153,8 @@ def _insert(lines: list[str], section: Section, text: str, factors: str, name: s
             at += 1
         lines.insert(deps[at - 1].number + 1, (indent(deps[1]) if deps[1:] else usual) + text)
     else:
-        at = next((section[key] for key in ("commands",) if key in section), first)[0].number
+        later = (value[0].number for key, value in section.items() if AFTER_DEPS.match(key))
+        at = min(later, default=max(value[-1].number for value in section.values()) + 1)
         lines[at:at] = [f"{indent(first[0])}deps =", usual + text]
 
 
@@ -191,7 +190,7 @@ def _lacking(plan: Plan, path: str, name: str, section: Section, own: Collection
         with_pytest += [x.factors for x in lines("extras") if extras_give_pytest(path, x.text)]
     wanted = with_pytest or ([] if with_harness or unresolved else runs)
     wanted = unresolved + ([] if layout.CHECKERS.fullmatch(name) else wanted)
-    have = {factor.strip() for factors in with_harness for factor in _alternatives(factors)}
+    have = {factor for factors in with_harness for factor in _alternatives(factors)}
     lacking = [x for factors in wanted for x in _alternatives(factors) if not {x, ""} & have]
     return [""] if "" in lacking else [",".join(dict.fromkeys(lacking))] * bool(lacking)
 

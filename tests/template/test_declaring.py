@@ -256,6 +256,23 @@ SAMPLES = [
         """,
     ),
     case(
+        "PDM with another backend",
+        BUNDLED,
+        f"""
+        [tool.pdm.dev-dependencies]
+        -test = ["pytest"]
+        +test = ["pytest", "{BUNDLED}"]
+        +
+        +[[tool.pdm.source]]
+        +name = "teststrata"
+        +type = "find_links"
+        +url = ".teststrata"
+
+        [build-system]
+        build-backend = "hatchling.build"
+        """,
+    ),
+    case(
         "Pipfile",
         GIT,
         {
@@ -364,14 +381,14 @@ SAMPLES = [
             "setup.cfg": "[options.extras_require]\ntest = pytest\n",
             "tox.ini": f"""
             [testenv]
-            extras = test
             +deps =
             +    {{toxinidir}}/{WHEEL}
+            extras = test
             commands = make test
 
             [testenv:docs]
             deps = sphinx
-            extras = docs
+            commands = make html
             """,
         },
         ["setup.cfg:2"],

@@ -17,14 +17,14 @@ def test_tests_that_assert_nothing(mini):
         def test_calls_only():  # expect: no-assertion
             prepare()
 
-        def test_true():  # expect: no-assertion
-            assert True
+        def test_true():
+            assert True  # expect: hollow-test
 
-        def test_compares_only():  # expect: no-assertion
-            1 == 2
+        def test_compares_only():
+            1 == 2  # expect: hollow-test
 
-        def test_tuple():  # expect: no-assertion
-            assert (prepare() == 2, "never fails")
+        def test_tuple():
+            assert (prepare() == 2, "never fails")  # expect: hollow-test
 
         def test_forgot_to_assert():  # expect: no-assertion
             check_password("x")
@@ -41,16 +41,16 @@ def test_tests_that_assert_nothing(mini):
         def test_does_not_call_it(same): prepare()  # expect: no-assertion
 
         class TestGroup:
-            async def test_empty(self): ...  # expect: no-assertion
+            async def test_empty(self): ...  # expect: hollow-test
 
         def test_raises():
             with pytest.raises(ValueError): int("x")
 
-        def test_forgot_the_with():  # expect: no-assertion
-            pytest.raises(ValueError)
+        def test_forgot_the_with():
+            pytest.raises(ValueError)  # expect: hollow-test
             int("1")
 
-        def test_imported_and_forgot_the_with(): raises(ValueError)  # expect: no-assertion
+        def test_imported_and_forgot_the_with(): raises(ValueError)  # expect: hollow-test
 
         def test_forgot_only_one_with():
             pytest.raises(KeyError)  # expect: hollow-test
@@ -325,13 +325,13 @@ def test_waivers_that_waive_nothing(mini):
 def test_the_policy_can_waive_a_rule_for_a_path(mini):
     mini.policy('[[waivers]]\nrule = "no-assertion"\npath = "tests/unit"\nreason = "smoke only"\n')
     mini.write({"tests/unit/test_it.py": "def test_it(): ..."})
-    mini.write({"tests/integration/test_it.py": "def test_it(): ...  # expect: no-assertion"})
+    mini.write({"tests/integration/test_it.py": "def test_it(): ...  # expect: hollow-test"})
 
     mini.check_as_announced()
 
 
 def test_a_finding_is_text_json_and_an_annotation(mini, tmp_path):
-    mini.write({"tests/unit/test_a,b%.py": "\n\ndef test_it(): ..."})
+    mini.write({"tests/unit/test_a,b%.py": "\n\ndef test_it(): print()"})
     target = tmp_path / "new/findings.json"
 
     env = {"GITHUB_ACTIONS": "true", "GITHUB_WORKSPACE": tmp_path}

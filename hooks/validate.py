@@ -89,7 +89,8 @@ def check(answers: Answers, files: list[str], fresh: bool) -> Result:
             result.faults += _syntax(path, kind, text)
         if fresh and path != answers.path.as_posix():
             result.faults += _leftovers(path, text)
-    result.checked.append(f"{counts.pop('Python', 0)} Python files compile")
+    if python := counts.pop("Python", 0):
+        result.checked.append(f"{python} Python files compile")
     result.checked.append(f"{', '.join(f'{n} {k}' for k, n in sorted(counts.items()))} files parse")
     result.checked += ["no Jinja is left over"] if fresh else []
     if not has_toml:

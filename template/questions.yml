@@ -262,7 +262,7 @@ adopted_ci:
   help: How an adopted repository's workflow installs and runs; the onboarding hook fills it in
   when: "{{ existing_project }}"
   ask: false
-  default: '{"prefix": ""}'
+  default: "{}"
 
 # --- Computed from the answers above, and never stored
 

@@ -28,7 +28,6 @@ def settle(
     has_tests = found[0].start.tests or any(word.startswith("--doctest") for word in survey.addopts)
     if "test_workflow" not in given or elsewhere:
         answers.store("test_workflow", bool(has_tests and not (own.exists or elsewhere)))
-    answers.store("adopted_ci", {"prefix": survey.option_prefix})
     command = " && ".join(line for each in found for line in each.commands())
     told = list(own.verdict(command, runner.kind == "pytest", installs)) if own.exists else []
     if answers.values["test_workflow"]:
@@ -133,12 +132,13 @@ def _after_update(answers: Answers) -> Iterator[str]:
 
 def _add_workflow(answers: Answers, survey: Survey, runner: Runner) -> list[str]:
     jobs, notes = workflow.plan(survey, runner)
-    answers.store("adopted_ci", {"prefix": survey.option_prefix, "jobs": jobs})
+    answers.store("adopted_ci", {"jobs": jobs})
     path = _render(answers, TESTS).as_posix()
     told = []
     for job in jobs:
         lines = filter(None, [*job["install"], job["prepare"], job["run"]])
-        told.append("\n    ".join([f"The job {job['name']} of {path} runs:", *lines]))
+        does = "installs the harness, and runs" if job["pip"] else "runs"
+        told.append("\n    ".join([f"The job {job['name']} of {path} {does}:", *lines]))
     if runner.kind != "pytest":
         own = shlex.join(runner.words)
         told.append(f"That enforces nothing until you put `python -m pytest` in place of `{own}`.")

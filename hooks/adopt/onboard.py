@@ -85,7 +85,8 @@ def _onboard(
         return False
     notes += [*installs.notes(), *own_tools.notes(survey, answers, installs), *survey.notes]
     remarks = [line for line in locks if line.startswith("Note: ")]
-    print("\n".join([*(f"Note: {note}" for note in notes), *remarks]))
+    for line in [*(f"Note: {note}" for note in notes), *remarks]:
+        print(line)
     steps = [line for line in locks if line not in remarks]
     steps += advice.installing(survey, runner, plan.declared, installs.requirement)
     print("\n  ".join(["\nNext:", *steps, *advice.next_steps(survey, runner)]))

@@ -77,7 +77,7 @@ def for_pytest(survey: Survey) -> Iterator[str]:
         value = json.dumps(names) if path.endswith(".toml") else " ".join(names)
         yield (
             "Where the harness is missing, pytest says nothing. To make it fail there, set in "
-            f"{path or 'a pytest.ini'}:\n    required_plugins = {value}"
+            f"{path or 'its settings'}:\n    required_plugins = {value}"
         )
 
 

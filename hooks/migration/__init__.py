@@ -118,7 +118,7 @@ class Migration:
         planned, file = self._answers.values.get("adopted_ci") or {}, Path(workflows.PATH)
         if "suites" not in planned:
             return
-        self._answers.store("adopted_ci", {"prefix": planned["prefix"]})
+        self._answers.store("adopted_ci", {})
         self._answers.store("test_workflow", False)
         for path, text in tree.read(Path(), [workflows.PATH]).items():
             wanted = declare.requirement(self._answers.pin, self._answers.wheel)

@@ -43,8 +43,10 @@ def declare(plan: Plan) -> None:
 
 
 def _requirement(plan: Plan, path: str, root: str) -> str:
-    wheel = plan.pin.wheel and f"{root}/{plan.pin.wheel_from(posixpath.dirname(path))}"
-    return plan.pin.line(layout.serves_old_python(plan, path), wheel)
+    folder, old = posixpath.dirname(path), layout.serves_old_python(plan, path)
+    if plan.pin.wheel and not old:  # tox refuses a marker after a plain path
+        return f"{root}/{plan.pin.wheel_from(folder)}"
+    return plan.pin.at(f"file://{root}/", folder, old)
 
 
 def _declare_in_toml(plan: Plan, path: str, top: Keys) -> None:

@@ -375,6 +375,19 @@ SAMPLES = [
         },
     ),
     case(
+        "tox, the wheel and an old Python",
+        BUNDLED,
+        {
+            "tox.ini": f"""
+            [tox]
+            envlist = py36
+            [testenv]
+            deps = pytest
+            +    pytest-teststrata @ file://{{toxinidir}}/{WHEEL}{OLD_PYTHON}
+            """
+        },
+    ),
+    case(
         "tox's extras",
         BUNDLED,
         {

@@ -20,7 +20,7 @@ from .project.code import PYPROJECT
 
 OFF = (
     "no longer enforced where the harness is not installed, and pytest will not say so. "
-    "Add the harness in each place that is named above"
+    "Add the harness in each place that a note names"
 )
 
 

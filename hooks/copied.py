@@ -32,6 +32,11 @@ def after_copy(
             "The harness is pinned to a folder on this machine, which CI can't reach. Set "
             f"_src_path in {answers.path} to the template's git URL, and run `copier update`."
         )
+    if "git+git:" in answers.pin:
+        notes.append(
+            "uv can't install the harness from a git:// URL. Name the template by https or ssh, "
+            "or run `copier update --trust -d harness=vendored`."
+        )
     if answers.wheel:
         wheel.write(answers.wheel)
     if answers.adopted and not again:

@@ -247,7 +247,7 @@ weekly_update:
   type: bool
   help: Add the CI job that proposes the template's updates each week?
   ask: false
-  # It can't refresh the lock file of an existing repository, which a new pin would outdate.
+  # It would double the change that an existing repository is asked to merge.
   default: "{{ found.ours or not (existing_project and harness == 'package') }}"
 
 test_workflow:

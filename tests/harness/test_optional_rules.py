@@ -317,7 +317,7 @@ def test_a_shared_fixture_module_must_load_without_the_runtime(shop):
 
     result = shop.write({"tests/fixtures.py": "import engine"}).check(code=1)
 
-    assert result.places == [("unguarded-import", "tests/conftest.py", 2)]
+    assert result.places == [("unguarded-import", "tests/conftest.py", 1)]
     assert "(through tests/fixtures.py)" in result.out
 
 

@@ -41,7 +41,7 @@ def test_violations_only_warn_until_they_are_recorded(adopted):
 
 def test_recorded_violations_pass_even_after_their_lines_move(recorded):
     assert entries(recorded) == [
-        f"no-assertion {FILE}::test_hollow",
+        f"hollow-test {FILE}::test_hollow",
         f"isolation-subprocess {FILE}::test_spawns",
     ]
     replace(recorded.path / FILE, "import os", "# moved\n\n\nimport os")
@@ -62,12 +62,12 @@ def test_new_violations_fail_and_enter_the_baseline_only_on_demand(recorded):
 
 
 def test_mended_violations_are_reported_and_dropped(recorded):
-    replace(recorded.path / FILE, 'os.system("exit 0")', "0")
+    replace(recorded.path / FILE, 'os.system("exit 0")', "n - n")
     replace(recorded.path / FILE, "pass", "assert os")
 
     parallel = recorded.pytest("-n", "2", plugins=["xdist"], code=0)
     assert "test_spawns no longer breaks isolation-subprocess" in parallel.out
-    assert "test_hollow no longer breaks no-assertion" in recorded.check(code=0).out
+    assert "test_hollow no longer breaks hollow-test" in recorded.check(code=0).out
     assert "0 recorded, 2 dropped" in recorded.pytest("--update-baseline", code=0).out
     assert entries(recorded) == []
 

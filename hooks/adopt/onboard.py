@@ -67,8 +67,9 @@ def _onboard(
         changes.write(attributes, ATTRIBUTES)
 
     plan = declare.add(answers.pin, answers.wheel, survey.files)
+    own_tools.plan_manifest(survey, answers, plan)
     plan.apply(changes.write)
-    if plan.declared or plan.places:  # else the last lines say it all
+    if plan.edits or plan.places:  # else the last lines say it all
         print("\n".join(plan.report()))
     locks = declare.lock_notes([edit.path for edit in plan.edits], survey.files)
     installs = Installs(survey, answers.pin)

@@ -10,11 +10,14 @@ import yaml
 from .. import git, validate, wheel
 from ..answers import Answers, load_yaml
 from ..declare.pin import NAME
+from ..declare.plan import Plan
 from . import config
 from .declared import pyproject, table
 from .installs import Installs
 from .survey import Survey
 
+AMONG_TESTS = ("policy.toml", "baseline.txt", ".gitattributes")
+MANIFEST = "MANIFEST.in"
 LARGE_FILES = "check-added-large-files"
 
 
@@ -81,26 +84,33 @@ def for_pytest(survey: Survey) -> Iterator[str]:
         )
 
 
+def _ours(answers: Answers) -> list[str]:
+    """The sdist needs none of these: without a policy, its tests run as they did."""
+    among_tests = [f"{answers.tests_dir}/{name}" for name in AMONG_TESTS]
+    return [answers.path.as_posix(), *[f"{wheel.FOLDER}/*"] * bool(answers.wheel), *among_tests]
+
+
+def plan_manifest(survey: Survey, answers: Answers, plan: Plan) -> None:
+    """check-manifest wants each file in the sdist, or excluded from it."""
+    if re.search("check[-_]manifest", survey.settings):
+        line = f"exclude {' '.join(_ours(answers))}"
+        if MANIFEST in plan.files:
+            plan.write(MANIFEST, f"{plan.text(MANIFEST)}{line}\n")
+        else:
+            plan.leave(MANIFEST, 1, "there is none. For check-manifest, create it with", line)
+
+
 def for_sdist_checks(survey: Survey, answers: Answers) -> Iterator[str]:
-    """The sdist needs none of our files: without a policy, its tests run as they did."""
-    among_tests = ["policy.toml", "baseline.txt", ".gitattributes"]
-    ours = [answers.path.as_posix(), *[f"{wheel.FOLDER}/*"] * bool(answers.wheel)]
-    ours += [f"{survey.tests_dir}/{name}" for name in among_tests]
     if re.search("check[-_]sdist", survey.settings):
-        theirs = table(pyproject(""), "tool", "check-sdist").get("git-only", [])
+        paths = [*table(pyproject(""), "tool", "check-sdist").get("git-only", []), *_ours(answers)]
         yield (
             "check-sdist wants each file in the sdist, or listed. Set under [tool.check-sdist] in "
-            f"pyproject.toml:\n    git-only = {json.dumps([*theirs, *ours], ensure_ascii=False)}"
-        )
-    if re.search("check[-_]manifest", survey.settings):
-        yield (
-            "check-manifest wants each file in the sdist, or listed. Add to MANIFEST.in:"
-            f"\n    exclude {' '.join(ours)}"
+            f"pyproject.toml:\n    git-only = {json.dumps(paths, ensure_ascii=False)}"
         )
     for path in filter(_lists_the_sdist, survey.test_files):
         yield (
             f"{path} seems to list the files of your sdist. If that holds {survey.tests_dir}, "
-            f"it must now also expect {', '.join(among_tests)}."
+            f"it must now also expect {', '.join(AMONG_TESTS)}."
         )
 
 

@@ -12,7 +12,7 @@ from hooks.adopt.installs import Installs
 from hooks.adopt.survey import Survey
 from hooks.answers import Answers
 from tests.support.repositories import PROJECT
-from tests.support.shell import append, commit, git, replace, run, write
+from tests.support.shell import commit, git, replace, run, write
 
 BUNDLED = "pytest-teststrata==1.0.0+bundled"
 FROM_GIT = "pytest-teststrata @ git+https://git.example.invalid/t.git@v1#subdirectory=harness"
@@ -48,12 +48,11 @@ def test_the_printed_lines_satisfy_the_checks_of_an_sdist(template, tmp_path):
 
     out = template.copy(repository).out
 
-    for command in commands:
-        assert ".teststrata" in run(*command.split(), cwd=commit(repository), code=None).out
+    assert "Edited MANIFEST.in:\n  + exclude " in out
+    assert ".teststrata" in run(*commands[1].split(), cwd=commit(repository), code=2).out
     replace(
         repository / "pyproject.toml", 'git-only = [".gitignore"]', re.findall("git-only.*", out)[0]
     )
-    append(repository / "MANIFEST.in", re.findall("    (exclude .*\n)", out)[0])
     commands += [
         "codespell .github tests",
         "typos . .github",

@@ -3,6 +3,7 @@
 No other hook knows of that folder, or of the ways in which projects loaded and ran it.
 """
 
+import shutil
 from collections.abc import Iterator, Mapping
 from functools import cached_property
 from pathlib import Path, PurePosixPath
@@ -56,7 +57,8 @@ class Migration:
             tree.remove(Path(path))
         for path, text in after.items() - before.items():
             tree.write(Path(path), text)
-        kept = list(self._kept())
+        if not (kept := list(self._kept())):
+            shutil.rmtree(self._copy, ignore_errors=True)  # bytecode of files that went long ago
         notes = [
             f"Note: The harness is now the package pytest-teststrata, in place of {self._copy}. "
             "Install the tests' dependencies again.",
@@ -103,15 +105,18 @@ class Migration:
         return tree.read(Path(), (p for p in found.split("\0") if p and not p.startswith(skipped)))
 
     def _kept(self) -> Iterator[str]:
-        for name in tree.files_in(Path(self._copy)):
-            path = self._copy + name
-            if path in self._shipped:
-                yield (
-                    f"Kept {path}: you edited it, but the package runs without your edit. See it "
-                    f"with `git log -p -- {path}`, then delete the file."
-                )
-            elif "/__pycache__/" not in path:
-                yield f"Kept {path}: it is yours. Move it out of {self._copy}."
+        left = [self._copy + name for name in tree.files_in(Path(self._copy))]
+        left = [path for path in left if "/__pycache__/" not in path]
+        tracked = git.paths("ls-files", self._copy)
+        if any(path not in tracked for path in left):
+            yield f"Kept what git ignores in {self._copy}. Delete what you do not need."
+        for path in (path for path in left if path in tracked):
+            yield (
+                f"Kept {path}: you edited it, but the package runs without your edit. See it "
+                f"with `git log -p -- {path}`, then delete the file."
+                if path in self._shipped
+                else f"Kept {path}: it is yours. Move it out of {self._copy}."
+            )
 
     def _hand_over_workflow(self) -> Iterator[str]:
         """The template no longer has the form with a job for each suite."""

@@ -97,13 +97,14 @@ def judges(step, folder):
     ("release", "answers"),
     [
         (FIRST, {"style": "pyramid"}),
-        (LATEST, {}),
+        (LATEST, {"style": "contexts", "edition": 1}),
         (LATEST, SMALL | {"harness": "package", "ci_host": "gitlab"}),
     ],
-    ids=["first", "latest", "stubs"],
+    ids=["first", "first-edition", "stubs"],
 )
 def test_an_untouched_project_becomes_a_fresh_copy(history, tmp_path, release, answers):
     project = made_by(history(release), tmp_path / "shop", **answers)
+    answers = {name: value for name, value in answers.items() if name != "edition"}
     history(release).copy(tmp_path / "fresh/shop", async_tests=release != FIRST, **answers)
     golden = {path: text for path, text in tree(project).items() if path.endswith(".json")}
 

@@ -115,7 +115,7 @@ def _has_its_own_copy(policy: Path) -> bool:
     """Until it is updated, a project of format 1 may load the harness's source from conftest.py."""
     if not policy.with_name("_harness").joinpath("plugin.py").is_file():
         return False
-    return bool(re.search(rb"(?m)^\W*format *= *1\b", policy.read_bytes().replace(b"\0", b"")))
+    return bool(re.search(rb"(?m)^[^\w#]*format *= *1\b", policy.read_bytes().replace(b"\0", b"")))
 
 
 def _say(config: pytest.Config, line: str) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import os
+import subprocess
 from collections.abc import Mapping
 from pathlib import Path, PurePosixPath
 from subprocess import DEVNULL, PIPE, Popen  # by name, so that a test's mock is not called
@@ -40,8 +41,10 @@ def listed(root: Path, environment: Mapping[str, str], *options: str) -> str:
     """The paths that git lists, each between two NULs."""
     # A repository's configuration can name a program as its `fsmonitor`.
     words = ["git", "-c", "core.fsmonitor=false", "ls-files", "-z", *options]
+    # gevent's patch, which a conftest.py may apply after this import, breaks the original class.
+    start = subprocess.Popen if "gevent" in getattr(subprocess.Popen, "__module__", "") else Popen
     try:
-        git = Popen(words, cwd=root, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL)
+        git = start(words, cwd=root, env=environment, stdin=DEVNULL, stdout=PIPE, stderr=DEVNULL)
     except OSError:
         return ""
     return "\0" + os.fsdecode(git.communicate()[0])

@@ -8,14 +8,12 @@ from typing import NamedTuple
 
 import pytest
 
-from ..ci.model import Pipeline
+from ..ci.model import UPDATES, Pipeline
 from ..commands.model import Unread
 from ..running.marks import Marks
 from .selector import Ground, Selector
 
 __all__ = ["Reach", "Selector"]
-
-UPDATES = "/teststrata-update.yml"
 
 PERHAPS = frozenset({""})  # stands for a job that runs only a part of what it selects
 

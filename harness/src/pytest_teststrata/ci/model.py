@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ..commands.model import Call
 
+UPDATES = "/teststrata-update.yml"  # ends the path of the weekly job's file, on either host
 # What GitHub would write for a job that the pipelines of merge requests lack.
 NOT_FOR_REQUESTS = "github.event_name != 'pull_request'"
 

@@ -6,8 +6,9 @@ import os
 import re
 from pathlib import Path
 
+from ..commands.follow import UNKNOWN_PROGRAM
 from .github import read_github
-from .model import Job, Pipeline
+from .model import UPDATES, Job, Pipeline
 from .reading import Reading
 from .remote import is_harmless
 
@@ -47,6 +48,8 @@ def read(project: Path) -> Pipeline:
 
             found += read_gitlab(reading, home)
         for job in found:
+            if job.path.endswith(UPDATES):  # its one computed command refreshes lock files
+                job = job._replace(unread=tuple(w for w in job.unread if UNKNOWN_PROGRAM not in w))
             jobs.append(job._replace(id=f"{home}/{job.id}") if job.id in taken else job)
         paths = sorted(path.relative_to(root).as_posix() for path in _foreign(root / home))
         paths = [path for path in paths if reading.has(path)]

@@ -43,7 +43,8 @@ class Reach:
                 found = Selector(config, marks, call, pipeline.root, self.ground)
                 if found.runs_tests:
                     self.selectors.setdefault(job.id, []).append(found)
-            if job.unread:
+            # Our weekly job runs the lock command that the update prints, which starts no test.
+            if job.unread and not job.path.endswith(UPDATES):
                 self._unread.setdefault(job.id, []).extend(job.unread)
         for fault in pipeline.faults:
             self._unread.setdefault(fault.path, []).append(f"line {fault.line}: {fault.cause}")

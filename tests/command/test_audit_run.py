@@ -289,13 +289,14 @@ def test_an_onboarded_repository_is_held_to_its_policy_and_refuses_nothing(
     old = ["--vcs-ref", TAG] if release else []
     run("copier", "copy", "--trust", "--defaults", *old, source.path, repository)
     test = """
-        import subprocess, sys
+        import subprocess, sys, threading
 
         def test_child():
             assert subprocess.run([sys.executable, "-S", "-c", "pass"]).returncode == 0
 
         def test_known():
             assert subprocess.run([sys.executable, "-S", "-c", "pass"]).returncode == 0
+            threading.Thread(target=int).start()
         """
     baseline = "isolation-subprocess tests/unit/test_b.py::test_known\n"
     write(repository, {"tests/unit/test_b.py": test, "tests/baseline.txt": baseline})

@@ -34,6 +34,8 @@ class Host:
             self._subdue(plugin.start(), sensors)
         elif isinstance(plugin, ModuleType) and {"OPTIONS", "sensors", "start"} <= {*vars(plugin)}:
             blame.overlook(os.path.dirname(str(plugin.__file__)))
+            # The first release's sensors call `worker_starts` by this name.
+            vars(self.recorder)["thread_starts"] = self.recorder.worker_starts
             self._subdue(plugin.start(), plugin.sensors)
 
     def _subdue(self, guard: Any, its_sensors: Any) -> None:

@@ -192,9 +192,10 @@ def test_an_example_removed_by_hand_is_never_heard_of_again(own_template, genera
     out = update(project).out
 
     assert answers_of(project)["example"] is False
-    assert git(project, "status", "--porcelain").split() == [
+    assert git(project, "status", "--porcelain", ":!*.whl").split() == [
         *("M", ".copier-answers.yml"),
         *("M", "README.md"),
+        *("M", "pyproject.toml"),
         *("M", "src/shop/core/errors.py"),
         *("M", "tests/README.md"),
         *("M", "tests/policy.toml"),

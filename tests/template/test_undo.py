@@ -52,7 +52,8 @@ def test_every_generated_file_is_of_those_that_are_saved(generated, tmp_path):
 
     saved = Saved(tmp_path, "tests")
 
-    assert [path for path in tree(project) if not saved.may_be_generated(path)] == []
+    rendered = [path for path in tree(project) if not path.endswith(".whl")]  # the hook builds that
+    assert [path for path in rendered if not saved.may_be_generated(path)] == []
 
 
 def test_ignored_files_and_links_come_back_and_stay_ignored(inside, tmp_path):

@@ -166,7 +166,8 @@ def test_edits_that_copier_cannot_patch_in_are_merged_all_the_same(versions, tmp
     out = update(project, "--skip-tasks").out  # so that the hook must render the new version
 
     after = tree(project)
-    assert after[crlf] == before[crlf].replace(b'"0.1.0"', b'"0.1.1"')
+    pinned = before[crlf].replace(b"1.0.0+bundled", b"1.1.0+bundled")
+    assert after[crlf] == pinned.replace(b'"0.1.0"', b'"0.1.1"')
     assert after[latin].endswith(b"Caf\xe9\n")
     assert after[spaced] == before[spaced].replace(b"# The test policy.", b"# The policy.")
     assert f"Kept {dropped}: the template no longer has it, but {user} imports it." in out

@@ -71,7 +71,7 @@ def updated(project, code=0):
 
     answers = answers_of(project)
     moving = {"_commit", "harness_pin", "adopted_ci", "edition", "harness_stubs"}
-    assert {name for name in stored if stored[name] != answers.get(name)} <= moving
+    assert {name for name in stored if stored[name] != answers.get(name, "")} <= moving
     assert not answers.keys() & {"edition", "harness_stubs"}
     assert "Nothing changed." in update(commit(project)).out
     return out

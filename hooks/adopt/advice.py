@@ -18,6 +18,7 @@ from pytest_teststrata.policy.names import kind_by_name
 from . import config, declared, online, starts, theirs, tox
 from .install import manager
 from .installs import has_harness
+from .public import MODES
 from .runner import Runner
 from .survey import Survey
 
@@ -146,10 +147,11 @@ class Advice:
         return name == "." or any(f"/{name}/" in f"/{path}/" for path in self.survey.files)
 
     def _environment(self) -> list[str]:
-        """What tox would set, and what a job sets to hold tests back."""
+        """What tox would set, and what a job sets to hold tests back or to choose a mode."""
         values = tox.variables(self.tox, self.survey.public)
         for name, value in (pair for each in self.theirs for pair in each.env.items()):
-            if name != "CI" and re.search(HOLDS_BACK, name) and self._reads(name):
+            is_mode = name.isidentifier() and name.endswith("_ENV") and re.fullmatch(MODES, value)
+            if is_mode or (name != "CI" and re.search(HOLDS_BACK, name) and self._reads(name)):
                 values |= {name: value} if self.survey.public.value(name, value) else {}
         return [f"{name}={shlex.quote(value)}" for name, value in values.items()]
 

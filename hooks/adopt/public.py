@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterable
 
 SECRET = r"(?i)secret|token|passw|pwd|(?<![a-z])(pass|pw|pin|keys?|auth)(?![a-z])|apikey|credential"
-PLAIN = r"(?i)\d{0,3}|true|false|yes|no|on|off|none|auto|test(ing)?|ci|dev|local|utc|discover"
+MODES = r"test(ing)?|dev(elopment)?|local"  # in which an application may be told to run
+PLAIN = rf"(?i)\d{{0,3}}|true|false|yes|no|on|off|none|auto|{MODES}|ci|utc|discover"
 # Options of pytest, unittest and Django whose value chooses tests or settings.
 CHOOSING = (
     r"-[kmpstW]|--(ds|dc|settings|configuration|pattern|(exclude-)?tag|ignore-glob|import-mode"

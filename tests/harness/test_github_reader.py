@@ -612,6 +612,5 @@ def test_another_systems_file_counts_unless_it_plainly_runs_none(tmp_path, name,
 def test_the_generated_workflows_are_fully_read(generated, tmp_path):
     found = read(generated(tmp_path))
 
-    unread = [job.id for job in found.jobs if job.unread]
-    assert (found.faults, set(unread) - {"teststrata-update.yml:update"}) == ((), set())
+    assert (found.faults, [job.unread for job in found.jobs if job.unread]) == ((), [])
     assert any("--suite" in words for words in arguments(*found.jobs))

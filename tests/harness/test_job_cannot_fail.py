@@ -425,13 +425,6 @@ def test_our_gate_is_known_by_its_module_and_runs_no_test(reach, script):
     assert "a failed job skips it" in whole.pipeline.jobs[-1].disarmed
 
 
-def test_what_the_weekly_update_starts_is_no_doubt(reach):
-    unknown = {"on": "push", "jobs": {"u": job('bash -c "$(cat lock)"')}}
-    files = {f".github/workflows/{name}.yml": unknown for name in ("teststrata-update", "own")}
-
-    assert list(reach(files).doubts) == ["own.yml:u"]
-
-
 def test_a_job_that_only_follows_others_is_no_gate(reach):
     notify = job(f"echo {x('needs.a.result')}", needs="a", **{"if": "always()"})
 

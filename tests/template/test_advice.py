@@ -116,6 +116,8 @@ def test_the_advised_command_runs_only_what_may_run(surveyed, files):
         (ci("pytest -v tests --cov=lib --no-header"), ["pytest --update-baseline"]),
         (ci("pytest") | ci("pytest -m unit", name="n", **KEYS), ["pytest --update-baseline"]),
         ({"pytest.ini": "[pytest]\naddopts = -m 'not live'"}, ["pytest --update-baseline"]),
+        (ci("APP_ENV=development pytest"), ["APP_ENV=development pytest --update-baseline"]),
+        (ci("APP_ENV=production DB_USER=test pytest"), ["pytest --update-baseline"]),
         (
             FOLDER | ci("pytest tests/unit", "pytest -m db"),
             ["pytest tests/unit --update-baseline", "pytest -m db --grow-baseline"],

@@ -43,8 +43,7 @@ class Reach:
                 found = Selector(config, marks, call, pipeline.root, self.ground)
                 if found.runs_tests:
                     self.selectors.setdefault(job.id, []).append(found)
-            # Our weekly job runs the lock command that the update prints, which starts no test.
-            if job.unread and not job.path.endswith(UPDATES):
+            if job.unread:
                 self._unread.setdefault(job.id, []).extend(job.unread)
         for fault in pipeline.faults:
             self._unread.setdefault(fault.path, []).append(f"line {fault.line}: {fault.cause}")

@@ -48,7 +48,7 @@ def settle(answers: Answers, add: bool) -> Delivered:
         (plan := declare.add(answers.pin, answers.wheel, theirs)).apply()
         notes += plan.report() if answers.adopted or plan.edits or plan.places else []
         edited += [edit.path for edit in plan.edits]
-        undeclared = bool(plan.places or not plan.declared)
+        undeclared = bool(plan.places and not plan.declared)
     notes += [f"Note: {text}" for text in enforcement.after_update(answers)]
     locks, faults = declare.lock_notes(edited, files), []
     if add or bool(answers.wheel) != bool(wheel.path_for(old_pin)):

@@ -273,17 +273,30 @@ def test_an_onboarded_repository_with_stubs(history, tmp_path):
     assert not (repository / "tests/_harness").exists()
 
 
-@pytest.mark.parametrize("listed", ["", "pytest\n"], ids=["nowhere", "not-for-ci"])
-def test_enforcement_never_ends_in_silence(history, tmp_path, listed):
-    steps = "      - run: pip install pytest\n      - run: pytest\n"
-    files = {"requirements-dev.txt": listed, "tests/test_a.py": TESTS}
-    files |= {CI: OWN_GATE.partition("      - run")[0] + steps} if listed else {}
-    repository = made_by(history(LATEST), commit(write(tmp_path / "repo", files)))
+ONLY_AN_EXTRA = '[project]\nname = "lib"\noptional-dependencies.test = ["pytest"]\n'
+BY_NAME = (
+    OWN_GATE.partition("      - run")[0] + "      - run: pip install pytest\n      - run: pytest\n"
+)
+
+
+@pytest.mark.parametrize(
+    ("files", "code", "named"),
+    [
+        ({}, 0, "The policy is off until this is installed"),
+        ({"pyproject.toml": ONLY_AN_EXTRA}, 1, "pyproject.toml:3"),
+        ({"requirements-dev.txt": "pytest\n", CI: BY_NAME}, 1, f"{CI}:7"),
+    ],
+    ids=["nowhere", "published", "not-for-ci"],
+)
+def test_enforcement_never_ends_in_silence(history, tmp_path, files, code, named):
+    repository = commit(write(tmp_path / "repo", files | {"tests/test_a.py": TESTS}))
+    made_by(history(LATEST), repository)
     before = tree(repository)
 
-    out = update(repository, code=1).out
+    out = update(repository, code=code).out
 
-    assert f"FAULT {POLICY}:1: no longer enforced" in out
-    assert (f"{CI}:7" in out) == bool(listed)
-    undo(out, repository)
-    assert tree(repository) == before
+    assert named in out
+    assert (f"FAULT {POLICY}:1: no longer enforced" in out) == bool(code)
+    if code:
+        undo(out, repository)
+        assert tree(repository) == before

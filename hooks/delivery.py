@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from . import declare, git, template, wheel
-from .adopt import enforcement, own_tools
+from .adopt import advice, enforcement, own_tools
 from .adopt.installs import Installs
-from .adopt.runner import is_ours
+from .adopt.runner import detect, is_ours
 from .adopt.survey import Survey, SurveyError
 from .agreement import Fault
 from .answers import OUR_WORKFLOWS, Answers
@@ -38,7 +38,7 @@ def settle(answers: Answers, add: bool) -> Delivered:
     files = sorted(filter(os.path.isfile, {*git.paths("ls-files"), *git.untracked()}))
     theirs = [path for path in files if answers.adopted or path != PYPROJECT]
     edited = [PYPROJECT] * (not answers.adopted and _changes_dependencies())
-    undeclared = False
+    undeclared, last = False, []
     if old_pin not in ("", answers.pin):
         _move_in_workflows(old_pin, answers)
         (plan := declare.move(old_pin, answers.pin, answers.wheel, theirs)).apply()
@@ -49,15 +49,16 @@ def settle(answers: Answers, add: bool) -> Delivered:
         notes += plan.report() if answers.adopted or plan.edits or plan.places else []
         edited += [edit.path for edit in plan.edits]
         undeclared = bool(plan.places and not plan.declared)
+        last = _how_to_install(answers, plan.declared) if answers.adopted and not old_pin else []
     notes += [f"Note: {text}" for text in enforcement.after_update(answers)]
     locks, faults = declare.lock_notes(edited, files), []
     if add or bool(answers.wheel) != bool(wheel.path_for(old_pin)):
-        lacking, advice = _installs(answers)
-        notes += [f"Note: {text}" for text in lacking + advice]
+        lacking, hints = _installs(answers)
+        notes += [f"Note: {text}" for text in lacking + hints]
         # A generated project's pytest refuses to run without the harness.
         if answers.adopted and not old_pin and (undeclared or lacking):
             faults = [Fault(f"{answers.tests_dir}/policy.toml", 1, OFF)]
-    return Delivered(notes + locks, faults, new)
+    return Delivered(notes + locks + last, faults, new)
 
 
 def _move_in_workflows(old_pin: str, answers: Answers) -> None:
@@ -77,14 +78,26 @@ def _installs(answers: Answers) -> tuple[list[str], list[str]]:
         installs = Installs(survey := Survey(answers.tests_dir), answers.pin)
     except SurveyError as error:
         return [f"Could not look for what installs pytest: {error}"] * answers.adopted, []
-    lacking, advice = list(installs.notes()), list(own_tools.for_images(installs, answers))
-    advice += own_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()
+    lacking, hints = list(installs.notes()), list(own_tools.for_images(installs, answers))
+    hints += own_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()
     for job in survey.pipeline.jobs if answers.adopted else ():
         if job.calls and not is_ours(job.path) and not (reached := installs.reach(job)):
             told = f"{job.path}:{job.line} runs pytest. See that the job installs:"
             told += f"\n    {installs.requirement}"
-            (advice if reached is None else lacking).append(told)
-    return lacking, advice
+            (hints if reached is None else lacking).append(told)
+    return lacking, hints
+
+
+def _how_to_install(answers: Answers, lists: list[str]) -> list[str]:
+    """For a repository whose tests have had the harness without installing it."""
+    try:
+        survey = Survey(answers.tests_dir)
+    except SurveyError:  # which `_installs` tells
+        return []
+    requirement = declare.requirement(answers.pin, answers.wheel)
+    commands = advice.installing(survey, detect(survey), lists, requirement)
+    told = "\n    ".join(["The policy is now off in each checkout until it has run:", *commands])
+    return [f"Note: {text}" for text in (told, *own_tools.for_pytest(survey))]
 
 
 def _replace_wheel(old: str, new: str) -> list[str]:

@@ -145,7 +145,7 @@ def _report(answers: Answers, outcome: Outcome, known: set[tuple[str, ...]], way
     changed = {*git.changed(), *added}
     conflicted = conflicts.among(changed)
     print("What changed:" if changed else "Nothing changed.")
-    for path in sorted(changed - set(conflicted)):
+    for path in sorted({_whole_folder(path) for path in changed - set(conflicted)}):
         how = "added" if path in added else "changed" if Path(path).exists() else "removed"
         print(f"  {how:<8}{path}")
     weaker = [] if answers.adopted else verdict.weakenings(outcome)
@@ -177,6 +177,12 @@ def _report(answers: Answers, outcome: Outcome, known: set[tuple[str, ...]], way
     if result.faults:
         print(f"Nothing of yours was lost. Mend the faults, then commit. {way_back}")
     return 1 if result.faults else 0
+
+
+def _whole_folder(path: str) -> str:
+    """The outermost folder around it that is gone too; else the path itself."""
+    gone = [folder for folder in Path(path).parents if not folder.exists()]
+    return f"{gone[-1].as_posix()}/" if gone else path
 
 
 def _gist(cause: str) -> str:

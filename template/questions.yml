@@ -135,7 +135,7 @@ skeleton:
   when: "{{ not existing_project }}"
   ask: false
   # Answers that lack the key are of a project that has it only as part of the example.
-  default: "{{ not found.ours or (_external_data.stored or {}).get('example', true) }}"
+  default: "{{ existing_project or not found.ours or (_external_data.stored or {}).get('example', true) }}"
 
 http_api:
   type: bool

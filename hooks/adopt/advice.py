@@ -173,7 +173,7 @@ def installing(survey: Survey, runner: Runner, lists: list[str], requirement: st
     found = (_installing(start.folder, lists, requirement) for start in starts.find(survey, runner))
     pip = "uv pip" if manager() == "uv" else "pip"
     lines = [line or f"{pip} install {shlex.quote(requirement)}" for line in found]
-    return [*dict.fromkeys(lines), "    installs the harness; run the rest in that environment"]
+    return list(dict.fromkeys(lines))
 
 
 def _installing(folder: str, lists: list[str], requirement: str) -> str:

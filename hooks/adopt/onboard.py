@@ -90,6 +90,7 @@ def _onboard(
         print(line)
     steps = [line for line in locks if line not in remarks]
     steps += advice.installing(survey, runner, plan.declared, installs.requirement)
+    steps.append("    installs the harness; run the rest in that environment")
     print("\n  ".join(["\nNext:", *steps, *advice.next_steps(survey, runner)]))
     if not plan.declared:
         print(f"\n{UNDECLARED}\n    {installs.requirement}")

@@ -296,6 +296,9 @@ def test_enforcement_never_ends_in_silence(history, tmp_path, files, code, named
     out = update(repository, code=code).out
 
     assert named in out
+    assert "off in each checkout until it has run:\n    pip install " in out
+    assert "  removed tests/_harness/\n" in out
+    assert "Warning" not in out
     assert (f"FAULT {POLICY}:1: no longer enforced" in out) == bool(code)
     if code:
         undo(out, repository)

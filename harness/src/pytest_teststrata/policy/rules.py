@@ -70,7 +70,7 @@ RULES = {
     "dead-setting": "correct the name in the policy, or remove it",
     "bad-waiver": 'write `# waive[RULE]: why`, or `@pytest.mark.waive("RULE", reason="why")`',
     "expired-waiver": "mend what it waives and delete it, or agree on a later day",
-    "harness-drift": "put that pin wherever the harness is declared, refresh the lock, and install",
+    "harness-drift": "reinstall it, once your lock file and lists of dependencies have that pin",
     "conflict-marker": "keep the right side and delete the markers, or apply and delete the .rej",
     "stale-baseline": "delete the line, or run the whole of `pytest --update-baseline`",
     # --check-coverage

@@ -17,7 +17,7 @@ from pytest_teststrata.policy.names import kind_by_name
 
 from . import config, declared, online, starts, theirs, tox
 from .install import manager
-from .installs import has_harness
+from .installs import has_harness, has_pytest
 from .public import MODES
 from .runner import Runner
 from .survey import Survey
@@ -31,13 +31,13 @@ OF_PLUGINS = (
     r"--(disable-socket|allow-unix-socket|block-network|(record-mode|vcr-record|remote-data)=none"
     r"|(allow-hosts|ignore-glob|deselect)=.*)"
 )
-# For each tool: its command, which removes nothing, and its option for a group.
+# For each tool: its command, which removes nothing, and its options for a group and an extra.
 INSTALL = {
-    "uv": ("uv sync --inexact", "--group"),
-    "poetry": ("poetry install", "--with"),
-    "pdm": ("pdm install", "--group"),
-    "pipenv": ("pipenv install --dev", "--categories"),
-    "pip": ("pip install", "--group"),
+    "uv": ("uv sync --inexact", "--group", "--extra {}"),
+    "poetry": ("poetry install", "--with", "--extras {}"),
+    "pdm": ("pdm install", "--group", "--group {}"),
+    "pipenv": ("pipenv install --dev", "--categories", ""),
+    "pip": ("pip install", "--group", '-e ".[{}]"'),
 }
 
 
@@ -170,28 +170,40 @@ def find(survey: Survey, runner: Runner) -> list[Advice]:
 
 def installing(survey: Survey, runner: Runner, lists: list[str], requirement: str) -> list[str]:
     """The repository's own commands that bring the harness. `lists` are the files that name it."""
-    found = (_installing(start.folder, lists, requirement) for start in starts.find(survey, runner))
-    pip = "uv pip" if manager() == "uv" else "pip"
-    lines = [line or f"{pip} install {shlex.quote(requirement)}" for line in found]
-    return list(dict.fromkeys(lines))
+    # Where uv makes the environments, they have no pip.
+    tools = set(
+        re.findall(r"\b(uv)(?:x| sync| run| pip)\b|\bpip3? install (?!uv\b)", survey.settings)
+    )
+    pip = "uv pip" if manager() == "uv" or tools == {"uv"} else "pip"
+    found = (_installing(s.folder, lists, requirement, pip) for s in starts.find(survey, runner))
+    return list(dict.fromkeys(found))
 
 
-def _installing(folder: str, lists: list[str], requirement: str) -> str:
+def _installing(folder: str, lists: list[str], requirement: str, pip: str) -> str:
     for home in config.up_from(folder):
         parts = [part for part in declared.parts_of(home) if has_harness([part])]
         files = [p for p in lists if p.endswith((".txt", ".in")) and within(p, [home or "."])]
         if parts:
             groups = [part.name for part in parts if part.kind == "group"]
-            words, option = INSTALL[manager(home)]
+            words, option, extra = INSTALL[manager(home)]
             line = f"{words} {option} {shlex.quote(min(groups, key=_rank))}" if groups else words
             if words == "pip install" and requirement.endswith(".whl"):  # a group has no paths
                 line += f" {posixpath.relpath(requirement, home or '.')}"
+            line = re.sub(r"^pip\b", pip, line) + _extra(home, extra) * (not has_pytest(parts))
             return f"(cd {shlex.quote(home)} && {line})" if home else line
         if files:
             file = Path(min(files, key=_rank))
             file = compiled if (compiled := file.with_suffix(".txt")).exists() else file
-            return f"pip install -r {shlex.quote(file.as_posix())}"
-    return ""
+            return f"{pip} install -r {shlex.quote(file.as_posix())}"
+    extra = "" if folder else _extra("", INSTALL["pip"][2])
+    return f"{pip} install{extra} {shlex.quote(requirement)}"
+
+
+def _extra(home: str, option: str) -> str:
+    """The words that install the project's extra with pytest, if it has one."""
+    extras = (p.name for p in declared.parts_of(home) if p.kind == "extra" and has_pytest([p]))
+    names = [name for name in extras if re.fullmatch(r"\w[\w.-]*", name)]
+    return f" {option.format(min(names, key=_rank))}" if names and option else ""
 
 
 def _rank(name: str) -> tuple[bool, bool, int]:

@@ -16,13 +16,14 @@ from typing import NamedTuple
 
 from pytest_teststrata.checks.ci import commands_in
 from pytest_teststrata.checks.syntax import parsed, strings_in
-from pytest_teststrata.ci.model import Job
+from pytest_teststrata.ci.model import Job, Pipeline
 
 from .. import declare
 from ..declare import layout, requirements
 from ..declare.pin import NAME, Pin, brings_pytest
 from ..declare.plan import Plan
 from . import declared, runner
+from .config import Place
 from .declared import Part, pyproject, table
 from .survey import Survey, is_a_sample
 
@@ -57,8 +58,16 @@ class Install(NamedTuple):
     broken: bool = False  # it asks for the wheel's version, and is not told where that lies
 
 
+class Checkout(NamedTuple):
+    """What is needed of a survey, for a caller that has none."""
+
+    files: list[str]
+    pipeline: Pipeline
+    places: list[Place]
+
+
 class Installs:
-    def __init__(self, survey: Survey, pin: str) -> None:
+    def __init__(self, survey: Survey | Checkout, pin: str) -> None:
         """Reads the files as they are, so the harness must have been declared by now."""
         self.survey, self._plan = survey, Plan(Pin.stored(pin), survey.files)
         self.requirement = declare.requirement(pin, self._plan.pin.wheel)
@@ -92,7 +101,7 @@ class Installs:
         trail = " ".join(step for call in job.calls for step in call.trail)
         path, start = self._block(job)
         if re.search(r"\bhatch\b", trail):
-            return has_harness(self._parts("list")) or None
+            return self._is_in(self._parts("list")) or None
         if re.search(r"\btox\b", trail):
             names = re.findall(r"\btox -e (\S+)", trail)  # a checker's environment is not edited
             return None if all(map(layout.CHECKERS.fullmatch, names)) else self._in_tox()
@@ -116,7 +125,7 @@ class Installs:
             for each in (each for each in self.found if each.path == path):
                 # To check its lock, uv also reads the groups that it does not install.
                 locks = each.tool == "uv" and "--frozen" not in each.text
-                if each.harness or (locks and any(map(has_harness, self._homes.values()))):
+                if each.harness or (locks and any(map(self._is_in, self._homes.values()))):
                     yield each, "\n".join(self._texts[path].split("\n")[: each.line])
                     break
 
@@ -138,14 +147,14 @@ class Installs:
         paths = self._files(_values(rest, "-r|--requirements?|--with-requirements") + synced)
         chosen = [_chosen(tool, rest, home, parts) for home, parts in self._homes.items()]
         # It is not known in which member the command runs, so all that have pytest must agree.
-        testing = [parts for parts in chosen if _has_pytest(parts) or has_harness(parts)]
+        testing = [parts for parts in chosen if has_pytest(parts) or self._is_in(parts)]
         direct = bool(re.search(r"pytest[-_]teststrata|\.teststrata", command)) or self._give(paths)
-        in_lists = bool(testing) and all(map(has_harness, testing))
+        in_lists = bool(testing) and all(map(self._is_in, testing))
         # Only uv reads the `tool.uv.sources` that give a group the wheel.
         blind = self.requirement.endswith(".whl") and tool == "pip" and command[:3] != "uv "
         broken = in_lists and blind and not direct
         names = [re.sub("^py(thon)?3?-", "", name) for name in names]  # as a system calls them
-        listed = _has_pytest(map(declared.file_part, paths))
+        listed = has_pytest(map(declared.file_part, paths))
         return install._replace(
             harness=direct or (in_lists and not broken),
             pytest=bool(testing or listed) or any(map(brings_pytest, names)),
@@ -163,6 +172,9 @@ class Installs:
             found += sorted(same, key=lambda path: abs(len(path) + 1 - len(word)))[:1]
         return found
 
+    def _is_in(self, parts: Iterable[Part]) -> bool:
+        return has_harness(parts, self._plan.pin.name)
+
     def _give(self, paths: list[str]) -> bool:
         """Whether these requirements files have the harness, once they are compiled again."""
         return any(requirements.gives_harness(self._plan, path) for path in paths)
@@ -174,7 +186,7 @@ class Installs:
         if NAME in text.replace("_", "-") or self._give(self._files(_values(text, "-r"))):
             return True
         taken = re.search(r"dependency_groups|uv-venv-lock|(poetry|pdm|uv) (install|sync)", text)
-        return bool(taken and has_harness(self._parts("group", "base"))) or None
+        return bool(taken and self._is_in(self._parts("group", "base"))) or None
 
     def _parts(self, *kinds: str) -> list[Part]:
         return [part for parts in self._homes.values() for part in parts if part.kind in kinds]
@@ -287,12 +299,12 @@ def _chosen(tool: str, rest: str, home: str, parts: list[Part]) -> list[Part]:
     return [p for p in parts if p.name in taken.get(p.kind, ()) or (p.kind == "base" and base)]
 
 
-def _has_pytest(parts: Iterable[Part]) -> bool:
+def has_pytest(parts: Iterable[Part]) -> bool:
     return any(brings_pytest(name) for part in parts for name in part.versions())
 
 
-def has_harness(parts: Iterable[Part]) -> bool:
-    return any(re.search("pytest[-_]teststrata", line) for part in parts for line in part.lines)
+def has_harness(parts: Iterable[Part], name: str = NAME) -> bool:
+    return any(name in line.lower().replace("_", "-") for part in parts for line in part.lines)
 
 
 def _agreed(installs: Iterable[Install]) -> bool | None:

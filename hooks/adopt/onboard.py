@@ -1,6 +1,7 @@
 """Onboards an existing repository, or leaves it as it was."""
 
 import contextlib
+import re
 import sys
 from pathlib import Path
 
@@ -8,15 +9,13 @@ from .. import declare, host, validate, wheel
 from ..answers import Answers
 from . import advice, enforcement, gitlab, layers, own_tools, policy, switch
 from .installs import Installs
-from .runner import detect
+from .runner import detect, is_ours
 from .survey import Survey, SurveyError
 
 # Two branches that each mend a violation delete neighbouring lines. That is no conflict.
 ATTRIBUTES = b"/baseline.txt merge=union\n"
-UNDECLARED = (
-    "Note: The harness was declared nowhere, as no list that could be edited has pytest. Nothing "
-    "is enforced where it is not installed, and pytest will not say so. Install beside pytest:"
-)
+UNDECLARED = "Note: The harness was declared nowhere, as no list that could be edited has pytest."
+BY_HAND = r"\. [^.\n]*install this.*:\n    .*"  # how the note on a place that was not edited ends
 
 
 class Changes:
@@ -69,8 +68,10 @@ def _onboard(
     plan = declare.add(answers.pin, answers.wheel, survey.files)
     own_tools.plan_manifest(survey, answers, plan)
     plan.apply(changes.write)
-    if plan.edits or plan.places:  # else the last lines say it all
-        print("\n".join(plan.report()))
+    # Of each job that runs pytest, "CI:" tells whether it lacks the harness, and has the cure.
+    judged = any(job.calls and not is_ours(job.path) for job in survey.pipeline.jobs)
+    for text in plan.report() if plan.edits or plan.places else ():  # else the last lines say it
+        print(re.sub(BY_HAND, ".", text) if judged else text)
     locks = declare.lock_notes([edit.path for edit in plan.edits], survey.files)
     installs = Installs(survey, answers.pin)
     runner = detect(survey)
@@ -85,15 +86,17 @@ def _onboard(
     if result.faults:
         return False
     notes += [*installs.notes(), *own_tools.notes(survey, answers, installs), *survey.notes]
-    remarks = [line for line in locks if line.startswith("Note: ")]
+    remarks = [line for line in locks if line.startswith("Note: ") and "Compile it" not in line]
     for line in [*(f"Note: {note}" for note in notes), *remarks]:
         print(line)
-    steps = [line for line in locks if line not in remarks]
+    steps = [line.removeprefix("Note: ") for line in locks if line not in remarks]
+    steps.sort(key=lambda step: "Compile it" in step)  # it may be made from a lock
     steps += advice.installing(survey, runner, plan.declared, installs.requirement)
-    steps.append("    installs the harness; run the rest in that environment")
+    steps.append("    adds the harness to the environment where your tests run; do the rest there")
     print("\n  ".join(["\nNext:", *steps, *advice.next_steps(survey, runner)]))
     if not plan.declared:
-        print(f"\n{UNDECLARED}\n    {installs.requirement}")
+        cure = f" Install beside pytest:\n    {installs.requirement}"
+        print(f"\n{UNDECLARED}{'' if judged or plan.places else cure}")
     return True
 
 

@@ -8,4 +8,4 @@ ROOT = PACKAGE / "bundle" if (PACKAGE / "bundle").is_dir() else PACKAGE.parent.p
 
 # The harness is not published, so the command can't depend on it. It imports the one in its own
 # template, which also keeps it apart from a version that a project has installed beside it.
-sys.path.insert(0, str(ROOT / "harness/src"))
+sys.path[:0] = [str(ROOT / "harness/src"), str(ROOT)]  # the second has the hooks

@@ -91,7 +91,8 @@ def _fetch(source: str, trees: bool) -> Path | Refusal:
     folder = Path(tempfile.mkdtemp(dir=_scratch()))
     only = "--filter=blob:none" if trees else "--filter=tree:0"
     try:
-        git.git("clone", "--bare", only, "--", git.expand(git.lend_credentials(source)), folder)
+        url = git.expand(git.lend_credentials(source))
+        git.git("clone", "--bare", only, "--", url, folder, cwd=folder)
     except Refusal as error:
         return (Dead if is_local(source) else Refusal)(
             f"{git.redact(source)} can't be read: {error}"

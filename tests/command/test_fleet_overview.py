@@ -3,6 +3,7 @@
 import json
 
 import pytest
+import yaml
 
 from tests.support.shell import commit, git, write
 from teststrata import cli
@@ -29,8 +30,9 @@ ON_REQUESTS = "${{ github.event_name == 'pull_request' }}"
 
 
 def job(*steps, on="push", **keys):
+    steps = ("uv sync", *steps) if steps[0].startswith("pytest") else steps
     one = {"steps": [{"run": step} for step in steps], **keys}
-    return {CI: json.dumps({"on": on, "jobs": {"one": one}})}
+    return {CI: yaml.dump({"on": on, "jobs": {"one": one}})}
 
 
 def policy(old, new):
@@ -55,6 +57,10 @@ ADOPTED = {
 }
 PACKAGE = {".copier-answers.yml": f"{WITH_THE_SOURCE}harness_pin: acme-harness==1\n"}
 LISTED = {"pyproject.toml": None, "requirements-dev.txt": f"./{WHEEL}"}
+LISTED |= job("pip install -r requirements-dev.txt", "pytest")
+TWO_LISTS = LISTED | job("pip install -r requirements.txt", "pip install pytest", "pytest")
+REQUIRED = {"pytest.ini": "[pytest]\nrequired_plugins = pytest-teststrata"}
+UNSEEN = "whether ci.yml:one installs the harness can't be seen"
 TOX = "[tox]\nenvlist = py\n[testenv]\ncommands = pytest\ndeps =\n  pytest\n"
 NOX = "import nox\n@nox.session\ndef test(s):\n    s.install({})\n    s.run('pytest')\n"
 GUARD = "network loopback subprocess database files".split()
@@ -153,13 +159,18 @@ def everything(folder):
         ({"pyproject.toml": "", "a.py": "from pytest_teststrata import Golden"}, "off", "no file"),
         (LISTED | {"requirements-dev.txt": f"./{WHEEL}\r\n".encode("utf-16")}, "enforcing", ""),
         ({WHEEL: None}, "off", f"{WHEEL} is missing"),
-        (job("pip install -e .[test]", "pytest"), "partly", "does not install pytest-teststrata"),
-        (job("pip install -r requirements.txt", "pytest"), "partly", "does not install"),
-        (job("pip install --group dev", "pytest"), "enforcing", ""),
+        (job("pip install -e . pytest", "pytest"), "partly", "does not install the harness"),
+        (TWO_LISTS | {"requirements.txt": "six"}, "partly", "does not install"),
+        (TWO_LISTS | {"requirements.txt": "-r requirements-dev.txt"}, "enforcing", ""),
+        (job("poetry install --only main", "poetry run pytest"), "unknown", UNSEEN),
+        (job("sh elsewhere", "pytest"), "unknown", UNSEEN),
+        (job("sh elsewhere", "pytest") | REQUIRED, "enforcing", ""),
+        (job("uv pip install --group dev", "pytest"), "enforcing", ""),
+        ({"pyproject.toml": f"dev = [{PIN!r}"}, "unknown", "not valid TOML"),
         (job("pip install uv", "uv run pytest"), "enforcing", ""),
         (job(f"pip install pytest {WHEEL}", "pytest"), "enforcing", ""),
-        (job("pip install -r requirements-dev.txt", "pytest") | LISTED, "enforcing", ""),
-        (job("pip install tox", "tox") | {"tox.ini": TOX}, "partly", "does not install"),
+        (LISTED, "enforcing", ""),
+        (job("pip install tox", "tox") | {"tox.ini": TOX}, "unknown", UNSEEN),
         (job("pip install tox", "tox") | {"tox.ini": f"{TOX}  {WHEEL}"}, "enforcing", ""),
         (job("nox") | {"noxfile.py": NOX.format("'pytest'")}, "partly", "does not install"),
         (job("nox") | {"noxfile.py": NOX.format(repr(WHEEL))}, "enforcing", ""),
@@ -167,7 +178,12 @@ def everything(folder):
         ({".copier-answers.yml": WITH_THE_SOURCE, "tests/baseline.txt": None}, "warning", "yet"),
         ({"pytest.ini": "[pytest]\naddopts = -q -p no:teststrata"}, "off", "pytest.ini"),
         (PACKAGE | {"README.md": "acme-harness"}, "off", "no file names acme-harness"),
-        (PACKAGE | {"requirements/dev.txt": "Acme_Harness==1"}, "enforcing", ""),
+        (PACKAGE | LISTED | {"requirements-dev.txt": "Acme_Harness==1"}, "enforcing", ""),
+        (
+            PACKAGE | {"pyproject.toml": "dependency-groups.dev = ['Acme_Harness==1']"},
+            "enforcing",
+            "",
+        ),
     ],
 )
 def test_enforcing_is_told_from_warning(repo, status, files, level, reason):

@@ -141,4 +141,4 @@ def test_what_could_not_be_edited_is_told_and_is_not_taken_for_enforcing(release
         assert told in out
         assert told in git(repository, "log", "-1")
     commit(write(repository, {"tests/baseline.txt": ""}))
-    assert "it does not install pytest-teststrata" in fleet(tmp_path, "status", "lib")
+    assert "it does not install the harness" in fleet(tmp_path, "status", "lib")

@@ -210,6 +210,11 @@ def test_each_cure_is_given_once_and_in_the_form_of_its_place(declared):
         (FILE, "pip install -r requirements/dev.txt"),
         (COMPILED, "pip install -r requirements.txt"),
         ({"tox.ini": f"{TOX}deps = pytest\n"}, f"pip install '{PIN}'"),
+        (EXTRA, f"pip install -e \".[qa]\" '{PIN}'"),
+        (EXTRA | {"uv.lock": ""}, "uv sync --inexact --group dev --extra qa"),
+        (BOTH | {"uv.lock": ""}, "uv sync --inexact --group dev"),
+        (job("pip install uv", "uv run --with pytest pytest"), f"uv pip install '{PIN}'"),
+        (job("uvx ruff check", "pip install pytest", "pytest"), f"pip install '{PIN}'"),
     ],
 )
 def test_the_advised_install_is_the_repositorys_own(declared, files, command):

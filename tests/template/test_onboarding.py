@@ -211,6 +211,22 @@ def test_where_nothing_could_be_edited_the_last_lines_say_so(template, tmp_path)
     assert re.search(r"declared nowhere.*\n    \./\.teststrata/.*\.whl\n\Z", out)
 
 
+def test_a_gap_has_one_cure_and_compiling_is_a_step(template, tmp_path):
+    ci = "on: push\njobs:\n  t:\n    steps:\n      - run: pip install .[qa]\n      - run: pytest\n"
+    files = {
+        "pyproject.toml": f'{PROJECT}[project.optional-dependencies]\nqa = ["pytest"]\n',
+        "requirements.in": "pytest\n",
+        "requirements.txt": "pytest==8.3.3\n",
+        ".github/workflows/ci.yml": ci,
+    }
+
+    out = template.copy(commit(write(tmp_path / "repo", FLAT | files))).out
+
+    assert re.search(r"pyproject.toml:\d+ was not edited: it is published metadata.\n", out)
+    assert re.findall(r"(\S+:\d+).*\n    \./\.teststrata", out) == [".github/workflows/ci.yml:5"]
+    assert "\nNext:\n  requirements.txt is out of date. Compile it again" in out
+
+
 @pytest.mark.slow
 def test_the_repositorys_own_install_step_brings_the_policy_in(template, tmp_path):
     step = "uv venv --quiet && uv pip install --quiet --python .venv -r requirements-dev.txt"

@@ -1,30 +1,20 @@
-"""Where a repository declares the harness, and whether its CI plainly goes without it."""
+"""Where a repository declares the harness."""
 
 import re
 from pathlib import Path
 
-from pytest_teststrata.checks.ci import commands_in, texts_of
-from pytest_teststrata.ci.model import Job, Pipeline
-from pytest_teststrata.commands.model import Call
+from pytest_teststrata.checks.ci import commands_in
 
 from .. import git
 
 NOT_DECLARING = (":!*.md", ":!*.rst", ":!*.lock", ":!*.copier-answers*", ":!*/_harness/*")
-OWN_ENVIRONMENTS = {"tox": ("tox.ini", "tox.toml"), "nox": ("noxfile.py",)}
-INSTALLS = r"\bpip3? install\b|\bdeps *=|\.install\("
-# What may bring the harness without naming it: a tool that reads the project's groups, or a script.
-MAY_BRING = (
-    r"\buv\W+(sync|run|export)\b|\b(poetry|pdm|pipenv|hatch|pixi|make|just)\b|[-_]groups?\b"
-    r"|uv-venv-lock|\./|\.sh\b|\bcontainer:|^include:"
-)
-READS_A_LIST = r"(?<![\w-])(-r|--requirement)|pip[- ]sync"
 
 
 class Dependency:
     """What the answer `harness_pin` asks for. A repository that still has the source has no pin."""
 
     def __init__(self, root: Path, pin: str) -> None:
-        self.root, self.name = root, re.split(r"[^\w.-]", pin)[0]
+        self.root, self.pin, self.name = root, pin, re.split(r"[^\w.-]", pin)[0]
         version = re.search(r"(?:==\s*|@)([^@#;\s]+)(#\S*)?$", pin)
         self.version = version[1] if version else ""
         self.wheel = f".teststrata/pytest_teststrata-{self.version}-py3-none-any.whl" * (
@@ -63,15 +53,3 @@ class Dependency:
         if self.wheel and git.ask("ls-files", "--others", "--", self.wheel, cwd=self.root):
             return f"git does not track {self.wheel}, so CI has none"
         return ""
-
-    def is_left_out(self, pipeline: Pipeline, job: Job, call: Call) -> bool:
-        """Whether the job is seen to install packages, in no way that could include the harness."""
-        runners = OWN_ENVIRONMENTS.keys() & set(" ".join(call.trail).split())
-        paths = [f"{call.folder}/{name}" for r in runners for name in OWN_ENVIRONMENTS[r]]
-        paths = paths or list(pipeline.files if job.staging else [job.path])
-        text = "\n".join(texts_of(pipeline, paths))
-        listed = any(path.endswith((".txt", ".in")) for path in self.files)
-        ways = "|".join([self._pattern, MAY_BRING, *[READS_A_LIST] * listed])
-        hidden = call.trail and not runners  # as by a script, which may install more
-        seen = self.files and not hidden and re.search(INSTALLS, text)
-        return bool(seen and not re.search(ways, text, re.IGNORECASE | re.MULTILINE))

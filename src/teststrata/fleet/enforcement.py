@@ -1,9 +1,15 @@
 """Whether a new violation would fail a repository's tests, as far as its files tell."""
 
+import os
 import re
+import threading
 from pathlib import Path
 from typing import NamedTuple
 
+from hooks.adopt import config
+from hooks.adopt.installs import Checkout, Installs
+from hooks.adopt.runner import is_ours
+from pytest_teststrata.ci.model import Pipeline
 from pytest_teststrata.ci.read import read
 from pytest_teststrata.policy.files import InputError, read_text, within
 from pytest_teststrata.policy.loader import Policy
@@ -16,6 +22,7 @@ SETTINGS = ("pyproject.toml", "pytest.toml", "pytest.ini", ".pytest.ini", "tox.i
 BLOCKED = re.compile(r"""(?m)^\s*addopts\s*=(.*\n(?=[ \t]))*[^#\n]*-p[\s"',]*no:teststrata\b""")
 TEST_FILE = re.compile(r"(^|/)(test[^/]*|[^/]*_test)\.py$")
 SOURCE_COPY = "it still has a copy of the harness's source, which is not examined; update it"
+_one_at_a_time = threading.Lock()
 
 
 class Enforcement(NamedTuple):
@@ -41,11 +48,28 @@ def judge(root: Path, tests: Path, harness: Dependency, files: list[str]) -> Enf
     found = found or [*roots, *(layer.path for layer in policy.tables.layers.values())]
     if not any(gaps.refused(policy, path) for path in found):
         return Enforcement("warning", "no isolation rule fails any test", relaxed)
-    ci = gaps.CI(policy, read(root), harness)
-    if causes := [*gaps.of_policy(policy, found), *ci.gaps()]:
-        return Enforcement("partly", "; ".join(causes), relaxed)
-    doubt = ci.doubt() if harness.name else SOURCE_COPY
+    # The hooks read the working folder, which all threads share: no other may rely on it.
+    with _one_at_a_time:
+        back = Path.cwd()
+        try:
+            os.chdir(root)
+            ci = gaps.CI(policy, pipeline := read(root), _reach(pipeline, harness.pin, files))
+            if causes := [*gaps.of_policy(policy, found), *ci.gaps()]:
+                return Enforcement("partly", "; ".join(causes), relaxed)
+            doubt = ci.doubt() if harness.name else SOURCE_COPY
+        except config.SurveyError as error:
+            doubt = str(error)
+        finally:
+            os.chdir(back)
     return Enforcement("unknown" if doubt else "enforcing", doubt, relaxed)
+
+
+def _reach(pipeline: Pipeline, pin: str, files: list[str]) -> gaps.Reach:
+    """Onboarding's own judge, unless pytest would refuse to run without the harness."""
+    if not pin or "teststrata" in str(config.find([""]).values.get("required_plugins")):
+        return lambda job: True
+    installs = Installs(Checkout(files, pipeline, config.places(files, pipeline)), pin)
+    return lambda job: is_ours(job.path) or installs.reach(job)
 
 
 def _why_no_baseline(tests: Path, policy: Policy) -> str:

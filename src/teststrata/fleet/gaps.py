@@ -1,7 +1,7 @@
 """What a policy in force still lets through: by what it allows, or by how the CI runs it."""
 
 import posixpath
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import get_args
 
@@ -19,10 +19,9 @@ from pytest_teststrata.policy.names import is_online
 from pytest_teststrata.policy.rules import WARN_BY_DEFAULT
 from pytest_teststrata.policy.tables import Permission
 
-from .dependency import Dependency
-
 # The template itself writes these, so they are not a team's way around the policy.
 USUAL = {("no-assertion", "off"), ("no-assertion", "warn"), ("job-cannot-fail", "warn")}
+Reach = Callable[[Job], bool | None]  # whether it gets the harness; None if that can't be seen
 
 
 def lowered(policy: Policy) -> dict[str, str]:
@@ -82,8 +81,8 @@ def _waived(policy: Policy, paths: list[str]) -> set[str]:
 class CI:
     """The starts of pytest in a project that a push or a pull request leads to."""
 
-    def __init__(self, policy: Policy, pipeline: Pipeline, harness: Dependency) -> None:
-        self.policy, self.pipeline, self.harness = policy, pipeline, harness
+    def __init__(self, policy: Policy, pipeline: Pipeline, reach: Reach) -> None:
+        self.policy, self.pipeline, self.reach = policy, pipeline, reach
         self.dashes = f"--{policy.tables.project.option_prefix}"
         jobs = [job for job in pipeline.everyday().jobs if not job.approved]
         self.calls = [(job, call) for job in jobs for call in job.calls if self._is_here(call)]
@@ -102,7 +101,11 @@ class CI:
         return near or not is_known(call.folder)
 
     def doubt(self) -> str:
-        """Why it can't be told whether any job runs the tests."""
+        """Why it can't be told whether any job runs the tests with the harness."""
+        strict = [(job, call) for job, call in self.testing if not self._why_idle(job, call)]
+        sure = {self._selection(call) for job, call in strict if self.reach(job)}
+        if unseen := {job.id for job, call in strict if not sure & {self._selection(call), ()}}:
+            return f"whether {some(sorted(unseen))} installs the harness can't be seen"
         known = self.strict or not self.unread
         return "" if known else f"what {some(self.unread)} runs is not known"
 
@@ -136,8 +139,8 @@ class CI:
             return "it switches the harness off"
         if any(option.endswith(("-grow-baseline", "-loosen-policy")) for option in given.options):
             return "it records each violation as allowed"
-        if self.harness.is_left_out(self.pipeline, job, call):
-            return f"it does not install {self.harness.name}"
+        if self.reach(job) is False:
+            return "it does not install the harness"
         return call.forgiven
 
     def _is_lost(self, job: Job, call: Call) -> bool:

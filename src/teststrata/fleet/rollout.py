@@ -29,10 +29,11 @@ OWN_ANSWERS_FILE = ".copier-answers.teststrata.yml"  # where another template ha
 UNTRUSTED = 4  # Copier's exit code
 NEEDS_WORK = ("failed", "conflicts", "not locked")
 TO_LOCK = "Refresh the lock: "
+TO_DO = rf"(?:{TO_LOCK}|\S+ is out of date)"  # steps that must be among the notes
 # What the hooks tell a maintainer, with the indented lines that continue it.
 TOLD = re.compile(
     r"(?m)^(?:Note: (?!Git ignores)|  (?=Nothing is enforced in )|(?=WEAKER: |Kept |Left out )"
-    rf"| *(?={TO_LOCK}))(.*(?:\n    .*)*)"
+    rf"| *(?={TO_DO}))(.*(?:\n    .*)*)"
 )
 ADOPTED = """\
 This adds a test policy, and depends on the pytest plugin that enforces it. No
@@ -234,7 +235,7 @@ class Rollout:
         if done.returncode and (self.adopting or not trouble):
             said = trouble or re.findall(r"^.* failed: (.*)", report, re.MULTILINE)
             raise Refusal(said[-1] if said else _cause(done.stderr))
-        rest = re.sub(rf"\n  {TO_LOCK}.*", "", report)  # it is among the notes
+        rest = re.sub(rf"\n  {TO_DO}.*", "", report)
         steps = re.search(r"^Next:(?:\n .*)+", rest, re.MULTILINE)
         return ", ".join(trouble), tuple(TOLD.findall(report)), steps[0] if steps else ""
 

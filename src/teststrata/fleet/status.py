@@ -72,9 +72,10 @@ def examine(repository: Repository) -> Status:
         else:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as clone:
                 # Only a branch that may be waiting needs the history.
-                ours = git.git("ls-remote", "--heads", "--", repository.url, "teststrata/*")
-                git.git("clone", *([] if ours else ["--depth=1"]), "--", repository.url, clone)
-                _fill(status, repository, Path(clone))
+                url, root = repository.url, Path(clone).resolve()
+                ours = git.git("ls-remote", "--heads", "--", url, "teststrata/*", cwd=root)
+                git.git("clone", *([] if ours else ["--depth=1"]), "--", url, root, cwd=root)
+                _fill(status, repository, root)
     except (Refusal, OSError, ValueError, InputError) as error:
         status.error = git.redact(str(error))
     return status
@@ -96,9 +97,8 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
     if not tests.resolve().is_relative_to(root.resolve()):
         raise Refusal("its tests_dir lies outside the repository")
     harness = Dependency(root, answers.get("harness_pin", ""))
-    status.edited_harness_files, files = harness.edited(), []
-    for path, text in _texts(root):
-        files.append(path)
+    status.edited_harness_files, files = harness.edited(), list(_files(root))
+    for path, text in _texts(root, files):
         if path.endswith(".rej") or first_in(path, text):
             status.conflicts.append(path)
         waivers = waivers_in(text, path.endswith(".py"))
@@ -119,17 +119,19 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
         raise Refusal(f"its template {error}; if it has moved, {cure(repository)}") from None
 
 
-def _files(root: Path) -> Iterator[Path]:
+def _files(root: Path) -> Iterator[str]:
     for folder, folders, names in os.walk(root):
         shown = [n for n in folders if n not in SKIPPED and (n[0] != "." or n in OF_CI)]
         folders[:] = [] if "pyvenv.cfg" in names else sorted(shown)
-        yield from (Path(folder, name) for name in sorted(names))
+        for path in (Path(folder, name) for name in sorted(names)):
+            if path.is_file() and not path.is_symlink():
+                yield path.relative_to(root).as_posix()
 
 
-def _texts(root: Path) -> Iterator[tuple[str, str]]:
-    for path in _files(root):
-        if path.name.endswith((*KINDS, ".rej")) and path.is_file() and not path.is_symlink():
+def _texts(root: Path, files: list[str]) -> Iterator[tuple[str, str]]:
+    for path in files:
+        if path.endswith((*KINDS, ".rej")):
             try:
-                yield path.relative_to(root).as_posix(), read_text(path)
+                yield path, read_text(root / path)
             except InputError:
                 continue

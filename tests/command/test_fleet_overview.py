@@ -30,7 +30,6 @@ ON_REQUESTS = "${{ github.event_name == 'pull_request' }}"
 
 
 def job(*steps, on="push", **keys):
-    steps = ("uv sync", *steps) if steps[0].startswith("pytest") else steps
     one = {"steps": [{"run": step} for step in steps], **keys}
     return {CI: yaml.dump({"on": on, "jobs": {"one": one}})}
 

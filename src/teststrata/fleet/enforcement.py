@@ -9,7 +9,7 @@ from typing import NamedTuple
 from hooks.adopt import config
 from hooks.adopt.installs import Checkout, Installs
 from hooks.adopt.runner import is_ours
-from pytest_teststrata.ci.model import Pipeline
+from pytest_teststrata.ci.model import Job, Pipeline
 from pytest_teststrata.ci.read import read
 from pytest_teststrata.policy.files import InputError, read_text, within
 from pytest_teststrata.policy.loader import Policy
@@ -69,7 +69,13 @@ def _reach(pipeline: Pipeline, pin: str, files: list[str]) -> gaps.Reach:
     if not pin or "teststrata" in str(config.find([""]).values.get("required_plugins")):
         return lambda job: True
     installs = Installs(Checkout(files, pipeline, config.places(files, pipeline)), pin)
-    return lambda job: is_ours(job.path) or installs.reach(job)
+
+    def reach(job: Job) -> bool | None:
+        # Where nothing installs anything, the environment is that of the repository's own lists.
+        ready = not (installs.found or job.unread or any(call.trail for call in job.calls))
+        return is_ours(job.path) or ready or installs.reach(job)
+
+    return reach
 
 
 def _why_no_baseline(tests: Path, policy: Policy) -> str:

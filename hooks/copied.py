@@ -27,16 +27,7 @@ def after_copy(
     notes = [*unknown_answers(given, answers), *answers.mend_version()]
     if not again and "default_branch" not in given:
         notes += branch.settle(answers, asked=ask)
-    if "git+file:" in answers.pin:
-        notes.append(
-            "The harness is pinned to a folder on this machine, which CI can't reach. Set "
-            f"_src_path in {answers.path} to the template's git URL, and run `copier update`."
-        )
-    if "git+git:" in answers.pin:
-        notes.append(
-            "uv can't install the harness from a git:// URL. Name the template by https or ssh, "
-            "or run `copier update --trust -d harness=vendored`."
-        )
+    notes += out_of_reach(answers.pin, answers)
     if answers.wheel:
         wheel.write(answers.wheel)
     if answers.adopted and not again:
@@ -50,6 +41,13 @@ def after_copy(
         answers.store("own_files", sorted({*answers.values["own_files"], "README.md"}))
     files = [f for f in validate.project_files(answers) if f.partition("/")[0] not in theirs]
     result = validate.check(answers, files, fresh=not again)
+    if again:
+        from .delivery import after_second_copy
+
+        delivered = after_second_copy(answers)
+        result.faults += delivered.faults
+        notes = [note for note in notes if f"Note: {note}" not in delivered.notes]
+        print(*delivered.notes, sep="\n", end="\n" * bool(delivered.notes))
     result.show()
     if result.faults:
         return 1
@@ -66,6 +64,19 @@ def after_copy(
     print("  uv run pytest\n  uv run pytest --check-policy")
     print("tests/README.md says where a test goes.")
     return 0
+
+
+def out_of_reach(pin: str, answers: Answers) -> Iterator[str]:
+    if "git+file:" in pin:
+        yield (
+            "The harness is pinned to a folder on this machine, which CI can't reach. Set "
+            f"_src_path in {answers.path} to the template's git URL, and run `copier update`."
+        )
+    if "git+git:" in pin:
+        yield (
+            "uv can't install the harness from a git:// URL. Name the template by https or ssh, "
+            "or run `copier update --trust -d harness=vendored`."
+        )
 
 
 def added_services(answers: Answers) -> Iterator[str]:

@@ -1,6 +1,7 @@
 """After an update: the project has this version's wheel, and its pin in every place."""
 
 import os
+import re
 import shlex
 import zipfile
 import zlib
@@ -14,13 +15,18 @@ from .adopt.installs import Installs
 from .adopt.runner import detect, is_ours
 from .adopt.survey import Survey, SurveyError
 from .agreement import Fault
-from .answers import OUR_WORKFLOWS, Answers
+from .answers import OUR_WORKFLOWS, Answers, load_yaml
+from .copied import out_of_reach
+from .declare.plan import read
+from .declare.pyproject import PUBLISHED
 from .project import tree
 from .project.code import PYPROJECT
 
-OFF = (
-    "no longer enforced where the harness is not installed, and pytest will not say so. "
-    "Add the harness in each place that a note names"
+OFF = "no longer enforced: "
+UNDECLARED = "No file declares pytest, so none declares the harness."
+# An image that takes the project's list by its name has only what else it names.
+COPIES_A_LIST = re.compile(
+    r"(?m)(^\s*(COPY|ADD)\b.*\s|source=)(\./)?(pyproject\.toml|Pipfile|req\S*\.txt)"
 )
 
 
@@ -38,27 +44,48 @@ def settle(answers: Answers, add: bool) -> Delivered:
     files = sorted(filter(os.path.isfile, {*git.paths("ls-files"), *git.untracked()}))
     theirs = [path for path in files if answers.adopted or path != PYPROJECT]
     edited = [PYPROJECT] * (not answers.adopted and _changes_dependencies())
-    undeclared, last = False, []
+    last: list[str] = []
+    faults: list[Fault] = []
+    # A generated project's pytest refuses to run without the harness.
+    ends = answers.adopted and not old_pin
+    plans = []
     if old_pin not in ("", answers.pin):
         _move_in_workflows(old_pin, answers)
         (plan := declare.move(old_pin, answers.pin, answers.wheel, theirs)).apply()
-        notes += plan.report()
-        edited += [edit.path for edit in plan.edits]
+        plans.append(plan)
     if add:
         (plan := declare.add(answers.pin, answers.wheel, theirs)).apply()
-        notes += plan.report() if answers.adopted or plan.edits or plan.places else []
-        edited += [edit.path for edit in plan.edits]
-        undeclared = bool(plan.places and not plan.declared)
-        last = _how_to_install(answers, plan.declared) if answers.adopted and not old_pin else []
-    notes += [f"Note: {text}" for text in enforcement.after_update(answers)]
-    locks, faults = declare.lock_notes(edited, files), []
+        plans.append(plan)
+    hints = [*enforcement.after_update(answers)]
+    hints += sorted({*out_of_reach(answers.pin, answers)} - {*out_of_reach(old_pin, answers)})
     if add or bool(answers.wheel) != bool(wheel.path_for(old_pin)):
-        lacking, hints = _installs(answers)
-        notes += [f"Note: {text}" for text in lacking + hints]
-        # A generated project's pytest refuses to run without the harness.
-        if answers.adopted and not old_pin and (undeclared or lacking):
-            faults = [Fault(f"{answers.tests_dir}/policy.toml", 1, OFF)]
-    return Delivered(notes + locks + last, faults, new)
+        faults, more = _installs(answers, ends)
+        hints += more
+    for plan in plans:
+        if ends and any(OFF in fault.cause for fault in faults):  # they say where that is installed
+            plan.places = [place for place in plan.places if place.why != PUBLISHED]
+        elif ends and not plan.declared:
+            plan.places = [p._replace(why=OFF + p.why, breaks=True) for p in plan.places]
+        faults += [Fault(p.path, p.line, p.advice) for p in plan.places if p.breaks]
+        notes += plan.report()
+        hints += [UNDECLARED] * (ends and not (plan.places or plan.declared or faults))
+        edited += [edit.path for edit in plan.edits]
+        last = _how_to_install(answers, plan.declared) if ends else []
+    notes += [f"Note: {text}" for text in hints] + declare.lock_notes(edited, files) + last
+    return Delivered(notes, [Fault(p, n, re.sub(r"\n +", " ", why)) for p, n, why in faults], new)
+
+
+def after_second_copy(answers: Answers) -> Delivered:
+    """Copier has overwritten the answers, so only git knows the pin that was there."""
+    stored = load_yaml(git.line("show", f"HEAD:./{answers.path.as_posix()}")) or {}
+    if old_pin := stored.get("harness_pin"):
+        return settle(answers, add=False) if old_pin != answers.pin else Delivered([], [], [])
+    note = (
+        "Note: No earlier pin of the harness is committed, so none was moved. Delete any other "
+        f"wheel in {wheel.FOLDER}/, and see that each of your lists asks for:\n    {answers.pin}"
+    )
+    others = {*Path(wheel.FOLDER).glob("*.whl")} - {Path(answers.wheel)}
+    return Delivered([note] * bool(answers.adopted or others), [], [])
 
 
 def _move_in_workflows(old_pin: str, answers: Answers) -> None:
@@ -72,20 +99,34 @@ def _move_in_workflows(old_pin: str, answers: Answers) -> None:
             tree.write(Path(path), text.replace(old, new))
 
 
-def _installs(answers: Answers) -> tuple[list[str], list[str]]:
-    """Where pytest is installed without the harness, and what else its delivery asks for."""
+def _installs(answers: Answers, ends: bool) -> tuple[list[Fault], list[str]]:
+    """The installs that surely fail, or with which enforcement `ends`; and notes on the others."""
     try:
         installs = Installs(survey := Survey(answers.tests_dir), answers.pin)
     except SurveyError as error:
-        return [f"Could not look for what installs pytest: {error}"] * answers.adopted, []
-    lacking, hints = list(installs.notes()), list(own_tools.for_images(installs, answers))
+        return [], [f"Could not look for what installs pytest: {error}"] * answers.adopted
+    faults, hints = [], list(own_tools.for_images(installs, answers))
+    for install, above in installs.images():
+        sure = COPIES_A_LIST.search(above) and not re.search("teststrata|UV_FROZEN", above)
+        place = f"{install.path}:{install.line} "
+        for hint in [hint for hint in hints if hint.startswith(place)]:
+            if answers.wheel and sure and "/" not in install.path:  # else it may be another project
+                hints.remove(hint)
+                faults.append(Fault(install.path, install.line, hint.removeprefix(place)))
+    # A file that names the wheel elsewhere may give it to pip in another way.
+    broken = {e[:2] for e in installs.found if e.broken and wheel.FOLDER not in read(e.path)}
+    for path, line, fix in (lacking := dict.fromkeys(installs.lacking())):
+        if ends or (path, line) in broken:
+            faults.append(Fault(path, line, f"{OFF * ends}this installs no harness. {fix}"))
+        else:
+            hints.append(f"{path}:{line} installs pytest without the harness. {fix}")
     hints += own_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()
     for job in survey.pipeline.jobs if answers.adopted else ():
-        if job.calls and not is_ours(job.path) and not (reached := installs.reach(job)):
+        reached = not job.calls or is_ours(job.path) or installs.reach(job)
+        if reached is None or not (reached or lacking):
             told = f"{job.path}:{job.line} runs pytest. See that the job installs:"
-            told += f"\n    {installs.requirement}"
-            (hints if reached is None else lacking).append(told)
-    return lacking, hints
+            hints.append(f"{told}\n    {installs.requirement}")
+    return faults, hints
 
 
 def _how_to_install(answers: Answers, lists: list[str]) -> list[str]:

@@ -24,7 +24,7 @@ def move(old_pin: str, pin: str, wheel: str, files: Iterable[str]) -> Plan:
     paths = moving.concerned(plan, old)
     for path in paths:
         moving.follow(plan, old, path)
-    if plan.outdated or not plan.is_declared():
+    if moving.kind(old) != moving.kind(plan.pin) and (plan.outdated or not plan.is_declared()):
         _declare(plan)
     for path in paths:
         moving.name_the_rest(plan, old, path)

@@ -1,8 +1,8 @@
 """Puts the harness into a TOML file's list of requirements: an array, or a table by name."""
 
-import contextlib
 import re
 from collections.abc import Callable
+from functools import partial
 
 from .. import template
 from . import toml_edits
@@ -12,30 +12,36 @@ from .toml_edits import Keys, UnusualError, strings, table, written
 NO_PARSER = "Copier runs on Python 3.10, which has no TOML parser"
 
 
-def into_array(plan: Plan, path: str, keys: Keys, requirement: str) -> None:
-    def is_outdated(entry: str) -> bool:
-        return plan.is_outdated(path, entry)
+def all_or_none(plan: Plan, path: str, edits: Callable[[], None]) -> None:
+    """If one of the file's edits can't be made, each is named: an entry needs its source."""
+    text, places = plan.text(path), [*plan.places]
+    edits()
+    if path in plan.unusual:
+        plan.write(path, text)
+        plan.places = places
+        edits()
 
-    entries = strings(plan.toml(path), *keys)
+
+def into_array(plan: Plan, path: str, keys: Keys, requirement: str) -> None:
+    is_outdated, entries = partial(plan.is_outdated, path), strings(plan.toml(path), *keys)
     if any(map(is_outdated, entries)) or not any(map(plan.is_ours, entries)):
-        edit = lambda text: toml_edits.put_item(text, keys, requirement, is_outdated)  # noqa: E731
-        _try(plan, path, keys, written(requirement), edit)
+        edit = partial(toml_edits.put_item, keys=keys, item=requirement, instead_of=is_outdated)
+        attempt(plan, path, keys, written(requirement), edit)
 
 
 def into_table(plan: Plan, path: str, keys: Keys, source: dict[str, str]) -> None:
-    out_of_table(plan, path, keys)
-    if not any(map(plan.is_ours, table(plan.toml(path), *keys))):
-        name, value = plan.pin.name, source["version"] if [*source] == ["version"] else source
-        line = f"{name} = {written(value)}"
-        _try(plan, path, keys, line, lambda text: toml_edits.put_key(text, (*keys, name), value))
+    """Without a source, it only removes an outdated entry."""
+    names = table(plan.toml(path), *keys)
+    gone = [name for name in names if plan.is_outdated(path, name)]
+    value = source["version"] if [*source] == ["version"] else source
 
+    def edit(text: str) -> str:
+        for name in gone:
+            text = toml_edits.remove_key(text, (*keys, name))
+        return toml_edits.put_key(text, (*keys, plan.pin.name), value) if source else text
 
-def out_of_table(plan: Plan, path: str, keys: Keys) -> None:
-    """Removes an outdated entry. One that stays is named at the end of the move."""
-    for name in table(plan.toml(path), *keys):
-        if plan.is_outdated(path, name):
-            with contextlib.suppress(UnusualError):
-                plan.write(path, toml_edits.remove_key(plan.text(path), (*keys, name)))
+    if gone or (source and not any(map(plan.is_ours, names))):
+        attempt(plan, path, keys, f"{plan.pin.name} = {written(value)}" if source else "", edit)
 
 
 def unreadable(plan: Plan, path: str) -> bool:
@@ -47,9 +53,14 @@ def unreadable(plan: Plan, path: str) -> bool:
     return not plan.toml(path)
 
 
-def _try(plan: Plan, path: str, keys: Keys, add: str, edit: Callable[[str], str]) -> None:
+def attempt(plan: Plan, path: str, keys: Keys, add: str, edit: Callable[[str], str]) -> None:
+    """Makes the edit, or names it. Without `add`, it is a removal."""
+    text, old = plan.text(path), plan.outdated.get(path, "")
     try:
-        plan.write(path, edit(plan.text(path)))
+        if path not in plan.unusual:
+            return plan.write(path, edit(text))
     except UnusualError:
-        why = f"its layout is unusual. Add this to {'.'.join(keys)}"
-        plan.leave(path, toml_edits.line_in(plan.text(path), keys, ""), why, add)
+        plan.unusual.add(path)
+    line = max(toml_edits.line_in(text, keys, word) for word in ("", old))
+    todo = "Make this the harness's entry in" if add else "Remove the harness from"
+    return plan.leave(path, line, f"the file's layout is unusual. {todo} {'.'.join(keys)}", add)

@@ -1,17 +1,23 @@
 """Follows a change of the pin in each file that has the old one, whichever tool wrote it there."""
 
 import re
+import shlex
+from pathlib import Path
 
+from ..wheel import FOLDER
 from . import compiled
 from .pin import Pin
-from .plan import Plan, mentions
+from .plan import Place, Plan, mentions
 
 # Prose tells of the past, and a lock file is its tool's to write.
 LEFT_ALONE = re.compile(
     r"\.(md|rst|lock|whl)$|(^|/)(pylock\.|\.copier-answers|(?i:change|news|history))"
 )
 ON_AN_INDEX = re.compile(r"\{\s*index\s*=")  # uv's source, which holds no version
-USES_THE_WHEEL = re.compile(r"(?m)^[^#\n]*\b(COPY|ADD|install|find-links)\b.*\.teststrata\b")
+USES_THE_WHEEL = re.compile(
+    r"(?m)^[^#\n]*?\b(COPY|ADD|install|find-links)\b[^#\n]*\.teststrata\b(\S*)"
+)
+GONE = "it needs the old wheel, which is gone"
 
 
 def concerned(plan: Plan, old: Pin) -> list[str]:
@@ -26,7 +32,7 @@ def follow(plan: Plan, old: Pin, path: str) -> None:
     """Within one kind of pin, only its parts change. Else the file is marked as outdated."""
     pattern, text = mentions(old.name), plan.text(path)
     texts = [found[2] for found in pattern.finditer(text)]
-    if _kind(old) == _kind(plan.pin):
+    if kind(old) == kind(plan.pin):
         plan.write(path, pattern.sub(lambda m: m[1] + _moved(m[2], old, plan.pin), text))
     elif texts and all(_pins(each, old) or ON_AN_INDEX.search(each) for each in texts):
         plan.outdated[path] = old.name
@@ -34,16 +40,29 @@ def follow(plan: Plan, old: Pin, path: str) -> None:
 
 def name_the_rest(plan: Plan, old: Pin, path: str) -> None:
     """Each line that still asks for something else than the new pin."""
-    text, causes = plan.text(path), {}
+    text, new = plan.text(path), plan.for_pip()
+    gone = bool(old.wheel) and not Path(old.wheel).exists()
+    rest: dict[int, tuple[str, str, bool]] = {}
     for found in (*mentions(old.name).finditer(text), *mentions(plan.pin.name).finditer(text)):
         if not _pins(found[2], plan.pin) and not ON_AN_INDEX.search(found[2]):
-            cause = "has the old pin" if _pins(found[2], old) else "pins the harness in its own way"
-            causes[found.start()] = cause
-    for found in USES_THE_WHEEL.finditer(text) if old.wheel and not plan.pin.wheel else ():
-        causes[found.start()] = "uses the wheel, which is gone"
-    for start, cause in causes.items():
-        why = f"it {cause}. This version is"
-        plan.leave(path, text.count("\n", 0, start) + 1, why, plan.for_pip())
+            is_old = _pins(found[2], old)
+            cause = "it has the old pin" if is_old else "it pins the harness in its own way"
+            cause = GONE if is_old and gone else cause
+            word = shlex.quote(new) if re.search(r"install |--with", found[1]) else new
+            rest[found.start()] = f"{cause}. This version is", word, cause == GONE
+    for found in USES_THE_WHEEL.finditer(text) if gone and not plan.pin.wheel else ():
+        if found[1] in ("COPY", "ADD"):  # a pattern may match nothing, and the folder hold more
+            breaks = "*" not in found[2] and (".whl" in found[2] or not Path(FOLDER).exists())
+            rest[found.start()] = f"{GONE}. Copy it no longer", "", breaks
+        else:
+            told = f"{GONE}. Install in its place", shlex.quote(new), ".whl" in found[2]
+            rest.setdefault(found.start(), told)
+    for start, (why, add, breaks) in rest.items():
+        place = Place(path, text.count("\n", 0, start) + 1, why, add)
+        # One that was named while it was declared has the better advice.
+        named = [each for each in plan.places if each[:2] == place[:2]] or [place]
+        plan.places = [each for each in plan.places if each not in named]
+        plan.places += [each._replace(breaks=breaks) for each in named]
 
 
 def _parts(pin: Pin) -> list[str]:
@@ -58,7 +77,7 @@ def _versions(text: str) -> list[str]:
     return re.findall(r"\d[\w.*+!]*", re.sub(r"^[\w.-]+?(-(?=\d+[.+])|(?![\w.-]))", "", text))
 
 
-def _kind(pin: Pin) -> tuple[object, ...]:
+def kind(pin: Pin) -> tuple[object, ...]:
     """The parts of a pin can stand in the places of another's that is of the same kind."""
     scheme = (pin.parsed.url or "").startswith("git+file:")
     operators = sorted(each.operator for each in pin.parsed.specifier)

@@ -23,9 +23,14 @@ class Place(NamedTuple):
     line: int
     why: str
     add: str
+    breaks: bool = False  # an install surely fails until it is done
+
+    @property
+    def advice(self) -> str:
+        return f"{self.why}:\n    {self.add}" if self.add else f"{self.why}."
 
     def __str__(self) -> str:
-        return f"{self.path}:{self.line} was not edited: {self.why}:\n    {self.add}"
+        return f"{self.path}:{self.line} was not edited: {self.advice}"
 
 
 def read(path: str) -> str:
@@ -55,6 +60,7 @@ class Plan:
         self.files = sorted(path for path in set(files) if not Path(path).is_symlink())
         self.places: list[Place] = []
         self.outdated: dict[str, str] = {}  # each file with a pin to replace, and that pin's name
+        self.unusual: set[str] = set()  # TOML files whose edits are named, and not made
         self._texts: dict[str, str] = {}
         self._saved: dict[str, bytes] = {}  # each edited file, as it was
 
@@ -73,7 +79,7 @@ class Plan:
             return
         if b"\0" in self._saved.setdefault(path, Path(path).read_bytes()):
             why = "it is not in UTF-8. Add or change this line yourself"
-            changed = [line[2:] for line in _shown(self.text(path), text) if line[0] == "+"]
+            changed = [x for x in text.split("\n") if x not in self.text(path).split("\n")]
             self.leave(path, "pytest", why, "\n    ".join(changed))
         else:
             self._texts[path] = text
@@ -119,13 +125,7 @@ class Plan:
 
     def report(self) -> list[str]:
         told = ["\n  ".join([f"Edited {edit.path}:", *edit.shown]) for edit in self.edits]
-        told += [f"Note: {place}" for place in sorted(self.places)]
-        if not self.places and not self.is_declared():
-            told.append(
-                "Note: No file declares pytest, so none declares the harness. The policy is off "
-                f"until this is installed beside pytest:\n    {self.for_pip()}"
-            )
-        return told
+        return told + [f"Note: {place}" for place in sorted(self.places) if not place.breaks]
 
     def for_pip(self, folder: str = "") -> str:
         """What `pip install` takes in that folder."""
@@ -144,9 +144,14 @@ def mentions(name: str) -> re.Pattern[str]:
 
 
 def _shown(before: str, after: str) -> list[str]:
+    """The lines that go and those that come, each with its number."""
     old, new = (text.removesuffix("\n").split("\n") for text in (before, after))
-    changes = list(difflib.unified_diff(old, new, n=0))[2:]
-    return [f"{line[0]} {line[1:]}".rstrip() for line in changes if line[0] != "@"]
+    shown = []
+    for kind, a, b, c, d in difflib.SequenceMatcher(None, old, new, False).get_opcodes():
+        if kind != "equal":
+            shown += [f"{at + 1}: - {old[at]}".rstrip() for at in range(a, b)]
+            shown += [f"{at + 1}: + {new[at]}".rstrip() for at in range(c, d)]
+    return shown
 
 
 def _as_saved(saved: bytes, text: str) -> bytes:

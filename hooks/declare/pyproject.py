@@ -11,7 +11,17 @@ from ..adopt import config, install
 from . import layout, lists
 from .pin import brings_pytest, name_of
 from .plan import Plan, beside
-from .toml_edits import Keys, array, differ_only_in, get, line_in, put_table, strings, table
+from .toml_edits import (
+    Keys,
+    UnusualError,
+    array,
+    differ_only_in,
+    get,
+    line_in,
+    put_table,
+    strings,
+    table,
+)
 
 GROUPS, UV, POETRY = "dependency-groups", ("tool", "uv"), ("tool", "poetry")
 PDM = ("tool", "pdm", "dev-dependencies")
@@ -22,10 +32,10 @@ def declare(plan: Plan) -> None:
     projects = [Project(plan, path) for path in layout.named(plan, "pyproject.toml")]
     for project in projects:
         if not lists.unreadable(plan, project.path):
-            project.declare()
+            lists.all_or_none(plan, project.path, project.declare)
     for project in projects:  # without pytest in any list, it may come with something else
-        if not project.folder and not plan.is_declared():
-            project.put_in_default_group()
+        if not project.folder and not plan.is_declared() and not plan.unusual:
+            lists.all_or_none(plan, project.path, project.put_in_default_group)
 
 
 class Project:
@@ -137,25 +147,23 @@ class Project:
             self._set_pdm_source()
             return
         for sources, is_read in self._sources(keys).items():
-            lists.out_of_table(plan, path, sources)
-            if pin.wheel and is_read:
-                lists.into_table(plan, path, sources, {"path": pin.wheel_from(self.folder)})
+            source = {"path": pin.wheel_from(self.folder)} if pin.wheel and is_read else {}
+            lists.into_table(plan, path, sources, source)
 
     def _set_pdm_source(self) -> None:
-        plan, path, keys = self.plan, self.path, ("tool", "pdm", "source")
+        keys, wanted = ("tool", "pdm", "source"), bool(self.plan.pin.wheel)
         url = posixpath.relpath(wheel.FOLDER, self.folder or ".")
         source = f'[[{".".join(keys)}]]\nname = "teststrata"\ntype = "find_links"\nurl = "{url}"\n'
-        text = plan.text(path)
-        if not plan.pin.wheel:
-            plan.write(path, text.replace(f"\n{source}", ""))
-        elif source not in text:
-            if differ_only_in(text, edited := put_table(text, keys, source), keys):
-                plan.write(path, edited)
-            else:
-                why = "its layout is unusual. Add this source"
-                plan.leave(
-                    path, line_in(text, keys, ""), why, source.replace("\n", "\n    ").strip()
-                )
+
+        def edit(text: str) -> str:
+            edited = put_table(text, keys, source) if wanted else text.replace(f"\n{source}", "")
+            if edited == text or not differ_only_in(text, edited, keys):
+                raise UnusualError
+            return edited
+
+        if wanted != any(get(x, ("url",)) == url for x in array(self.plan.toml(self.path), *keys)):
+            add = source.replace("\n", "\n    ").strip()
+            lists.attempt(self.plan, self.path, keys, add * wanted, edit)
 
     def _sources(self, keys: Keys) -> dict[Keys, bool]:
         """The tables that can give an entry's path, and whether this project's tools read each."""

@@ -4,6 +4,7 @@ import posixpath
 import re
 
 from ..adopt import config
+from ..wheel import FOLDER
 from . import compiled, layout
 from .compiled import included
 from .pin import brings_pytest
@@ -31,15 +32,24 @@ def declare(plan: Plan) -> None:
         elif is_hashed(plan, path):
             why = "it has hashes, and no source that makes it. After it, install this by itself"
             plan.leave(path, r"^\s*pytest", why, plan.for_pip())
-        elif not (plan.pin.git and any(made.is_hashed for made in makers)):  # named below
+        elif not (causes := [cause for made in makers if (cause := _obstacle(plan, made))]):
             plan.write(path, _with_harness(plan, path, lines, makers))
+        elif outdated:  # else its compiled file is named, below
+            why = f"{causes[0]}. Remove the harness here. After the compiled file, install this"
+            plan.leave(path, re.escape(plan.outdated[path]), why, plan.for_pip())
     for path in files:
         lacks = path in outputs and not gives_harness(plan, path)
         if lacks and _wants(plan, path, plan.text(path).split("\n"), set()):
-            unhashable = plan.pin.git and outputs[path].is_hashed
-            cause = "a git URL can have no hash" if unhashable else "no source of it was edited"
+            cause = _obstacle(plan, outputs[path]) or "no source of it was edited"
             why = f"it is compiled, and {cause}. After it, install this by itself"
             plan.leave(path, r"^\s*pytest", why, plan.for_pip())
+
+
+def _obstacle(plan: Plan, made: compiled.Compiled) -> str:
+    """Why the compiled file can't hold the harness, if so."""
+    if plan.pin.wheel and made.folder:
+        return f"the wheel's path would hold only inside {made.folder}/"
+    return "a git URL can have no hash" if plan.pin.git and made.is_hashed else ""
 
 
 def gives_harness(plan: Plan, path: str) -> bool:
@@ -81,10 +91,9 @@ def _with_harness(plan: Plan, path: str, lines: list[str], makers: list[compiled
         new = [f"--find-links {folder}", pin.line(old)]
     # Only as a `file:` URL does a path stay relative in a compiled file.
     elif makers[0].words[0] == "pip-compile" and makers[0].is_hashed:
-        folder = posixpath.dirname(pin.wheel_from(makers[0].folder))  # it can't hash the other
-        new = [f"--find-links file:{folder}", pin.line(old)]
+        new = [f"--find-links file:{FOLDER}", pin.line(old)]  # it can't hash the other form
     else:
-        new = [pin.at("file:", makers[0].folder, old)]
+        new = [pin.at("file:", "", old)]
     if any(plan.is_outdated(path, line) for line in lines):
         lines = [line for line in lines if not OUR_LINKS.fullmatch(line)]
         at = next(at for at, line in enumerate(lines) if plan.is_outdated(path, line))

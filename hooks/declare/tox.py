@@ -85,10 +85,14 @@ def _declare_in_ini(plan: Plan, path: str, embedded: bool = False) -> None:
         settings = sections.get("testenv", {}) | own
         section = {key: [*_expanded(sections, value)] for key, value in settings.items()}
         for factors in _lacking(plan, path, name.partition(":")[2], section, own):
-            text = f"{factors}: {new}" if factors else new
             sections = _sections(lines)
             home = _holder(sections, name if "deps" in own or "deps" not in settings else "testenv")
-            _insert(lines, sections[home], text, factors, plan.pin.name)
+            ours = [x.number for x in sections[home].get("deps", []) if x.text == new]
+            if ours and not factors:  # it was there only for some
+                lines[ours[0]] = re.sub(r"[\w{}.!,-]+: ", "", lines[ours[0]], count=1)
+            else:
+                text = f"{factors}: {new}" if factors else new
+                _insert(lines, sections[home], text, factors, plan.pin.name)
     if not embedded or differ_only_in(plan.text(path), "\n".join(lines), EMBEDDED):
         plan.write(path, "\n".join(lines))
     else:

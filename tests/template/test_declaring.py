@@ -320,8 +320,9 @@ SAMPLES = [
         {
             "requirements/test.in": f"pytest\n+pytest-teststrata @ file:{WHEEL}\n",
             "requirements/test.txt": "#  uv pip compile requirements/test.in\npytest==8\n",
-            "requirements/ci.in": f"pytest\n+--find-links file:../.teststrata\n+{BUNDLED}\n",
-            "requirements/ci.txt": "#  pip-compile --generate-hashes ci.in\npytest==8 --hash=a:0\n",
+            "requirements/ci.in": f"pytest\n+--find-links file:.teststrata\n+{BUNDLED}\n",
+            "requirements/ci.txt": "#  pip-compile --generate-hashes requirements/ci.in\n"
+            "pytest==8 --hash=a:0\n",
             "requirements/hashed.txt": "pytest==8 \\\n  --hash=sha256:00\n",
             "requirements/extra.txt": "#  pip-compile --extra=test setup.py\npytest==8\n",
         },
@@ -464,6 +465,23 @@ SAMPLES = [
         """
         ''',
     ),
+    case(
+        "tox's factors, and an environment that takes those deps",
+        BUNDLED,
+        {
+            "tox.ini": f"""
+            [testenv]
+            deps =
+                cov: pytest-cov
+                !cov: pytest
+            +    {{toxinidir}}/{WHEEL}
+            [testenv:more]
+            deps =
+                {{[testenv]deps}}
+                pytest-xdist
+            """
+        },
+    ),
     case("unusual", GIT, 'dependency-groups = { dev = ["pytest"] }\n', ["pyproject.toml:1"]),
     case("not TOML", GIT, '<<<<<<< ours\ndev = ["pytest"]\n', ["pyproject.toml:2"]),
 ]
@@ -503,7 +521,7 @@ def test_a_move_ends_where_onboarding_would(pin, files, named, new):
         if "{tox_root}" not in files[path]:  # its `deps` stay, though only the wheel needs them
             assert meaning(path, text) == meaning(path, fresh[path])
         assert not re.search(r"1\.0(?!\.post1)", text)
-    assert len(plan.places) <= len(named)
+    assert len(set(places(plan))) <= len(named)
 
 
 @pytest.mark.parametrize(
@@ -519,7 +537,64 @@ def test_every_other_byte_stays(before, after):
     plan = add(GIT, save({"requirements.txt": before}))
 
     assert Path("requirements.txt").read_bytes() == after % GIT.encode()
-    assert plan.report() == [f"Edited requirements.txt:\n  + {GIT}"]
+    line = after.split(b"%s")[0].count(b"\n") + 1
+    assert plan.report() == [f"Edited requirements.txt:\n  {line}: + {GIT}"]
+
+
+def test_the_wheel_stays_out_of_a_file_that_is_compiled_in_another_folder():
+    compiled = "#  pip-compile --output-file=dev.txt dev.in\npytest==8\n"
+    files = save({"requirements/dev.in": "pytest\n", "requirements/dev.txt": compiled})
+
+    plan = add(BUNDLED, files)
+
+    assert (plan.edits, places(plan)) == ([], ["requirements/dev.txt:2"])
+    assert add(GIT, files).edits
+    switch = move(GIT, BUNDLED, files)
+    assert (switch.edits, places(switch)) == ([], ["requirements/dev.in:2"])
+
+
+PDM_WITH_HATCHLING = '[build-system]\nbuild-backend = "hatchling.build"\n[tool.pdm]\n'
+INLINE = {
+    "uv": ("[tool.uv]\nsources = {{ {} }}", 'pytest-teststrata = {{ path = "{}" }}'),
+    "Poetry": (
+        "[tool.poetry]\npackage-mode = false\ngroup.dev = {{ dependencies = {{ {} }} }}",
+        'pytest-teststrata = {{ path = "{}" }}',
+    ),
+    "PDM": (
+        PDM_WITH_HATCHLING + "source = [{}]",
+        '{{ name = "a", type = "find_links", url = ".teststrata" }}',
+    ),
+}
+
+
+@pytest.mark.parametrize("tool", INLINE)
+def test_an_entry_and_its_source_are_edited_together_or_named_together(tool):
+    rest, source = INLINE[tool]
+    text = '[dependency-groups]\ndev = ["pytest"{}]\n' + rest
+    lock = {f"{tool.lower()}.lock": ""}
+
+    plan = add(BUNDLED, save({"pyproject.toml": text.format("", "")} | lock))
+
+    assert plan.edits == []
+    assert [".teststrata" in place.add for place in plan.places] == [False, True]
+    assert plan.places[0][1::2] == (2, f'"{BUNDLED}"')
+
+    files = save({"pyproject.toml": text.format(f', "{BUNDLED}"', source.format(WHEEL))} | lock)
+    plan = move(BUNDLED, GIT, files)
+
+    assert plan.edits == []
+    entry, its_source = sorted(plan.places)
+    assert (entry.line, entry.add, entry.breaks) == (2, f'"{GIT}"', True)
+    assert "Remove the harness from tool." in its_source.why
+
+
+def test_an_ordinary_update_does_not_repeat_what_onboarding_named():
+    extra = '[project.optional-dependencies]\ntest = ["pytest"]\n'
+    files = save({"pyproject.toml": extra, "Makefile": f"a:\n\tpip install .[test] ./{WHEEL}\n"})
+
+    (told,) = move(BUNDLED, BUNDLED.replace("1.0", "1.1"), files).report()
+
+    assert told.startswith("Edited Makefile:\n  2: - ")
 
 
 def test_a_file_in_utf_16_is_named():
@@ -536,7 +611,7 @@ def test_an_ignored_file_and_a_link_that_leaves_are_not_edited():
     plan = add(BUNDLED, ["requirements.txt", "requirements/shared.txt"])
 
     assert set(saved(files).values()) == {"pytest\n"}
-    assert re.fullmatch(rf"Note: No file declares .*\n    \./{re.escape(WHEEL)}", *plan.report())
+    assert (plan.report(), plan.declared) == ([], [])
 
 
 def test_without_a_toml_parser_the_place_is_named_but_a_pin_still_moves(monkeypatch):
@@ -619,7 +694,7 @@ def test_another_package_in_a_folder_named_harness_is_not_ours():
         {"requirements.txt": "pytest\nrig @ git+https://a.invalid/b@1#subdirectory=harness"}
     )
 
-    assert add(GIT, files).edits[0].shown == [f"+ {GIT}"]
+    assert add(GIT, files).edits[0].shown == [f"2: + {GIT}"]
     assert move(GIT, GIT.replace("v1", "v2"), files).places == []
 
 

@@ -48,7 +48,7 @@ def test_the_printed_lines_satisfy_the_checks_of_an_sdist(template, tmp_path):
 
     out = template.copy(repository).out
 
-    assert "Edited MANIFEST.in:\n  + exclude " in out
+    assert "Edited MANIFEST.in:\n  2: + exclude " in out
     assert ".teststrata" in run(*commands[1].split(), cwd=commit(repository), code=2).out
     replace(
         repository / "pyproject.toml", 'git-only = [".gitignore"]', re.findall("git-only.*", out)[0]

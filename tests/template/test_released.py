@@ -282,7 +282,7 @@ BY_NAME = (
 @pytest.mark.parametrize(
     ("files", "code", "named"),
     [
-        ({}, 0, "The policy is off until this is installed"),
+        ({}, 0, "No file declares pytest, so none declares the harness"),
         ({"pyproject.toml": ONLY_AN_EXTRA}, 1, "pyproject.toml:3"),
         ({"requirements-dev.txt": "pytest\n", CI: BY_NAME}, 1, f"{CI}:7"),
     ],
@@ -299,7 +299,8 @@ def test_enforcement_never_ends_in_silence(history, tmp_path, files, code, named
     assert "off in each checkout until it has run:\n    pip install " in out
     assert "  removed tests/_harness/\n" in out
     assert "Warning" not in out
-    assert (f"FAULT {POLICY}:1: no longer enforced" in out) == bool(code)
+    assert (f"FAULT {named}: no longer enforced" in out) == bool(code)
+    assert out.count(named) == 1
     if code:
         undo(out, repository)
         assert tree(repository) == before

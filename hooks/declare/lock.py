@@ -7,13 +7,12 @@ import re
 import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from .. import template
 from ..adopt import config
 from . import compiled
 from .pin import NAME
-from .plan import beside, read
+from .plan import beside, read, toml_of
 from .pyproject import PDM
 from .toml_edits import Keys, strings, table
 
@@ -75,7 +74,7 @@ def _of(manifest: str, files: set[str]) -> Iterator[Step]:
 
 def _for_pdm(manifest: str, lock: str) -> list[str]:
     groups = _listing_the_harness(manifest, ("dependency-groups",), PDM)
-    locked = strings(_toml(lock), "metadata", "groups")
+    locked = strings(toml_of(read(lock)), "metadata", "groups")
     if locked and (missing := [name for name in groups if name not in locked]):
         return ["pdm", "lock", "--update-reuse", f"--group={','.join(locked + missing)}"]
     if groups and f'name = "{NAME}"' in read(lock):  # else it would keep the old ref
@@ -97,14 +96,7 @@ def _for_pipenv(manifest: str) -> list[str]:
 
 
 def _listing_the_harness(manifest: str, *tables: Keys) -> list[str]:
-    lists = (each for keys in tables for each in table(_toml(manifest), *keys).items())
+    lists = (each for keys in tables for each in table(toml_of(read(manifest)), *keys).items())
     return [
         name for name, entries in lists if re.fullmatch(r"\w[\w.-]*", name) and NAME in str(entries)
     ]
-
-
-def _toml(path: str) -> dict[str, Any]:
-    try:
-        return template.parse_toml(read(path)) or {}
-    except ValueError:  # a conflict, which the update reports
-        return {}

@@ -53,7 +53,7 @@ def name_the_rest(plan: Plan, old: Pin, path: str) -> None:
     for found in USES_THE_WHEEL.finditer(text) if gone and not plan.pin.wheel else ():
         if found[1] in ("COPY", "ADD"):  # a pattern may match nothing, and the folder hold more
             breaks = "*" not in found[2] and (".whl" in found[2] or not Path(FOLDER).exists())
-            rest[found.start()] = f"{GONE}. Copy it no longer", "", breaks
+            rest[found.start()] = f"{GONE}. Stop copying it", "", breaks
         else:
             told = f"{GONE}. Install in its place", shlex.quote(new), ".whl" in found[2]
             rest.setdefault(found.start(), told)

@@ -42,6 +42,14 @@ def read(path: str) -> str:
     return text + "\n" * (text[-1:] not in ("", "\n"))
 
 
+def toml_of(text: str) -> dict[str, Any]:
+    """Empty if it can't be parsed."""
+    try:
+        return template.parse_toml(text) or {}
+    except ValueError:
+        return {}
+
+
 def beside(path: str, name: str) -> str:
     """The path that a file means by `name`."""
     return posixpath.normpath(posixpath.join(posixpath.dirname(path), name))
@@ -68,11 +76,7 @@ class Plan:
         return self._texts[path] if path in self._texts else read(path)
 
     def toml(self, path: str) -> dict[str, Any]:
-        """Empty if it can't be parsed."""
-        try:
-            return template.parse_toml(self.text(path)) or {}
-        except ValueError:
-            return {}
+        return toml_of(self.text(path))
 
     def write(self, path: str, text: str) -> None:
         if text == self.text(path):

@@ -47,7 +47,7 @@ CASES = {
     ),
     "its folder": (
         (BUNDLED, GIT, {"Dockerfile": "FROM python\nCOPY .teststrata .teststrata\n"}),
-        ("Dockerfile:2", "Copy it no longer."),
+        ("Dockerfile:2", "Stop copying it."),
     ),
     "a pattern": ((BUNDLED, GIT, {"Dockerfile": "FROM python\nCOPY a .teststrata* ./\n"}), None),
     "pip's group": (

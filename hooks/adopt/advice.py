@@ -19,7 +19,7 @@ from . import config, declared, online, starts, theirs, tox
 from .install import manager
 from .installs import has_harness, has_pytest
 from .public import MODES
-from .runner import Runner
+from .runner import Runner, is_ours
 from .survey import Survey
 
 # A repository's own option or variable with such a word in it keeps tests from running for real.
@@ -171,9 +171,8 @@ def find(survey: Survey, runner: Runner) -> list[Advice]:
 def installing(survey: Survey, runner: Runner, lists: list[str], requirement: str) -> list[str]:
     """The repository's own commands that bring the harness. `lists` are the files that name it."""
     # Where uv makes the environments, they have no pip.
-    tools = set(
-        re.findall(r"\b(uv)(?:x| sync| run| pip)\b|\bpip3? install (?!uv\b)", survey.settings)
-    )
+    own = "\n".join(text for path, text in survey.settings_by_file.items() if not is_ours(path))
+    tools = set(re.findall(r"\b(uv)(?:x| sync| run| pip)\b|\bpip3? install (?!uv\b)", own))
     pip = "uv pip" if manager() == "uv" or tools == {"uv"} else "pip"
     found = (_installing(s.folder, lists, requirement, pip) for s in starts.find(survey, runner))
     return list(dict.fromkeys(found))

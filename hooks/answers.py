@@ -46,6 +46,7 @@ class Answers:
         """As the template does, so that the next update finds no difference."""
         header = self.path.read_text(encoding="utf-8").partition("\n")[0]
         body = yaml.dump(self.values, allow_unicode=True, default_flow_style=False, indent=2)
+        body = body.replace("\nharness_requirement: ''", '\nharness_requirement: ""')
         self.path.write_text(f"{header}\n{body}", encoding="utf-8", newline="\n")
 
     def mend_version(self) -> list[str]:

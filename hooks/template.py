@@ -22,7 +22,7 @@ def render(name: str, values: Mapping[str, Any], **settings: object) -> bytes:
 def pin(answers: Mapping[str, Any], commit: str) -> str:
     """The requirement for the harness of that commit, which `_commit` describes."""
     macros: Any = _environment().get_template("template/harness/pin.jinja").module
-    return str(macros.pin(answers.get("harness_requirement", ""), answers, commit))
+    return str(macros.pin(answers["harness_requirement"], answers, commit))
 
 
 @cache

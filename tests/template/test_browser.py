@@ -246,7 +246,7 @@ def replayed(generated, tmp_path, monkeypatch):
     monkeypatch.setenv("VERSION_FROM", "HEAD")
 
     def texts(project):
-        return {path: text.decode() for path, text in tree(project).items() if "_harn" not in path}
+        return {path: text.decode() for path, text in tree(project).items() if ".whl" not in path}
 
     def replay(added, changed, *, to, start=WITH_BROWSER):
         project = generated(tmp_path / "old", **start)

@@ -256,7 +256,7 @@ def replayed(generated, tmp_path, monkeypatch):
         def rendered(values, previous):
             return new if changed.items() <= values.items() else old
 
-        return choose(old | added, stored, stored | changed, rendered, changed)
+        return choose(old | added, stored, stored | changed, rendered)
 
     return replay
 

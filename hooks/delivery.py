@@ -5,29 +5,23 @@ import re
 import shlex
 import zipfile
 import zlib
+from collections.abc import Iterator
 from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
-from . import declare, git, template, wheel
-from .adopt import advice, enforcement, own_tools
-from .adopt.installs import Installs
-from .adopt.runner import detect, is_ours
-from .adopt.survey import Survey, SurveyError
+from . import declare, git, install_steps, template, wheel
+from .adopt import enforcement
 from .agreement import Fault
 from .answers import OUR_WORKFLOWS, Answers, load_yaml
 from .copied import out_of_reach
-from .declare.plan import read
+from .declare.plan import Place, Plan
 from .declare.pyproject import PUBLISHED
+from .install_steps import OFF
 from .project import tree
 from .project.code import PYPROJECT
 
-OFF = "no longer enforced: "
 UNDECLARED = "No file declares pytest, so none declares the harness."
-# An image that takes the project's list by its name has only what else it names.
-COPIES_A_LIST = re.compile(
-    r"(?m)(^\s*(COPY|ADD)\b.*\s|source=)(\./)?(pyproject\.toml|Pipfile|req\S*\.txt)"
-)
 
 
 class Delivered(NamedTuple):
@@ -43,35 +37,25 @@ def settle(answers: Answers, add: bool) -> Delivered:
     notes = [f"Note: Restored {path}, the harness." for path in new if old_pin == answers.pin]
     files = sorted(filter(os.path.isfile, {*git.paths("ls-files"), *git.untracked()}))
     theirs = [path for path in files if answers.adopted or path != PYPROJECT]
-    edited = [PYPROJECT] * (not answers.adopted and _changes_dependencies())
-    last: list[str] = []
-    faults: list[Fault] = []
-    # A generated project's pytest refuses to run without the harness.
-    ends = answers.adopted and not old_pin
-    plans = []
-    if old_pin not in ("", answers.pin):
-        _move_in_workflows(old_pin, answers)
-        (plan := declare.move(old_pin, answers.pin, answers.wheel, theirs)).apply()
-        plans.append(plan)
-    if add:
-        (plan := declare.add(answers.pin, answers.wheel, theirs)).apply()
-        plans.append(plan)
+    plans = list(_declare(answers, old_pin, theirs, add))
     hints = [*enforcement.after_update(answers)]
     hints += sorted({*out_of_reach(answers.pin, answers)} - {*out_of_reach(old_pin, answers)})
+    faults: list[Fault] = []
+    steps: list[str] = []
+    # Not a generated project, whose pytest refuses to run without the harness.
+    had_a_copy = answers.adopted and not old_pin
     if add or bool(answers.wheel) != bool(wheel.path_for(old_pin)):
-        faults, more = _installs(answers, ends)
-        hints += more
+        lists = [path for plan in plans for path in plan.declared]
+        faults, steps = install_steps.review(answers, had_a_copy, lists)
     for plan in plans:
-        if ends and any(OFF in fault.cause for fault in faults):  # they say where that is installed
-            plan.places = [place for place in plan.places if place.why != PUBLISHED]
-        elif ends and not plan.declared:
-            plan.places = [p._replace(why=OFF + p.why, breaks=True) for p in plan.places]
+        plan.places = _after_the_copy(plan, faults) if had_a_copy else plan.places
         faults += [Fault(p.path, p.line, p.advice) for p in plan.places if p.breaks]
         notes += plan.report()
-        hints += [UNDECLARED] * (ends and not (plan.places or plan.declared or faults))
-        edited += [edit.path for edit in plan.edits]
-        last = _how_to_install(answers, plan.declared) if ends else []
-    notes += [f"Note: {text}" for text in hints] + declare.lock_notes(edited, files) + last
+        hints += [UNDECLARED] * (had_a_copy and not (plan.places or plan.declared or faults))
+    edited = [edit.path for plan in plans for edit in plan.edits]
+    edited += [PYPROJECT] * (not answers.adopted and _changes_dependencies())
+    notes += [f"Note: {text}" for text in hints]
+    notes += [*declare.lock_notes(edited, files), *(f"Note: {text}" for text in steps)]
     return Delivered(notes, [Fault(p, n, re.sub(r"\n +", " ", why)) for p, n, why in faults], new)
 
 
@@ -99,46 +83,24 @@ def _move_in_workflows(old_pin: str, answers: Answers) -> None:
             tree.write(Path(path), text.replace(old, new))
 
 
-def _installs(answers: Answers, ends: bool) -> tuple[list[Fault], list[str]]:
-    """The installs that surely fail, or with which enforcement `ends`; and notes on the others."""
-    try:
-        installs = Installs(survey := Survey(answers.tests_dir), answers.pin)
-    except SurveyError as error:
-        return [], [f"Could not look for what installs pytest: {error}"] * answers.adopted
-    faults, hints = [], list(own_tools.for_images(installs, answers))
-    for install, above in installs.images():
-        sure = COPIES_A_LIST.search(above) and not re.search("teststrata|UV_FROZEN", above)
-        place = f"{install.path}:{install.line} "
-        for hint in [hint for hint in hints if hint.startswith(place)]:
-            if answers.wheel and sure and "/" not in install.path:  # else it may be another project
-                hints.remove(hint)
-                faults.append(Fault(install.path, install.line, hint.removeprefix(place)))
-    # A file that names the wheel elsewhere may give it to pip in another way.
-    broken = {e[:2] for e in installs.found if e.broken and wheel.FOLDER not in read(e.path)}
-    for path, line, fix in (lacking := dict.fromkeys(installs.lacking())):
-        if ends or (path, line) in broken:
-            faults.append(Fault(path, line, f"{OFF * ends}this installs no harness. {fix}"))
-        else:
-            hints.append(f"{path}:{line} installs pytest without the harness. {fix}")
-    hints += own_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()
-    for job in survey.pipeline.jobs if answers.adopted else ():
-        reached = not job.calls or is_ours(job.path) or installs.reach(job)
-        if reached is None or not (reached or lacking):
-            told = f"{job.path}:{job.line} runs pytest. See that the job installs:"
-            hints.append(f"{told}\n    {installs.requirement}")
-    return faults, hints
+def _declare(answers: Answers, old_pin: str, files: list[str], add: bool) -> Iterator[Plan]:
+    """Each plan is applied before the next is made."""
+    if old_pin not in ("", answers.pin):
+        _move_in_workflows(old_pin, answers)
+        (plan := declare.move(old_pin, answers.pin, answers.wheel, files)).apply()
+        yield plan
+    if add:
+        (plan := declare.add(answers.pin, answers.wheel, files)).apply()
+        yield plan
 
 
-def _how_to_install(answers: Answers, lists: list[str]) -> list[str]:
-    """For a repository whose tests have had the harness without installing it."""
-    try:
-        survey = Survey(answers.tests_dir)
-    except SurveyError:  # which `_installs` tells
-        return []
-    requirement = declare.requirement(answers.pin, answers.wheel)
-    commands = advice.installing(survey, detect(survey), lists, requirement)
-    told = "\n    ".join(["The policy is now off in each checkout until it has run:", *commands])
-    return [f"Note: {text}" for text in (told, *own_tools.for_pytest(survey))]
+def _after_the_copy(plan: Plan, faults: list[Fault]) -> list[Place]:
+    """The places that were not edited. They are faults if they alone could bring the harness."""
+    if any(fault.cause.startswith(OFF) for fault in faults):  # those say where it is installed
+        return [place for place in plan.places if place.why != PUBLISHED]
+    if plan.declared:
+        return plan.places
+    return [place._replace(why=OFF + place.why, breaks=True) for place in plan.places]
 
 
 def _replace_wheel(old: str, new: str) -> list[str]:

@@ -10,7 +10,7 @@ import yaml
 from .. import git, validate, wheel
 from ..answers import Answers, load_yaml
 from ..declare.pin import NAME
-from ..declare.plan import Plan
+from ..declare.plan import Place, Plan
 from . import config
 from .declared import pyproject, table
 from .installs import Installs
@@ -19,10 +19,15 @@ from .survey import Survey
 AMONG_TESTS = ("policy.toml", "baseline.txt", ".gitattributes")
 MANIFEST = "MANIFEST.in"
 LARGE_FILES = "check-added-large-files"
+COPIES_THE_WHEEL = re.compile(r"(?im)^\s*(COPY|ADD)( +--\S+)* +\./? |\.teststrata")
+# An image that takes the project's list by its name has only what else it names.
+COPIES_A_LIST = re.compile(
+    r"(?m)(^\s*(COPY|ADD)\b.*\s|source=)(\./)?(pyproject\.toml|Pipfile|req\S*\.txt)"
+)
 
 
 def notes(survey: Survey, answers: Answers, installs: Installs) -> Iterator[str]:
-    yield from for_images(installs, answers)
+    yield from (f"{p.path}:{p.line} {p.advice}" for p in for_images(installs, answers))
     yield from for_git(validate.project_files(answers), answers.wheel)
     yield from for_pre_commit(survey, answers.wheel) if answers.wheel else ()
     yield from for_sdist_checks(survey, answers)
@@ -59,18 +64,17 @@ def for_pre_commit(survey: Survey, wheel_path: str) -> Iterator[str]:
         )
 
 
-def for_images(installs: Installs, answers: Answers) -> Iterator[str]:
+def for_images(installs: Installs, answers: Answers) -> Iterator[Place]:
     for install, above in installs.images():
-        place = f"{install.path}:{install.line}"
-        if answers.wheel and not re.search(
-            r"(?im)^\s*(COPY|ADD)( +--\S+)* +\./? |\.teststrata", above
-        ):
-            yield (
-                f"{place} needs the harness's wheel in the image. Add before it:"
-                f"\n    COPY {wheel.FOLDER} {wheel.FOLDER}"
-            )
+        path, line = install.path, install.line
+        if answers.wheel and not COPIES_THE_WHEEL.search(above):
+            sure = COPIES_A_LIST.search(above) and not re.search("teststrata|UV_FROZEN", above)
+            why = "needs the harness's wheel in the image. Add before it"
+            # One in a folder may be another project's.
+            breaks = bool(sure) and "/" not in path
+            yield Place(path, line, why, f"COPY {wheel.FOLDER} {wheel.FOLDER}", breaks)
         elif "git+" in answers.pin and install.harness and not re.search(r"\bgit\b", above):
-            yield f"{place} fetches the harness with git, which slim images lack."
+            yield Place(path, line, "fetches the harness with git, which slim images lack", "")
 
 
 def for_pytest(survey: Survey) -> Iterator[str]:

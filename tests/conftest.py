@@ -29,6 +29,12 @@ auto = false
 """
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_xdist_auto_num_workers():
+    """One more than there are cores, since tests also wait: for servers, and for time limits."""
+    return (yield) + 1
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _own_environment(tmp_path_factory):
     """Nothing that a test starts sees the settings of the user, of CI or of this run."""

@@ -19,10 +19,11 @@ class Seen:
     def __init__(self, root):
         self.root = root
         self.marks = Marks(Policy(root / "policy.toml"))
-        self.left_out = LeftOut()
 
     def pytest_configure(self, config):
-        self.config = config
+        self.config, self.left_out = config, LeftOut(config, config.rootpath)
+        self.marks.configure(config)
+        config.pluginmanager.register(self.left_out)
 
     def reach(self, *jobs, **rest):
         return Reach(self.config, self.marks, Pipeline(self.root, jobs, **rest))
@@ -36,7 +37,7 @@ def collect(folder, files, *words):
         patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
         patch.setattr(sys, "path", list(sys.path))
         patch.delitem(sys.modules, "conftest", raising=False)
-        code = pytest.main([*options, *words], [seen, seen.marks, seen.left_out])
+        code = pytest.main([*options, *words], [seen, seen.marks])
         for name in sys.modules.keys() - modules.keys():
             if str(getattr(sys.modules[name], "__file__", "")).startswith(str(seen.root)):
                 del sys.modules[name]

@@ -182,6 +182,7 @@ class Onlooker:
         self.marks = Marks(Policy(root / "policy.toml"))
 
     def pytest_configure(self, config):
+        self.marks.configure(config)
         config.pluginmanager.register(self.marks)
 
     def pytest_itemcollected(self, item):

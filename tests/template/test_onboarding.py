@@ -69,7 +69,8 @@ def test_the_same_tests_give_the_same_results(template, tmp_path, shape):
 def test_an_older_pytest(template, tmp_path, version):
     run("uv", "venv", "--quiet", tmp_path / "old")
     python = tmp_path / "old/bin/python"
-    run("uv", "pip", "install", "--python", python, f"pytest=={version}")
+    oldest = ["pluggy==1.2.0"] * (version == "7.4.0")
+    run("uv", "pip", "install", "--python", python, f"pytest=={version}", *oldest)
     repository = commit(write(tmp_path / "repo", SHAPES["layers"][0]))
     before = outcomes_in(run(python, "-m", "pytest", "-rA", cwd=repository, code=1).out)
     template.copy(repository)

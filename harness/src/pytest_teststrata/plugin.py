@@ -112,11 +112,18 @@ class Harness:
 
 
 def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, None]:
-    """Optional parts are imported only when they are used."""
+    """Optional parts are imported only when they are used.
+
+    None may have a `pytest_configure`: they are registered during that hook, and pluggy before 1.4
+    would then skip it in other plugins.
+    """
     outcomes, tables, option = guard.outcomes, guard.policy.tables, config.option
     marks, timing = Marks(guard.policy), Timing(outcomes, _time_scale(config))
     extent, finish = Extent(config, marks, outcomes), Finish(outcomes)
-    yield from (outcomes, marks, extent, Selection(extent))
+    yield outcomes
+    outcomes.configure(config)
+    marks.configure(config)
+    yield from (marks, extent, Selection(extent))
     yield from (timing, Phases(marks, guard, timing))
     if option.strata_update_golden and in_ci():
         raise SetupError("--update-golden is refused in CI: run it locally, and review the diff")
@@ -130,6 +137,7 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
 
         yield (fit := Fit(extent, guard))
         yield fit.usage
+        fit.usage.listen()
     if getattr(option, "splits", None):
         from .running.shards import Shards
 
@@ -169,6 +177,7 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         yield Ratchet(extent, finish, timing.scale)
     if golden:  # after the checks, so that its hook runs first and they find no removed file
         yield golden
+        golden.configure(config)
     yield (report := Report(outcomes))
     stops = [tables.run.stop_seconds, *(marker.stop_seconds for marker in tables.markers.values())]
     if any(stops) and guard.policy.level("hung-test") != "off":

@@ -24,8 +24,7 @@ class Elsewhere:
         self.extent = extent
         self.root = root = project.policy.root
         self.text = cache(lambda path: text_of(root / path) or "")
-        self._left_out = LeftOut(root)
-        self._left_out.pytest_configure(extent.config)
+        self._left_out = LeftOut(extent.config, root)
 
     def names_in(self, path: str) -> list[str]:
         return TEST.findall(self.text(path))

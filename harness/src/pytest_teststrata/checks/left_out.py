@@ -45,15 +45,12 @@ TESTS = ("test", "tests", "testing")
 class LeftOut:
     """The plugin that notes what pytest ignored. Register it before the tests are collected."""
 
-    def __init__(self, root: Path | None = None) -> None:
-        """Only the folders below `root` tell what a file is. It defaults to pytest's rootdir."""
-        self._root = root
+    def __init__(self, config: pytest.Config, root: Path) -> None:
+        """Only the folders below `root` tell what a file is."""
+        self.config = config
+        self.root = root.resolve()
         self._ignored: set[Path] = set()
         self._folders: dict[Path, str] = {}
-
-    def pytest_configure(self, config: pytest.Config) -> None:
-        self.config = config
-        self.root = (self._root or config.rootpath).resolve()
 
     @pytest.hookimpl(hookwrapper=True)  # the form that pytest 7 knows too
     def pytest_ignore_collect(self, collection_path: Path) -> Generator[None, Any, None]:

@@ -122,7 +122,7 @@ class Review:
 
     def note_what_is_left_out(self) -> None:
         if self.policy.tables.project.adopted:
-            self._left_out = LeftOut(self.policy.root)
+            self._left_out = LeftOut(self.config, self.policy.root)
             self.config.pluginmanager.register(self._left_out)
 
     def remark(self, text: str) -> None:

@@ -57,7 +57,7 @@ class Usage(Recorder):
         with self.paused():
             self.leftovers = Leftovers(self.policy, self._found)
 
-    def pytest_configure(self) -> None:
+    def listen(self) -> None:
         sensors.listener = self._both
         sensors.install()
 

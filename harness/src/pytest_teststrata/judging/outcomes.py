@@ -67,7 +67,7 @@ class Outcomes:
         self.judge.verdicts.update({f: "recorded" for f in self.judge.verdicts if f.key in keys})
         self.from_tests = [("recorded" if f.key in keys else v, f) for v, f in self.from_tests]
 
-    def pytest_configure(self, config: pytest.Config) -> None:
+    def configure(self, config: pytest.Config) -> None:
         self.is_worker = hasattr(config, "workerinput")
         self.checking_only |= bool(config.getoption("collectonly"))
         if hasattr(config.option, "forked") or getattr(config.option, "numprocesses", None):

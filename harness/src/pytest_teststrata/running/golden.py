@@ -115,7 +115,7 @@ class GoldenFiles:
         self._checkers: dict[str, list[pytest.Item]] = {}  # without those that only match
         self.compared: set[pytest.Item] = set()
 
-    def pytest_configure(self, config: pytest.Config) -> None:
+    def configure(self, config: pytest.Config) -> None:
         line = f"{MARKER}(*patterns): run once for each of these golden files, on its query"
         config.addinivalue_line("markers", line)
         if any(layer.require_golden for layer in self.policy.tables.layers.values()):

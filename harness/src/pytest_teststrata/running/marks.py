@@ -86,7 +86,7 @@ class Marks:
         """For `--fit-policy`. With `tolerated`, every test is allowed that much more."""
         self._given, self._tolerated = set(), tolerated
 
-    def pytest_configure(self, config: pytest.Config) -> None:
+    def configure(self, config: pytest.Config) -> None:
         self._rootpath = config.rootpath
         if self.policy.tables.project.adopted:
             # A new marker could change what the repository's own -k or hooks select. So pytest

@@ -56,7 +56,7 @@ class Survey:
         self.judge.lenient = False
         self.marks = Unseen(self.policy)
         self.claims = Claims(self.marks, has_policy=bool(request.policy))
-        self.left_out = LeftOut(self.policy.root)
+        self.left_out = LeftOut(config, self.policy.root)
         self.beyond = Beyond(config, self.marks, request.folder)
         self._thresholds = gc.get_threshold()
         self._notes: list[str] = []

@@ -3,6 +3,7 @@
 python dev.py new DIR [OPTIONS]   generate a project from this checkout
 python dev.py test [--quick]      run the tests; further arguments go to pytest
 python dev.py lint                run ruff on all code, and mypy on the source
+python dev.py generate            write the index of the rules, and their page in docs/
 python dev.py bench [NAME ...]    run the benchmarks
 """
 
@@ -53,7 +54,7 @@ def set_up_gitlab_ci_local() -> None:
 
 
 def main(task: str = "", *arguments: str) -> None:
-    if task not in ("new", "test", "lint", "bench"):
+    if task not in ("new", "test", "lint", "generate", "bench"):
         sys.exit(__doc__)
     set_up()
     if task == "new":
@@ -67,6 +68,8 @@ def main(task: str = "", *arguments: str) -> None:
         run("ruff", "check")
         run("ruff", "format", "--check")
         run("mypy")
+    elif task == "generate":
+        run("python", "-m", "tools.generate")
     else:
         run("python", "-m", "benchmarks", *arguments)
 

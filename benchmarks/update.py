@@ -34,7 +34,7 @@ def _released(scratch: Path, hooks: bool) -> Path:
     if not hooks:
         _replace(template / "copier.yml", 'when: "true"', 'when: "false"')
         _replace(template / "copier.yml", "_copier_operation == 'update' and", "false and")
-    _append(template / "harness/src/pytest_teststrata/running/timing.py", "# Improved.\n")
+    _append(template / "harness/src/pytest_teststrata/run/timing.py", "# Improved.\n")
     _replace(template / "template/example/src/core/errors.py.jinja", "The base of", "Base of")
     _replace(
         template / "template/project/.github/workflows/ci.yml.jinja", "name: CI", "name: Tests"

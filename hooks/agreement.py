@@ -8,13 +8,14 @@ from typing import NamedTuple
 
 import yaml
 
-from pytest_teststrata.checks import ci, ports
-from pytest_teststrata.checks.project import Project
-from pytest_teststrata.checks.source import Source
+from pytest_teststrata.analysis.project import Project
+from pytest_teststrata.analysis.source import Source
 from pytest_teststrata.ci.read import read
-from pytest_teststrata.judging.findings import Finding
 from pytest_teststrata.policy.files import InputError, within
 from pytest_teststrata.policy.loader import Policy
+from pytest_teststrata.report.findings import Finding
+from pytest_teststrata.rules import ci_jobs as ci
+from pytest_teststrata.rules import ports
 from pytest_teststrata.services import compose_model
 
 from .answers import Answers, load_yaml

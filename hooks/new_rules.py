@@ -11,36 +11,14 @@ from typing import NamedTuple
 
 from pytest_teststrata.policy.editing import items, settings, with_value, without
 from pytest_teststrata.policy.migration import PUT_OFF, migrated, softened
-from pytest_teststrata.policy.rules import ON_REQUEST, RULES, WARN_BY_DEFAULT
 from pytest_teststrata.policy.schema import Keys, Misfit
+from pytest_teststrata.rules.registry import RULES
 
 from . import git, renders, template
 
-# The keys of layers, boundaries and the layout, by the rule that reports a breach of them.
-DEMANDS = {
-    "forbidden-import": "forbid_imports forbid_extras unit_tests unlisted_imports",
-    "forbidden-construction": "forbid_construction fixtures_may_construct",
-    "no-mocks": "forbid_mocks",
-    "patched-adapter": "forbid_patching",
-    "private-access": "forbid_private",
-    "file-name": "file_names",
-    "test-name": "test_names",
-    "given-when-then": "given_when_then",
-    "forbidden-permission": "forbid_permissions",
-    "no-fakes": "forbid_fakes",
-    "canned-mock": "forbid_canned_mocks",
-    "unguarded-import": "optional_imports",
-    "framework-marker": "frameworks",
-    "unshared-fixture": "shared_fixtures",
-    "unclean-database": "require_clean_db",
-    "no-golden": "require_golden",
-    "forbidden-path": "forbidden_paths",
-    "forbidden-folder": "forbidden_folders",
-    "banned-word": "banned_words",
-    "stray-error": "errors_module",
-    "foreign-error": "own_errors_only",
-}
-RULE_OF = {key: rule for rule, keys in DEMANDS.items() for key in keys.split()}
+# The rule that reports a breach of each key. Of two, the one that has fewer keys.
+BY_KEYS = sorted(RULES.values(), key=lambda rule: -len(rule.settings))
+RULE_OF = {key: rule.name for rule in BY_KEYS for key in rule.settings}
 RESET = ("services", "postgres", "reset")  # no rule reports it, but tests rely on it
 LATER = re.compile(rf"(?m)(?:^{PUT_OFF}.*\n)+\n?")
 SHARED = (
@@ -90,7 +68,11 @@ def prepare(old: str, ours: str, new: str, restyled: bool = False) -> Prepared:
 @cache
 def unknown_rules() -> list[str]:
     """Those that the previous version's harness did not know."""
-    candidates = sorted(RULES.keys() - ON_REQUEST - WARN_BY_DEFAULT)
+    candidates = [
+        name
+        for name, rule in RULES.items()
+        if rule.level == "error" and "reports" not in rule.needs
+    ]
     patterns = [f"-e{name}" for name in candidates]
     version, places = renders.previous_version(), ("harness", "template")
     known = git.run("grep", "-ohwIF", *patterns, version, "--", *places, cwd=template.ROOT).split()

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import yaml
 
-from pytest_teststrata.ci import documents
+from pytest_teststrata.ci.hosts import documents
 from pytest_teststrata.policy.files import InputError, read_source, read_text
 
 from . import agreement, template

@@ -8,9 +8,9 @@ from pytest_teststrata.policy.allowances import NOT_UNIT
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.loader import level_in
 from pytest_teststrata.policy.migration import migrated
-from pytest_teststrata.policy.rules import RULES
 from pytest_teststrata.policy.schema import Misfit, build
 from pytest_teststrata.policy.tables import Layer, Marker, Tables
+from pytest_teststrata.rules.registry import RULES
 
 from . import template
 

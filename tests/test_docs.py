@@ -6,7 +6,8 @@ import pytest
 import yaml
 
 from pytest_teststrata import plugin
-from pytest_teststrata.policy import rules, tables
+from pytest_teststrata.policy import tables
+from pytest_teststrata.rules import registry
 from tests.support import actions
 from tests.support.manual import BLOCK, edit
 from tests.support.repositories import FLAT
@@ -157,7 +158,7 @@ def test_the_reference_has_every_policy_key():
 def test_the_reference_has_every_rule_and_no_other():
     first_cells = re.findall(r"^\| (`[a-z].*?) \|", section("docs/reference.md", "Rules"), re.M)
 
-    assert named_in(" ".join(first_cells)) == set(rules.RULES)
+    assert named_in(" ".join(first_cells)) == set(registry.RULES)
 
 
 def test_the_manual_has_every_option():

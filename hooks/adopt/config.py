@@ -11,8 +11,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pytest_teststrata.ci.model import Pipeline
-from pytest_teststrata.commands.checkout import in_checkout
-from pytest_teststrata.commands.unknown import is_known
+from pytest_teststrata.ci.runners.checkout import in_checkout
+from pytest_teststrata.ci.runners.unknown import is_known
 from pytest_teststrata.policy import files
 from pytest_teststrata.policy.names import PROJECT_FILES, PYTEST_FILES, TEST_ROOTS
 

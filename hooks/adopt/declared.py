@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from packaging.specifiers import InvalidSpecifier, SpecifierSet
 from packaging.utils import canonicalize_name
 
-from pytest_teststrata.checks.syntax import parsed, strings_in
+from pytest_teststrata.analysis.syntax import parsed, strings_in
 
 from . import config
 

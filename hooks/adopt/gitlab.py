@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from pytest_teststrata.checks.ci import commands_in
+from pytest_teststrata.rules.ci_jobs import commands_in
 
 from .. import git
 

@@ -14,9 +14,9 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_teststrata.checks.ci import commands_in
-from pytest_teststrata.checks.syntax import parsed, strings_in
+from pytest_teststrata.analysis.syntax import parsed, strings_in
 from pytest_teststrata.ci.model import Job, Pipeline
+from pytest_teststrata.rules.ci_jobs import commands_in
 
 from .. import declare
 from ..declare import layout, requirements

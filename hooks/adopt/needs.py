@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Iterator
 
-from pytest_teststrata.checks.syntax import importable, parsed, strings_in
+from pytest_teststrata.analysis.syntax import importable, parsed, strings_in
 
 from . import config
 from .config import Config

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import accumulate
 from pathlib import Path
 
-from pytest_teststrata.checks.online import Online
+from pytest_teststrata.analysis.network_needs import Online
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import is_online
 

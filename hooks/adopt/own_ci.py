@@ -6,14 +6,14 @@ import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from pytest_teststrata.checks.arguments import OF_PLUGINS, parse, runs_nothing
-from pytest_teststrata.checks.ci import commands_in
 from pytest_teststrata.ci.model import Job, Pipeline
 from pytest_teststrata.ci.read import FOREIGN
-from pytest_teststrata.commands.model import Call
-from pytest_teststrata.commands.programs import OTHER_RUNNER
-from pytest_teststrata.commands.signs import names_tester
-from pytest_teststrata.commands.unknown import is_known
+from pytest_teststrata.ci.runners.model import Call
+from pytest_teststrata.ci.runners.programs import OTHER_RUNNER
+from pytest_teststrata.ci.runners.signs import names_tester
+from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, parse, runs_nothing
+from pytest_teststrata.rules.ci_jobs import commands_in
 
 from .. import host
 from .installs import Installs

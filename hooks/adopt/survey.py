@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 
-from pytest_teststrata.checks.online import Online
+from pytest_teststrata.analysis.network_needs import Online
 from pytest_teststrata.ci.model import Pipeline
 from pytest_teststrata.ci.read import read
 from pytest_teststrata.policy.files import within

@@ -8,11 +8,11 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_teststrata.checks.arguments import OF_PLUGINS, Arguments, parse, runs_nothing
-from pytest_teststrata.checks.ci import FLAGS
-from pytest_teststrata.commands.model import Call
-from pytest_teststrata.commands.unknown import is_known, shown
+from pytest_teststrata.ci.runners.model import Call
+from pytest_teststrata.ci.runners.unknown import is_known, shown
+from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, Arguments, parse, runs_nothing
 from pytest_teststrata.policy.files import within
+from pytest_teststrata.rules.ci_jobs import FLAGS
 
 from . import config, runner, tox
 from .starts import Start

@@ -4,13 +4,13 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_teststrata.checks.arguments import OF_PLUGINS, parse
-from pytest_teststrata.commands import tox_config
-from pytest_teststrata.commands.follow import start
-from pytest_teststrata.commands.model import Call, Context
-from pytest_teststrata.commands.tox import PYTHON
-from pytest_teststrata.commands.undecided import Unreadable
-from pytest_teststrata.commands.unknown import is_known
+from pytest_teststrata.ci.runners import tox_config
+from pytest_teststrata.ci.runners.follow import start
+from pytest_teststrata.ci.runners.model import Call, Context
+from pytest_teststrata.ci.runners.tox import PYTHON
+from pytest_teststrata.ci.runners.undecided import Unreadable
+from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, parse
 from pytest_teststrata.policy.files import InputError
 
 from . import config

@@ -6,9 +6,9 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from pytest_teststrata.checks.arguments import parse
-from pytest_teststrata.commands.model import Call
-from pytest_teststrata.commands.unknown import is_known
+from pytest_teststrata.ci.runners.model import Call
+from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci.selection.arguments import parse
 from pytest_teststrata.policy.files import within
 
 from . import config, online, starts, tox

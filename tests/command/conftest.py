@@ -10,7 +10,7 @@ def released(tmp_path_factory):
     folder = tmp_path_factory.mktemp("released")
     template = Template(folder / "template")
     template.project(folder / "old", example=False, services=[])
-    append(template.path / HARNESS / "running/timing.py", "# Improved.\n")
+    append(template.path / HARNESS / "run/timing.py", "# Improved.\n")
     template.release("v1.1.0")
     replace(template.path / "template/project/pyproject.toml.jinja", '"0.1.0"', '"0.2.0"')
     template.release("v1.2.0")

@@ -4,7 +4,7 @@ import shlex
 
 import pytest
 
-from pytest_teststrata.judging.hiding import Secrets
+from pytest_teststrata.report.secrets import Secrets
 from tests.support.audit import BODY, audit, workflow
 from tests.support.shell import commit, write
 from teststrata.audit.lent.masking import masked

@@ -93,7 +93,7 @@ def test_installed_elsewhere_it_makes_a_green_project_that_can_be_updated(
     run("uv", "run", "--locked", "pytest", cwd=project)
     run("uv", "run", "--locked", "pytest", "--check-policy", cwd=project)
 
-    append(source.path / HARNESS / "running/timing.py", "# Improved.\n")
+    append(source.path / HARNESS / "run/timing.py", "# Improved.\n")
     source.release("v1.1.0")
     mend = ["--template", server, "--trust"] * (origin == "wheel")
     run(command, "fleet", "update", ".", *mend, "--write", "--lock", cwd=commit(project))

@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_teststrata.checks import ran_names
+from pytest_teststrata.ci import junit_names as ran_names
 from pytest_teststrata.ci.junit import Case, Run
 from tests.support.mini import run_pytest
 from tests.support.shell import commit, write

@@ -5,9 +5,9 @@ import subprocess
 
 import pytest
 
-from pytest_teststrata.commands.follow import start
-from pytest_teststrata.commands.model import STRICT, Call
-from pytest_teststrata.commands.scripts import switches
+from pytest_teststrata.ci.runners.follow import start
+from pytest_teststrata.ci.runners.model import STRICT, Call
+from pytest_teststrata.ci.runners.scripts import switches
 from tests.support.recipes import followed
 
 # Only `pytest ok` passes.

@@ -2,8 +2,8 @@
 
 import pytest
 
-from pytest_teststrata.checks.extras import Extras
-from pytest_teststrata.checks.project import Project
+from pytest_teststrata.analysis.extras import Extras
+from pytest_teststrata.analysis.project import Project
 from pytest_teststrata.policy.loader import Policy
 from tests.support.shell import write
 

@@ -129,8 +129,8 @@ def test_ordinary_variables_change_no_finding(project):
 
 def test_a_run_without_a_finding_looks_for_no_secret(project):
     conftest = """
-        import pytest_teststrata.judging.judge
-        pytest_teststrata.judging.judge.Secrets = None
+        import pytest_teststrata.report.judge
+        pytest_teststrata.report.judge.Secrets = None
         """
     project.write(
         {"tests/unit/conftest.py": conftest, "tests/unit/test_a.py": "def test_a(): pass"}

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from pytest_teststrata.fitting import plan
-from pytest_teststrata.fitting.branches import branches_in
-from pytest_teststrata.fitting.rewrite import Document, save
+from pytest_teststrata.fit import plan
+from pytest_teststrata.fit.platform_branches import branches_in
+from pytest_teststrata.fit.rewrite import Document, save
 from pytest_teststrata.policy import allowances
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import LOCAL

@@ -4,10 +4,10 @@ import textwrap
 
 import pytest
 
-from pytest_teststrata.ci.expressions import Partial, holds, texts
+from pytest_teststrata.ci.hosts.expressions import Partial, holds, texts
 from pytest_teststrata.ci.read import read
-from pytest_teststrata.commands.model import Context
-from pytest_teststrata.commands.unknown import TOKEN
+from pytest_teststrata.ci.runners.model import Context
+from pytest_teststrata.ci.runners.unknown import TOKEN
 
 CI = ".github/workflows/ci.yml"
 
@@ -565,7 +565,7 @@ def test_a_file_that_is_no_workflow_is_a_fault_with_its_line(pipeline, case):
 
 
 def test_actions_that_multiply_are_given_up(job, monkeypatch):
-    monkeypatch.setattr("pytest_teststrata.ci.reading.MAX_STEPS", 1000)
+    monkeypatch.setattr("pytest_teststrata.ci.hosts.reading.MAX_STEPS", 1000)
     action = "runs: {{using: composite, steps: [{}]}}"
     files = {f"a{n}/action.yml": action.format(f"uses: ./a{n + 1}, " * 9) for n in range(9)}
 

@@ -4,10 +4,11 @@ import json
 
 import pytest
 
-from pytest_teststrata.checks import ci, gates
 from pytest_teststrata.ci.read import read
-from pytest_teststrata.judging.findings import Finding
 from pytest_teststrata.policy.loader import Policy
+from pytest_teststrata.report.findings import Finding
+from pytest_teststrata.rules import ci_jobs as ci
+from pytest_teststrata.rules import gates
 from tests.support.gitlab import CI, SMALL
 from tests.support.shell import write
 

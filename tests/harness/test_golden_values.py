@@ -18,9 +18,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pytest_teststrata.golden.records import difference, dump, load, record_of
+from pytest_teststrata.golden.values import Unrecordable, as_json
 from pytest_teststrata.policy.files import InputError
-from pytest_teststrata.running.golden_records import difference, dump, load, record_of
-from pytest_teststrata.running.golden_values import Unrecordable, as_json
 from tests.support.shell import run
 
 Point = namedtuple("Point", "x y")
@@ -103,7 +103,7 @@ def test_values_that_differ_do_not_match_and_their_files_are_strict_json(tmp_pat
 
 
 def test_neither_the_hash_seed_nor_the_decimal_context_changes_a_file():
-    script = "from pytest_teststrata.running.golden_values import as_json\n"
+    script = "from pytest_teststrata.golden.values import as_json\n"
     script += "print(as_json({k: {frozenset('abc'), frozenset('de')} for k in set('vwxyz')}))"
 
     assert len({run(sys.executable, "-c", script, PYTHONHASHSEED=n).out for n in (1, 2, 3)}) == 1

@@ -5,11 +5,12 @@ import sys
 
 import pytest
 
-from pytest_teststrata.checks import ci, orphans
-from pytest_teststrata.checks.forgiven import Counted
-from pytest_teststrata.checks.reach import Reach
 from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci.selection.reach import Reach
 from pytest_teststrata.policy.loader import Policy
+from pytest_teststrata.rules import ci_jobs as ci
+from pytest_teststrata.rules import orphans
+from pytest_teststrata.rules.lenient_jobs import Counted
 from tests.support.collecting import collect
 from tests.support.shell import git, write
 

@@ -161,7 +161,7 @@ def test_a_session_is_followed_without_being_run(tmp_path, body, calls):
     ids=range(8),
 )
 def test_what_can_not_be_followed_gets_its_cause(tmp_path, monkeypatch, body, cause):
-    monkeypatch.setattr("pytest_teststrata.commands.nox.MAX_STEPS", 50_000)
+    monkeypatch.setattr("pytest_teststrata.ci.runners.nox.MAX_STEPS", 50_000)
 
     assert cause in follow(tmp_path, noxfile(body), "nox")[-1].text()
 

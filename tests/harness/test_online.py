@@ -4,7 +4,7 @@ from textwrap import dedent
 
 import pytest
 
-from pytest_teststrata.checks.online import Online
+from pytest_teststrata.analysis.network_needs import Online
 
 HEAD = "import os, sys, unittest, pytest\n"
 GET = "os.getenv('PAY_KEY')"

@@ -4,14 +4,16 @@ import json
 
 import pytest
 
-from pytest_teststrata.checks import ci, collected, credentials, orphans
-from pytest_teststrata.checks.project import Project
-from pytest_teststrata.checks.source import Source
+from pytest_teststrata.analysis.project import Project
+from pytest_teststrata.analysis.source import Source
 from pytest_teststrata.ci.model import Job
 from pytest_teststrata.ci.read import read
-from pytest_teststrata.commands.model import Call
-from pytest_teststrata.judging.judge import Judge
+from pytest_teststrata.ci.runners.model import Call
 from pytest_teststrata.policy.loader import Policy
+from pytest_teststrata.report.judge import Judge
+from pytest_teststrata.rules import ci_jobs as ci
+from pytest_teststrata.rules import collection as collected
+from pytest_teststrata.rules import credentials, orphans
 from tests.support.collecting import collect
 from tests.support.shell import append, write
 

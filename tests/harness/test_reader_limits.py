@@ -4,9 +4,9 @@ import subprocess
 
 import pytest
 
-from pytest_teststrata.commands.follow import start
-from pytest_teststrata.commands.model import Call, Unread
-from pytest_teststrata.commands.unknown import shown, unknown
+from pytest_teststrata.ci.runners.follow import start
+from pytest_teststrata.ci.runners.model import Call, Unread
+from pytest_teststrata.ci.runners.unknown import shown, unknown
 from tests.support.recipes import followed, told
 
 SECRET = "hunter2"

@@ -8,9 +8,9 @@ import subprocess
 
 import pytest
 
-from pytest_teststrata.commands.follow import start
-from pytest_teststrata.commands.model import Call, Wrote
-from pytest_teststrata.commands.unknown import is_known
+from pytest_teststrata.ci.runners.follow import start
+from pytest_teststrata.ci.runners.model import Call, Wrote
+from pytest_teststrata.ci.runners.unknown import is_known
 
 STAND_IN = """#!/bin/sh
 printf '%s\\037' "$(pwd -P)" "${PYTEST_ADDOPTS-}" "$@" >> "$CALLS"

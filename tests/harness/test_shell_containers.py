@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_teststrata.commands.follow import start
+from pytest_teststrata.ci.runners.follow import start
 from tests.harness.test_shell_reader import told
 
 MOUNTED = "build: ., volumes: ['.:/code']"

@@ -5,10 +5,10 @@ import time
 
 import pytest
 
-from pytest_teststrata.commands import shell_state
-from pytest_teststrata.commands.follow import start
-from pytest_teststrata.commands.model import Call, Unread, Wrote
-from pytest_teststrata.commands.unknown import is_known, shown, unknown
+from pytest_teststrata.ci.runners import shell_state
+from pytest_teststrata.ci.runners.follow import start
+from pytest_teststrata.ci.runners.model import Call, Unread, Wrote
+from pytest_teststrata.ci.runners.unknown import is_known, shown, unknown
 from pytest_teststrata.policy.files import InputError
 from tests.harness.test_shell_against_bash import SCRIPTS
 
@@ -293,7 +293,7 @@ def test_a_runner_gets_its_plain_name_and_its_bad_file_is_unread(
         given.append(words)
         raise InputError(context.root / "settings", "is cut off", 3)
 
-    monkeypatch.setattr(f"pytest_teststrata.commands.{module}.follow", follow)
+    monkeypatch.setattr(f"pytest_teststrata.ci.runners.{module}.follow", follow)
 
     unread, call = context.script(f"{command}; pytest after")
 

@@ -133,7 +133,7 @@ def test_waiting_for_a_processor_is_not_the_tests_time(mini, counters):
         """
     if not counters:
         loops += """
-        from pytest_teststrata.running.clock import Clock
+        from pytest_teststrata.run.clock import Clock
         Clock.follow_this_thread = lambda self: setattr(self, "_counters", "/absent")
         """
     mini.policy('[rules]\nisolation-subprocess = "off"\n')

@@ -6,9 +6,9 @@ from textwrap import dedent
 
 import pytest
 
-from pytest_teststrata.commands.follow import start
-from pytest_teststrata.commands.model import Unread
-from pytest_teststrata.commands.unknown import shown, unknown
+from pytest_teststrata.ci.runners.follow import start
+from pytest_teststrata.ci.runners.model import Unread
+from pytest_teststrata.ci.runners.unknown import shown, unknown
 
 
 def follow(root, files, line, folder="."):

@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-from pytest_teststrata.checks.left_out import LeftOut
-from pytest_teststrata.checks.reach import Reach
 from pytest_teststrata.ci.model import Pipeline
+from pytest_teststrata.ci.selection.reach import Reach
 from pytest_teststrata.policy.loader import Policy
-from pytest_teststrata.running.marks import Marks
+from pytest_teststrata.rules.engine.excluded_files import LeftOut
+from pytest_teststrata.run.markers import Marks
 
 from .shell import write
 

@@ -2,9 +2,9 @@
 
 import shlex
 
-from pytest_teststrata.commands.follow import start
-from pytest_teststrata.commands.model import Call, Unread
-from pytest_teststrata.commands.unknown import is_known, unknown
+from pytest_teststrata.ci.runners.follow import start
+from pytest_teststrata.ci.runners.model import Call, Unread
+from pytest_teststrata.ci.runners.unknown import is_known, unknown
 
 
 def followed(root, files, command):

@@ -14,12 +14,12 @@ from pathlib import Path
 
 import pytest
 
-from pytest_teststrata.checks.reach import Reach, Selector
 from pytest_teststrata.ci.model import Job as CiJob
 from pytest_teststrata.ci.model import Pipeline
-from pytest_teststrata.commands.model import Call
+from pytest_teststrata.ci.runners.model import Call
+from pytest_teststrata.ci.selection.reach import Reach, Selector
 from pytest_teststrata.policy.loader import Policy
-from pytest_teststrata.running.marks import Marks
+from pytest_teststrata.run.markers import Marks
 
 MAJOR = int(pytest.__version__.partition(".")[0])
 CALLS = 10

@@ -12,7 +12,7 @@ import pytest
 
 from hooks.replay.choose import choose
 from hooks.template import _environment, parse_toml
-from pytest_teststrata.running.marks import selector
+from pytest_teststrata.run.markers import selector
 from tests.support.shell import append, commit, git, run, tree, write
 from tests.support.template import answers_of, update
 

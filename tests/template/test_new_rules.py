@@ -6,8 +6,7 @@ import pytest
 import tomllib
 
 from hooks import new_rules
-from pytest_teststrata.policy.rules import RULES
-from pytest_teststrata.policy.tables import Boundary, Layer, Layout
+from pytest_teststrata.policy.tables import Boundary, Golden, Layer, Layout, Marker, Ports
 from tests.support import released
 from tests.support.breaks import BREAKS
 from tests.support.mini import run_pytest
@@ -53,8 +52,8 @@ def test_each_demand_is_a_key_of_the_policy_and_has_a_rule():
     keys = {*Layer._fields, *Boundary._fields, *Layout._fields}
     no_demands = "path marks mocks_allowed_for allow_imports exclude never_collect case_files"
 
-    assert new_rules.RULE_OF.keys() == keys - set(no_demands.split())
-    assert new_rules.DEMANDS.keys() <= RULES.keys()
+    assert new_rules.RULE_OF.keys() & keys == keys - set(no_demands.split())
+    assert new_rules.RULE_OF.keys() <= {*keys, *Marker._fields, *Ports._fields, *Golden._fields}
 
 
 def test_a_demand_arrives_with_its_new_rule_and_is_left_out_of_an_enforced_one(prepare):

@@ -21,10 +21,10 @@ from typing import TYPE_CHECKING
 __all__ = ["Golden", "scratch_postgres"]
 
 if TYPE_CHECKING:
-    from .running.golden import Golden
+    from .golden.fixture import Golden
     from .services.scratch import scratch_postgres
 else:
-    _HOMES = {"Golden": ".running.golden", "scratch_postgres": ".services.scratch"}
+    _HOMES = {"Golden": ".golden.fixture", "scratch_postgres": ".services.scratch"}
 
     def __getattr__(name):
         """Every pytest run imports this package, so a name is imported when it is asked for."""

@@ -14,18 +14,18 @@ import pytest
 from . import option_values
 from .guard import sensors
 from .guard.isolation import PERMISSIONS, Isolation
-from .judging.judge import Judge
-from .judging.outcomes import Outcomes
-from .judging.report import Report
 from .policy.files import InputError, SetupError
 from .policy.hosts import in_ci
 from .policy.loader import Policy
 from .policy.locate import BASETEMP
-from .running.extent import Extent, Finish
-from .running.marks import Marks
-from .running.phases import Phases
-from .running.selection import Selection
-from .running.timing import Timing
+from .report.judge import Judge
+from .report.outcomes import Outcomes
+from .report.summary import Report
+from .run.markers import Marks
+from .run.phases import Phases
+from .run.run_scope import Extent, Finish
+from .run.selection import Selection
+from .run.timing import Timing
 
 FLAG: dict[str, Any] = {"action": "store_true"}
 OPTIONS: dict[str, dict[str, Any]] = {
@@ -133,22 +133,22 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     if option.strata_update_golden or _checks_policy(config):
         yield finish
     if option.strata_fit_policy or option.strata_loosen_policy:
-        from .fitting.command import Fit
+        from .fit.command import Fit
 
         yield (fit := Fit(extent, guard))
         yield fit.usage
         fit.usage.listen()
     if getattr(option, "splits", None):
-        from .running.shards import Shards
+        from .run.shards import Shards
 
         yield Shards()
     if any(layer.frameworks for layer in tables.layers.values()):
-        from .running.frameworks import Frameworks
+        from .run.frameworks import Frameworks
 
         yield Frameworks(marks)
     golden = None
     if tables.golden:
-        from .running.golden import GoldenFiles
+        from .golden.fixture import GoldenFiles
 
         golden = GoldenFiles(tables.golden, extent, finish, guard)
     if tables.services.postgres or tables.services.valkey or option.strata_services == "compose":
@@ -156,23 +156,23 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
 
         yield from plugins(guard, option.strata_services or "embedded")
     if _checks_policy(config) or option.strata_check_coverage:
-        from .checks.command import Checks
+        from .rules.engine.command import Checks
 
         checks = Checks(extent, golden)
         if option.strata_check_ran:
-            from .checks.ran_command import CheckRan
+            from .rules.engine.check_ran import CheckRan
 
             yield CheckRan(checks)  # first, so that its hook runs after theirs
         yield checks
     if tables.run.check_in_ci:
-        from .running.riding import Riding, rides
+        from .run.post_run_checks import Riding, rides
 
         if rides(config):
-            from .checks.ride import Ride
+            from .rules.engine.post_run_checks import Ride
 
             yield from (Ride(extent, golden, guard), Riding(outcomes))
     if outcomes.judge.baseline is not None or _checks_policy(config):
-        from .running.ratchet import Ratchet
+        from .run.ratchet import Ratchet
 
         yield Ratchet(extent, finish, timing.scale)
     if golden:  # after the checks, so that its hook runs first and they find no removed file
@@ -181,7 +181,7 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     yield (report := Report(outcomes))
     stops = [tables.run.stop_seconds, *(marker.stop_seconds for marker in tables.markers.values())]
     if any(stops) and guard.policy.level("hung-test") != "off":
-        from .running.watchdog import Watchdog
+        from .run.watchdog import Watchdog
 
         yield Watchdog(timing, guard, lambda: report.write_json(config))
 

@@ -8,7 +8,7 @@ from typing import Any, cast
 
 from pytest_teststrata.guard.wording import code_in
 from pytest_teststrata.policy.files import InputError, read_source
-from pytest_teststrata.policy.rules import RULES
+from pytest_teststrata.rules.registry import RULES
 
 from .lent.exchange import Collection, Touch
 from .model import Finding, Test
@@ -79,7 +79,7 @@ def gather(
             return []
 
     rows = [*found.values(), *_of_touches(touches, tests)]
-    fixes = RULES if onboarded else RULES | PLAINER
+    fixes = {name: rule.fix for name, rule in RULES.items()} | ({} if onboarded else PLAINER)
     for row in rows:
         row["source"] = "".join(lines_of(row["path"])[row["line"] - 1 : row["line"]]).strip()
         if row["rule"].startswith("isolation-"):  # its strings are arguments and addresses

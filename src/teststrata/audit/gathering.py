@@ -7,7 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
-from pytest_teststrata.judging.hiding import Secrets
+from pytest_teststrata.report.secrets import Secrets
 
 from . import findings, problems
 from .environment import Command

@@ -3,8 +3,8 @@
 from collections import Counter
 from functools import cache
 
-from pytest_teststrata.commands.checkout import in_checkout
-from pytest_teststrata.judging.hiding import Secrets
+from pytest_teststrata.ci.runners.checkout import in_checkout
+from pytest_teststrata.report.secrets import Secrets
 
 from .model import Audit
 from .problems import text_of

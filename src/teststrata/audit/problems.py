@@ -7,8 +7,8 @@ from collections.abc import Sized
 from pathlib import Path
 
 from pytest_teststrata.ci.model import Pipeline
-from pytest_teststrata.commands.unknown import is_known
-from pytest_teststrata.judging.hiding import MASK, OPEN, SECRET
+from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.report.secrets import MASK, OPEN, SECRET
 
 from .lent.exchange import Collection
 from .lent.masking import masked

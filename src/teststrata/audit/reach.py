@@ -5,9 +5,9 @@ import re
 import shlex
 from pathlib import Path
 
-from pytest_teststrata.commands import follow
-from pytest_teststrata.commands.model import Call, Unread
-from pytest_teststrata.commands.unknown import is_known
+from pytest_teststrata.ci.runners import follow
+from pytest_teststrata.ci.runners.model import Call, Unread
+from pytest_teststrata.ci.runners.unknown import is_known
 
 from .lent.masking import masked
 from .problems import HOW, Problem

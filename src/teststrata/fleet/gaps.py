@@ -5,19 +5,19 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import get_args
 
-from pytest_teststrata.checks import gates
-from pytest_teststrata.checks.arguments import OF_PLUGINS, Arguments, parse, runs_nothing
-from pytest_teststrata.checks.ci import FLAGS, gated_jobs, suite_of, suites_in_ci, texts_of
 from pytest_teststrata.ci.model import Job, Pipeline
-from pytest_teststrata.commands.model import Call
-from pytest_teststrata.commands.unknown import is_known
-from pytest_teststrata.judging.waivers import has_ended
+from pytest_teststrata.ci.runners.model import Call
+from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, Arguments, parse, runs_nothing
 from pytest_teststrata.policy import allowances
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import is_online
-from pytest_teststrata.policy.rules import WARN_BY_DEFAULT
 from pytest_teststrata.policy.tables import Permission
+from pytest_teststrata.report.waivers import has_ended
+from pytest_teststrata.rules import gates
+from pytest_teststrata.rules.ci_jobs import FLAGS, gated_jobs, suite_of, suites_in_ci, texts_of
+from pytest_teststrata.rules.registry import rule_named
 
 # The template itself writes these, so they are not a team's way around the policy.
 USUAL = {("no-assertion", "off"), ("no-assertion", "warn"), ("job-cannot-fail", "warn")}
@@ -27,7 +27,7 @@ Reach = Callable[[Job], bool | None]  # whether it gets the harness; None if tha
 def lowered(policy: Policy) -> dict[str, str]:
     """Each rule that the policy sets to "warn" or "off", and that would be an error."""
     rules = sorted(policy.tables.rules.items())
-    return {r: level for r, level in rules if level != "error" and r not in WARN_BY_DEFAULT}
+    return {r: level for r, level in rules if level != "error" and rule_named(r).level == "error"}
 
 
 def refused(policy: Policy, path: str) -> set[str]:

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pytest_teststrata.judging import baseline
-from pytest_teststrata.judging.waivers import waivers_in
 from pytest_teststrata.policy.conflicts import KINDS, first_in
 from pytest_teststrata.policy.files import InputError, read_text
+from pytest_teststrata.report import baseline
+from pytest_teststrata.report.waivers import waivers_in
 
 from .. import git, sources
 from ..errors import Refusal

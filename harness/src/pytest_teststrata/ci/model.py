@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import NamedTuple
 
-from ..commands.model import Call
+from .runners.model import Call
 
 UPDATES = "/teststrata-update.yml"  # ends the path of the weekly job's file, on either host
 # What GitHub would write for a job that the pipelines of merge requests lack.

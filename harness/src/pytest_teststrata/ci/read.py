@@ -6,11 +6,11 @@ import os
 import re
 from pathlib import Path
 
-from ..commands.follow import UNKNOWN_PROGRAM
-from .github import read_github
+from .hosts.github import read_github
+from .hosts.reading import Reading
+from .hosts.remote import is_harmless
 from .model import UPDATES, Job, Pipeline
-from .reading import Reading
-from .remote import is_harmless
+from .runners.follow import UNKNOWN_PROGRAM
 
 FOREIGN = """
     .circleci/config.y*ml azure-pipelines*.y*ml .azure-pipelines*.y*ml .azure-pipelines/*.y*ml
@@ -44,7 +44,7 @@ def read(project: Path) -> Pipeline:
         taken = {job.id for job in jobs}
         found = list(read_github(reading, home))
         if reading.has(f"{home}/.gitlab-ci.yml"):
-            from .gitlab import read_gitlab
+            from .hosts.gitlab import read_gitlab
 
             found += read_gitlab(reading, home)
         for job in found:

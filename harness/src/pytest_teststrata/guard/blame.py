@@ -9,7 +9,7 @@ from functools import cache
 from types import FrameType
 from typing import NamedTuple
 
-from .beside import OffTheLoop
+from .own_file_calls import OffTheLoop
 
 HARNESS = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _own: tuple[str, ...] = (HARNESS,)

@@ -8,8 +8,8 @@ import re
 from types import FrameType
 from typing import Any, NamedTuple
 
-from ..judging.baseline import FIXTURE
 from ..policy.loader import Policy
+from ..report.baseline import FIXTURE
 from .blame import HARNESS, is_the_projects
 
 # pytest makes a fixture of each xunit set-up, under a name that is not the user's.

@@ -10,22 +10,22 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..judging.baseline import TEARDOWN
-from ..judging.findings import Finding
-from ..judging.waivers import module_marks
 from ..policy import allowances
 from ..policy.files import InputError, read_source
+from ..report.baseline import TEARDOWN
+from ..report.findings import Finding
+from ..report.waivers import module_marks
 from .fixtures import Fixtures, Origin
+from .io_attribution import PERMISSIONS as PERMISSIONS
+from .io_attribution import Access, Witness
+from .io_attribution import Scope as Scope
 from .tasks import Job, Worker, current_worker
-from .witness import PERMISSIONS as PERMISSIONS
-from .witness import Access, Witness
-from .witness import Scope as Scope
 
 if TYPE_CHECKING:
     import pytest
 
-    from ..judging.judge import Place
-    from ..judging.outcomes import Outcomes
+    from ..report.judge import Place
+    from ..report.outcomes import Outcomes
 
     Rights = dict[pytest.Item, frozenset[str]]
 

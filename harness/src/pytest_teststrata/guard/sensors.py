@@ -18,9 +18,9 @@ from types import ModuleType
 from typing import Any, Protocol
 
 from . import native, tasks, verdicts
-from .beside import OffTheLoop
 from .blame import in_socketpair
-from .callbacks import without_collecting
+from .own_file_calls import OffTheLoop
+from .sqlite_callbacks import without_collecting
 from .wording import address_in, host_in, program_in
 
 # Else pytest would print the arguments of these functions: commands, passwords, whatever is sent.

@@ -12,11 +12,11 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from ..rules.registry import RULES, rule_named
 from .conflicts import first_in
 from .files import InputError, nearest, need, read_text, within
 from .hosts import in_ci
 from .moved import copied_folder, rebased
-from .rules import RULES, WARN_BY_DEFAULT
 from .schema import Keys, Misfit, build, line_of
 from .tables import Tables
 
@@ -55,7 +55,7 @@ class Policy:
         for key in sorted(data.keys() & {"edition", "editions"}):
             raise Misfit((key,), NO_EDITIONS)
         self.tables: Tables = build(Tables, data)
-        self.root = (self.path.parent / self.tables.project.root).resolve()
+        self.root: Path = (self.path.parent / self.tables.project.root).resolve()
         self.moved = ""  # the folder of the project that this copy holds alone
         if copy := copied_folder(self.path, self.tables.project):
             self.moved, self.root = copy
@@ -184,7 +184,7 @@ class Policy:
 
 
 def level_in(tables: Tables, rule: str) -> str:
-    return tables.rules.get(rule, "warn" if rule in WARN_BY_DEFAULT else "error")
+    return tables.rules.get(rule, rule_named(rule).level)
 
 
 def markers_in(expression: str) -> list[str]:
@@ -204,7 +204,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         data: dict[str, Any] = toml().loads(text)
     except (ValueError, RecursionError) as error:
         if line := first_in(path.name, text):
-            cause = f"[conflict-marker] has an unresolved conflict; {RULES['conflict-marker']}"
+            cause = f"[conflict-marker] has an unresolved conflict; {RULES['conflict-marker'].fix}"
             raise InputError(path, cause, line) from None
         place = re.search(r"line (\d+)", str(error))
         raise InputError(path, f"not valid TOML: {error}", int(place[1]) if place else 1) from None

@@ -10,9 +10,9 @@ from typing import Any
 
 import pytest
 
-from ..judging.findings import Finding
 from ..policy.files import SetupError
-from ..running.timing import Timing
+from ..report.findings import Finding
+from ..run.timing import Timing
 from . import embedded
 from .database import Blocked, Database
 from .passwords import without_values

@@ -8,13 +8,13 @@ from pathlib import Path
 
 import pytest
 
-from pytest_teststrata.checks.invocation import Invocation
-from pytest_teststrata.checks.project import Project
-from pytest_teststrata.checks.reach import Reach, Selector
-from pytest_teststrata.commands.model import Call
+from pytest_teststrata.analysis.project import Project
+from pytest_teststrata.ci.runners.model import Call
+from pytest_teststrata.ci.selection.invocation import Invocation
+from pytest_teststrata.ci.selection.reach import Reach, Selector
 from pytest_teststrata.policy.files import within
-from pytest_teststrata.running.marks import Marks
-from pytest_teststrata.running.plain import options_in
+from pytest_teststrata.run.configured_filters import options_in
+from pytest_teststrata.run.markers import Marks
 
 from .exchange import Start
 

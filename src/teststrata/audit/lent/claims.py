@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import pytest
 
-from pytest_teststrata.guard.witness import PERMISSIONS
+from pytest_teststrata.guard.io_attribution import PERMISSIONS
 from pytest_teststrata.policy.names import KINDS, allowed_by_name, kind_by_name
-from pytest_teststrata.running.marks import Marks, Profile
+from pytest_teststrata.run.markers import Marks, Profile
 
 PYTESTS_OWN = frozenset({"parametrize", "usefixtures", "filterwarnings", "waive"})
 UNCLAIMED = PERMISSIONS - {"network"}

@@ -9,9 +9,9 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pytest_teststrata.commands.unknown import shown
-from pytest_teststrata.judging.hiding import MASK as MASK
-from pytest_teststrata.judging.hiding import OPEN
+from pytest_teststrata.ci.runners.unknown import shown
+from pytest_teststrata.report.secrets import MASK as MASK
+from pytest_teststrata.report.secrets import OPEN
 
 OPTION = re.compile(r"--([A-Za-z][\w-]*)?|-[xvqsl]*[A-Za-z]")
 WITH_VALUE = re.compile(r"((?:--)?[A-Za-z_][\w-]*=|-[A-Za-z]=?)([^=].*)", re.DOTALL)

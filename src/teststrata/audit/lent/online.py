@@ -8,12 +8,12 @@ from functools import cache, partial
 
 import pytest
 
-from pytest_teststrata.checks.keyed import A_KEY
-from pytest_teststrata.checks.online import Online as Signs
-from pytest_teststrata.checks.project import Project
-from pytest_teststrata.judging.judge import name_of
+from pytest_teststrata.analysis.key_skips import A_KEY
+from pytest_teststrata.analysis.network_needs import Online as Signs
+from pytest_teststrata.analysis.project import Project
 from pytest_teststrata.policy.files import InputError, read_source
-from pytest_teststrata.running.marks import Marks
+from pytest_teststrata.report.judge import name_of
+from pytest_teststrata.run.markers import Marks
 
 MOST_WORDS = 20  # of an advised command, for leaving tests out
 

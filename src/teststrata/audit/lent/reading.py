@@ -6,18 +6,20 @@ import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from pytest_teststrata.checks import assertions, collected, conventions
-from pytest_teststrata.checks.left_out import LeftOut
-from pytest_teststrata.checks.project import Project
-from pytest_teststrata.checks.reach import Reach
-from pytest_teststrata.checks.source import Source
-from pytest_teststrata.judging.findings import Finding
+from pytest_teststrata.analysis.project import Project
+from pytest_teststrata.analysis.source import Source
+from pytest_teststrata.ci.selection.reach import Reach
 from pytest_teststrata.policy.files import InputError
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import TEST_ROOTS, roots_of
 from pytest_teststrata.policy.schema import RelPath
-from pytest_teststrata.running.extent import TEST_FILE
-from pytest_teststrata.running.marks import Marks
+from pytest_teststrata.report.findings import Finding
+from pytest_teststrata.rules import assertions, conventions
+from pytest_teststrata.rules import collection as collected
+from pytest_teststrata.rules.engine.excluded_files import LeftOut
+from pytest_teststrata.rules.engine.review import describe_tests
+from pytest_teststrata.run.markers import Marks
+from pytest_teststrata.run.run_scope import TEST_FILE
 
 # A test that must only not raise is common, and no mistake.
 POLICY = """
@@ -49,7 +51,7 @@ def project_of(marks: Marks, has_policy: bool) -> Project:
         )
         policy.tables = policy.tables._replace(project=layout)
     project = Project(policy)
-    collected.describe(project, marks, every_class=True)
+    describe_tests(project, marks, every_class=True)
     return project
 
 

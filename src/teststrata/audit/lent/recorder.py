@@ -8,10 +8,10 @@ from typing import Any, BinaryIO
 import pytest
 
 from pytest_teststrata.guard import sensors
-from pytest_teststrata.guard.witness import PERMISSIONS, Access, Scope
-from pytest_teststrata.judging.findings import Finding
-from pytest_teststrata.judging.judge import Judge
-from pytest_teststrata.running import recorder
+from pytest_teststrata.guard.io_attribution import PERMISSIONS, Access, Scope
+from pytest_teststrata.report.findings import Finding
+from pytest_teststrata.report.judge import Judge
+from pytest_teststrata.run import recorder
 
 from .claims import DECLARED, Claims
 from .exchange import Touch, packed

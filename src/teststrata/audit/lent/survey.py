@@ -13,18 +13,18 @@ from typing import Any
 
 import pytest
 
-from pytest_teststrata.checks import credentials, orphans
-from pytest_teststrata.checks.ci import from_project
-from pytest_teststrata.checks.forgiven import Counted
-from pytest_teststrata.checks.left_out import LeftOut
-from pytest_teststrata.checks.reach import Reach, Selector
-from pytest_teststrata.commands.model import Call
-from pytest_teststrata.commands.unknown import shown
-from pytest_teststrata.judging.findings import Finding
-from pytest_teststrata.judging.judge import Judge, name_of
+from pytest_teststrata.ci.runners.model import Call
+from pytest_teststrata.ci.runners.unknown import shown
+from pytest_teststrata.ci.selection.reach import Reach, Selector
 from pytest_teststrata.policy.files import SetupError
 from pytest_teststrata.policy.loader import Policy
-from pytest_teststrata.running.marks import Marks
+from pytest_teststrata.report.findings import Finding
+from pytest_teststrata.report.judge import Judge, name_of
+from pytest_teststrata.rules import credentials, orphans
+from pytest_teststrata.rules.ci_jobs import from_project
+from pytest_teststrata.rules.engine.excluded_files import LeftOut
+from pytest_teststrata.rules.lenient_jobs import Counted
+from pytest_teststrata.run.markers import Marks
 
 from . import exchange, host, reading
 from .beyond import Beyond
@@ -161,7 +161,7 @@ class Survey:
         reports, remarks = self.request.reports, list[str]()
         if not reports:
             return []
-        from pytest_teststrata.checks.ran import never_ran
+        from pytest_teststrata.rules.never_ran import never_ran
 
         # Whether a report is of other tests is known only when every start has seen it.
         unnamed = reports._replace(named=frozenset())

@@ -1,0 +1,1 @@
+"""Reads the files of GitHub and GitLab into jobs."""

@@ -1,0 +1,401 @@
+"""Decides what one start of pytest selects, among the tests that this process has collected."""
+
+from __future__ import annotations
+
+import os
+import re
+import shlex
+import sys
+from collections.abc import Iterable
+from fnmatch import fnmatch
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pytest
+from _pytest.mark import KeywordMatcher
+from _pytest.mark.expression import Expression
+from _pytest.pathlib import fnmatch_ex
+
+from ...guard.blame import in_the_harness
+from ...policy.files import InputError, read_source, within
+from ...policy.loader import markers_in
+from ...report.judge import name_of
+from ...run import requested_tests as asked
+from ...run.markers import Marks, selector
+from ..runners.model import Call
+from .invocation import COPIES, MAJOR, Invocation, Reader, Unsure
+
+_OPTIONS = "(?:markexpr|keyword|ignore|ignore_glob|deselect|file_or_dir|pyargs)"
+_CHANGED = r"(?:\[[^\]\n]*\])?(?:\s*\+?=(?!=)|\.(?:append|extend|insert|remove|clear|pop)\()"
+REWRITES = (
+    rf"(?m)^[^#\n]*?(?:(?:\.markexpr|\b(?:opt\w*|known_args_namespace)\.{_OPTIONS}"
+    rf"|config\.args|\.inicfg|\._inicache){_CHANGED}"
+    rf"|setattr\([^,\n]*,\s*[\"']{_OPTIONS}[\"']"
+    r"|addinivalue_line\(\s*[\"'](?:python_files|testpaths))"
+)
+REWRITES_EARLY = rf"(?s)def pytest_(?:load_initial_conftests|cmdline_preparse)\b.*\bargs{_CHANGED}"
+NOT_NAMED = "by its paths"
+NAMING = ("python_classes", "python_functions")
+
+
+class Ground:
+    """What the selectors of one repository share, so that each fact is worked out once."""
+
+    def __init__(self, config: pytest.Config, marks: Marks, root: Path) -> None:
+        self.config = config
+        self.marks = marks
+        self.root = root.resolve()
+        self.reader = Reader(config, marks.policy, self.root)
+        self.own_patterns = tuple(config.getini("python_files"))
+        self.own_names = tuple(tuple(config.getini(key)) for key in NAMING)
+        self.fits = cache(_fits)
+        self.is_environment = cache(_is_environment)
+        self.real = cache(os.path.realpath)
+        self.rewrites = cache(_rewrites)
+        self.head = cache(Path)  # one object for each, which is quick to compare
+        self._rewriter = (-1, "")
+        self._words: tuple[object, str] = (None, "")
+
+    def reviewed(self) -> Marks:
+        """Hooks have also marked the tests that this run deselected."""
+        if self.marks.reviewed < len(self.marks.tests):
+            self.marks.review(list(self.marks.tests))
+        return self.marks
+
+    def marks_of(self, item: pytest.Item) -> frozenset[str]:
+        return self.reviewed().profile_of(item).marks
+
+    def rewriter(self) -> str:
+        """A conftest.py or plugin of the repository that changes what pytest was asked for."""
+        plugins = self.config.pluginmanager
+        if self._rewriter[0] != len(plugins._conftest_plugins):
+            modules = (
+                sys.modules.get(type(p).__module__) if not isinstance(p, type(sys)) else p
+                for p in plugins.get_plugins()
+                if not type(p).__module__.startswith("_pytest.")
+            )
+            files = {vars(module).get("__file__") or "" for module in modules if module}
+            found = self.first_rewriter(Path(file) for file in sorted(files) if file)
+            self._rewriter = len(plugins._conftest_plugins), found
+        return self._rewriter[1]
+
+    def first_rewriter(self, files: Iterable[Path]) -> str:
+        for file in files:
+            if COPIES.isdisjoint(file.parts) and not in_the_harness(str(file)):
+                real = Path(self.real(str(file.parent)), file.name)
+                if real.is_relative_to(self.root) and self.rewrites(real):
+                    return real.relative_to(self.root).as_posix()
+        return ""
+
+    def words_of(self, item: pytest.Item, head: Path, shown: frozenset[str]) -> str:
+        """What -k searches, in a run that sees the names of the folders below `head`.
+
+        `shown` are the markers in that run's -m: an adopted project's pytest is told of no others.
+        """
+        if self._words[0] != (item, head, shown):
+            names = set(KeywordMatcher.from_item(item)._names)
+            first, *nodes = item.listchain()[1 if MAJOR >= 8 else 0 :]
+            if self.marks.lent or head != first.path:
+                markers = list(item.iter_markers())
+                names -= {node.name for node in nodes} | {mark.name for mark in markers}
+                names |= {mark.name for mark in markers if id(mark) not in self.marks.lent}
+                names |= {
+                    n.name for n in nodes if not isinstance(n, pytest.File) and n.path == item.path
+                }
+                below = item.path.relative_to(
+                    head if head in item.path.parents else item.path.parent
+                )
+                names.update(below.parts if MAJOR >= 8 else [below.as_posix()])
+            names |= shown & self.marks_of(item)
+            self._words = (item, head, shown), "\0".join(names).lower()
+        return self._words[1]
+
+
+class Scope(NamedTuple):
+    """How much of a file a call comes to."""
+
+    barred: str = ""  # how it leaves the file out
+    names: tuple[str, ...] = ()  # if it asks only for these
+    named: tuple[str, ...] = ()  # what it asks for by name, in any case
+    given: bool = False  # the file is an argument, so its name does not matter
+    path: str = ""  # as the call comes to it
+
+
+class Selector:
+    def __init__(
+        self,
+        config: pytest.Config,
+        marks: Marks,
+        call: Call,
+        root: Path,
+        ground: Ground | None = None,
+    ) -> None:
+        self.call = call
+        self.policy = marks.policy
+        self.ground = ground or Ground(config, marks, root)
+        self.told: Invocation | None = None
+        self.unknown = ""  # why nothing can be said of it
+        self.starts: tuple[Path, ...] = ()
+        self._scopes: dict[Path, Scope] = {}
+        self._folders: dict[str, str] = {}
+        try:
+            if told := self.ground.reader.read(call):
+                self._prepare(told)
+                self.told = told
+        except Unsure as error:
+            self.unknown = str(error)
+        self.runs_tests = bool(self.told or self.unknown)
+        names = self.told and (self.told.python_classes, self.told.python_functions)
+        self._renames = bool(names) and names != self.ground.own_names
+
+    def _prepare(self, told: Invocation) -> None:
+        self._markers = _compiled("-m", told.markers)
+        self._keywords = _compiled("-k", told.keywords)
+        self._searches = "-k" not in told.inherited and asked.names_tests(told.keywords)
+        self._rewriter = self.ground.first_rewriter(told.plugins)
+        self._shown = frozenset(markers_in(told.markers))
+        self._sought = re.findall(r"[^\s()]+", told.keywords.lower())
+        self._by_words: dict[tuple[bool, ...], bool] = {}
+        self._head: tuple[Path | None, Path] = (None, told.top)  # for the file last asked about
+        self._above = [str(folder) for folder in reversed(told.top.parents)]
+        starts, project = tuple(dict.fromkeys(path for path, _ in told.starts)), self.policy.root
+        self._suite = self.policy.tables.suites.get(told.suite or "")
+        ours = any(path.is_relative_to(project) or project.is_relative_to(path) for path in starts)
+        if told.suite is not None and ours and not self._suite:
+            raise Unsure(f"pytest is given the suite {told.suite!r}, which the policy lacks")
+        self.starts = starts
+        self._asked: dict[str, list[str]] = {}
+        for path, name in told.starts:
+            self._asked.setdefault(str(path), []).append(name)
+        above = {folder for path in starts for folder in path.parents if MAJOR >= 8}
+        self._on_the_way = set(map(str, above.union(starts)))
+
+    @cached_property
+    def whole(self) -> Invocation | None:
+        """What it is told, less the number of its shard."""
+        part = self.told and self.told.part
+        return self.told and self.told._replace(part=part and part._replace(shard=None))
+
+    def doubt(self) -> str:
+        """Why it may select a test that it seems to leave out."""
+        if not self.told:
+            return self.unknown
+        file = self.ground.rewriter() or self._rewriter
+        return f"{file} changes which tests pytest is asked for" if file else ""
+
+    def collects(self, path: Path) -> bool:
+        """Whether it takes this for a test file, by paths and settings alone."""
+        if not self.told or (scope := self.scope(path)).barred:
+            return False
+        if path.suffix != ".py":
+            return self._takes_text(self.told, scope)
+        return scope.given or self.ground.fits(self.told.python_files, scope.path)
+
+    def selects(self, item: pytest.Item) -> bool | None:
+        if self.told and not self.why_not(item):
+            return True
+        return None if self.doubt() else False
+
+    def why_not(self, item: pytest.Item, keywords: bool = True) -> str:
+        """How it leaves a test out, as in "with -m 'not slow'"; nothing if it selects the test."""
+        told, scope = self.told, self.scope(item.path)
+        if not told or scope.barred:
+            return scope.barred
+        if barred := self._by_kind(told, scope, item):
+            return barred
+        if scope.names and not _is_among(name_of(item), scope.names):
+            return "by naming other tests of its file"
+        for prefix in told.deselect:
+            if self._node_id(told, scope, item).startswith(prefix):
+                return f"with --deselect {shlex.quote(prefix)}"
+        marks = self.ground.marks_of(item)
+        if self._markers and not self._has_markers(told, item, marks):
+            return _with("-m", told.markers, told)
+        if keywords and self._keywords and not self.has_keywords(item):
+            return _with("-k", told.keywords, told)
+        if self._suite:
+            marks = self.ground.reviewed().profile_of(item).in_suites
+            return "" if selector(self._suite.select)(marks) else f"with the suite {told.suite}"
+        for marker in self.policy.tables.run.leave_out if told.leaves_out else ():
+            if marker in marks and not self._asks_for(scope, item):
+                return f"as `run.leave_out` in the policy has {marker}"
+        return ""
+
+    def _asks_for(self, scope: Scope, item: pytest.Item) -> bool:
+        """Whether it runs a test that a plain run leaves out, as running/asked.py decides."""
+        marks = self.ground.reviewed()
+        profile = marks.profile_of(item)
+        if self._searches and asked.is_only_slow(profile, self.policy.tables.run.leave_out):
+            return True
+        names = [name for name in scope.named if _is_among(name_of(item), [name])]
+        if not (names and asked.is_online(profile)):
+            return bool(names)
+        beside = (test for test in marks.tests if test.path == item.path)
+        offline = [name_of(test) for test in beside if not asked.is_online(marks.profile_of(test))]
+        return any(not any(_is_among(test, [name]) for test in offline) for name in names)
+
+    def has_keywords(self, item: pytest.Item) -> bool:
+        if self._head[0] is not item.path and self.told:
+            self._head = item.path, self.ground.head(self._top_of(self.told, item.path))
+        text = self.ground.words_of(item, self._head[1], self._shown)
+        found = tuple([word in text for word in self._sought])
+        if found not in self._by_words:
+            self._by_words[found] = self._keywords.evaluate(lambda w, **_: w.lower() in text)
+        return self._by_words[found]
+
+    def tells_apart(self, path: Path) -> bool:
+        """Whether two tests of a file with the same markers may fare differently, -k aside."""
+        told, scope = self.told, self.scope(path)
+        if not told or scope.barred:
+            return False
+        by_id = any(path.name in prefix for prefix in told.deselect)
+        return bool(by_id or self._renames or scope.named or "=" in told.markers)
+
+    def scope(self, path: Path) -> Scope:
+        if path not in self._scopes:
+            scope = self._scope(str(path))
+            if scope.barred == NOT_NAMED:  # this process may have come to it through a link
+                folder, name = os.path.split(path)
+                if (real := self.ground.real(folder)) != folder:
+                    scope = self._scope(os.path.join(real, name))
+            self._scopes[path] = scope
+        return self._scopes[path]
+
+    def _scope(self, path: str) -> Scope:
+        if not self.told:
+            return Scope(NOT_NAMED)
+        around = self._bars_folder(self.told, os.path.dirname(path))
+        if given := self._asked.get(path):
+            named = tuple(name for name in given if name)
+            return Scope("", named if around and "" not in given else (), named, True, path)
+        return Scope(around or self._ignores(self.told, path), path=path)
+
+    def _bars_folder(self, told: Invocation, folder: str) -> str:
+        if folder not in self._folders:
+            above = os.path.dirname(folder)
+            if folder in self._asked or above == folder:
+                barred = "" if folder in self._asked else NOT_NAMED
+            else:
+                barred = self._bars_folder(told, above)
+            if not barred and folder not in self._on_the_way:
+                barred = self._ignores(told, folder)
+                if not barred and self.ground.fits(told.norecursedirs, folder):
+                    barred = "with `norecursedirs`"
+                if not (barred or told.enters_environments) and self.ground.is_environment(folder):
+                    barred = "as part of an environment"
+            self._folders[folder] = barred
+        return self._folders[folder]
+
+    def _ignores(self, told: Invocation, path: str) -> str:
+        for ignored, spelling in told.ignore:
+            if path == ignored:
+                return f"with --ignore={shlex.quote(spelling)}"
+        for pattern, spelling in told.ignore_glob:
+            if fnmatch(path, pattern):
+                return f"with --ignore-glob={shlex.quote(spelling)}"
+        never = self.policy.tables.layout.never_collect
+        if never and within(self.policy.relative(path), never):
+            return "with `never_collect` in the policy"
+        return ""
+
+    def _by_kind(self, told: Invocation, scope: Scope, item: pytest.Item) -> str:
+        """What another plugin or a hook collected here is taken to be collected there too."""
+        fits = self.ground.fits
+        if isinstance(item, pytest.Function):
+            if self._renames and (key := self._misnamed(told, item)):
+                return f"with `{key}`"
+            if scope.given or fits(told.python_files, scope.path):
+                return ""
+            usual = fits(self.ground.own_patterns, scope.path) or item.session.isinitpath(item.path)
+            return "with `python_files`" if usual else ""
+        if type(item.parent).__module__ != "_pytest.doctest":
+            return ""
+        if item.path.suffix == ".py":
+            return "" if told.doctest_modules else "for want of --doctest-modules"
+        return "" if self._takes_text(told, scope) else "for want of --doctest-glob"
+
+    def _misnamed(self, told: Invocation, item: pytest.Function) -> str:
+        """The setting by which this process takes it for a test, and the call does not."""
+        if type(item).__module__ == "_pytest.unittest":
+            return ""
+        names = [
+            (0, node.name, node.obj) for node in item.listchain() if type(node) is pytest.Class
+        ]
+        for kind, name, value in (*names, (1, item.originalname, item.obj)):
+            lost = _is_named(name, self.ground.own_names[kind])
+            lost = lost and not _is_named(name, getattr(told, NAMING[kind]))
+            if lost and getattr(value, "__test__", False) is not True:
+                return NAMING[kind]
+        return ""
+
+    def _takes_text(self, told: Invocation, scope: Scope) -> bool:
+        given = scope.given and bool(told.doctest_globs) and scope.path.endswith((".txt", ".rst"))
+        return given or self.ground.fits(told.doctest_globs, scope.path)
+
+    def _top_of(self, told: Invocation, file: Path) -> str:
+        """The folder at the top of pytest's tree of collectors, on the way to a file."""
+        top, path = str(told.top), str(file)
+        if MAJOR < 8:
+            return str(told.rootdir)
+        for folder in self._above:
+            if folder in self._asked and path.startswith(os.path.join(folder, "")):
+                return folder
+        if path.startswith(os.path.join(top, "")):
+            return top
+        return next((f for f in map(str, reversed(file.parents)) if f not in self._above), path)
+
+    def _node_id(self, told: Invocation, scope: Scope, item: pytest.Item) -> str:
+        file = scope.path.removeprefix(os.path.join(told.rootdir, "")).replace(os.sep, "/")
+        return f"{file}::{item.nodeid.partition('::')[2]}"
+
+    def _has_markers(self, told: Invocation, item: pytest.Item, marks: frozenset[str]) -> bool:
+        if "=" not in told.markers:
+            return selector(told.markers)(marks)
+
+        def has(name: str, /, **wanted: object) -> bool:
+            if not wanted:
+                return name in marks
+            return any(wanted.items() <= mark.kwargs.items() for mark in item.iter_markers(name))
+
+        return bool(self._markers.evaluate(has))
+
+
+def _compiled(option: str, expression: str) -> Any:
+    try:
+        return Expression.compile(expression) if expression else None
+    except Exception:  # the class differs between pytest 8 and 9
+        raise Unsure(f"pytest's {option} is not an expression") from None
+
+
+def _with(option: str, expression: str, told: Invocation) -> str:
+    source = " from `addopts`" if option in told.inherited else ""
+    return f"with {option} {shlex.quote(' '.join(expression.split()))}{source}"
+
+
+def _is_among(name: str, asked: Iterable[str]) -> bool:
+    return any(name == each or name.startswith((f"{each}::", f"{each}[")) for each in asked)
+
+
+def _is_named(name: str, patterns: Iterable[str]) -> bool:
+    return any(name.startswith(each) or fnmatch(name, each) for each in patterns)
+
+
+def _fits(patterns: tuple[str, ...], path: str) -> bool:
+    name = os.path.basename(path)
+    return any(
+        fnmatch_ex(pattern, path) if "/" in pattern or os.sep in pattern else fnmatch(name, pattern)
+        for pattern in patterns
+    )
+
+
+def _is_environment(folder: str) -> bool:
+    return any(os.path.isfile(f"{folder}/{sign}") for sign in ("pyvenv.cfg", "conda-meta/history"))
+
+
+def _rewrites(path: Path) -> bool:
+    try:
+        text = read_source(path / "__init__.py" if path.is_dir() else path)
+    except InputError:
+        return False
+    return bool(re.search(REWRITES, text) or re.search(REWRITES_EARLY, text))

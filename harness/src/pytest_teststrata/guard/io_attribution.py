@@ -1,0 +1,205 @@
+"""Hears from the sensors, and finds on whose behalf each access is made."""
+
+from __future__ import annotations
+
+import linecache
+import os
+import socket
+import tempfile
+import threading
+import weakref
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from os.path import realpath
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from ..policy.loader import Policy
+from ..report.findings import Violation
+from . import tasks, verdicts
+from .blame import Blame, blame, is_a_debuggers, is_the_projects
+from .own_file_calls import OffTheLoop, real_disk
+from .wording import code_in
+
+if TYPE_CHECKING:
+    import pytest
+
+    from .fixtures import Origin
+
+PERMISSIONS = frozenset({"loopback", "network", "subprocess", "database", "files"})
+
+
+class Scope:
+    """On whose behalf code runs: a test's, or nobody's while files are being imported."""
+
+    __slots__ = ("allowed", "item")
+
+    def __init__(self, item: pytest.Item | None, allowed: frozenset[str]) -> None:
+        self.item = item
+        self.allowed = allowed
+
+
+class Access(NamedTuple):
+    permission: str
+    what: str
+    blame: Blame
+    fixture: str = ""  # the shared one that made it, before this test began
+    origin: Origin | None = None  # the innermost shared one that was at work
+
+
+IMPORTING = Scope(None, frozenset())
+
+
+@lru_cache(maxsize=1024)
+def _real_folder(folder: str) -> str:
+    """A link in a scratch folder may lead into the project. Those under /dev lead to devices."""
+    is_device = folder.startswith("/dev/") and not folder.startswith("/dev/shm/")
+    return folder if is_device else realpath(folder)
+
+
+class Witness:
+    """What follows from an access that a scope does not allow is up to `_charge`."""
+
+    def __init__(self, policy: Policy) -> None:
+        self.policy = policy
+        self.scope: Scope | None = IMPORTING
+        self.local_hosts = {socket.gethostname().lower()}
+        self.scratch = {tempfile.gettempdir(), realpath(tempfile.gettempdir()), os.devnull}
+        self.scratch |= {"/dev", "/tmp", realpath("/tmp")} if os.name == "posix" else {"\\\\."}
+        # What each live shared fixture did while it was set up, and those being set up now.
+        self.shared: dict[object, dict[Any, Access]] = {}
+        self.building: list[object] = []
+        self.spoiled: set[object] = set()  # shared fixtures whose set-up the guard cut short
+        self._root = os.path.join(policy.root, "")
+        self._owners: weakref.WeakKeyDictionary[tasks.Worker, Scope]
+        self._owners = weakref.WeakKeyDictionary()
+        self._of_debuggers: weakref.WeakSet[tasks.Worker] = weakref.WeakSet()
+        self._paused = threading.local()
+        self._others: list[Witness] = []
+        # Hears what a test does and is allowed to, outside the set-up of shared fixtures.
+        self.onlooker: Callable[[str, str], None] | None = None
+        self.hide: Callable[[str], str] = str  # takes the secrets out of a refusal
+
+    def share_with(self, other: Witness) -> None:
+        """Let another witness of the same run know what this one is told."""
+        other.local_hosts, other.scratch = self.local_hosts, self.scratch
+        other._paused = self._paused
+        self._others.append(other)
+
+    def require(self, permission: str, what: str) -> None:
+        """For the harness's own fixtures, whose I/O the sensors do not report."""
+        for witness in (*self._others, self):
+            if witness.scope:
+                witness._weigh(witness.scope, Access(permission, what, Blame((), None, False)))
+
+    def spare_folders_of(self, config: pytest.Config) -> None:
+        """pytest's cache and temporary folders may lie anywhere."""
+        cache = config.getini("cache_dir") if hasattr(config, "cache") else None
+        if cache:
+            self.scratch.add(realpath(config.rootpath / os.path.expandvars(cache)))
+        for folder in (config.getoption("basetemp", None), os.getenv("PYTEST_DEBUG_TEMPROOT")):
+            if folder:
+                self.scratch.add(realpath(folder))
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Let the harness do its own I/O."""
+        before = getattr(self._paused, "on", False)
+        self._paused.on = True
+        try:
+            with real_disk(), OffTheLoop():
+                yield
+        finally:
+            self._paused.on = before
+
+    def worker_starts(self, worker: tasks.Worker) -> None:
+        starter = tasks.current_worker()
+        scope = self._owners.get(starter) or self.scope
+        if starter in self._of_debuggers or is_a_debuggers(self._root):
+            self._of_debuggers.add(worker)  # such as the thread that saves IPython's history
+        elif scope and scope.item:
+            self._owners[worker] = scope
+            if isinstance(worker, tasks.Job):
+                worker.item, worker.fixture = scope.item, next(reversed(self.building), None)
+
+    def write(self, path: str) -> None:
+        if not (self.scope or self._owners) or path.lower() == os.devnull:
+            return
+        try:
+            with OffTheLoop():
+                folder, name = os.path.split(path)
+                plain = os.path.isabs(path) and ".." not in path
+                if plain and self._is_scratch(os.path.join(_real_folder(folder), name)):
+                    return
+                real = realpath(path)
+        except (OSError, ValueError):
+            return  # the write itself is about to fail in the same way
+        if not self._is_scratch(real) and "__pycache__" not in real:
+            self.touch("files", f"wrote to {real}")
+
+    def _is_scratch(self, path: str) -> bool:
+        return verdicts.may_write(path, self.scratch, self._root)
+
+    def touch(self, permission: str, what: str) -> None:
+        scope = self.scope
+        if scope and permission in scope.allowed and not self.building:
+            if self.onlooker and not getattr(self._paused, "on", False):
+                self.onlooker(permission, what)
+            return
+        worker, start = tasks.current_worker(), tasks.present()
+        owner = self._owners.get(worker) if self._owners else None
+        if not (scope or owner) or getattr(self._paused, "on", False):
+            return
+        if worker in self._of_debuggers or is_a_debuggers(self._root):
+            return
+        culprit = blame(permission, self._root, self.policy.tables.run.trusted_packages)
+        if not culprit or (start and start.tidying):
+            return
+        culprit = self._traced_back(culprit) if start else culprit
+        lent = (
+            worker.serves(scope.item) if isinstance(worker, tasks.Job) and scope else culprit.pooled
+        )
+        if owner and not (lent and scope):
+            # A thread or a task answers to the test that started it, also during another one.
+            if scope and permission in scope.allowed and owner is not scope:
+                return
+            scope = owner
+        if scope:
+            with OffTheLoop():
+                self._weigh(scope, Access(permission, what, culprit))
+
+    def _traced_back(self, culprit: Blame) -> Blame:
+        earlier = [line for line in tasks.lines_before() if is_the_projects(line[0], self._root)]
+        lines = dict.fromkeys([*(line for line in culprit.lines if line not in earlier), *earlier])
+        return culprit._replace(lines=tuple(lines), inferred=not culprit.lines)
+
+    def _weigh(self, scope: Scope, access: Access) -> None:
+        building = self.building if scope is self.scope else []
+        for fixture in building:
+            self.shared.setdefault(fixture, {})[access.permission, access.blame.lines] = access
+        if access.permission not in scope.allowed:
+            with self.paused():
+                refused = self._charge(scope, access)
+            if refused:
+                self.spoiled.update(building)
+                raise Violation(f"[isolation-{access.permission}] {self.hide(access.what)}")
+
+    def check_shared(self, scope: Scope, used: dict[str, object]) -> None:
+        """Charge a test with what its shared fixtures did, whichever test set them up."""
+        for name, fixture in used.items():
+            for access in list(self.shared.get(fixture, {}).values()):
+                if access.permission not in scope.allowed and fixture not in self.spoiled:
+                    self._charge(scope, access._replace(fixture=name))
+
+    def trace(self, access: Access) -> tuple[tuple[tuple[str, int], ...], str]:
+        """The project's lines that led to it, innermost first; and their text, outermost first."""
+        lines = access.blame.lines
+        callers = tuple((self.policy.relative(file), line) for file, line in lines)
+        return callers, "\n".join(
+            f"{path}:{line}: {code_in(linecache.getline(file, line))}"
+            for (path, line), (file, _) in reversed(list(zip(callers, lines, strict=True))[:8])
+        )
+
+    def _charge(self, scope: Scope, access: Access) -> bool:
+        """Returns whether the access is refused."""
+        raise NotImplementedError

@@ -1,0 +1,114 @@
+"""What a rule is called with: a `File`, or the `Context` of the whole project."""
+
+from __future__ import annotations
+
+import ast
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeVar
+
+from ..analysis.project import Project
+from ..analysis.source import Source
+from ..policy.tables import Layer
+from ..report.findings import Finding
+
+if TYPE_CHECKING:
+    import pytest
+
+    from ..ci.selection.reach import Reach
+    from ..golden.fixture import GoldenFiles
+    from ..report.judge import Judge
+    from ..run.markers import Marks
+    from .engine.excluded_files import LeftOut
+
+Result = TypeVar("Result")
+DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
+NO_LAYER = Layer(".")  # type: ignore[arg-type]
+
+
+class File(Source):
+    """A parsed Python file. `path`, `tree`, `text`, `layer`, `resolve` and `finding` are public."""
+
+    def __init__(self, project: Project, path: str) -> None:
+        super().__init__(project.policy.root, path, project.module_of(path))
+        self.project = project
+        self.layer = project.policy.layer_of(path) if project.is_test_side(path) else None
+        self.settings = project.tables.layers[self.layer] if self.layer else NO_LAYER
+
+    def finding(self, node: ast.AST, message: str, what: str = "") -> Finding:
+        """The baseline knows it by the function around the node, and by `what` if that is given."""
+        line = getattr(node, "lineno", 1)
+        subject = "::".join([self.path, *_names_around(self.tree, line)])
+        return Finding("", self.path, line, message, f"{subject} {what}".strip())
+
+
+def _names_around(node: ast.AST, line: int) -> list[str]:
+    """The classes around a line, and the outermost function."""
+    for child in ast.iter_child_nodes(node):
+        first = min(getattr(n, "lineno", 0) for n in [child, *getattr(child, "decorator_list", ())])
+        if first <= line <= (getattr(child, "end_lineno", 0) or 0):
+            if not isinstance(child, DEFINITIONS):
+                return _names_around(child, line)
+            return [child.name, *(_names_around(child, line) * isinstance(child, ast.ClassDef))]
+    return []
+
+
+@dataclass
+class Context:
+    """The project as one run sees it. `root`, `files`, `tests` and `finding` are public."""
+
+    project: Project
+    marks: Marks
+    judge: Judge
+    say: Callable[[str], None]  # adds a line to the run's summary
+    read_ci: Callable[[], Reach | None]
+    all_collected: bool = True  # every test of the project is in `tests`
+    after_tests: bool = False  # in a CI job, which may lack plugins and leaves remarks unsaid
+    always_selected: str = ""  # the -m expression in `addopts`, which narrows every suite
+    broken: dict[str, str] = field(default_factory=dict)  # pytest's error for a file, by its path
+    missed: list[str] = field(default_factory=list)  # test files that this run was kept from
+    judged_by_path: list[str] = field(default_factory=list)  # those of them to hold against jobs
+    presumed: set[str] = field(default_factory=set)  # test files only another machine collects
+    unreadable: list[Finding] = field(default_factory=list)  # the files that could not be parsed
+    all_members: bool = True  # of a monorepo are within this run's sight
+    left_out: LeftOut | None = None
+    golden: GoldenFiles | None = None
+    unsure: set[str] = field(default_factory=set)  # rules that may have missed a finding
+    _results: dict[object, Any] = field(default_factory=dict)
+
+    @property
+    def root(self) -> Path:
+        return self.project.policy.root
+
+    @property
+    def files(self) -> list[str]:
+        """Every file of the project, from its root, but for those that the policy ignores."""
+        return self.project.files
+
+    @property
+    def tests(self) -> list[pytest.Item]:
+        """Every test that was collected, selected or not."""
+        return list(self.marks.tests)
+
+    def finding(
+        self, about: pytest.Item | os.PathLike[str] | str, message: str, line: int = 1
+    ) -> Finding:
+        """A finding at a test's definition, or at a line of a file."""
+        if isinstance(about, os.PathLike | str):
+            return Finding("", self.project.policy.relative(self.root / about), line, message)
+        return self.judge.about(about, "", message)
+
+    @cached_property
+    def reach(self) -> Reach | None:
+        """Which jobs select each test; None where the CI's files are out of sight."""
+        return self.read_ci()
+
+    def once(self, function: Callable[[Context], Result]) -> Result:
+        """The result of an analysis that several rules share."""
+        if function not in self._results:
+            self._results[function] = function(self)
+        result: Result = self._results[function]
+        return result

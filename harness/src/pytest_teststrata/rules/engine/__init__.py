@@ -1,0 +1,1 @@
+"""Runs the rules: for --check-policy and its kin, and after the tests of a CI job."""

@@ -1,0 +1,76 @@
+"""How the folder in which a job runs differs from the repository."""
+
+from __future__ import annotations
+
+import os
+import subprocess
+from collections.abc import Iterable
+from functools import cached_property
+
+from ...analysis.project import Project
+from ...policy.files import within
+from ...policy.loader import required_paths
+from ..ci_jobs import mentions, text_in
+from .excluded_files import RUNNERS
+
+CI_FILES = (".github/**/*.y*ml", ".gitlab-ci.yml", "pyproject.toml", "tox.toml", *RUNNERS)
+
+
+class Checkout:
+    def __init__(self, project: Project) -> None:
+        self.project = project
+        self.policy = project.policy
+        self.root = project.policy.root
+
+    @cached_property
+    def is_whole(self) -> bool:
+        """Not an sdist or a copy, which may also lie inside a checkout."""
+        if os.path.lexists(self.root / ".git"):
+            return True
+        inside = any(os.path.lexists(folder / ".git") for folder in self.root.parents)
+        return inside and bool(self._tracked)
+
+    @cached_property
+    def absent(self) -> list[str]:
+        """What the policy names and the job lacks, as the source is when a wheel is tested."""
+        tables = self.policy.tables
+        named = [path for _, path in required_paths(tables)]
+        named += [tables.ci.workflow] if tables.ci else []
+        missing = (path for path in dict.fromkeys(named) if not (self.root / path).exists())
+        return [path for path in missing if not within(path, tables.planned.paths)]
+
+    def ignored(self, paths: Iterable[str]) -> set[str]:
+        """Those that git ignores: a build or a generator has put them here."""
+        policy = self.policy.relative(self.policy.path)
+        inside = [path for path in paths if path and not path.startswith(("..", "/"))]
+        asked = "\0".join([policy, *inside])
+        answer = self._git("check-ignore", "-z", "--stdin", given=asked) if inside else ""
+        names = set(answer.split("\0"))
+        return set() if policy in names else names  # an sdist may be unpacked in such a folder
+
+    def lies_around(self, path: str) -> bool:
+        """Neither git nor the policy knows it: an earlier step of the job may have left it."""
+        own = [path for _, path in required_paths(self.policy.tables)]
+        own.append(self.policy.relative(self.policy.path))
+        return not (within(path, set(own) - {"."}) or path in self._tracked)
+
+    @cached_property
+    def _tracked(self) -> set[str]:
+        return set(self._git("ls-files", "-z").split("\0")) - {""}
+
+    def may_name(self, path: str) -> bool:
+        """Whether a job may give this file to pytest, by the bare text of the CI's files."""
+        tops = [self.root, *(up for up in self.root.parents if (up / ".git").exists())]
+        files = ((top, file) for top in tops for each in CI_FILES for file in top.glob(each))
+        text = "\n".join(text_in(top, file.relative_to(top).as_posix()) for top, file in files)
+        folder, _, name = path.rpartition("/")
+        return mentions(text, name) or f"{folder}/*" in text or "python_files=" in text
+
+    def _git(self, *words: str, given: str = "") -> str:
+        try:
+            done = subprocess.run(
+                ["git", *words], cwd=self.root, input=os.fsencode(given), capture_output=True
+            )
+        except OSError:
+            return ""
+        return os.fsdecode(done.stdout)

@@ -1,0 +1,179 @@
+"""The options that run the checks, in place of the tests or to record a baseline."""
+
+from __future__ import annotations
+
+import gc
+from collections.abc import Generator, Iterable, Iterator
+from typing import TYPE_CHECKING
+
+import pytest
+
+from ...analysis.project import Project
+from ...policy.files import SetupError, within
+from ...report.findings import Finding
+from ...run.run_scope import Extent
+from .. import collection as collected
+from ..registry import RULES
+from . import no_tests as nothing
+from .checkout import Checkout
+from .dispatch import Dispatch
+from .review import Review
+
+if TYPE_CHECKING:
+    from ...golden.fixture import GoldenFiles
+
+
+class Checks(Review):
+    def __init__(self, extent: Extent, golden: GoldenFiles | None) -> None:
+        super().__init__(extent, golden)
+        config, outcomes = self.config, self.outcomes
+        option = config.option
+        recording = option.strata_update_baseline or option.strata_grow_baseline
+        self.of_runs = bool(option.strata_check_ran)  # then only its findings are recorded
+        recording = recording and not self.of_runs
+        self.of_policy = option.strata_check_policy or recording
+        self.of_coverage = option.strata_check_coverage
+        # With --cov the old data is already erased, so the tests run and are then checked.
+        measuring = self.of_coverage and config.pluginmanager.has_plugin("_cov")
+        outcomes.checking_only = self.of_runs or not (recording or measuring)
+        first = option.strata_update_baseline and self.judge.baseline is None
+        self.records_new = first or option.strata_grow_baseline
+        self._incomplete = False
+        if self.of_policy:
+            self.note_what_is_left_out()
+            self._allow_for_what_is_absent()
+        self.collects = self.of_policy or self.of_runs
+        if self.collects and outcomes.checking_only:
+            self._collect_every_test()
+
+    def _allow_for_what_is_absent(self) -> None:
+        policy = self.policy
+        if policy.absent and (slip := policy.misspelt(Checkout(Project(policy)).is_whole)):
+            raise slip
+        self._incomplete = self.in_a_part = bool(policy.absent or policy.moved)
+        if policy.moved:
+            self.outcomes.say(f"This copy has only {policy.moved}, so the rest was not checked.")
+        elif policy.absent:
+            self.outcomes.say(f"This copy lacks {', '.join(policy.absent)}, so it was not checked.")
+
+    def _collect_every_test(self) -> None:
+        """The policy is the whole project's or member's, wherever in it pytest was started."""
+        config, members = self.config, self.extent.members
+        roots = [self.policy.root / path for path in members.own_roots()]
+        typed = set(config.args) & set(config.invocation_params.args)
+        elsewhere = config.invocation_params.dir != config.rootpath
+        given = [(config.invocation_params.dir / argument).resolve() for argument in config.args]
+        if (typed or elsewhere) and not all(any(map(r.is_relative_to, given)) for r in roots):
+            paths = [config.rootpath / path for path in config.getini("testpaths")]
+            own = [
+                p for p in paths if p.exists() and within(self.policy.relative(p), [members.home])
+            ]
+            config.args = list(map(str, own or roots))
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collection(self) -> bool | None:
+        return True if self.outcomes.checking_only and not self.collects else None
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_make_collect_report(
+        self, collector: pytest.Collector
+    ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
+        report = yield
+        if report.failed and self.outcomes.checking_only:  # a finding, in place of a traceback
+            path = self.policy.relative(collector.path)
+            self.broken[path], self.marks.unread[path] = report.longreprtext, report
+            report.outcome, report.longrepr = "passed", None
+        return report
+
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_collection_finish(self, session: pytest.Session) -> Generator[None, None, None]:
+        # Other plugins must not wait for these to run: syrupy would call their snapshots unused.
+        if self.outcomes.checking_only and not self.config.getoption("collectonly"):
+            session.items = []
+        return (yield)
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_runtestloop(self) -> bool | None:
+        if not self.outcomes.checking_only:
+            return None
+        self.config.option.collectonly = self.collects  # for pytest's closing line
+        if measurer := self.config.pluginmanager.get_plugin("_cov"):  # from `addopts`
+            measurer.options.cov_report, measurer.options.cov_fail_under = {}, 0
+        return True
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self.outcomes.is_worker or not self.outcomes.ran_its_course:
+            if self.of_policy and self._failed():
+                self._tell_what_is_missing(Project(self.policy), session)
+            return
+        self.outcomes.may_be_empty |= self.outcomes.checking_only
+        collecting = gc.isenabled()
+        gc.disable()  # syntax trees have no cycles, and looking for some doubles the time
+        try:
+            project = Project(self.policy)
+            if self.collects:
+                self._tell_what_is_missing(project, session)
+            if self.of_policy:
+                self._judge(self.policy_findings(project), "Policy")
+            elif self.of_runs:  # which tests such a file has is not known
+                judges = self.extent.members.judges()
+                self.hold(f for f in collected.collection_errors(self.broken) if judges(f.path))
+                self._insist_on_collection()
+            if self.of_coverage:
+                self._judge(self._coverage_findings(project), "Coverage")
+        except SetupError as error:
+            self.outcomes.say(f"ERROR: {error}")
+            session.exitstatus = pytest.ExitCode.USAGE_ERROR
+        finally:
+            if collecting:
+                gc.enable()
+
+    def _coverage_findings(self, project: Project) -> Iterator[Finding]:
+        rules = [name for name, rule in RULES.items() if "coverage" in rule.needs]
+        return Dispatch(self.new_context(project), "coverage".__eq__, rules).of_project()
+
+    def _judge(self, findings: Iterable[Finding], title: str) -> None:
+        self.hold(findings)
+        self._insist_on_collection()
+        if self.outcomes.checking_only:
+            count = list(self.judge.verdicts.values()).count("error")
+            self.outcomes.say(f"{title}: {self.tally(count)}.")
+
+    def tally(self, errors: int) -> str:
+        members = self.extent.members
+        where = f" in {members.home}" if self.collects and members.away() else ""
+        if not errors and (self._incomplete or (where and members.home == ".")):
+            return "not checked in full"
+        return f"{errors or 'no'} error{'s' * (errors != 1)}{where * (not errors)}"
+
+    def _insist_on_collection(self) -> None:
+        """The want of a baseline excuses violations, but not a file that nobody has looked at."""
+        if self.judge.lenient and self.policy.level("collection-error") == "error":
+            verdicts = self.judge.verdicts
+            verdicts.update({f: "error" for f in verdicts if f.rule == "collection-error"})
+
+    def _tell_what_is_missing(self, project: Project, session: pytest.Session) -> None:
+        """A generated project may wait for its first test. An adopted one has some."""
+        adopted, members = self.policy.tables.project.adopted, self.extent.members
+        broken, judges = self.broken | self._failed(), members.judges()
+        own = {path: error for path, error in broken.items() if judges(path)}
+        if rest := members.advice("check-policy"):
+            self.outcomes.say(
+                f"Not checked from here: {', '.join(members.away())}. For that, {rest}."
+            )
+        if len(own) < len(broken):  # these settings may be at fault, so no file is accused
+            self._incomplete = True
+            if self.outcomes.checking_only:
+                session.exitstatus = pytest.ExitCode.TESTS_FAILED
+        explains = adopted and (own or not broken)
+        for remark in nothing.remarks(project, self.extent, own) if explains else ():
+            self._incomplete = True
+            self.outcomes.say(remark)
+        if adopted and not self.marks.tests and self.outcomes.ran_its_course:
+            session.exitstatus = pytest.ExitCode.TESTS_FAILED
+            self.outcomes.facts["no_tests"] = True
+
+    def _failed(self) -> dict[str, str]:
+        """The files that pytest itself reports as errors, as it does when tests are to run."""
+        return {path: r.longreprtext for path, r in self.marks.unread.items() if r.failed}

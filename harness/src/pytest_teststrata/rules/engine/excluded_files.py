@@ -1,0 +1,199 @@
+"""Tells a file that pytest is kept from on purpose from one that was forgotten."""
+
+from __future__ import annotations
+
+import ast
+import os
+import re
+from collections.abc import Generator, Iterable, Iterator
+from fnmatch import fnmatch
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pytest
+from _pytest.pathlib import fnmatch_ex
+
+from ...ci.runners.model import Call
+from ...ci.selection.reach import Reach, Selector
+from ...policy.files import InputError, read_source
+from ...run.absent_tests import text_of
+from ..ci_jobs import commands_in, mentions, texts_of
+
+# By a folder's name, in lower case and without `test` at either end.
+FOLDERS = {
+    "benchmarks": r"(\w+_)?bench(es|marks?|marking)?|bench(marks?)?_\w+|perf|profiling",
+    "typing samples": r"(static_)?typing(_\w+)?|type_?(check\w*|safety)|mypy(_\w+)?|pyright",
+    "examples": r"(\w+_)?(example|demo|tutorial)s|(example|demo|tutorial)s?(_\w+)?|cookbook",
+    "documentation": r"docs?(_src)?|documentation|notebooks",
+    "sample data": r"(\w+_)?(samples|fixtures)|(sample|fixture)(_\w+)?|data|resources|assets",
+    "templates": r"(\w+_)?templates?|skeletons?|scaffolds?|cookiecutter\w*|.*\{[%{].*",
+    "vendored code": r"vendor(ed)?|third_?party|3rd_?party",
+}
+FILES = {
+    "a benchmark": r"bench(marks?)?(_\w+)?|(?!test_)\w+_bench(marks?)?",
+    "a typing sample": r"(typing|mypy|pyright|type_?checks?)(_(?!tests?$)\w+)?",
+}
+# What makes a folder a project of its own, and the text that the file must hold for that.
+PROJECTS = dict.fromkeys(("pyproject.toml", "pytest.ini", ".pytest.ini", "pytest.toml"), "")
+PROJECTS |= {".pytest.toml": "", "tox.ini": "[pytest]", "setup.cfg": "[tool:pytest]"}
+PROJECTS |= {"setup.py": "setup("}
+RUNNERS = ("tox.ini", "noxfile.py", "Makefile", "justfile")
+TESTS = ("test", "tests", "testing")
+
+
+class LeftOut:
+    """The plugin that notes what pytest ignored. Register it before the tests are collected."""
+
+    def __init__(self, config: pytest.Config, root: Path) -> None:
+        """Only the folders below `root` tell what a file is."""
+        self.config = config
+        self.root = root.resolve()
+        self._ignored: set[Path] = set()
+        self._folders: dict[Path, str] = {}
+
+    @pytest.hookimpl(hookwrapper=True)  # the form that pytest 7 knows too
+    def pytest_ignore_collect(self, collection_path: Path) -> Generator[None, Any, None]:
+        outcome = yield
+        if not outcome.excinfo and outcome.get_result():
+            self._ignored.add(collection_path.parent.resolve() / collection_path.name)
+
+    def why(self, path: Path | str) -> str:
+        """For a file, absolute or from the root. Nothing, unless it is left out on purpose."""
+        file = self.root / path
+        why = self._of_folder(file.parent) or self._told(file)
+        return why or _by_itself(file) or _only_elsewhere(file)
+
+    def is_a_sample(self, path: str) -> bool:
+        """By its name or its folder's, whatever pytest was told."""
+        file = self.root / path
+        folders = (folder for folder in file.parents if self.root in folder.parents)
+        return any(map(self._by_name, folders)) or bool(_by_itself(file))
+
+    def _of_folder(self, folder: Path) -> str:
+        if self.root not in folder.parents:
+            return ""
+        if folder not in self._folders:
+            why = self._of_folder(folder.parent) or self._told(folder)
+            self._folders[folder] = why or self._by_name(folder) or self._as_project(folder)
+        return self._folders[folder]
+
+    def _told(self, path: Path) -> str:
+        """pytest asks no hook about what lies outside `testpaths`, so the lists are read too."""
+        for source, pattern, is_glob in self._lists():
+            if fnmatch(str(path), pattern) if is_glob else str(path) == pattern:
+                return f"{source} leaves it out"
+        skipped = self.config.getini("norecursedirs") if path.is_dir() else ()
+        if any(fnmatch_ex(pattern, path) for pattern in skipped):
+            return f"`norecursedirs` leaves out {self._shown(path)}"
+        return "a `pytest_ignore_collect` hook leaves it out" if path in self._ignored else ""
+
+    def _lists(self) -> Iterator[tuple[str, str, bool]]:
+        here = self.config.invocation_params.dir
+        for is_glob, ending in ((False, ""), (True, "_glob")):
+            option = f"--ignore{ending.replace('_', '-')}"
+            for entry in self.config.getoption(f"ignore{ending}", None) or ():
+                yield option, os.path.normpath(here / entry), is_glob
+            for module in self.config.pluginmanager._conftest_plugins:
+                listed = getattr(module, f"collect_ignore{ending}", None)
+                for entry in listed if isinstance(listed, Iterable) else ():
+                    file = Path(module.__file__ or "")
+                    source = f"`collect_ignore{ending}` in {self._shown(file)}"
+                    yield source, os.path.normpath(file.parent / str(entry)), is_glob
+
+    def _by_name(self, folder: Path) -> str:
+        above = folder.relative_to(self.root).parts[:-1]
+        is_a_package = above and (folder / "__init__.py").exists()
+        if is_a_package and set(above).isdisjoint(TESTS) and (folder / "tests").is_dir():
+            return ""  # a part of the program, whatever it is called
+        name = re.sub(r"^tests?_?|_?tests?$", "", folder.name.lower().replace("-", "_").strip("_"))
+        kind = next((kind for kind, names in FOLDERS.items() if re.fullmatch(names, name)), "")
+        return f"{self._shown(folder)} holds {kind}" if kind else ""
+
+    def _as_project(self, folder: Path) -> str:
+        if folder.name in TESTS or self.config.rootpath.resolve().is_relative_to(folder):
+            return ""
+        for name, sign in PROJECTS.items():
+            if (folder / name).is_file() and sign in commands_in(folder / name):
+                return f"{self._shown(folder)} is a project of its own, with a {name}"
+        return ""
+
+    def _shown(self, path: Path) -> str:
+        return str(path).removeprefix(os.path.join(self.root, "")).replace(os.sep, "/")
+
+
+def _by_itself(file: Path) -> str:
+    for kind, names in FILES.items():
+        if re.fullmatch(names, file.stem):
+            return f"it is {kind}"
+    text = text_of(file) or ""
+    if re.search(r"\b(assert|reveal)_type\(", text) and not re.search(r"(?m)^\s*assert\b", text):
+        return "it is a typing sample"
+    starts_itself = "__main__" in text and not re.search(r"(unittest|pytest)\.main\b", text)
+    return "it is a script" if starts_itself and file.parent.name in ("scripts", "tools") else ""
+
+
+def is_a_template(file: Path) -> bool:
+    """For a file that can't be parsed: whether it has Jinja's or Django's tags."""
+    return bool(re.search(r"\{%-? *\w.*%\}|\{\{-? *\w.*\}\}", text_of(file) or ""))
+
+
+def _only_elsewhere(file: Path) -> str:
+    """As under `if sys.platform == "win32":`."""
+    try:
+        body = ast.parse(read_source(file)).body
+    except (InputError, SyntaxError, ValueError, RecursionError):
+        return ""
+    holders = [node for node in body if any(map(_is_a_test, ast.walk(node)))]
+    if holders and all(map(_depends_on_the_machine, holders)):
+        return "it defines its tests only under a condition"
+    return ""
+
+
+def _is_a_test(node: ast.AST) -> bool:
+    return isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and node.name.startswith("test")
+
+
+def _depends_on_the_machine(node: ast.stmt) -> bool:
+    if isinstance(node, ast.If):
+        return not isinstance(node.test, ast.Constant) and "__name__" not in ast.unparse(node.test)
+    return isinstance(node, ast.Try)
+
+
+class InTheCi:
+    """The files that a job comes to, though a plain `pytest` does not."""
+
+    def __init__(self, reach: Reach) -> None:
+        self.reach = reach
+
+    def why(self, file: Path) -> str:
+        reach, root = self.reach, self.reach.ground.root
+        if self._plain.collects(file):
+            return ""  # pytest did look at it, and found nothing
+        for each, jobs in reach.distinct:
+            if each.collects(file):
+                return f"{min(jobs)} collects it"
+        places = [file]
+        if reach.unknown and any(fnmatch_ex(p, file) for p in reach.ground.own_patterns):
+            plain = {folder for start in self._plain.starts for folder in (start, *start.parents)}
+            places += [folder for folder in file.parents if folder not in plain]
+        for place in places:
+            for top in (root, reach.marks.policy.root):
+                name = place.relative_to(top).as_posix() if top in place.parents else ""
+                if name and mentions(self._text, name):
+                    return f"the CI names {name}"
+        return ""
+
+    @cached_property
+    def _plain(self) -> Selector:
+        ground, project = self.reach.ground, self.reach.marks.policy.root
+        call = Call((), os.path.relpath(project, ground.root))
+        return Selector(ground.config, ground.marks, call, ground.root, ground)
+
+    @cached_property
+    def _text(self) -> str:
+        pipeline, unknown = self.reach.pipeline, self.reach.unknown
+        files = [*pipeline.files, *pipeline.foreign, *(RUNNERS if unknown else ())]
+        return "\n".join(
+            [*texts_of(pipeline, files), *(w for why in unknown.values() for w in why)]
+        )

@@ -1,0 +1,199 @@
+"""The checks of --check-policy, after the tests of a CI job.
+
+A job sees less than a developer's whole run, and other things. It reports only what that run
+would report too, so that a baseline which was recorded there leaves it green.
+"""
+
+from __future__ import annotations
+
+import gc
+import re
+import sys
+import warnings
+from collections.abc import Generator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import pytest
+
+from ...analysis.project import Project
+from ...ci.selection.reach import Reach
+from ...guard.isolation import Isolation
+from ...report.findings import Finding
+from ...run.run_scope import Extent
+from ..registry import RULES, Need
+from .checkout import Checkout
+from .platform_dependent import Elsewhere
+from .review import Review, describe_tests
+
+if TYPE_CHECKING:
+    from ...golden.fixture import GoldenFiles
+
+ONLY_HERE = re.compile(r"syntax error|can't be read|is nested")
+
+
+class Ride(Review):
+    after_tests = True
+
+    def __init__(self, extent: Extent, golden: GoldenFiles | None, guard: Isolation) -> None:
+        super().__init__(extent, golden)
+        self.guard = guard
+        self._project: Project | None = None
+        self._unparsed: list[str] = []
+        self._reach: Reach | None = None
+        self._not_judged: list[str] = []
+        self.note_what_is_left_out()
+
+    def pytest_collection_finish(self) -> None:
+        self._project = Project(self.policy)  # what the tests leave behind is not the project's
+
+    # A wrapper, so that it is done before a worker sends its findings.
+    @pytest.hookimpl(wrapper=True)
+    def pytest_sessionfinish(self, exitstatus: int) -> Generator[None, None, None]:
+        finished = self.outcomes.ran_its_course and exitstatus != pytest.ExitCode.USAGE_ERROR
+        if self._project and finished:
+            tracer, collecting = sys.gettrace(), gc.isenabled()
+            sys.settrace(None)  # coverage would measure the checks, and slow them
+            gc.disable()
+            try:
+                with self.guard.paused(), warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    self._check(self._project)
+            except Exception as error:  # the tests' reports must still be written
+                self.outcomes.say(f"ERROR in the policy's checks: {error!r}")
+            finally:
+                sys.settrace(tracer)
+                if collecting:
+                    gc.enable()
+        return (yield)
+
+    def _check(self, project: Project) -> None:
+        self.checkout, self.elsewhere = Checkout(project), Elsewhere(project, self.extent)
+        found = list(self.policy_findings(project))
+        levels = {finding: self.judge.level(finding) for finding in found}
+        new = [f for f in found if levels[f] in ("error", "warn") and self._is_sure(f)]
+        strays = self._strays(
+            {_place(f) for f in new}, {f.path for f in new if f not in self.of_the_ci}
+        )
+        new = [finding for finding in new if _place(finding) not in strays]
+        self.hold([*new, *(finding for finding in found if levels[finding] == "recorded")])
+        verdicts = self.judge.verdicts
+        if self.judge.lenient:  # also those that no baseline could hold
+            verdicts.update({finding: "warn" for finding in new if finding in verdicts})
+        errors = sum(verdicts.get(finding) == "error" for finding in set(new))
+        self.outcomes.facts["errors_in_ci"] = errors
+        self.outcomes.say(self._verdict(errors))
+
+    def _verdict(self, errors: int) -> str:
+        reasons = {"absent": self.checkout.absent, "not parsed": self._unparsed}
+        reasons["not collected"] = [*self.missed, *self.marks.unread]
+        gaps = [f"{_some(paths)} ({why})" for why, paths in reasons.items() if paths]
+        gaps += self._not_judged
+        count = f"{errors or 'no'} error{'s' * (errors != 1)}"
+        if not errors and not self.marks.tests:
+            return "Policy: no test was collected, so none was checked."
+        if not gaps:
+            return f"Policy: {count}."
+        return f"Policy: {count} in what this job saw. Out of sight: {'; '.join(gaps)}."
+
+    def describe(self, project: Project) -> bool:
+        """A file that this job did not collect is still read for the tests that it plainly has."""
+        elsewhere = self.elsewhere
+        describe_tests(project, self.marks, every_class=True)
+        project.collected = {path for path in project.collected if not elsewhere.is_a_sample(path)}
+        # Another folder's settings do not tell which files the project leaves out.
+        own = self.config.rootpath.resolve() == self.policy.root
+        self.missed = sorted(set(self.extent.missed()).intersection(project.present))
+        for path in self.missed:
+            if own or not elsewhere.looks_like_a_sample(path):
+                project.collected.add(path)
+                if self.config.getini("python_functions") == ["test"]:
+                    names = re.findall(r"(?m)^(?:async )?def (test\w*)", elsewhere.text(path))
+                    project.test_names.update(names)
+        return not (self.missed or self.marks.unread)
+
+    def has(self, need: Need) -> bool:
+        complete = not (self.checkout.absent or self._unparsed)
+        if need in ("every-file", "checkout"):
+            return complete and (need == "every-file" or self.checkout.is_whole)
+        return super().has(need)
+
+    def checked_rules(self) -> list[str]:
+        whole = self.has("checkout") and self.context.all_collected
+        return [n for n in self.dispatch.checked() if whole and "test-names" in RULES[n].needs]
+
+    def unreadable_code(self, project: Project) -> list[Finding]:
+        found = super().unreadable_code(project)
+        only_here = {finding.path for finding in found if ONLY_HERE.match(finding.message)}
+        self._unparsed = sorted(only_here - self._strays(only_here, only_here))
+        return [finding for finding in found if finding.path not in only_here]
+
+    def read_ci(self) -> Reach | None:
+        from ...ci.read import read
+
+        if not self.checkout.is_whole:
+            self._not_judged.append("the CI's files (no git checkout)")
+            return None
+        pipeline = read(self.policy.root)
+        self._reach = Reach(self.config, self.marks, pipeline)
+        return self._reach if pipeline.files or pipeline.faults else None
+
+    def judged_by_path(self, project: Project) -> list[str]:
+        return [
+            path
+            for path in self.missed
+            if path in project.collected and "waive" not in self.elsewhere.text(path)
+            if not self._recorded.get(path, set()) & {"orphan-test", "uncollected-file"}
+        ]
+
+    def _strays(self, paths: set[str], files: set[str]) -> set[str]:
+        """What is not the repository's. Of the `files`, also those that merely lie around."""
+        unused = files - {self.policy.relative(path) for path in {t.path for t in self.marks.tests}}
+        return self.checkout.ignored(paths) | set(filter(self.checkout.lies_around, unused))
+
+    def _is_sure(self, finding: Finding) -> bool:
+        rule, path, elsewhere = finding.rule, finding.path, self.elsewhere
+        if self._recorded.get(path, set()) & {"unreadable-file", "collection-error"}:
+            return False  # the baseline's machine could not look into it
+        if not self.dispatch.meets(RULES[rule].needs):  # known only once the files were read
+            return False
+        if "collected-test" in RULES[rule].needs and not path.endswith((".yml", ".yaml")):
+            return elsewhere.is_collected_everywhere(finding.subject.partition("::")[0])
+        if rule == "uncollected-file":
+            return not self._unparsed and self._is_forgotten(path)
+        return rule != "conflict-marker" or path not in self._unparsed
+
+    def _is_forgotten(self, path: str) -> bool:
+        if path in self._seen:
+            return self.elsewhere.is_collected_everywhere(path)
+        # pytest did not come to it. Only its settings at the root and the CI tell if that is meant.
+        at_root = self.config.rootpath.resolve() == self.policy.root
+        if not (at_root and self.checkout.is_whole) or self.elsewhere.may_be_ignored(path):
+            return False
+        if self.config.getoption("inifilename") or self.config.getoption("override_ini"):
+            return False
+        if self.context.reach or self._reach:
+            return True
+        named_as_test = self.extent.plain().is_test_file(self.policy.root / path)
+        return not named_as_test and not self.checkout.may_name(path)
+
+    @cached_property
+    def _seen(self) -> set[str]:
+        return self.extent.seen()
+
+    @cached_property
+    def _recorded(self) -> dict[str, set[str]]:
+        """The rules in the baseline, by file."""
+        rules: dict[str, set[str]] = {}
+        for subject, rule in self.judge.baseline or ():
+            rules.setdefault(subject.partition("::")[0], set()).add(rule)
+        return rules
+
+
+def _place(finding: Finding) -> str:
+    """A dead setting may name a file that only a developer's machine has built."""
+    return finding.subject.partition(" ")[2] if finding.rule == "dead-setting" else finding.path
+
+
+def _some(paths: list[str]) -> str:
+    return paths[0] + f" and {len(paths) - 1} more" * (len(paths) > 1)

@@ -1,0 +1,180 @@
+"""What --check-policy, --update-baseline and the checks after a CI job's tests share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import pytest
+
+from ...analysis.project import Project
+from ...report.baseline import CI_UNREAD
+from ...report.findings import Finding
+from ...run.absent_tests import text_of
+from ...run.markers import Marks
+from ...run.run_scope import TEST_FILE, Extent
+from ..context import Context
+from ..registry import RULES, Need, rule_named
+from .dispatch import Dispatch
+from .excluded_files import LeftOut, is_a_template
+from .platform_dependent import Elsewhere
+
+if TYPE_CHECKING:
+    from ...ci.selection.reach import Reach
+    from ...golden.fixture import GoldenFiles
+
+# A run that has collected tests, and read the files, has these.
+AFTER_COLLECTING: set[Need] = {"test-names", "collected-test", "every-file", "checkout"}
+# Each of these has an option of its own.
+ON_REQUEST: set[Need] = {"coverage", "reports"}
+
+
+class Review:
+    after_tests = False
+
+    def __init__(self, extent: Extent, golden: GoldenFiles | None) -> None:
+        self.extent = extent
+        self.config = extent.config
+        self.marks = extent.marks
+        self.outcomes = extent.outcomes
+        self.judge = extent.outcomes.judge
+        self.policy = extent.policy
+        self.golden = golden
+        self.records_new = False
+        self.in_a_part = False  # of the project, as in an image or an sdist
+        self.broken: dict[str, str] = {}
+        self.missed: list[str] = []
+        self._left_out: LeftOut | None = None
+        self.of_the_ci: set[Finding] = set()
+
+    def note_what_is_left_out(self) -> None:
+        if self.policy.tables.project.adopted:
+            self._left_out = LeftOut(self.config, self.policy.root)
+            self.config.pluginmanager.register(self._left_out)
+
+    def hold(self, findings: Iterable[Finding]) -> None:
+        """Give each finding its verdict."""
+        judge = self.judge
+        spares_ci = CI_UNREAD in (judge.baseline or ()) and not self.records_new
+        for finding in findings:
+            if judge.add(finding) and spares_ci and finding in self.of_the_ci:
+                judge.verdicts[finding] = "warn"
+                judge.add(self._ci_unread())
+                self.outcomes.say(
+                    "The baseline was recorded without the workflows, so what they show only "
+                    "warns. Run `pytest --grow-baseline`."
+                )
+
+    def _ci_unread(self) -> Finding:
+        path, (subject, rule) = self.policy.relative(self.policy.path), CI_UNREAD
+        return Finding(rule, path, 1, "the workflows were not read for the baseline", subject)
+
+    def new_context(self, project: Project) -> Context:
+        context = Context(project, self.marks, self.judge, self.outcomes.say, self.read_ci)
+        context.broken, context.left_out, context.golden = self.broken, self._left_out, self.golden
+        context.after_tests = self.after_tests
+        return context
+
+    def policy_findings(self, project: Project) -> list[Finding]:
+        self.context = context = self.new_context(project)
+        context.all_members = self.extent.members.are_all_here()
+        context.all_collected = self.describe(project) and context.all_members
+        context.missed, context.judged_by_path = self.missed, self.judged_by_path(project)
+        context.always_selected = self.extent.plain().addopts.m or ""
+        rules = [name for name, rule in RULES.items() if not ON_REQUEST.intersection(rule.needs)]
+        self.dispatch = dispatch = Dispatch(context, self.has, rules)
+        found = list(dispatch.of_files())
+        judges = self.extent.members.judges()
+        context.unreadable = [f for f in self.unreadable_code(project) if judges(f.path)]
+        found += dispatch.of_project()
+        self.of_the_ci = dispatch.from_the_ci
+        self.outcomes.facts["checked_rules"] = self.checked_rules()
+        return [finding for finding in found if finding.crash or judges(finding.path)]
+
+    def has(self, need: Need) -> bool:
+        if need == "ci":
+            return self.context.reach is not None
+        if need == "every-test":
+            return self.context.all_collected
+        return need in AFTER_COLLECTING and not (need == "checkout" and self.in_a_part)
+
+    def checked_rules(self) -> list[str]:
+        """Those whose entries in the baseline are mended if this run has not found them."""
+        unreadable = (f._replace(rule="unreadable-file") for f in self.context.unreadable)
+        blind = self.missed or "error" in map(self.judge.level, unreadable)
+        return [] if blind else sorted(self.dispatch.checked())
+
+    def describe(self, project: Project) -> bool:
+        """Tell the project which its tests are, and return whether all were collected."""
+        self.missed = self.extent.missed(but=self.extent.members.away())
+        whole = not (self.missed or self.marks.unread)
+        describe_tests(project, self.marks, whole)
+        self._presume_collected(project, self.missed)
+        if project.tables.run.check_in_ci:
+            self._presume_run_elsewhere(project)
+        return whole
+
+    def _presume_collected(self, project: Project, missed: list[str]) -> None:
+        """The test files that this run was kept from are still test files, and can be read."""
+        if not missed:
+            return
+        project.collected.update(missed)
+        more = f" and {len(missed) - 1} more" if missed[1:] else ""
+        self.outcomes.say(f"Not judged as a whole: this run did not collect {missed[0]}{more}.")
+        # A baseline that lacked their findings would fail the next `--check-policy`.
+        for path in missed if self.records_new else ():
+            text = text_of(self.policy.root / path) or ""
+            project.test_names.update(re.findall(r"\bdef (test\w*)", text))
+
+    def _presume_run_elsewhere(self, project: Project) -> None:
+        """A job may collect more than this machine, so the baseline holds those findings too."""
+        elsewhere, files = Elsewhere(project, self.extent), set()
+        if self.records_new:
+            files = set(elsewhere.test_files())
+            project.test_names.update(*map(elsewhere.names_in, files))
+        for subject, rule in self.judge.baseline or ():
+            path, *names = subject.split("::")
+            # Else the entry would seem mended.
+            if "test-names" in rule_named(rule).needs and path not in project.collected:
+                files.add(path)
+                project.test_names.update(names[-1:])
+        self.context.presumed = files - project.collected
+        project.collected |= self.context.presumed
+
+    def unreadable_code(self, project: Project) -> list[Finding]:
+        """An existing repository has files that are no Python on purpose, and that nothing runs."""
+        unparsed = self.context.unreadable
+        if not (left_out := self._left_out) or not unparsed:
+            return unparsed
+        code = {*project.imported(), *project.collected, *self.marks.unread}
+        # These were code when the baseline was written.
+        entries = self.judge.baseline or ()
+        code.update(name.partition("::")[0] for name, rule in entries if rule != "unreadable-file")
+
+        def is_data(path: str) -> bool:
+            for_pytest = TEST_FILE.search(path) or f"/{path}".endswith("/conftest.py")
+            among_tests = project.is_test_side(path) and not for_pytest
+            return among_tests or bool(left_out.why(path)) or is_a_template(self.policy.root / path)
+
+        return [each for each in unparsed if each.path in code or not is_data(each.path)]
+
+    def read_ci(self) -> Reach | None:
+        from ...ci.read import read  # slow to import, and the other checks do without it
+        from ...ci.selection.reach import Reach
+
+        return Reach(self.config, self.marks, read(self.policy.root))
+
+    def judged_by_path(self, project: Project) -> list[str]:
+        """The test files that are judged by the jobs' paths alone, as this run lacks them."""
+        return self.missed if self.records_new else []  # or a job's run would find them new
+
+
+def describe_tests(project: Project, marks: Marks, every_class: bool) -> None:
+    """Tell the project which of its files and functions are tests."""
+    project.collected = set(map(marks.policy.relative, {item.path for item in marks.tests}))
+    project.test_names = {getattr(item, "originalname", "") for item in marks.tests}
+    if every_class:
+        parents = {item.parent for item in marks.tests}
+        classes = (parent.obj for parent in parents if isinstance(parent, pytest.Class))
+        project.lineage = {base.__name__ for cls in classes for base in cls.__mro__}

@@ -1,0 +1,152 @@
+"""Follows each test through its phases and fixtures, for the guard and the clock."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Generator
+from typing import Any
+
+import pytest
+
+from ..guard.isolation import Isolation, Scope
+from .markers import Marks
+from .timing import Timing
+
+Phase = Generator[None, None, None]
+
+
+class Phases:
+    def __init__(self, marks: Marks, guard: Isolation, timing: Timing) -> None:
+        self.marks = marks
+        self.guard = guard
+        self.timing = timing
+        self._pending = guard.outcomes.pending
+        self._requests: dict[Any, pytest.FixtureRequest] = {}  # of the live shared fixtures
+
+    def pytest_sessionstart(self, session: pytest.Session) -> None:
+        self.guard.spare_folders_of(session.config)
+
+    def pytest_collection_finish(self) -> None:
+        self.guard.scope = None
+
+    # These three are most of what the harness costs a test, so their usual path calls no helper.
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_setup(self, item: pytest.Item) -> Phase:
+        guard, timing = self.guard, self.timing
+        profile = self.marks.profile_of(item)
+        guard.running = item
+        timing.start(item, profile)
+        guard.scope = self._scope = Scope(item, profile.allowed)
+        timing.since = since = timing.now()
+        try:
+            return (yield)
+        except pytest.FixtureLookupError as error:
+            self._explain(error, item)
+            raise
+        finally:
+            timing.since = guard.scope = None
+            timing.spent += timing.now() - since
+            if guard.shared or self._pending:
+                self._settle(item, timed=False)
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_call(self, item: pytest.Item) -> Phase:
+        guard, timing = self.guard, self.timing
+        guard.scope = self._scope
+        timing.since = since = timing.now()
+        try:
+            return (yield)
+        finally:
+            timing.since = guard.scope = None
+            timing.spent += timing.now() - since
+            if guard.shared or self._pending or timing.spent > timing.surely_enough:
+                self._settle(item, timed=True)
+
+    @pytest.hookimpl(wrapper=True, trylast=True)
+    def pytest_runtest_teardown(self, item: pytest.Item) -> Phase:
+        guard, timing = self.guard, self.timing
+        guard.scope = self._scope
+        timing.since = since = timing.now()
+        try:
+            return (yield)
+        finally:
+            timing.since = guard.scope = guard.running = None
+            timing.spent += timing.now() - since
+            if self._pending or timing.spent > timing.surely_enough:
+                self._settle(item, timed=True)
+            # pytest would hand the refusal to every later test, the permitted ones too.
+            while guard.spoiled:
+                fixture: Any = guard.spoiled.pop()
+                if fixture in self._requests:
+                    fixture.finish(self._requests[fixture])
+
+    def _explain(self, error: pytest.FixtureLookupError, item: pytest.Item) -> None:
+        """A stand-in for the fixture could say this too, but would hide another plugin's."""
+        policy = self.guard.policy
+        if error.argname == "golden" and not policy.tables.golden:
+            folder = json.dumps(policy.relative(item.path.parent), ensure_ascii=False)
+            error.msg = (
+                f"fixture 'golden' not found. To get it, add to {policy.relative(policy.path)}:\n"
+                f"[golden]\npath = {folder}"
+            )
+
+    def _settle(self, item: Any, timed: bool) -> None:
+        """Charge the test with what this phase has shown, in time for the phase's report."""
+        if self.guard.running and getattr(item, "_request", None):
+            # No public name tells which definition of a fixture a test was given.
+            self.guard.check_shared(self._scope, item._request._fixture_defs)
+        if timed:
+            self.timing.check(item, self.marks.profile_of(item))
+        if self._pending:
+            self.guard.outcomes.prepare_to_fail(item.config)
+
+    def _users(self, name: str, request: pytest.FixtureRequest) -> list[pytest.Item]:
+        return [
+            item
+            for item in self.marks.tests
+            if name in getattr(item, "fixturenames", ()) and request.node in item.listchain()
+        ]
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(
+        self, fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
+    ) -> Generator[None, object, object]:
+        if request.scope == "function":
+            return (yield)
+        # A shared fixture is torn down during some later test, but with its first user's rights.
+        guard, owner = self.guard, self.guard.scope
+        interrupted: list[tuple[Scope | None, Any]] = []
+        name, judge = fixturedef.argname, guard.outcomes.judge
+        watched = bool(judge.lenient or judge.baseline)
+
+        def before_teardown() -> None:
+            interrupted.append((guard.scope, guard.closing))
+            guard.scope, guard.closing = owner, lambda: (name, self._users(name, request))
+            guard.shared.pop(fixturedef, None)
+            guard.building += [fixturedef] * watched
+            self.timing.excuse(+1)
+
+        def after_teardown() -> None:
+            done = guard.shared.pop(fixturedef, None)
+            self._requests.pop(fixturedef, None)
+            if interrupted:
+                if watched:
+                    guard.building.pop()
+                    guard.spoiled.discard(fixturedef)
+                if watched and done:
+                    users = [(i, self.marks.profile_of(i)) for i in self._users(name, request)]
+                    with guard.paused():
+                        guard.check_teardown(done.values(), {i: p.allowed for i, p in users})
+                guard.scope, guard.closing = interrupted.pop()
+                self.timing.excuse(-1)
+
+        fixturedef.addfinalizer(after_teardown)  # finalizers run in reverse order
+        self._requests[fixturedef] = request
+        guard.building.append(fixturedef)
+        self.timing.excuse(+1)
+        try:
+            return (yield)
+        finally:
+            self.timing.excuse(-1)
+            guard.building.pop()
+            fixturedef.addfinalizer(before_teardown)

@@ -1,0 +1,193 @@
+"""Keeps the baseline shrinking: records it once, then reports and drops what was mended."""
+
+from __future__ import annotations
+
+import pytest
+
+from ..policy.files import within
+from ..report import baseline
+from ..report.baseline import FIXTURE, TEARDOWN, Key
+from ..report.findings import Finding
+from ..rules.registry import Need, rule_named
+from .absent_tests import still_named
+from .fixture_users import witnesses
+from .run_scope import Extent, Finish
+
+
+class Ratchet:
+    def __init__(self, extent: Extent, finish: Finish, time_scale: float) -> None:
+        self.extent = extent
+        self.finish = finish
+        self.marks = extent.marks
+        self.outcomes = extent.outcomes
+        self.judge = extent.outcomes.judge
+        self.policy = extent.policy
+        self.time_scale = time_scale
+        self.grows = extent.config.option.strata_grow_baseline
+        self.updates = self.grows or extent.config.option.strata_update_baseline
+        self.grows |= self.updates and self.judge.baseline is None
+        self.judge.lenient |= self.grows
+        # Such a run tests nothing, so it leaves the entries of other rules as they are.
+        self.of_reports = bool(extent.config.option.strata_check_ran)
+        self._passed: set[str] = set()
+        self._not_passed: set[str] = set()
+        self._torn_down = True  # no fixture's teardown was cut short
+        self._left_out = "the tests were not collected"
+
+    def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
+        if not report.passed:
+            self._not_passed.add(report.nodeid)
+            self._torn_down &= report.when != "teardown"
+        elif report.when == "call":
+            self._passed.add(report.nodeid)
+
+    def pytest_collection_finish(self, session: pytest.Session) -> None:
+        """For each entry that this run can judge, note the tests that must pass for that."""
+        shared = [key for key in self.judge.baseline or () if key[0].startswith(FIXTURE)]
+        if (self.updates or shared) and not self.of_reports:
+            self._left_out = self.extent.left_out(session, but=self.extent.members.away())
+        if not self.judge.baseline:
+            return
+        places = {item: place for place, item in enumerate(self.marks.tests)}
+        order = [places[item] for item in session.items if item in places]
+        self.outcomes.facts["reordered"] = order != sorted(order)
+        tests: dict[str, list[str]] = {}
+        for item in self.marks.tests:
+            tests.setdefault(self.judge.subject(item), []).append(item.nodeid)
+        for subject, _ in self.judge.baseline:
+            if subject.startswith(TEARDOWN):
+                name = subject.removeprefix(TEARDOWN)
+                users = [i for i in self.marks.tests if name in getattr(i, "fixturenames", ())]
+                tests[subject] = [item.nodeid for item in users]
+        seen, names = self.extent.seen(), {subject.rpartition("::")[2] for subject in tests}
+        here = self.extent.members.in_sight({subject for subject, _ in self.judge.baseline})
+        shared = [key for key in shared if key[0] in here]
+        self.outcomes.facts["witnesses"] = {
+            " ".join(key): tests.get(key[0], []) if _needs(key[1], "test-run") else []
+            for key in self.judge.baseline
+            if not key[0].startswith(FIXTURE) and self._is_on(key[1])
+            if key[0] in here and self._is_in_sight(key, seen, names, key[0] in tests)
+        }
+        judged = witnesses(self.marks, shared, not self._left_out) if shared else ()
+        self.outcomes.facts["users"] = {
+            " ".join(key): groups for key, groups in judged if self._is_on(key[1])
+        }
+
+    def _is_on(self, rule: str) -> bool:
+        return self.policy.level(rule) != "off" and not (
+            _needs(rule, "real-time") and self.time_scale > 1
+        )
+
+    def _is_in_sight(self, key: Key, seen: set[str], names: set[str], collected: bool) -> bool:
+        subject, rule = key
+        path, _, rest = subject.partition("::")
+        path, name = path.removesuffix(" at import"), rest.partition(" ")[0].rpartition("::")[2]
+        file, running = self.policy.root / path, _needs(rule, "test-run")
+        if _needs(rule, "reports") and subject == path:  # a module that was skipped whole
+            skipped = path in self.marks.unread and self.marks.unread[path].skipped
+            return skipped or path in seen or not file.exists()
+        if within(path.partition(" ")[0], self.marks.unread) or within(path, self.marks.unread):
+            return False
+        if subject.startswith(TEARDOWN) or (subject.endswith(" at import") and file.exists()):
+            return self.updates and not (self._left_out or self.marks.unread)
+        if (running or _needs(rule, "reports")) and file.exists():
+            return path in seen and (collected or not still_named(file, name))
+        # The checks look only at tests that were collected.
+        return not name.startswith("test") or name in names or not still_named(file, name)
+
+    def pytest_sessionfinish(self, session: pytest.Session) -> None:
+        if self.outcomes.is_worker:
+            return
+        unjudged = self.of_reports and not self.outcomes.facts.get("reports_judged")
+        empty = self.outcomes.facts.get("no_tests")
+        if unjudged or empty or not self.outcomes.ran_its_course:
+            if self.updates:
+                why = "The run had no test" if empty else "The run did not finish"
+                self.outcomes.say(f"{why}, so the baseline was not written.")
+            return
+        recorded = self.judge.baseline or {}
+        found = {key for _, finding in self.outcomes.every_verdict() for key in finding.keys}
+        mended = {key for key in recorded if key not in found and self._was_checked(key)}
+        if self.outcomes.facts.get("reordered"):
+            # What only the first caller does, as in a cached helper, may have moved to another.
+            new = {f.rule for level, f in self.outcomes.every_verdict() if level != "recorded"}
+            moved = {rule for rule in new if _needs(rule, "test-run")}
+            mended = {key for key in mended if key[1] not in moved}
+        shown = self.policy.relative(self.judge.baseline_path)
+        if self.updates:
+            partial = "" if self.of_reports else self._left_out or self.finish.cut_short(session)
+            dropped = set() if partial else mended
+            mended = mended - dropped
+            merged, into = (set(), set()) if partial or self.of_reports else self._merge()
+            kept = (recorded.keys() - dropped - merged) | into
+            self._update(shown, kept, len(dropped), partial)
+            if into:
+                self.outcomes.say(
+                    f"Entries of shared fixtures: {len(into)}, in place of {len(merged)} others."
+                )
+            recorded = baseline.read(self.judge.baseline_path) or {}
+        for subject, rule in sorted(mended):
+            message = f"mended: {subject} no longer breaks {rule}"
+            self.judge.add(Finding("stale-baseline", shown, recorded[subject, rule], message))
+
+    def _merge(self) -> tuple[set[Key], set[Key]]:
+        """The entries that only stand in for shared fixtures, and those that replace them."""
+        recorded = (self.judge.baseline or {}).keys()
+        verdicts = self.outcomes.every_verdict()
+        own = {key for _, finding in verdicts if not finding.cover for key in finding.keys}
+        covered = [(f.key, f.keys & recorded) for _, f in verdicts if f.cover]
+        spare = {key for _, keys in covered for key in keys - own if self._was_checked(key)}
+        # An entry for the fixture would also accept what it does for a test that has none.
+        new = set() if self.grows else {f.key for level, f in verdicts if level != "recorded"}
+        into = {fixture for fixture, keys in covered if keys & spare} - new
+        needed = {key for fixture, keys in covered if fixture not in into for key in keys}
+        return spare - needed, into
+
+    def _was_checked(self, key: Key) -> bool:
+        """Whether this run would have seen the violation, were it still there."""
+        facts, rule = self.outcomes.facts, key[1]
+        shared = key[0].startswith(FIXTURE)
+        tests = facts.get("users" if shared else "witnesses", {}).get(" ".join(key))
+        if tests is None:
+            return False
+        if _needs(rule, "reports"):
+            return self.of_reports
+        if self.of_reports and (self.updates or "checked_rules" not in facts):
+            return False
+        if not _needs(rule, "test-run"):
+            return rule in facts.get("checked_rules", ())
+        if self.extent.config.getoption("setuponly", False):
+            return False
+        if shared:
+            passed = self._passed - self._not_passed
+            return not tests or (self._torn_down and all(map(passed.intersection, tests)))
+        return self._passed.issuperset(tests) and self._not_passed.isdisjoint(tests)
+
+    def _update(self, shown: str, kept: set[Key], dropped: int, partial: str) -> None:
+        new = {
+            finding.key
+            for _, finding in self.outcomes.every_verdict()
+            if finding.recordable and self.policy.level(finding.rule) == "error"
+            if kept.isdisjoint(finding.keys)
+            if _needs(finding.rule, "reports") or not self.of_reports
+        }
+        baseline.write(self.judge.baseline_path, kept | new if self.grows else kept)
+        if self.grows:
+            self.outcomes.mark_recorded(kept | new)
+        added = len(new) if self.grows else 0
+        self.outcomes.say(f"Wrote {shown}: {added} recorded, {dropped} dropped, {len(kept)} kept.")
+        if partial:
+            rest = " To record the other tests, run them with --grow-baseline." * self.grows
+            self.outcomes.say(f"Only a whole run drops entries, and {partial}.{rest}")
+        if self.judge.baseline is None and (rest := self.extent.members.advice("grow-baseline")):
+            self.outcomes.say(f"New violations now fail everywhere. To record the others', {rest}.")
+        if self.of_reports and self.judge.baseline is None and self.policy.tables.project.adopted:
+            self.outcomes.say(
+                "With a baseline, the other rules fail too. Record theirs: pytest --grow-baseline."
+            )
+        if new and not self.grows:
+            self.outcomes.say("The baseline only shrinks. To accept new ones: --grow-baseline.")
+
+
+def _needs(rule: str, need: Need) -> bool:
+    return need in rule_named(rule).needs

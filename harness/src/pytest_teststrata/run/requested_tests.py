@@ -1,0 +1,68 @@
+"""Finds the tests that a run asks for, although `run.leave_out` keeps them from a plain one."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from typing import TYPE_CHECKING
+
+import pytest
+
+from ..report.judge import name_of
+from .markers import Profile, selector
+
+if TYPE_CHECKING:
+    from .run_scope import Extent
+
+
+def among(items: list[pytest.Item], extent: Extent, left_out: set[Profile]) -> set[pytest.Item]:
+    """By a node id, as a test that failed last time, or by a search."""
+    config, profile_of = extent.config, extent.marks.profile_of
+    leave_out, keywords = extent.policy.tables.run.leave_out, config.getoption("keyword")
+    # An editor finds its tests with --collect-only, and runs them by their node ids.
+    searching = config.getoption("collectonly") or (
+        names_tests(keywords) and keywords != extent.plain().addopts.k
+    )
+    failed = {}
+    if config.getoption("lf", False) or config.getoption("stepwise", False):
+        failed = config.cache.get("cache/lastfailed", {})
+    asked = {
+        item
+        for item in items
+        if (profile := profile_of(item)) in left_out and not is_online(profile)
+        if item.nodeid in failed or (searching and is_only_slow(profile, leave_out))
+    }
+    for named in _named(extent.marks.tests, config):  # with those that -k has dropped
+        # A class, or a function with parameters, stands for its offline tests if it has any.
+        asked.update([item for item in named if not is_online(profile_of(item))] or named)
+    return asked
+
+
+def is_online(profile: Profile) -> bool:
+    return "network" in profile.allowed or profile.needs_keys or "live" in profile.marks
+
+
+def is_only_slow(profile: Profile, leave_out: Collection[str]) -> bool:
+    """A test that is left out for any other reason may do harm, so no search turns it up."""
+    return profile.marks.intersection(leave_out) == {"slow"} and not is_online(profile)
+
+
+def names_tests(keywords: str) -> bool:
+    """Whether `-k` says which tests it wants, and not only which it does not."""
+    try:
+        return not selector(keywords)(frozenset())  # -k has the grammar of -m
+    except ValueError:  # pytest reports it
+        return False
+
+
+def _named(items: list[pytest.Item], config: pytest.Config) -> Iterator[list[pytest.Item]]:
+    """The tests of each argument that is a node id. An editor passes thousands."""
+    ids = [argument.partition("::") for argument in config.args if "::" in argument]
+    by_name: dict[tuple[object, str], list[pytest.Item]] = {}
+    real = {path: path.resolve() for path in {item.path for item in items if ids}}
+    for item in items if ids else ():
+        name = name_of(item)
+        parts = name.partition("[")[0].split("::")
+        for prefix in {name, *("::".join(parts[: n + 1]) for n in range(len(parts)))}:
+            by_name.setdefault((real[item.path], prefix), []).append(item)
+    for file, _, name in ids:
+        yield by_name.get(((config.invocation_params.dir / file).resolve(), name), [])

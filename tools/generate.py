@@ -1,0 +1,49 @@
+"""Writes what is derived from the rules' declarations. A test fails if it is out of date."""
+
+import importlib
+import json
+from pathlib import Path
+
+from pytest_teststrata.rules.registry import CHECKS, DECLARED, RULES, Rule
+
+ROOT = Path(__file__).resolve().parent.parent
+PACKAGE = ROOT / "harness/src/pytest_teststrata"
+INDEX = """# fmt: off
+\"""teststrata's own rules. `python dev.py generate` writes this from their declarations.\"""
+
+from typing import Any
+
+INDEX: dict[str, dict[str, Any]] = {
+%s}
+"""
+
+
+def declared_rules() -> list[Rule]:
+    for path in sorted(PACKAGE.rglob("*.py")):
+        module = path.relative_to(PACKAGE.parent).with_suffix("")
+        importlib.import_module(".".join(module.parts).removesuffix(".__init__"))
+    return [RULES[name]._replace(modules=_modules(name)) for name in sorted(RULES)]
+
+
+def _modules(name: str) -> tuple[str, ...]:
+    checks = [check.function for check in CHECKS.values() if check.rule == name]
+    functions = [*filter(None, [DECLARED.get(name)]), *checks]
+    return tuple(sorted({function.__module__.partition(".")[2] for function in functions}))
+
+
+def index(rules: list[Rule]) -> str:
+    defaults, lines = Rule("")._asdict(), []
+    for rule in rules:
+        fields = {k: v for k, v in rule._asdict().items() if k != "name" and v != defaults[k]}
+        lines.append(f"    {json.dumps(rule.name)}: {fields!r},\n")
+    return INDEX % "".join(lines)
+
+
+def generated() -> dict[Path, str]:
+    rules = declared_rules()
+    return {PACKAGE / "rules/_index.py": index(rules)}
+
+
+if __name__ == "__main__":
+    for path, text in generated().items():
+        path.write_text(text, encoding="utf-8", newline="\n")

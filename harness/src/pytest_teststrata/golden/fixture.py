@@ -186,7 +186,9 @@ class GoldenFiles:
         unused, doubtful = self._spare()
         matters = unused or doubtful or self.matches.has_files()
         partial = self.extent.left_out(session, self.table.path) if matters else ""
-        self.outcomes.facts["golden"] = (unused, doubtful, partial)
+        self.outcomes.facts.golden |= dict.fromkeys(doubtful, "doubtful")
+        self.outcomes.facts.golden |= dict.fromkeys(unused, "unused")
+        self.outcomes.facts.golden_partial = partial
 
     def _spare(self) -> tuple[list[str], list[str]]:
         """The files that no test can use, and those that another machine's tests might."""
@@ -207,9 +209,8 @@ class GoldenFiles:
         outcomes = self.outcomes
         if outcomes.is_worker or not outcomes.ran_its_course:
             return
-        unused, doubtful, partial = outcomes.facts.get("golden", ([], [], ""))
-        unused = sorted({*unused, *self.matches.left_over("unused")})
-        doubtful = [*doubtful, *self.matches.left_over("doubtful")]
+        unused, doubtful = self.matches.left_over("unused"), self.matches.left_over("doubtful")
+        partial = outcomes.facts.golden_partial
         removing = self.update and not outcomes.checking_only
         if removing and (partial := partial or self.finish.cut_short(session)) and unused:
             outcomes.say(f"Only a whole run removes unused golden files, and {partial}.")

@@ -17,8 +17,6 @@ from .files import own_name
 from .places import Places, paths_of
 from .records import Record, difference, dump, is_record, load
 
-LEFT_OVER = "golden left over "  # and a path: a fact of its own each, so that workers' facts add up
-
 
 class Matches:
     def __init__(self, extent: Extent, folder: str) -> None:
@@ -85,7 +83,7 @@ class Matches:
         elif finding:
             self.outcomes.fail(item, finding)
         else:
-            self.outcomes.facts.update({LEFT_OVER + self.relative(p): "unused" for p in others})
+            self.outcomes.facts.golden.update({self.relative(p): "unused" for p in others})
 
     def _write(self, path: Path, actual: Record) -> None:
         try:
@@ -140,14 +138,12 @@ class Matches:
             state = "doubtful" if calls.passed_on or calls.varies else "unused"
             for path in self._open.pop(key, ()):
                 if self.relative(path.with_suffix("")).lower() not in self._used:
-                    self.outcomes.facts[LEFT_OVER + self.relative(path)] = state
+                    self.outcomes.facts.golden[self.relative(path)] = state
         return report
 
     def left_over(self, state: str) -> list[str]:
         """What the tests that ran, in any process, have shown to be `unused` or `doubtful`."""
-        facts = self.outcomes.facts
-        keys = [key for key in facts if key.startswith(LEFT_OVER) and facts[key] == state]
-        return sorted(key.removeprefix(LEFT_OVER) for key in keys)
+        return sorted(path for path, each in self.outcomes.facts.golden.items() if each == state)
 
     # --- What --check-policy can tell
 

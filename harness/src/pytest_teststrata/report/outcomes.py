@@ -9,6 +9,7 @@ import pytest
 
 from ..policy.allowances import ADVICE
 from .baseline import FIXTURE
+from .facts import Facts
 from .findings import Finding, Violation
 from .judge import Judge, Place, Verdict
 
@@ -18,7 +19,7 @@ class Outcomes:
         self.judge = judge
         self.is_worker = False
         self.checking_only = False  # tests are collected but not run
-        self.facts: dict[str, Any] = {}  # what a worker learns and the controller needs
+        self.facts = Facts()
         self.remarks: dict[str, None] = {}  # lines for the summary, each once
         self.from_tests: list[Verdict] = []
         self.pending: dict[pytest.Item, dict[Finding, str]] = {}  # until the phase's report
@@ -83,7 +84,7 @@ class Outcomes:
     def pytest_testnodedown(self, node: Any) -> None:
         sent = getattr(node, "workeroutput", {}).get("teststrata")
         if sent:
-            self.facts.update(sent["facts"])
+            self.facts.add(sent["facts"])
             self.remarks.update(sent["remarks"])
             self.judge.verdicts.update({Finding(*f): level for level, f in sent["of_run"]})
             self.from_tests += [(level, Finding(*f)) for level, f in sent["from_tests"]]
@@ -96,7 +97,7 @@ class Outcomes:
         self.ran_its_course &= exitstatus != pytest.ExitCode.USAGE_ERROR
         if self.is_worker:
             session.config.workeroutput["teststrata"] = {  # type: ignore[attr-defined]
-                "facts": self.facts,
+                "facts": vars(self.facts),
                 "remarks": self.remarks,
                 "of_run": [(level, list(f)) for f, level in self.judge.verdicts.items()],
                 "from_tests": [(level, list(f)) for level, f in self.from_tests],

@@ -33,8 +33,12 @@ class Written(NamedTuple):
     stray: str = ""  # a keyword that means nothing, though it may be meant for a last day
 
     @property
+    def is_of_an_unknown_rule(self) -> bool:
+        return self.rule not in RULES
+
+    @property
     def fault(self) -> str | None:
-        if self.rule not in RULES:
+        if self.is_of_an_unknown_rule:
             return f"waives the unknown rule {self.rule!r}; {nearest(self.rule, RULES)}"
         return None if self.reason.strip() else f"waives {self.rule} without a reason"
 

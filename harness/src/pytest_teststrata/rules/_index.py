@@ -4,7 +4,7 @@
 from typing import Any
 
 INDEX: dict[str, dict[str, Any]] = {
-    "bad-waiver": {'fix': 'write `# waive[RULE]: why`, or `@pytest.mark.waive("RULE", reason="why")`', 'scope': 'project', 'recordable': False, 'modules': ('rules.waivers',)},
+    "bad-waiver": {'fix': 'write `# waive[RULE]: why`, or `@pytest.mark.waive("RULE", reason="why")`', 'scope': 'files', 'recordable': False, 'modules': ('rules.waivers',)},
     "banned-word": {'fix': 'rename it, or make it private', 'scope': 'project', 'settings': ('banned_words',), 'modules': ('rules.conventions', 'rules.errors')},
     "canned-mock": {'fix': 'use a fake, which computes its answers from what it was given', 'scope': 'project', 'settings': ('forbid_canned_mocks',), 'modules': ('rules.canned_mocks',)},
     "collection-error": {'fix': 'run `pytest --collect-only` on the file to see the whole error', 'scope': 'project', 'modules': ('rules.collection',)},
@@ -15,7 +15,7 @@ INDEX: dict[str, dict[str, Any]] = {
     "dead-setting": {'fix': 'correct the name in the policy, or remove it', 'scope': 'project', 'needs': ('checkout',), 'recordable': False, 'modules': ('rules.dead_settings',)},
     "duplicate-case": {'fix': 'give each case an id of its own', 'scope': 'project', 'modules': ('rules.cases',)},
     "empty-suite": {'fix': 'give it a test, or set `allow_empty = true` on the suite', 'scope': 'run', 'needs': ('every-test', 'checkout'), 'recordable': False, 'modules': ('rules.collection',)},
-    "expired-waiver": {'fix': 'mend what it waives and delete it, or agree on a later day', 'scope': 'project', 'modules': ('rules.waivers',)},
+    "expired-waiver": {'fix': 'mend what it waives and delete it, or agree on a later day', 'scope': 'files', 'modules': ('rules.waivers',)},
     "file-name": {'fix': 'rename the file', 'scope': 'project', 'needs': ('test-names',), 'settings': ('file_names', 'fake_names'), 'modules': ('rules.conventions', 'rules.ports')},
     "forbidden-construction": {'fix': 'take it from a fixture', 'scope': 'project', 'settings': ('forbid_construction', 'fixtures_may_construct'), 'modules': ('rules.doubles',)},
     "forbidden-folder": {'fix': 'name the folder for the domain that it tests', 'scope': 'project', 'settings': ('forbidden_folders',), 'modules': ('rules.layout',)},

@@ -32,9 +32,10 @@ NO_LAYER = Layer(".")  # type: ignore[arg-type]
 class File(Source):
     """A parsed Python file. `path`, `tree`, `text`, `layer`, `resolve` and `finding` are public."""
 
-    def __init__(self, project: Project, path: str) -> None:
+    def __init__(self, context: Context, path: str) -> None:
+        project = context.project
         super().__init__(project.policy.root, path, project.module_of(path))
-        self.project = project
+        self.context, self.project = context, project
         self.layer = project.policy.layer_of(path) if project.is_test_side(path) else None
         self.settings = project.tables.layers[self.layer] if self.layer else NO_LAYER
 
@@ -100,6 +101,11 @@ class Context:
         if isinstance(about, os.PathLike | str):
             return Finding("", self.project.policy.relative(self.root / about), line, message)
         return self.judge.about(about, "", message)
+
+    @property
+    def knows_every_rule(self) -> bool:
+        """A team may declare one in a conftest.py that this run has not come to."""
+        return not (self.missed or self.broken) and self.all_members
 
     @cached_property
     def reach(self) -> Reach | None:

@@ -1,71 +1,103 @@
-"""Rules on the last day of a waiver."""
+"""Rules on the waivers themselves."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from ..analysis.project import Project
-from ..analysis.source import Source
 from ..policy.files import InputError, read_text, within
+from ..policy.loader import Policy
 from ..report.findings import Finding
 from ..report.waivers import Written, has_ended, waivers_in
 from .context import Context, File
-from .registry import also
+from .registry import also, rule
 
 CI_FILES = (".github/*.yml", ".github/*.yaml", ".gitlab-ci.yml", ".gitlab/*.yml")
+Placed = tuple[str, Written]  # with the path of its file
 
 
-def lapsed(project: Project, path: str, waiver: Written) -> Iterator[Finding]:
-    if lapse := waiver.lapse(project.policy):
-        rule, message = lapse
-        yield Finding(rule, path, waiver.line, message, f"{path} {waiver.rule} {waiver.until}")
+@rule(
+    "bad-waiver",
+    fix='write `# waive[RULE]: why`, or `@pytest.mark.waive("RULE", reason="why")`',
+    scope="files",
+    recordable=False,
+)
+def bad_waivers(file: File) -> Iterator[Finding]:
+    """A waiver names an unknown rule, gives no reason, or has a last day that is no date.
+
+    Such a waiver waives nothing.
+
+    Bad:
+        def test_starts():  # waive[no-assertion]
+            print("started")
+
+    Good:
+        def test_starts():  # waive[no-assertion]: it must only not crash
+            print("started")
+    """
+    for path, waiver in _in_file(file):
+        if waiver.is_of_an_unknown_rule and not file.context.knows_every_rule:
+            continue
+        if waiver.fault:
+            yield Finding("", path, waiver.line, waiver.fault)
+        else:
+            yield from _lapsed(file.project.policy, [(path, waiver)], "bad-waiver")
 
 
-def expired_elsewhere(project: Project) -> Iterator[Finding]:
-    """Outside Python: in the policy's table, and in comments there and in the CI's files."""
-    policy = project.policy
-    home = policy.relative(policy.path)
-    for number, waiver in enumerate(project.tables.waivers, 1):
+@also("bad-waiver", scope="project")
+def bad_days_outside_python(context: Context) -> Iterator[Finding]:
+    return _lapsed(context.project.policy, context.once(_outside_python), "bad-waiver")
+
+
+@rule(
+    "expired-waiver",
+    fix="mend what it waives and delete it, or agree on a later day",
+    scope="files",
+)
+def expired_waivers(file: File) -> Iterator[Finding]:
+    """A waiver's last day has passed, by this machine's date.
+
+    Bad:
+        def test_starts():  # waive[no-assertion until 2020-06-30]: it must only not crash
+            print("started")
+
+    Good:
+        def test_starts():
+            assert "started".islower()
+    """
+    sound = [(path, waiver) for path, waiver in _in_file(file) if not waiver.fault]
+    return _lapsed(file.project.policy, sound, "expired-waiver")
+
+
+@also("expired-waiver", scope="project")
+def expired_outside_python(context: Context) -> Iterator[Finding]:
+    policy = context.project.policy
+    for number, waiver in enumerate(policy.tables.waivers, 1):
         if has_ended(waiver, policy):
             message = f"the waiver of {waiver.rule} for {waiver.path} ended on {waiver.until}"
             line = policy.line("waivers", str(number), "until")
             subject = f"{waiver.path} {waiver.rule} {waiver.until}"
-            yield Finding("expired-waiver", home, line, message, subject)
-    texts = {home: policy.text}
-    for path in project.files:
+            yield Finding("", policy.relative(policy.path), line, message, subject)
+    yield from _lapsed(policy, context.once(_outside_python), "expired-waiver")
+
+
+def _in_file(file: File) -> list[Placed]:
+    return [(file.path, waiver) for waiver in waivers_in(file.text, python=True)]
+
+
+def _outside_python(context: Context) -> list[Placed]:
+    """The comments in the policy and in the CI's files."""
+    policy = context.project.policy
+    texts = {policy.relative(policy.path): policy.text}
+    for path in context.files:
         if path[0] == "." and within(path, CI_FILES):
             try:
                 texts[path] = read_text(policy.root / path)
             except InputError:
                 continue  # the reader of the CI reports it
-    for path, text in texts.items():
-        for written in waivers_in(text, python=False):
-            yield from lapsed(project, path, written)
+    return [(path, each) for path, text in texts.items() for each in waivers_in(text, python=False)]
 
 
-def bad_waivers(project: Project, source: Source) -> Iterator[Finding]:
-    for waiver in waivers_in(source.text, python=True):
-        if waiver.fault:
-            yield Finding("bad-waiver", source.path, waiver.line, waiver.fault)
-        else:
-            yield from lapsed(project, source.path, waiver)
-
-
-@also("bad-waiver", scope="files")  # WIRING
-def _bad_waiver_0(file: File) -> Iterator[Finding]:
-    yield from (f for f in bad_waivers(file.project, file) if f.rule == "bad-waiver")
-
-
-@also("expired-waiver", scope="files")  # WIRING
-def _expired_waiver_0(file: File) -> Iterator[Finding]:
-    yield from (f for f in bad_waivers(file.project, file) if f.rule == "expired-waiver")
-
-
-@also("bad-waiver", scope="project")  # WIRING
-def _bad_waiver_1(context: Context) -> Iterator[Finding]:
-    yield from (f for f in expired_elsewhere(context.project) if f.rule == "bad-waiver")
-
-
-@also("expired-waiver", scope="project")  # WIRING
-def _expired_waiver_1(context: Context) -> Iterator[Finding]:
-    yield from (f for f in expired_elsewhere(context.project) if f.rule == "expired-waiver")
+def _lapsed(policy: Policy, waivers: Iterable[Placed], rule: str) -> Iterator[Finding]:
+    for path, waiver in waivers:
+        if (lapse := waiver.lapse(policy)) and lapse[0] == rule:
+            yield Finding(rule, path, waiver.line, lapse[1], f"{path} {waiver.rule} {waiver.until}")

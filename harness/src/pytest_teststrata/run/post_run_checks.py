@@ -62,7 +62,7 @@ class Riding:
         outcomes, judge = self.outcomes, self.outcomes.judge
         if outcomes.is_worker or not outcomes.ran_its_course:
             return
-        errors = outcomes.facts.get("errors_in_ci")
+        errors = outcomes.facts.errors_after_tests
         if errors is None:
             outcomes.say("The policy was not checked. To check it: pytest --check-policy")
         failed = errors or (errors is None and not judge.lenient)

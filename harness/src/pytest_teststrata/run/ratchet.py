@@ -50,7 +50,7 @@ class Ratchet:
             return
         places = {item: place for place, item in enumerate(self.marks.tests)}
         order = [places[item] for item in session.items if item in places]
-        self.outcomes.facts["reordered"] = order != sorted(order)
+        self.outcomes.facts.reordered = order != sorted(order)
         tests: dict[str, list[str]] = {}
         for item in self.marks.tests:
             tests.setdefault(self.judge.subject(item), []).append(item.nodeid)
@@ -62,14 +62,14 @@ class Ratchet:
         seen, names = self.extent.seen(), {subject.rpartition("::")[2] for subject in tests}
         here = self.extent.members.in_sight({subject for subject, _ in self.judge.baseline})
         shared = [key for key in shared if key[0] in here]
-        self.outcomes.facts["witnesses"] = {
+        self.outcomes.facts.tests_of_entry = {
             " ".join(key): tests.get(key[0], []) if _needs(key[1], "test-run") else []
             for key in self.judge.baseline
             if not key[0].startswith(FIXTURE) and self._is_on(key[1])
             if key[0] in here and self._is_in_sight(key, seen, names, key[0] in tests)
         }
         judged = witnesses(self.marks, shared, not self._left_out) if shared else ()
-        self.outcomes.facts["users"] = {
+        self.outcomes.facts.users_of_entry = {
             " ".join(key): groups for key, groups in judged if self._is_on(key[1])
         }
 
@@ -98,8 +98,8 @@ class Ratchet:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         if self.outcomes.is_worker:
             return
-        unjudged = self.of_reports and not self.outcomes.facts.get("reports_judged")
-        empty = self.outcomes.facts.get("no_tests")
+        unjudged = self.of_reports and not self.outcomes.facts.reports_judged
+        empty = self.outcomes.facts.no_tests
         if unjudged or empty or not self.outcomes.ran_its_course:
             if self.updates:
                 why = "The run had no test" if empty else "The run did not finish"
@@ -108,7 +108,7 @@ class Ratchet:
         recorded = self.judge.baseline or {}
         found = {key for _, finding in self.outcomes.every_verdict() for key in finding.keys}
         mended = {key for key in recorded if key not in found and self._was_checked(key)}
-        if self.outcomes.facts.get("reordered"):
+        if self.outcomes.facts.reordered:
             # What only the first caller does, as in a cached helper, may have moved to another.
             new = {f.rule for level, f in self.outcomes.every_verdict() if level != "recorded"}
             moved = {rule for rule in new if _needs(rule, "test-run")}
@@ -146,21 +146,21 @@ class Ratchet:
     def _was_checked(self, key: Key) -> bool:
         """Whether this run would have seen the violation, were it still there."""
         facts, rule = self.outcomes.facts, key[1]
-        shared = key[0].startswith(FIXTURE)
-        tests = facts.get("users" if shared else "witnesses", {}).get(" ".join(key))
-        if tests is None:
+        entry = " ".join(key)
+        tests, users = facts.tests_of_entry.get(entry), facts.users_of_entry.get(entry)
+        if tests is None and users is None:
             return False
         if _needs(rule, "reports"):
             return self.of_reports
-        if self.of_reports and (self.updates or "checked_rules" not in facts):
+        if self.of_reports and (self.updates or facts.checked_rules is None):
             return False
         if not _needs(rule, "test-run"):
-            return rule in facts.get("checked_rules", ())
+            return rule in (facts.checked_rules or ())
         if self.extent.config.getoption("setuponly", False):
             return False
-        if shared:
+        if tests is None:
             passed = self._passed - self._not_passed
-            return not tests or (self._torn_down and all(map(passed.intersection, tests)))
+            return not users or (self._torn_down and all(map(passed.intersection, users)))
         return self._passed.issuperset(tests) and self._not_passed.isdisjoint(tests)
 
     def _update(self, shown: str, kept: set[Key], dropped: int, partial: str) -> None:

@@ -120,13 +120,13 @@ class Finish:
         self._finished: set[str] = set()
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
-        self.facts["to_run"] = len({item.nodeid for item in session.items})
+        self.facts.to_run = len({item.nodeid for item in session.items})
 
     def pytest_runtest_logfinish(self, nodeid: str) -> None:
         self._finished.add(nodeid)
 
     def cut_short(self, session: pytest.Session) -> str:
-        unrun = self.facts.get("to_run", 1) - len(self._finished)
-        if unrun > 0 or session.config.getoption("setuponly", False):
+        unrun = self.facts.to_run is None or self.facts.to_run > len(self._finished)
+        if unrun or session.config.getoption("setuponly", False):
             return "not every selected test ran"
         return ""

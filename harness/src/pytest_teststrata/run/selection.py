@@ -63,7 +63,7 @@ class Selection:
         if dropped:
             self.config.hook.pytest_deselected(items=dropped)
             items[:] = kept
-        self.outcomes.facts["selected"] = len(items)
+        self.outcomes.facts.selected = len(items)
         if dropped and not self.suite and not self.config.getoption("strata_check_ran", None):
             self._say_what_was_left_out(dropped)
 
@@ -93,7 +93,7 @@ class Selection:
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         if self.suite and not session.items:
-            self.outcomes.facts["empty_suite"] = self._is_empty(selector(self.suite.select))
+            self.outcomes.facts.empty_suite = self._is_empty(selector(self.suite.select))
         refused: dict[pytest.Item, list[Finding]] = {}
         misfits = [*self._misfits(), *overreaching(self.policy, self.marks, self.judge)]
         running = set(session.items) if misfits and not self.outcomes.checking_only else set()
@@ -134,10 +134,10 @@ class Selection:
             return
         if self.suite.allow_empty:
             outcomes.say(f"The suite {self.suite_name} ran no test, which the policy allows.")
-        elif outcomes.facts.get("empty_suite"):
+        elif outcomes.facts.empty_suite:
             if self.judge.add(empty_suite(self.marks, self.suite_name or "")):
                 return
-        elif outcomes.facts.get("selected") and self.config.getoption("splits", None):
+        elif outcomes.facts.selected and self.config.getoption("splits", None):
             outcomes.say("This shard is empty: the suite's tests are in the others.")
         else:
             return

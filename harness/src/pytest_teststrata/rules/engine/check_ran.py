@@ -43,7 +43,7 @@ class CheckRan:
         marks, judge, say = self.extent.marks, self.outcomes.judge, self.outcomes.say
         for finding in never_ran(self.config, marks, judge, self.reports, say):
             judge.add(finding)
-        self.outcomes.facts["reports_judged"] = True
+        self.outcomes.facts.reports_judged = True
         if missed := self.extent.missed(but=self.extent.members.away()):
             more = f" and {len(missed) - 1} more" if missed[1:] else ""
             say(f"Not judged as a whole: this run did not collect {missed[0]}{more}.")

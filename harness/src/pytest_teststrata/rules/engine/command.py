@@ -172,7 +172,7 @@ class Checks(Review):
             self.outcomes.say(remark)
         if adopted and not self.marks.tests and self.outcomes.ran_its_course:
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
-            self.outcomes.facts["no_tests"] = True
+            self.outcomes.facts.no_tests = True
 
     def _failed(self) -> dict[str, str]:
         """The files that pytest itself reports as errors, as it does when tests are to run."""

@@ -45,7 +45,7 @@ class Dispatch:
         tests = {p: of_tests for p in python if project.is_test_side(p) or TEST_FILE.search(p)}
         for path, checks in (source | tests | source).items():  # rules for tests ask about source
             try:
-                file = File(project, path)
+                file = File(self.context, path)
             except InputError as error:
                 self.context.unreadable.append(Finding("", path, error.line, error.cause))
                 continue

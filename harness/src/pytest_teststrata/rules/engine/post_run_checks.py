@@ -81,7 +81,7 @@ class Ride(Review):
         if self.judge.lenient:  # also those that no baseline could hold
             verdicts.update({finding: "warn" for finding in new if finding in verdicts})
         errors = sum(verdicts.get(finding) == "error" for finding in set(new))
-        self.outcomes.facts["errors_in_ci"] = errors
+        self.outcomes.facts.errors_after_tests = errors
         self.outcomes.say(self._verdict(errors))
 
     def _verdict(self, errors: int) -> str:

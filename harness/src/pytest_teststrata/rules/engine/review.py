@@ -89,7 +89,7 @@ class Review:
         context.unreadable = [f for f in self.unreadable_code(project) if judges(f.path)]
         found += dispatch.of_project()
         self.of_the_ci = dispatch.from_the_ci
-        self.outcomes.facts["checked_rules"] = self.checked_rules()
+        self.outcomes.facts.checked_rules = self.checked_rules()
         return [finding for finding in found if finding.crash or judges(finding.path)]
 
     def has(self, need: Need) -> bool:

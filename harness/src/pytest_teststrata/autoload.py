@@ -16,6 +16,8 @@ from pathlib import Path
 
 import pytest
 
+from ._pytest_compat import skip_assertion_rewriting, unknown_options
+
 
 def _unmet() -> str:
     if sys.version_info[:2] < (3, 10) or getattr(pytest, "version_tuple", ())[:2] < (7, 4):
@@ -31,7 +33,7 @@ wrapper = pytest.hookimpl(hookwrapper=True) if NEEDS else pytest.hookimpl(wrappe
 def pytest_load_initial_conftests(
     early_config: pytest.Config, args: list[str]
 ) -> Generator[None, object, object]:
-    _spare_from_rewriting(early_config)
+    skip_assertion_rewriting(early_config, "pytest_teststrata")
     policy = _policy_of_run(early_config, args)
     if policy and NEEDS:
         _say(early_config, f"teststrata is off: it needs {NEEDS}, or newer.")
@@ -68,11 +70,6 @@ def _with_the_harness(
         raise pytest.UsageError(message) from None
 
 
-def _spare_from_rewriting(config: pytest.Config) -> None:
-    """pytest would compile each of our modules anew, and pass over the installer's bytecode."""
-    getattr(config.pluginmanager.rewrite_hook, "_must_rewrite", set()).discard(__package__)
-
-
 def _policy_of_run(config: pytest.Config, args: list[str]) -> Path | None:
     from .policy.locate import policy_for
 
@@ -100,7 +97,7 @@ def _policy_of_run(config: pytest.Config, args: list[str]) -> Path | None:
 
 def _may_be_values(config: pytest.Config, args: list[str]) -> set[str]:
     """pytest does not know every option yet, and takes the value of an unknown one for a path."""
-    unknown = config._parser.parse_known_and_unknown_args(args)[1]
+    unknown = unknown_options(config, args)
     values, option = set(), ""
     for word in args:
         if word.startswith("-"):

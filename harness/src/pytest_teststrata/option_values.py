@@ -13,6 +13,8 @@ from pathlib import Path
 
 import pytest
 
+from ._pytest_compat import parse_options
+
 Options = Mapping[str, bool]  # each that takes a value, and whether it takes many
 
 
@@ -29,7 +31,7 @@ def set_apart(config: pytest.Config, args: list[str], options: Options) -> bool:
         return True
     config.pluginmanager.register(Restart(options))
     args.clear()  # until then, no plugin starts its work, and no conftest.py is loaded
-    config.known_args_namespace = config._parser.parse_known_args(["--noconftest", "--capture=no"])
+    config.known_args_namespace = parse_options(config, ["--noconftest", "--capture=no"])
     return False
 
 

@@ -11,6 +11,7 @@ from typing import Any
 
 import pytest
 
+from .._pytest_compat import active_fixtures, request_of
 from ..guard import sensors
 from ..guard.blame import Blame, blame
 from ..guard.io_attribution import Access, Scope, Witness
@@ -88,21 +89,21 @@ class Usage(Recorder):
             return (yield)
         self._memos.poll()
         trace = self._live[fixturedef] = Trace()
-        before = set(request._fixture_defs.values())
+        before = set(active_fixtures(request).values())
         try:
             return (yield)
         finally:
             self._memos.poll()
             # Later tests get it from pytest's cache, without what it has asked for by name.
-            asked = set(request._fixture_defs.values()) - before - {fixturedef}
+            asked = set(active_fixtures(request).values()) - before - {fixturedef}
             trace.parts.update(self._live[other] for other in asked if other in self._live)
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_teardown")
     def pytest_before_teardown(self, item: Any) -> None:
         self._memos.poll()
         self.current.allowed = frozenset()  # so that the fixtures' teardown is heard of
-        trace, request = self.traces[item], getattr(item, "_request", None)
-        fixtures = list(request._fixture_defs.values()) if request else []
+        trace, request = self.traces[item], request_of(item)
+        fixtures = list(active_fixtures(request).values())
         trace.parts.update(self._live[fixture] for fixture in fixtures if fixture in self._live)
         self._used = tuple(fixtures)
 

@@ -8,7 +8,7 @@ import socket
 import tempfile
 import threading
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from os.path import realpath
@@ -184,7 +184,7 @@ class Witness:
                 self.spoiled.update(building)
                 raise Violation(f"[isolation-{access.permission}] {self.hide(access.what)}")
 
-    def check_shared(self, scope: Scope, used: dict[str, object]) -> None:
+    def check_shared(self, scope: Scope, used: Mapping[str, object]) -> None:
         """Charge a test with what its shared fixtures did, whichever test set them up."""
         for name, fixture in used.items():
             for access in list(self.shared.get(fixture, {}).values()):

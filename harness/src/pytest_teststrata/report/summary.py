@@ -21,7 +21,7 @@ from .judge import Verdict
 from .outcomes import Outcomes
 
 if TYPE_CHECKING:
-    from _pytest.terminal import TerminalReporter
+    from .._pytest_compat import TerminalReporter
 
 COLUMNS = {"passed": "passed", "failed": "failed", "error": "failed", "skipped": "skipped"}
 COLUMNS |= {"xfailed": "skipped", "xpassed": "passed"}

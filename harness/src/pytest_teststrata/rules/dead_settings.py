@@ -8,6 +8,7 @@ from functools import cached_property, partial
 
 import pytest
 
+from .._pytest_compat import all_fixture_names
 from ..analysis.project import Project
 from ..policy.loader import Policy, markers_in
 from ..policy.schema import Keys
@@ -134,7 +135,7 @@ class Fixtures:
         names = {f.fixture for outline in outlines for f in outline.functions if f.fixture}
         names.add("request")  # pytest gives it without a definition
         if self.tests:
-            names.update(_loaded_fixtures(self.tests[0].session))
+            names.update(all_fixture_names(self.tests[0].session))
         taken = (getattr(item, "fixturenames", ()) for item in self.tests)
         return names.union(self.project.tables.planned.fixtures, *taken)
 
@@ -144,14 +145,6 @@ class Fixtures:
             or any(found.name.endswith(f".{name}") for found in outline.imports)
             for outline in self.project.outlines.values()
         )
-
-
-def _loaded_fixtures(session: pytest.Session) -> Iterable[str]:
-    """Of every plugin and file. pytest has no public list, and 9.2 replaced its private one."""
-    manager = session._fixturemanager
-    if hasattr(manager, "_get_all_fixture_defs"):
-        return [definition.argname for definition in manager._get_all_fixture_defs()]
-    return getattr(manager, "_arg2fixturedefs", ())
 
 
 @also("dead-setting", scope="project")  # WIRING

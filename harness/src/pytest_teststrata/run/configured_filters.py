@@ -9,10 +9,8 @@ from fnmatch import fnmatch
 from pathlib import Path
 
 import pytest
-from _pytest.mark import KeywordMatcher
-from _pytest.mark.expression import Expression
-from _pytest.pathlib import fnmatch_ex
 
+from .._pytest_compat import matches_keywords, matches_path
 from ..policy.files import InputError, read_source, within
 from ..policy.loader import Policy
 from .markers import Profile, selector
@@ -38,7 +36,7 @@ class PlainRun:
 
     def is_test_file(self, path: Path) -> bool:
         patterns = self.config.getini("python_files")  # `*test*.py` fits a conftest.py too
-        return path.name != "conftest.py" and any(fnmatch_ex(each, path) for each in patterns)
+        return path.name != "conftest.py" and any(matches_path(each, path) for each in patterns)
 
     def enters(self, path: Path) -> bool:
         """Whether it would look at a file or folder, given that it has entered the one above."""
@@ -51,7 +49,7 @@ class PlainRun:
         if path.is_dir() and (
             (path / "pyvenv.cfg").exists()
             or (path / "conda-meta").exists()
-            or any(fnmatch_ex(pattern, path) for pattern in self.config.getini("norecursedirs"))
+            or any(matches_path(pattern, path) for pattern in self.config.getini("norecursedirs"))
         ):
             return False
         return not any(fnmatch(str(path), pattern) for pattern in self._ignored_in(path.parent))
@@ -74,7 +72,7 @@ class PlainRun:
         options = self.addopts
         if item.nodeid.startswith(tuple(options.deselect)):
             return False
-        if options.k and not Expression.compile(options.k).evaluate(KeywordMatcher.from_item(item)):
+        if options.k and not matches_keywords(item, options.k):
             return False
         return selector(options.m or "")(profile.marks)
 

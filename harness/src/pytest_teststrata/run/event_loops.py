@@ -12,8 +12,7 @@ import traceback
 from types import FrameType
 from typing import Any, NamedTuple
 
-from _pytest.outcomes import Failed
-
+from .._pytest_compat import Failed
 from ..guard.blame import HARNESS
 
 MACHINERY = ("asyncio", "selectors", "_weakrefset", "weakref")

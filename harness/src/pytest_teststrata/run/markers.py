@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import pytest
-from _pytest.mark.expression import Expression  # not public, but no other parser agrees with -m
 
+from .._pytest_compat import compile_expression
 from ..guard.isolation import PERMISSIONS
 from ..policy import allowances
 from ..policy.files import within
@@ -17,7 +17,7 @@ from ..policy.loader import Policy, markers_in
 from ..report.judge import name_of
 
 if TYPE_CHECKING:
-    from _pytest.nodes import Node
+    from .._pytest_compat import Node
 
 
 class Profile(NamedTuple):
@@ -39,7 +39,7 @@ def selector(expression: str) -> Callable[[frozenset[str]], bool]:
     if not expression.strip():
         return lambda marks: True
     try:
-        compiled = Expression.compile(expression)
+        compiled = compile_expression(expression)
     except Exception as error:  # the class differs between pytest 8 and 9
         cause = getattr(error, "msg", None) or error
         raise ValueError(f"{expression!r} is not a marker expression: {cause}") from None

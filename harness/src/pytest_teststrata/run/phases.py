@@ -8,6 +8,7 @@ from typing import Any
 
 import pytest
 
+from .._pytest_compat import active_fixtures, request_of
 from ..guard.isolation import Isolation, Scope
 from .markers import Marks
 from .timing import Timing
@@ -92,9 +93,8 @@ class Phases:
 
     def _settle(self, item: Any, timed: bool) -> None:
         """Charge the test with what this phase has shown, in time for the phase's report."""
-        if self.guard.running and getattr(item, "_request", None):
-            # No public name tells which definition of a fixture a test was given.
-            self.guard.check_shared(self._scope, item._request._fixture_defs)
+        if self.guard.running and (request := request_of(item)):
+            self.guard.check_shared(self._scope, active_fixtures(request))
         if timed:
             self.timing.check(item, self.marks.profile_of(item))
         if self._pending:

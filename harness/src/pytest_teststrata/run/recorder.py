@@ -7,6 +7,7 @@ from typing import Any
 
 import pytest
 
+from .._pytest_compat import active_fixtures, request_of
 from ..guard.blame import Blame
 from ..guard.io_attribution import Access, Scope, Witness
 from ..policy.loader import Policy
@@ -48,8 +49,8 @@ class Recorder(Witness):
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_teardown(self, item: Any) -> Generator[None, None, None]:
-        if self.shared and getattr(item, "_request", None):
-            self.check_shared(self.current, item._request._fixture_defs)
+        if self.shared:
+            self.check_shared(self.current, active_fixtures(request_of(item)))
         self.scope = self.current
         try:
             return (yield)

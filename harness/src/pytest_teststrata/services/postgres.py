@@ -10,6 +10,7 @@ from typing import Any
 
 import pytest
 
+from .._pytest_compat import add_last_finalizer, request_of
 from ..policy.files import SetupError
 from ..report.findings import Finding
 from ..run.timing import Timing
@@ -152,11 +153,8 @@ class Watch:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_teardown(self, item: Any) -> None:
-        # Finalizers run from the last to the first, and no public name adds one at the front.
-        # There it follows all of the test's own fixtures, and precedes the shared ones.
-        entry = item.session._setupstate.stack.get(item)
-        if entry and self.may_connect(getattr(item, "_request", None)):
-            entry[0].insert(0, partial(self._after, item))
+        if self.may_connect(request_of(item)):
+            add_last_finalizer(item, partial(self._after, item))
 
     def may_connect(self, request: Any) -> bool:
         """Unit tests do not pay for the watch, even while the database is there."""

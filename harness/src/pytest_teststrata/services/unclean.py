@@ -7,6 +7,7 @@ from typing import Any
 
 import pytest
 
+from .._pytest_compat import active_fixtures, request_of
 from ..guard.isolation import Isolation
 
 DRIVERS = ("psycopg", "asyncpg")  # SQLite in a temporary folder is not what `clean_db` cleans
@@ -36,8 +37,7 @@ class Unclean:
                 outcomes.prepare_to_fail(item.config)
 
     def _lacks_clean_db(self, item: Any) -> bool:
-        # No public name tells the fixtures that a test has come to have while it ran.
-        taken = getattr(getattr(item, "_request", None), "_fixture_defs", ())
+        taken = active_fixtures(request_of(item))
         if "_test_database" not in taken or "clean_db" in taken:
             return False
         policy = self.guard.policy

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import os
 from collections.abc import Generator
-from contextlib import suppress
 from pathlib import Path
 from typing import BinaryIO
 
 import pytest
 
+from pytest_teststrata._pytest_compat import override_setting, remove_from_hook
 from pytest_teststrata.guard import blame
 from pytest_teststrata.guard.native import unseen_clients
 
@@ -34,7 +34,8 @@ def pytest_load_initial_conftests(
     if request.start:
         start = Start(*request.start)
         early_config.known_args_namespace.file_or_dir = list(start.paths)
-        early_config._inicache.update({name: list(value) for name, value in start.settings})
+        for name, value in start.settings:
+            override_setting(early_config, name, list(value))
     traceless.before_plugins(early_config, args, SCRATCH, request)
     blame.overlook(str(HERE))
     survey = Survey(early_config, request, SCRATCH)
@@ -92,8 +93,7 @@ class Audited:
         config.option.tbstyle = "native"
         terminal = config.pluginmanager.get_plugin("terminalreporter")
         for name in ("logstart", "logreport", "logfinish"):
-            with suppress(AttributeError, ValueError):
-                getattr(config.hook, f"pytest_runtest_{name}")._remove_plugin(terminal)
+            remove_from_hook(config, f"pytest_runtest_{name}", terminal)
         if not self.request.run:
             config.option.collectonly, session.items = True, []
         with self.recorder.paused():

@@ -12,6 +12,8 @@ from pathlib import Path
 
 import pytest
 
+from pytest_teststrata._pytest_compat import option_actions, override_setting
+
 from .exchange import Request
 
 # Each option that names a file or folder to write, by the name that its plugin stores it under.
@@ -36,10 +38,10 @@ def before_plugins(config: pytest.Config, args: list[str], scratch: Path, reques
         with suppress(OSError):
             if request.run:  # so that --lf selects what it would, and tests find what they kept
                 shutil.copytree(kept, scratch / "cache")
-        config._inicache["cache_dir"] = str(scratch / "cache")
+        override_setting(config, "cache_dir", str(scratch / "cache"))
     with suppress(ValueError):
         if config.getini("log_file"):
-            config._inicache["log_file"] = str(scratch / "log_file")
+            override_setting(config, "log_file", str(scratch / "log_file"))
 
 
 def after_options(config: pytest.Config, scratch: Path, request: Request) -> None:
@@ -57,7 +59,7 @@ def after_options(config: pytest.Config, scratch: Path, request: Request) -> Non
 
 def _typed(config: pytest.Config, words: tuple[str, ...]) -> set[str]:
     given = {word.partition("=")[0] for word in words}
-    return {action.dest for action in _options(config) if given.intersection(action.names())}
+    return {action.dest for name, action in option_actions(config).items() if name in given}
 
 
 def _is_the_repositorys(config: pytest.Config, name: str) -> bool:
@@ -67,8 +69,3 @@ def _is_the_repositorys(config: pytest.Config, name: str) -> bool:
     if name in owners and not config.pluginmanager.has_plugin(owners[name]):
         return True
     return name in OUTPUTS and not isinstance(value, str | Path)
-
-
-def _options(config: pytest.Config) -> list[pytest.Argument]:  # type: ignore[name-defined]
-    groups = [*config._parser._groups, config._parser._anonymous]
-    return [option for group in groups for option in group.options]

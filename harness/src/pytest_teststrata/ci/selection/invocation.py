@@ -3,19 +3,17 @@
 from __future__ import annotations
 
 import glob
-import inspect
 import os
 import re
 import shlex
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import pytest
-from _pytest.config import findpaths
 
+from ..._pytest_compat import find_settings, option_actions
 from ...policy.files import InputError, read_text
 from ...policy.loader import Policy
 from ..runners.follow import start as checkout_at
@@ -75,9 +73,7 @@ class Reader:
         self.root = root
         self._checkout = checkout_at(root)  # it has no file that git ignores
         self.dashes = f"--{policy.tables.project.option_prefix}"
-        parser: Any = config._parser
-        built = parser._getparser() if hasattr(parser, "_getparser") else parser.optparser
-        actions = built._option_string_actions
+        actions = option_actions(config)
         self.arity = {**OF_PLUGINS, **{name: action.nargs for name, action in actions.items()}}
         self.suite = f"{self.dashes}suite"
         if self.suite not in actions and policy.tables.suites:
@@ -176,23 +172,14 @@ class Reader:
         places = tuple(filter(os.path.exists, map(os.path.normpath, named)))
         key = (folder, file, rootdir, places)
         if key not in self._setups:
-            offered: dict[str, Any] = {  # each version of pytest asks for some of these
-                "inifile": file,
-                "args": places or [str(folder)],
-                "rootdir_cmd_arg": rootdir,
-                "override_ini": None,
-                "invocation_dir": folder,
-                "config": SimpleNamespace(invocation_params=SimpleNamespace(dir=folder)),
-            }
-            asked = inspect.signature(findpaths.determine_setup).parameters
             try:
-                found = findpaths.determine_setup(**{name: offered[name] for name in asked})
+                found = find_settings(folder, places or [str(folder)], file, rootdir)
             except (Exception, pytest.fail.Exception) as error:
                 # Only its place: the rest of pytest's message may quote a line.
                 place = re.search(rf"{re.escape(f'{self.root}{os.sep}')}([^:]+(:\d+)?)", str(error))
                 where = f": {place[1]}" if place else ""
                 raise Unsure(f"pytest's settings can't be read{where}") from None
-            self._setups[key] = found[:3]
+            self._setups[key] = found
         return self._setups[key]
 
     def _starts(

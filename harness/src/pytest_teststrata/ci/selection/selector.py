@@ -13,10 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pytest
-from _pytest.mark import KeywordMatcher
-from _pytest.mark.expression import Expression
-from _pytest.pathlib import fnmatch_ex
 
+from ..._pytest_compat import compile_expression, conftest_modules, keywords_of, matches_path
 from ...guard.blame import in_the_harness
 from ...policy.files import InputError, read_source, within
 from ...policy.loader import markers_in
@@ -69,7 +67,7 @@ class Ground:
     def rewriter(self) -> str:
         """A conftest.py or plugin of the repository that changes what pytest was asked for."""
         plugins = self.config.pluginmanager
-        if self._rewriter[0] != len(plugins._conftest_plugins):
+        if self._rewriter[0] != len(conftest_modules(self.config)):
             modules = (
                 sys.modules.get(type(p).__module__) if not isinstance(p, type(sys)) else p
                 for p in plugins.get_plugins()
@@ -77,7 +75,7 @@ class Ground:
             )
             files = {vars(module).get("__file__") or "" for module in modules if module}
             found = self.first_rewriter(Path(file) for file in sorted(files) if file)
-            self._rewriter = len(plugins._conftest_plugins), found
+            self._rewriter = len(conftest_modules(self.config)), found
         return self._rewriter[1]
 
     def first_rewriter(self, files: Iterable[Path]) -> str:
@@ -94,7 +92,7 @@ class Ground:
         `shown` are the markers in that run's -m: an adopted project's pytest is told of no others.
         """
         if self._words[0] != (item, head, shown):
-            names = set(KeywordMatcher.from_item(item)._names)
+            names = keywords_of(item)
             first, *nodes = item.listchain()[1 if MAJOR >= 8 else 0 :]
             if self.marks.lent or head != first.path:
                 markers = list(item.iter_markers())
@@ -363,7 +361,7 @@ class Selector:
 
 def _compiled(option: str, expression: str) -> Any:
     try:
-        return Expression.compile(expression) if expression else None
+        return compile_expression(expression) if expression else None
     except Exception:  # the class differs between pytest 8 and 9
         raise Unsure(f"pytest's {option} is not an expression") from None
 
@@ -384,7 +382,9 @@ def _is_named(name: str, patterns: Iterable[str]) -> bool:
 def _fits(patterns: tuple[str, ...], path: str) -> bool:
     name = os.path.basename(path)
     return any(
-        fnmatch_ex(pattern, path) if "/" in pattern or os.sep in pattern else fnmatch(name, pattern)
+        matches_path(pattern, path)
+        if "/" in pattern or os.sep in pattern
+        else fnmatch(name, pattern)
         for pattern in patterns
     )
 

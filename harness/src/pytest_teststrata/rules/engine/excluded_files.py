@@ -12,8 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import pytest
-from _pytest.pathlib import fnmatch_ex
 
+from ..._pytest_compat import conftest_modules, matches_path
 from ...ci.runners.model import Call
 from ...ci.selection.reach import Reach, Selector
 from ...policy.files import InputError, read_source
@@ -84,7 +84,7 @@ class LeftOut:
             if fnmatch(str(path), pattern) if is_glob else str(path) == pattern:
                 return f"{source} leaves it out"
         skipped = self.config.getini("norecursedirs") if path.is_dir() else ()
-        if any(fnmatch_ex(pattern, path) for pattern in skipped):
+        if any(matches_path(pattern, path) for pattern in skipped):
             return f"`norecursedirs` leaves out {self._shown(path)}"
         return "a `pytest_ignore_collect` hook leaves it out" if path in self._ignored else ""
 
@@ -94,7 +94,7 @@ class LeftOut:
             option = f"--ignore{ending.replace('_', '-')}"
             for entry in self.config.getoption(f"ignore{ending}", None) or ():
                 yield option, os.path.normpath(here / entry), is_glob
-            for module in self.config.pluginmanager._conftest_plugins:
+            for module in conftest_modules(self.config):
                 listed = getattr(module, f"collect_ignore{ending}", None)
                 for entry in listed if isinstance(listed, Iterable) else ():
                     file = Path(module.__file__ or "")
@@ -174,7 +174,7 @@ class InTheCi:
             if each.collects(file):
                 return f"{min(jobs)} collects it"
         places = [file]
-        if reach.unknown and any(fnmatch_ex(p, file) for p in reach.ground.own_patterns):
+        if reach.unknown and any(matches_path(p, file) for p in reach.ground.own_patterns):
             plain = {folder for start in self._plain.starts for folder in (start, *start.parents)}
             places += [folder for folder in file.parents if folder not in plain]
         for place in places:

@@ -9,9 +9,11 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 from pathlib import Path
 
-from ..policy.files import InputError, within
+from ..policy.files import InputError, read_source, within
 from ..policy.loader import Policy
+from .names import Module, Names
 from .source import Function, Outline, Source
+from .syntax import parsed
 
 NOT_OURS = frozenset({"node_modules", "site-packages", "__pycache__", "__pypackages__"})
 NOT_OURS_AT_THE_ROOT = frozenset({"build", "dist", "htmlcov", "mutants"})
@@ -140,6 +142,22 @@ class Project:
                 if path := self.module_at(posixpath.join(base, stem.replace(".", "/"))):
                     return path
         return None
+
+    @cached_property
+    def names(self) -> Names:
+        """What the names in the project's files stand for."""
+        return Names(self._find_module, self._parse_module)
+
+    def _find_module(self, name: str, importer: str) -> str | None:
+        bases = [*self.bases_for(posixpath.dirname(importer)), "src"]  # for a namespace package
+        stems = (posixpath.join(base, name.replace(".", "/")) for base in bases)
+        return next(filter(None, map(self.module_at, stems)), None)
+
+    def _parse_module(self, path: str) -> Module | None:
+        try:
+            return Module(path, self.module_of(path), parsed(read_source(self.policy.root / path)))
+        except InputError:
+            return None
 
     def imported(self) -> set[str | None]:
         """The files that those read so far import."""

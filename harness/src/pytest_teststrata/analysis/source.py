@@ -5,13 +5,14 @@ from __future__ import annotations
 import ast
 import warnings
 from collections.abc import Iterable
-from functools import cache
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..policy.files import InputError, read_source
 from .broken_assertions import Mistake, Reader
 from .import_time import called_lines, script_lines
+from .names import Code, Module, absolute
 from .syntax import FunctionNode as FunctionNode
 from .syntax import is_literal
 from .syntax import last_name as last_name
@@ -114,6 +115,14 @@ class Source:
             node = node.value
         start = self.aliases.get(node.id, node.id) if isinstance(node, ast.Name) else "?"
         return ".".join([start, *reversed(parts)])
+
+    def code(self, node: ast.AST) -> Code:
+        """A node of this file, to be handed to `project.names`, which does not keep the file."""
+        return Code(node, self.module)
+
+    @cached_property
+    def module(self) -> Module:
+        return Module(self.path, self.outline.module, self.tree)
 
     def subject(self, function: Function, detail: str = "") -> str:
         return f"{self.path}::{function.owner}{function.name} {detail}".strip()
@@ -277,7 +286,7 @@ class Source:
                 name, top = alias.name, alias.name.partition(".")[0]
                 self.aliases[alias.asname or top] = name if alias.asname else top
             else:
-                base = _absolute("." * node.level + (node.module or ""), self._package)
+                base = absolute("." * node.level + (node.module or ""), self._package)
                 name = f"{base}.{alias.name}".removesuffix(".*").lstrip(".")
                 self.aliases[alias.asname or alias.name] = name
             if not typing:
@@ -289,7 +298,7 @@ class Source:
             given = [*call.args, *(keyword.value for keyword in call.keywords), None, None]
             module, package = (getattr(node, "value", None) for node in given[:2])
             if isinstance(module, str):
-                module = _absolute(module, package if isinstance(package, str) else self._package)
+                module = absolute(module, package if isinstance(package, str) else self._package)
                 self.outline.imports.append(Import(module, call.lineno, scope is not self.top))
 
 
@@ -335,15 +344,6 @@ def _result(annotation: ast.expr) -> str:
 def _children(kind: type) -> tuple[str, ...]:
     leaves = ("ctx", "op", "ops", "type_comment", "name", "conversion", "is_async", "simple")
     return tuple(field for field in getattr(kind, "_fields", ()) if field not in leaves)
-
-
-def _absolute(name: str, package: str) -> str:
-    rest = name.lstrip(".")
-    level = len(name) - len(rest)
-    if not level:
-        return name
-    parts = package.split(".")
-    return ".".join(filter(None, [*parts[: len(parts) - level + 1], rest]))
 
 
 def _parse(path: str, text: str) -> ast.Module:

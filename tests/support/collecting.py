@@ -10,7 +10,7 @@ from pytest_teststrata.ci.model import Pipeline
 from pytest_teststrata.ci.selection.reach import Reach
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.rules.engine.excluded_files import LeftOut
-from pytest_teststrata.run.markers import Marks
+from pytest_teststrata.run.markers import MarkedTests
 
 from .shell import write
 
@@ -18,11 +18,12 @@ from .shell import write
 class Seen:
     def __init__(self, root):
         self.root = root
-        self.marks = Marks(Policy(root / "policy.toml"))
+        self.policy = Policy(root / "policy.toml")
 
     def pytest_configure(self, config):
         self.config, self.left_out = config, LeftOut(config, config.rootpath)
-        self.marks.configure(config)
+        self.marks = MarkedTests(self.policy, config)
+        config.pluginmanager.register(self.marks)
         config.pluginmanager.register(self.left_out)
 
     def reach(self, *jobs, **rest):
@@ -37,7 +38,7 @@ def collect(folder, files, *words):
         patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")
         patch.setattr(sys, "path", list(sys.path))
         patch.delitem(sys.modules, "conftest", raising=False)
-        code = pytest.main([*options, *words], [seen, seen.marks])
+        code = pytest.main([*options, *words], [seen])
         for name in sys.modules.keys() - modules.keys():
             if str(getattr(sys.modules[name], "__file__", "")).startswith(str(seen.root)):
                 del sys.modules[name]

@@ -19,7 +19,7 @@ from pytest_teststrata.ci.model import Pipeline
 from pytest_teststrata.ci.runners.model import Call
 from pytest_teststrata.ci.selection.reach import Reach, Selector
 from pytest_teststrata.policy.loader import Policy
-from pytest_teststrata.run.markers import Marks
+from pytest_teststrata.run.markers import MarkedTests
 
 MAJOR = int(pytest.__version__.partition(".")[0])
 CALLS = 10
@@ -179,10 +179,10 @@ class Onlooker:
 
     def __init__(self, root, calls):
         self.root, self.calls, self.verdicts = root, calls, []
-        self.marks = Marks(Policy(root / "policy.toml"))
+        self.policy = Policy(root / "policy.toml")
 
     def pytest_configure(self, config):
-        self.marks.configure(config)
+        self.marks = MarkedTests(self.policy, config)
         config.pluginmanager.register(self.marks)
 
     def pytest_itemcollected(self, item):

@@ -21,9 +21,9 @@ from .policy.locate import BASETEMP
 from .report.judge import Judge
 from .report.outcomes import Outcomes
 from .report.summary import Report
-from .run.markers import Marks
+from .run.markers import MarkedTests
 from .run.phases import Phases
-from .run.run_scope import Extent, Finish
+from .run.run_scope import Completion, RunScope
 from .run.selection import Selection
 from .run.timing import Timing
 
@@ -118,11 +118,10 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     would then skip it in other plugins.
     """
     outcomes, tables, option = guard.outcomes, guard.policy.tables, config.option
-    marks, timing = Marks(guard.policy), Timing(outcomes, _time_scale(config))
-    extent, finish = Extent(config, marks, outcomes), Finish(outcomes)
+    marks, timing = MarkedTests(guard.policy, config), Timing(outcomes, _time_scale(config))
+    extent, finish = RunScope(config, marks, outcomes), Completion(outcomes)
     yield outcomes
     outcomes.configure(config)
-    marks.configure(config)
     yield from (marks, extent, Selection(extent))
     yield from (timing, Phases(marks, guard, timing))
     if option.strata_update_golden and in_ci():

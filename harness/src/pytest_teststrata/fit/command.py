@@ -8,12 +8,12 @@ from typing import Any
 
 import pytest
 
-from ..guard.io_attribution import PERMISSIONS, Witness
+from ..guard.io_attribution import PERMISSIONS, IOWatcher
 from ..policy import allowances
 from ..policy.files import InputError, SetupError, read_text
 from ..policy.loader import Policy
 from ..run.markers import registered_markers
-from ..run.run_scope import Extent
+from ..run.run_scope import RunScope
 from . import observations as sight
 from . import rewrite
 from .plan import File, Lines, Plan
@@ -24,7 +24,7 @@ RUN_NOTHING = ("collectonly", "setuponly", "strata_check_policy", "strata_check_
 
 
 class Fit:
-    def __init__(self, extent: Extent, guard: Witness) -> None:
+    def __init__(self, extent: RunScope, guard: IOWatcher) -> None:
         self.extent = extent
         self.config = config = extent.config
         self.policy = extent.policy
@@ -48,7 +48,9 @@ class Fit:
         self.usage.close()
         if not self._reports:
             report = sight.of_process(self.usage, self.extent)
-            report["marks"] = sorted({m for p in self.extent.marks.kinds() for m in p.marks})
+            report["marks"] = sorted(
+                {m for p in self.extent.marks.distinct_sets() for m in p.marks}
+            )
             self._reports.append(report)
         if self.outcomes.is_worker:
             self.config.workeroutput[SENT] = self._reports[0]  # type: ignore[attr-defined]

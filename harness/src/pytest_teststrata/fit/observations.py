@@ -17,7 +17,7 @@ from ..policy.files import InputError, read_source
 from ..policy.names import TEST_ROOTS
 from ..report.judge import name_of
 from ..run.markers import follows_folder
-from ..run.run_scope import TEST_FILE, Extent
+from ..run.run_scope import TEST_FILE, RunScope
 from . import uniform_fixtures as alike
 from .plan import NOT_RUN, File, Test
 from .platform_branches import branches_in
@@ -40,11 +40,11 @@ class Case(NamedTuple):
     alike: list[str]  # see Trace
 
 
-def of_process(usage: Usage, extent: Extent) -> dict[str, Any]:
+def of_process(usage: Usage, extent: RunScope) -> dict[str, Any]:
     """In plain lists, which xdist can send."""
     policy, marks = extent.policy, extent.marks
     cases = []
-    for item, profile in marks.profiled():
+    for item, profile in marks.with_marker_sets():
         path = policy.relative(item.path)
         if not profile.is_a_test or os.path.isabs(path):
             continue
@@ -98,7 +98,7 @@ def _use_of(usage: Usage, item: pytest.Item, path: str) -> tuple[set[str], str]:
 
 
 class Sight:
-    def __init__(self, reports: list[dict[str, Any]], extent: Extent) -> None:
+    def __init__(self, reports: list[dict[str, Any]], extent: RunScope) -> None:
         self.extent = extent
         self.root = extent.policy.root
         self.whole = {path for report in reports for path in report["whole"]}

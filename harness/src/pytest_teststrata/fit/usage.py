@@ -14,7 +14,7 @@ import pytest
 from .._pytest_compat import active_fixtures, request_of
 from ..guard import sensors
 from ..guard.blame import Blame, blame
-from ..guard.io_attribution import Access, Scope, Witness
+from ..guard.io_attribution import Access, IOWatcher, Scope
 from ..guard.own_file_calls import OffTheLoop
 from ..guard.tasks import Worker, current_worker
 from ..run.recorder import Recorder
@@ -42,7 +42,7 @@ class Trace:
 
 
 class Usage(Recorder):
-    def __init__(self, guard: Witness) -> None:
+    def __init__(self, guard: IOWatcher) -> None:
         super().__init__(guard.policy)
         guard.share_with(self)
         self.traces: defaultdict[pytest.Item, Trace] = defaultdict(Trace)
@@ -181,7 +181,7 @@ class Usage(Recorder):
 class Both:
     """Tells the recorder first, since the guard may raise."""
 
-    def __init__(self, recorder: Witness, guard: Witness) -> None:
+    def __init__(self, recorder: IOWatcher, guard: IOWatcher) -> None:
         self.recorder = recorder
         self.guard = guard
         self.local_hosts = guard.local_hosts

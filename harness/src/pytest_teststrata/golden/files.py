@@ -14,8 +14,8 @@ import pytest
 from ..policy.files import InputError, read_text, within
 from ..report.judge import name_of
 from ..run.absent_tests import has_fixed_cases, text_of
-from ..run.markers import Marks
-from ..run.run_scope import Extent
+from ..run.markers import MarkedTests
+from ..run.run_scope import RunScope
 from .queries import driving_file, is_unanswered, may_be_driving
 
 PREFIX = re.compile(r"(^|(?<=::))test_")
@@ -73,7 +73,7 @@ def _safe(text: str) -> str:
     return re.sub(r"[^A-Za-z0-9_.-]+", "_", text)[:100]
 
 
-def users_of_files(marks: Marks) -> dict[str, list[pytest.Item]]:
+def users_of_files(marks: MarkedTests) -> dict[str, list[pytest.Item]]:
     """By the path in lower case, because macOS and Windows take such names for one file."""
     users: dict[str, dict[object, pytest.Item]] = {}
     for item in marks.tests:
@@ -83,7 +83,9 @@ def users_of_files(marks: Marks) -> dict[str, list[pytest.Item]]:
     return {path: list(items.values()) for path, items in users.items()}
 
 
-def unused_files(extent: Extent, folder: str, users: Container[str]) -> tuple[list[str], list[str]]:
+def unused_files(
+    extent: RunScope, folder: str, users: Container[str]
+) -> tuple[list[str], list[str]]:
     """Those that no test can use, and those whose test might have that case on another machine."""
     policy = extent.policy
     files = sorted((policy.root / folder).rglob("*.json"))
@@ -128,7 +130,7 @@ def _is_beside(item: pytest.Item, path: Path) -> bool:
     return item.path.parent.name == path.parent.name and item.path.parent.samefile(path.parent)
 
 
-def asks_by_name(extent: Extent, item: pytest.Item) -> bool:
+def asks_by_name(extent: RunScope, item: pytest.Item) -> bool:
     """Whether a test may get the fixture in a way that the collection does not show."""
     if "request" not in getattr(item, "fixturenames", ()) and not hasattr(item, "callspec"):
         return False

@@ -16,7 +16,7 @@ from ..guard.isolation import Isolation
 from ..policy.files import InputError, within, write_text
 from ..policy.tables import Golden as GoldenTable
 from ..report.findings import Finding
-from ..run.run_scope import Extent, Finish
+from ..run.run_scope import Completion, RunScope
 from .files import checksum, file_of, read, unused_files, users_of_files
 from .matches import Matches
 from .places import FOLDER
@@ -100,7 +100,7 @@ class GoldenFiles:
     """The plugin, registered when the policy has a [golden] table."""
 
     def __init__(
-        self, table: GoldenTable, extent: Extent, finish: Finish, guard: Isolation
+        self, table: GoldenTable, extent: RunScope, finish: Completion, guard: Isolation
     ) -> None:
         self.table = table
         self.extent = extent
@@ -254,7 +254,7 @@ class GoldenFiles:
                     read(path)
                 except InputError as error:
                     yield self._unreadable(path, error)
-            elif self.marks.profile_of(item).marks.isdisjoint({"skip", "skipif", "xfail"}):
+            elif self.marks.marker_set(item).marks.isdisjoint({"skip", "skipif", "xfail"}):
                 yield self.outcomes.judge.missing_golden(shown, "this golden file does not exist")
         categories = self._categories(unused) if self.table.minimum else Counter()
         for category, least in self.table.minimum.items():

@@ -11,7 +11,7 @@ import pytest
 
 from ..policy.files import InputError, write_text
 from ..report.findings import Finding
-from ..run.run_scope import Extent
+from ..run.run_scope import RunScope
 from .calls import Reader
 from .files import own_name
 from .places import Places, paths_of
@@ -19,7 +19,7 @@ from .records import Record, difference, dump, is_record, load
 
 
 class Matches:
-    def __init__(self, extent: Extent, folder: str) -> None:
+    def __init__(self, extent: RunScope, folder: str) -> None:
         self.extent = extent
         self.folder = folder
         self.outcomes = extent.outcomes
@@ -159,7 +159,7 @@ class Matches:
                 yield Finding("golden-edited", self.relative(path), error.line, error.cause)
 
     def _of_calls(self, item: pytest.Item) -> Iterator[Finding]:
-        runs = self.extent.marks.profile_of(item).marks.isdisjoint({"skip", "skipif", "xfail"})
+        runs = self.extent.marks.marker_set(item).marks.isdisjoint({"skip", "skipif", "xfail"})
         for name, count in Counter(self.reader.calls_of(item).certain).items():
             if count > 1:
                 yield self._twice(item, name)

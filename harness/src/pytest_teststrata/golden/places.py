@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 
 from ..run.absent_tests import has_fixed_cases, text_of
-from ..run.run_scope import Extent
+from ..run.run_scope import RunScope
 from .calls import Reader
 from .files import asks_by_name, own_name
 from .records import SUFFIXES, is_record
@@ -63,7 +63,7 @@ def records_in(folder: Path) -> list[Path]:
 class Places:
     """Sorts the files that exist by the tests that were collected."""
 
-    def __init__(self, extent: Extent, folder: str, reader: Reader) -> None:
+    def __init__(self, extent: RunScope, folder: str, reader: Reader) -> None:
         self.extent, self.reader = extent, reader
         relative = self._relative = extent.policy.relative
         self.files: dict[str, list[Path]] = {}  # by `key`

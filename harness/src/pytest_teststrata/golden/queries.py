@@ -12,7 +12,7 @@ import pytest
 
 from ..policy.files import InputError, nearest, read_text
 from ..run.absent_tests import text_of
-from ..run.run_scope import Extent
+from ..run.run_scope import RunScope
 
 MARKER = "golden_files"
 WRITTEN = ("format", "expected_order", "expected_nodes", "checksum")  # by `--update-golden`
@@ -103,7 +103,7 @@ def _query(path: Path, content: dict[str, object]) -> Query:
     return Query(*texts)
 
 
-def may_be_driving(extent: Extent, path: Path, unknown: Container[str]) -> bool:
+def may_be_driving(extent: RunScope, path: Path, unknown: Container[str]) -> bool:
     """Whether a module that did not give the test here may give it on another machine."""
     policy = extent.policy
     for folder in (parent for parent in path.parents if parent.is_relative_to(policy.root)):

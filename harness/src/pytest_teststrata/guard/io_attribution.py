@@ -57,7 +57,7 @@ def _real_folder(folder: str) -> str:
     return folder if is_device else realpath(folder)
 
 
-class Witness:
+class IOWatcher:
     """What follows from an access that a scope does not allow is up to `_charge`."""
 
     def __init__(self, policy: Policy) -> None:
@@ -75,12 +75,12 @@ class Witness:
         self._owners = weakref.WeakKeyDictionary()
         self._of_debuggers: weakref.WeakSet[tasks.Worker] = weakref.WeakSet()
         self._paused = threading.local()
-        self._others: list[Witness] = []
+        self._others: list[IOWatcher] = []
         # Hears what a test does and is allowed to, outside the set-up of shared fixtures.
         self.onlooker: Callable[[str, str], None] | None = None
         self.hide: Callable[[str], str] = str  # takes the secrets out of a refusal
 
-    def share_with(self, other: Witness) -> None:
+    def share_with(self, other: IOWatcher) -> None:
         """Let another witness of the same run know what this one is told."""
         other.local_hosts, other.scratch = self.local_hosts, self.scratch
         other._paused = self._paused

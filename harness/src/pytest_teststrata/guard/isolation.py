@@ -17,7 +17,7 @@ from ..report.findings import Finding
 from ..report.waivers import module_marks
 from .fixtures import Fixtures, Origin
 from .io_attribution import PERMISSIONS as PERMISSIONS
-from .io_attribution import Access, Witness
+from .io_attribution import Access, IOWatcher
 from .io_attribution import Scope as Scope
 from .tasks import Job, Worker, current_worker
 
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     Rights = dict[pytest.Item, frozenset[str]]
 
 
-class Isolation(Witness):
+class Isolation(IOWatcher):
     """running/phases.py tells it which test is running."""
 
     def __init__(self, outcomes: Outcomes) -> None:

@@ -23,7 +23,7 @@ from ..analysis.source import Source, last_name
 from ..analysis.syntax import names_in
 from ..report.findings import Finding
 from ..report.judge import Judge
-from ..run.markers import Marks
+from ..run.markers import MarkedTests
 from ..run.run_scope import TEST_FILE
 from .context import Context, File
 from .registry import also
@@ -74,7 +74,7 @@ def _is_named_for_cases(project: Project, path: str) -> bool:
     return any(fnmatchcase(name, pattern) for pattern in project.tables.layout.case_files)
 
 
-def cases_that_never_run(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def cases_that_never_run(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     """A class that is not registered, and a registered one that no test takes."""
     if project.tables.layout.case_files:
         cases = Cases(project, marks)
@@ -84,7 +84,7 @@ def cases_that_never_run(project: Project, marks: Marks, judge: Judge) -> Iterat
 
 
 class Cases:
-    def __init__(self, project: Project, marks: Marks) -> None:
+    def __init__(self, project: Project, marks: MarkedTests) -> None:
         self.project = project
         self.marks = marks
         self.sources: list[Source] = []  # those of the tests that may have to do with cases

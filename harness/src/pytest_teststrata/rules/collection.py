@@ -13,7 +13,7 @@ from ..analysis.source import Class, Outline
 from ..ci.selection.reach import Reach
 from ..report.findings import Finding
 from ..report.judge import Judge
-from ..run.markers import Marks, selector
+from ..run.markers import MarkedTests, selector
 from ..run.run_scope import TEST_FILE
 from ..run.selection import empty_suite
 from .context import Context
@@ -24,15 +24,15 @@ from .registry import also
 TEST_CLASS = re.compile("^Test|Tests?$")
 
 
-def orphans(marks: Marks, judge: Judge, always: str, whole: bool) -> Iterator[Finding]:
+def orphans(marks: MarkedTests, judge: Judge, always: str, whole: bool) -> Iterator[Finding]:
     """`always` is the -m expression in `addopts`, which narrows every suite."""
     suites = {name: selector(s.select) for name, s in marks.policy.tables.suites.items()}
-    kinds = {profile for _, profile in marks.profiled()}
+    kinds = {profile for _, profile in marks.with_marker_sets()}
     chosen = {
         kind: [n for n in suites if suites[n](kind.in_suites) and selector(always)(kind.marks)]
         for kind in kinds
     }
-    for item, profile in marks.profiled():
+    for item, profile in marks.with_marker_sets():
         if not chosen[profile]:
             own = ", ".join(sorted(profile.marks.intersection(marks.policy.tables.markers)))
             cause = f"; `addopts` has -m {always!r}" if always else ""
@@ -44,7 +44,7 @@ def orphans(marks: Marks, judge: Judge, always: str, whole: bool) -> Iterator[Fi
             yield empty_suite(marks, name)
 
 
-def misplaced_markers(marks: Marks, judge: Judge) -> Iterator[Finding]:
+def misplaced_markers(marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     restricted = {
         n for n, marker in marks.policy.tables.markers.items() if marker.only_on_parameters
     }
@@ -64,13 +64,13 @@ def _written_marks(item: pytest.Item) -> Iterator[tuple[str, str]]:
         yield mark.name, "parameter"
 
 
-def pairings(marks: Marks) -> Iterator[Pairing]:
+def pairings(marks: MarkedTests) -> Iterator[Pairing]:
     table = marks.policy.tables.ports
     # For each test body and side, a test from each class or file that runs it.
     sides: dict[object, dict[bool, dict[object, pytest.Function]]] = {}
     owners: dict[object, frozenset[str]] = {}
     in_file: dict[object, set[str]] = {}
-    for item, profile in marks.profiled() if table else ():
+    for item, profile in marks.with_marker_sets() if table else ():
         if table and isinstance(item, pytest.Function) and (item.cls or hasattr(item, "callspec")):
             if item.parent not in owners:
                 owners[item.parent] = _owners(item)
@@ -111,7 +111,7 @@ def _owners(item: pytest.Function) -> frozenset[str]:
 
 def uncollected_files(
     project: Project,
-    marks: Marks,
+    marks: MarkedTests,
     left_out: LeftOut | None,
     reach: Reach | None,
     presumed: Collection[str] = (),
@@ -124,7 +124,7 @@ def uncollected_files(
 
 def files_not_collected(
     project: Project,
-    marks: Marks,
+    marks: MarkedTests,
     left_out: LeftOut | None,
     reach: Reach | None,
     presumed: Collection[str] = (),
@@ -145,7 +145,9 @@ def files_not_collected(
             yield path, line, why or (in_ci.why(file) if in_ci else "")
 
 
-def uncollected_classes(project: Project, marks: Marks, missed: list[str]) -> Iterator[Finding]:
+def uncollected_classes(
+    project: Project, marks: MarkedTests, missed: list[str]
+) -> Iterator[Finding]:
     """In files that do give other tests. A base class, or one with `__test__`, is meant so."""
     tests = {item.parent: item for item in marks.tests if isinstance(item, pytest.Function)}
     classes = {item.cls for item in tests.values()}

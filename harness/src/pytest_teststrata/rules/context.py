@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from ..ci.selection.reach import Reach
     from ..golden.fixture import GoldenFiles
     from ..report.judge import Judge
-    from ..run.markers import Marks
+    from ..run.markers import MarkedTests
     from .engine.excluded_files import LeftOut
 
 Result = TypeVar("Result")
@@ -62,7 +62,7 @@ class Context:
     """The project as one run sees it. `root`, `files`, `tests` and `finding` are public."""
 
     project: Project
-    marks: Marks
+    marks: MarkedTests
     judge: Judge
     say: Callable[[str], None]  # adds a line to the run's summary
     read_ci: Callable[[], Reach | None]

@@ -45,9 +45,9 @@ def is_undecided(reach: Reach) -> bool:
 
 def needing_keys(reach: Reach) -> list[pytest.Item]:
     marks = reach.ground.reviewed()
-    if not any("credentialed" in profile.marks for profile in marks.kinds()):
+    if not any("credentialed" in profile.marks for profile in marks.distinct_sets()):
         return []
-    return [item for item, profile in marks.profiled() if "credentialed" in profile.marks]
+    return [item for item, profile in marks.with_marker_sets() if "credentialed" in profile.marks]
 
 
 def is_sure(each: Selector) -> bool:

@@ -17,7 +17,7 @@ from ..analysis.project import Project
 from ..policy.tables import Layer
 from ..report.findings import Finding
 from ..report.judge import Judge
-from ..run.markers import Marks
+from ..run.markers import MarkedTests
 from .context import Context
 from .doubles import has_word
 from .registry import also
@@ -28,7 +28,7 @@ PLUGINS_MOCK = re.compile(r"\w+_mock")  # as httpx_mock, requests_mock and respx
 ASKS_FOR_A_DOUBLE = re.compile(r"(?i)fake|stub|mock")
 
 
-def doubles_in_use(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def doubles_in_use(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     policy, layers = project.policy, project.tables.layers
     strict = {name for name, layer in layers.items() if layer.forbid_fakes or layer.forbid_mocks}
     layer_of = cache(lambda file: policy.layer_of(policy.relative(file)))

@@ -15,7 +15,7 @@ from ..policy.files import SetupError, within
 from ..report.findings import Finding
 from ..report.judge import Judge, Place
 from ..run.absent_tests import has_fixed_cases, has_fixed_params
-from ..run.markers import Marks
+from ..run.markers import MarkedTests
 from .never_ran_jobs import MayStayOff
 
 RULE = "never-ran"
@@ -34,7 +34,7 @@ class Record:
 
 def never_ran(
     config: pytest.Config,
-    marks: Marks,
+    marks: MarkedTests,
     judge: Judge,
     reports: Reports,
     say: Callable[[str], None],
@@ -71,7 +71,7 @@ def never_ran(
 
 
 class Proof:
-    def __init__(self, marks: Marks, judge: Judge, reports: Reports) -> None:
+    def __init__(self, marks: MarkedTests, judge: Judge, reports: Reports) -> None:
         self.marks = marks
         self.judge = judge
         self.tests = _functions(marks)
@@ -145,7 +145,7 @@ class Proof:
         if "" in record.ran or "" in ids or record.ran >= ids.keys():
             return
         same_ids = record.ran <= ids.keys()
-        marks_that_ran = {self.marks.profile_of(ids[key]).marks for key in record.ran & ids.keys()}
+        marks_that_ran = {self.marks.marker_set(ids[key]).marks for key in record.ran & ids.keys()}
         fixed = same_ids and has_fixed_cases(items[0], _fixed_by_fixtures(items[0]))
         for key, item in ids.items():
             cases = record.not_run.get(key, [])
@@ -154,7 +154,7 @@ class Proof:
             if cases:
                 sure = same_ids or len(cases) >= len(record.runs)
             else:  # the jobs may not have had it, unless it is spelled out or set apart by a marker
-                set_apart = self.marks.profile_of(item).marks not in marks_that_ran
+                set_apart = self.marks.marker_set(item).marks not in marks_that_ran
                 sure = fixed or (same_ids and set_apart)
             if sure:
                 yield item, cases
@@ -192,10 +192,10 @@ class Proof:
         return Finding(RULE, where, line or 1, message, subject, cause or skipped(reason))
 
 
-def _functions(marks: Marks) -> dict[Test, list[pytest.Item]]:
+def _functions(marks: MarkedTests) -> dict[Test, list[pytest.Item]]:
     tests: dict[Test, list[pytest.Item]] = {}
     parents: dict[object, Test] = {}
-    for item, profile in marks.profiled():
+    for item, profile in marks.with_marker_sets():
         if profile.is_a_test:
             if item.parent not in parents:
                 nodes = [node for node in item.listchain()[1:-1] if node.path == item.path]
@@ -206,7 +206,7 @@ def _functions(marks: Marks) -> dict[Test, list[pytest.Item]]:
     return tests
 
 
-def _files_in(path: str, marks: Marks) -> list[str]:
+def _files_in(path: str, marks: MarkedTests) -> list[str]:
     root = marks.policy.root
     if not (root / path).is_dir():
         return [path]
@@ -222,7 +222,7 @@ def _fixed_by_fixtures(item: pytest.Item) -> list[str]:
     return [name for name, found in known.items() if found and has_fixed_params(found[-1])]
 
 
-def _skips_in(item: pytest.Item, marks: Marks) -> list[Place]:
+def _skips_in(item: pytest.Item, marks: MarkedTests) -> list[Place]:
     """The lines of the test and its fixtures, if they may skip it. A waiver may stand there."""
     known = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
     functions = [getattr(item, "function", None), *(f.func for fs in known.values() for f in fs)]

@@ -14,7 +14,7 @@ from ..ci.read import read
 from ..ci.selection.reach import Reach, Selector
 from ..report.waivers import DEFINITIONS, module_marks
 from ..run.absent_tests import text_of
-from ..run.markers import Marks, selector
+from ..run.markers import MarkedTests, selector
 from .orphans import onboarded_jobs
 
 ON_A_PULL_REQUEST = {"github": Partial(event_name="pull_request", ref="refs/pull/1/merge")}
@@ -26,7 +26,7 @@ class MayStayOff:
     def __init__(
         self,
         config: pytest.Config,
-        marks: Marks,
+        marks: MarkedTests,
         named: Iterable[pytest.Item],
         say: Callable[[str], None],
     ) -> None:
@@ -39,7 +39,7 @@ class MayStayOff:
 
     def only(self, item: pytest.Item) -> str:
         """Those suites or jobs, in words; nothing if another would run the test."""
-        marks = self.marks.profile_of(item).in_suites
+        marks = self.marks.marker_set(item).in_suites
         return self._suites(marks) or self._jobs(self._reach.jobs_of(item) or ())
 
     def only_file(self, path: str) -> str:

@@ -16,7 +16,7 @@ from ..policy.tables import Layer
 from ..report.findings import Finding
 from ..report.judge import Judge
 from ..run.frameworks import marker_for
-from ..run.markers import Marks
+from ..run.markers import MarkedTests
 from ..run.run_scope import TEST_FILE
 from .context import Context
 from .forbidden_extras import files_of, forbidden, where_to_mend
@@ -36,12 +36,12 @@ def unguarded_imports(project: Project) -> Iterator[Finding]:
                         yield _unguarded(use, "", "collection fails")
 
 
-def needs_of_tests(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def needs_of_tests(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     """Missing markers, and the imports that a test or its fixtures make once it runs."""
     for name, layer, loading in _layers(project):
         files = set(files_of(project, name))
         tests: dict[str, list[Needs]] = {}
-        for item, profile in marks.profiled():
+        for item, profile in marks.with_marker_sets():
             if isinstance(item, pytest.Function) and project.policy.relative(item.path) in files:
                 marked = [each for each in layer.frameworks if marker_for(each) in profile.marks]
                 needs = Needs(loading, item, profile.marks, marked)

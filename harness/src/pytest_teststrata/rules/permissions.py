@@ -8,12 +8,12 @@ from ..analysis.project import Project
 from ..report.findings import Finding
 from ..report.judge import Judge
 from ..run.forbidden_permissions import overreaching
-from ..run.markers import Marks
+from ..run.markers import MarkedTests
 from .context import Context
 from .registry import also
 
 
-def forbidden_permissions(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def forbidden_permissions(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     """Every run refuses such tests. This finds them without one."""
     for item, finding in overreaching(project.policy, marks, judge):
         if judge.level(finding, item):  # a waiver on one parameter is seen only on the item

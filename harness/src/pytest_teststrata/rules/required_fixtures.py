@@ -18,7 +18,7 @@ from ..policy.tables import Layer
 from ..report.findings import Finding
 from ..report.judge import Judge
 from ..run.absent_tests import text_of
-from ..run.markers import Marks
+from ..run.markers import MarkedTests
 from .context import Context
 from .registry import also
 
@@ -26,7 +26,7 @@ Fixture = Any  # pytest's FixtureDef
 DATABASE = "postgres_url"
 
 
-def unshared_fixtures(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def unshared_fixtures(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     users: dict[tuple[str, str], dict[Fixture, int]] = {}  # by the layer's path and shared name
     for item, layer in _tests(project, marks, "shared_fixtures"):
         in_use = [fixture for chain in _chains(item).values() for fixture in chain]
@@ -89,7 +89,7 @@ def _builds(project: Project, place: Place, kind: str) -> bool:
     )
 
 
-def unclean_databases(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def unclean_databases(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     """What the code plainly shows. services/unclean.py sees the rest while the tests run."""
     found: dict[Finding, None] = {}
     for item, _ in _tests(project, marks, "require_clean_db"):
@@ -156,7 +156,7 @@ def _database_members(project: Project, fixtures: tuple[Place, ...]) -> set[str]
     return None if "__init__" in members else members - keywords
 
 
-def without_golden(project: Project, marks: Marks, judge: Judge) -> Iterator[Finding]:
+def without_golden(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
     """Whether a test that hands the fixture on does use it shows only when it runs."""
     reader, found = Reader(), {}
     for item, _ in _tests(project, marks, "require_golden"):
@@ -174,7 +174,9 @@ def without_golden(project: Project, marks: Marks, judge: Judge) -> Iterator[Fin
     yield from found
 
 
-def _tests(project: Project, marks: Marks, key: str) -> Iterator[tuple[pytest.Function, Layer]]:
+def _tests(
+    project: Project, marks: MarkedTests, key: str
+) -> Iterator[tuple[pytest.Function, Layer]]:
     """Those of the layers that set this key."""
     policy = project.policy
     layers = {name: layer for name, layer in project.tables.layers.items() if getattr(layer, key)}

@@ -11,13 +11,13 @@ import pytest
 from ..policy.tables import Suite
 from ..report.findings import Finding
 from ..report.outcomes import Outcomes
-from .markers import Marks, Profile
+from .markers import MarkedTests, MarkerSet
 
 
 class Admission:
     def __init__(
         self,
-        marks: Marks,
+        marks: MarkedTests,
         outcomes: Outcomes,
         suite: Suite | None,
         refused: dict[pytest.Item, list[Finding]],
@@ -30,13 +30,13 @@ class Admission:
     def watch(self, items: list[pytest.Item]) -> None:
         # No hook comes both after every conftest's chance to skip and before the fixtures.
         for item in items:
-            if item in self._refused or self.marks.profile_of(item).needs_keys:
+            if item in self._refused or self.marks.marker_set(item).needs_keys:
                 vars(item)["setup"] = partial(self._admit, item, item.setup)
 
     def _admit(self, item: pytest.Item, setup: Callable[[], None]) -> None:
         if item in self._refused:
             self.outcomes.fail(item, *self._refused[item])
-        profile = self.marks.profile_of(item)
+        profile = self.marks.marker_set(item)
         if profile.needs_keys and (missing := self._missing_keys(item, profile)):
             if self.suite and self.suite.credentials:
                 finding = self.outcomes.judge.about(item, "missing-credentials", f"needs {missing}")
@@ -44,7 +44,7 @@ class Admission:
             pytest.skip(f"needs {missing} in the environment")
         setup()
 
-    def _missing_keys(self, item: pytest.Item, profile: Profile) -> str:
+    def _missing_keys(self, item: pytest.Item, profile: MarkerSet) -> str:
         markers = self.marks.policy.tables.markers
         keys = {key for name in profile.marks if name in markers for key in markers[name].keys}
         if "credentialed" in markers and "live" in markers["credentialed"].implies:

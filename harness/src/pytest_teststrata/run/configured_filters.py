@@ -13,7 +13,7 @@ import pytest
 from .._pytest_compat import matches_keywords, matches_path
 from ..policy.files import InputError, read_source, within
 from ..policy.loader import Policy
-from .markers import Profile, selector
+from .markers import MarkerSet, selector
 
 
 class PlainRun:
@@ -64,11 +64,11 @@ class PlainRun:
             self._ignored[folder] = above + _always_ignored(folder / "conftest.py")
         return self._ignored[folder]
 
-    def selects(self, item: pytest.Item, profile: Profile) -> bool:
+    def selects(self, item: pytest.Item, profile: MarkerSet) -> bool:
         leave_out = self.policy.tables.run.leave_out if not self.addopts.m else ()
         return profile.marks.isdisjoint(leave_out) and self.passes_addopts(item, profile)
 
-    def passes_addopts(self, item: pytest.Item, profile: Profile) -> bool:
+    def passes_addopts(self, item: pytest.Item, profile: MarkerSet) -> bool:
         options = self.addopts
         if item.nodeid.startswith(tuple(options.deselect)):
             return False

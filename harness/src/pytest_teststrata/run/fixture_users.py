@@ -8,12 +8,12 @@ from typing import Any
 from ..guard.fixtures import Fixtures, is_autouse
 from ..report.baseline import FIXTURE, Key
 from .absent_tests import still_named
-from .markers import Marks
+from .markers import MarkedTests
 
 Groups = list[list[str]]  # of tests; one of each group must pass
 
 
-def witnesses(marks: Marks, keys: list[Key], whole: bool) -> Iterator[tuple[Key, Groups]]:
+def witnesses(marks: MarkedTests, keys: list[Key], whole: bool) -> Iterator[tuple[Key, Groups]]:
     """For each entry that this run can judge. `whole` says that it leaves out no test."""
     root, users = marks.policy.root, _users(marks) if whole else {}
     for subject, rule in keys:
@@ -21,7 +21,7 @@ def witnesses(marks: Marks, keys: list[Key], whole: bool) -> Iterator[tuple[Key,
         own, permission = path.endswith(".py"), rule.removeprefix("isolation-")
         groups: dict[object, list[str]] = {}
         for item, occasion in users.get(subject, ()):
-            if permission not in marks.profile_of(item).allowed:
+            if permission not in marks.marker_set(item).allowed:
                 groups.setdefault(occasion, []).append(item.nodeid)
         if own and not (root / path).exists():
             yield (subject, rule), []
@@ -33,12 +33,14 @@ def witnesses(marks: Marks, keys: list[Key], whole: bool) -> Iterator[tuple[Key,
         elif own and subject not in users and not still_named(root / path, name):
             yield (subject, rule), []
         elif not marks.unread:  # a test may still ask for it by name as it runs
-            free = [i for i, profile in marks.profiled() if permission not in profile.allowed]
+            free = [
+                i for i, profile in marks.with_marker_sets() if permission not in profile.allowed
+            ]
             asking = [i for i in free if "request" in getattr(i, "fixturenames", ())]
             yield (subject, rule), [[item.nodeid] for item in asking]
 
 
-def _users(marks: Marks) -> dict[str, list[tuple[Any, object]]]:
+def _users(marks: MarkedTests) -> dict[str, list[tuple[Any, object]]]:
     """Each fixture's tests, with a value that is equal where it does the same for them."""
     fixtures = Fixtures(marks.policy)
     users: dict[str, list[tuple[Any, object]]] = {}

@@ -14,16 +14,16 @@ if TYPE_CHECKING:
     from ..policy.loader import Policy
     from ..report.findings import Finding
     from ..report.judge import Judge
-    from .markers import Marks, Profile
+    from .markers import MarkedTests, MarkerSet
 
 
 def overreaching(
-    policy: Policy, marks: Marks, judge: Judge
+    policy: Policy, marks: MarkedTests, judge: Judge
 ) -> Iterator[tuple[pytest.Item, Finding]]:
     layers = policy.tables.layers
     strict = {name for name, layer in layers.items() if layer.forbid_permissions}
     layer_of = cache(lambda file: policy.layer_of(policy.relative(file)))
-    for item, profile in marks.profiled() if strict else ():
+    for item, profile in marks.with_marker_sets() if strict else ():
         name = layer_of(item.path) if profile.allowed and profile.is_a_test else None
         if name not in strict:
             continue
@@ -36,7 +36,7 @@ def overreaching(
 
 
 def _grants(
-    policy: Policy, judge: Judge, item: pytest.Item, profile: Profile
+    policy: Policy, judge: Judge, item: pytest.Item, profile: MarkerSet
 ) -> Iterator[tuple[str, frozenset[str]]]:
     """Whatever gives the test a permission, in words, with those that it gives."""
     markers = policy.tables.markers

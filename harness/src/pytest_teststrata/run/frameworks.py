@@ -7,7 +7,7 @@ from functools import cache
 
 import pytest
 
-from .markers import Marks
+from .markers import MarkedTests
 
 
 def marker_for(module: str) -> str:
@@ -15,7 +15,7 @@ def marker_for(module: str) -> str:
 
 
 class Frameworks:
-    def __init__(self, marks: Marks) -> None:
+    def __init__(self, marks: MarkedTests) -> None:
         self.marks = marks
         self._is_installed = cache(_is_installed)
 
@@ -25,7 +25,7 @@ class Frameworks:
         for item in session.items:
             layer = layer_of(item.path)
             for module in policy.tables.layers[layer].frameworks if layer else ():
-                marked = marker_for(module) in self.marks.profile_of(item).marks
+                marked = marker_for(module) in self.marks.marker_set(item).marks
                 if marked and not self._is_installed(module):
                     item.add_marker(pytest.mark.skipif(True, reason=f"{module} is not installed"))
 

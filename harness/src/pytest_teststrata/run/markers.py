@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from .._pytest_compat import Node
 
 
-class Profile(NamedTuple):
+class MarkerSet(NamedTuple):
     """What follows from a set of markers. Tests with the same set share one."""
 
     marks: frozenset[str]
@@ -54,21 +54,23 @@ def selector(expression: str) -> Callable[[frozenset[str]], bool]:
     return selects
 
 
-class Marks:
+class MarkedTests:
     """The plugin that applies markers, early enough for `-m` to see them."""
 
-    def __init__(self, policy: Policy) -> None:
+    def __init__(self, policy: Policy, config: pytest.Config, observe_only: bool = False) -> None:
+        """With `observe_only`, as in an audit, it knows each test's markers but adds none."""
         self.policy = policy
+        self._rootpath = config.rootpath
         self.tests: list[pytest.Item] = []  # every collected one, selected or not
         self.unread: dict[str, pytest.CollectReport] = {}  # files skipped or broken as a whole
         self.reviewed = 0  # how many tests `review` last saw
-        self.lent: set[int] = set()  # the ids of marks that only this run's -m has brought out
-        self._key = pytest.StashKey[Profile]()  # its own, as an audit brings a second of these
-        self._by_marks: dict[object, Profile] = {}
+        self.added_for_dash_m: set[int] = set()  # ids of the marks that only this run's -m shows
+        self._key = pytest.StashKey[MarkerSet]()  # its own, as an audit brings a second of these
+        self._by_marks: dict[object, MarkerSet] = {}
         # Siblings with no markers of their own share a profile, and come one after another.
         self._parent: Node | None = None
-        self._plain: Profile | None = None
-        self._shown: frozenset[str] | None = None
+        self._plain: MarkerSet | None = None
+        self._shown: frozenset[str] | None = frozenset() if observe_only else None
         self._hidden: dict[Path, frozenset[str]] = {}  # the folder's markers, by file
         self._by_fixture = [
             (fixture, name)
@@ -81,13 +83,14 @@ class Marks:
         self._tolerated: frozenset[str] = frozenset()
         self._paths: dict[Path, str] = {}
         self._by_test = {key.partition("::")[0] for key in policy.tables.allow if "::" in key}
+        if not observe_only:
+            self._declare(config)
 
     def tell_own_marks_apart(self, tolerated: frozenset[str]) -> None:
         """For `--fit-policy`. With `tolerated`, every test is allowed that much more."""
         self._given, self._tolerated = set(), tolerated
 
-    def configure(self, config: pytest.Config) -> None:
-        self._rootpath = config.rootpath
+    def _declare(self, config: pytest.Config) -> None:
         if self.policy.tables.project.adopted:
             # A new marker could change what the repository's own -k or hooks select. So pytest
             # is told only of those that -m asks for; the harness itself goes by them all.
@@ -114,7 +117,7 @@ class Marks:
         for name in sorted(marks if self._shown is None else marks & self._shown):
             node.add_marker(name)
             if self._shown:
-                self.lent.add(id(node.own_markers[-1]))
+                self.added_for_dash_m.add(id(node.own_markers[-1]))
             if self._given is not None:
                 self._given.add(id(node.own_markers[-1]))
 
@@ -130,16 +133,16 @@ class Marks:
         else:
             self._apply(item)
 
-    def profile_of(self, item: pytest.Item) -> Profile:
+    def marker_set(self, item: pytest.Item) -> MarkerSet:
         try:
             return item.stash[self._key]
         except KeyError:
             return self._apply(item)
 
-    def profiled(self) -> Iterator[tuple[pytest.Item, Profile]]:
+    def with_marker_sets(self) -> Iterator[tuple[pytest.Item, MarkerSet]]:
         return ((item, item.stash[self._key]) for item in self.tests)
 
-    def kinds(self) -> Iterable[Profile]:
+    def distinct_sets(self) -> Iterable[MarkerSet]:
         """Each profile that a test has had."""
         return self._by_marks.values()
 
@@ -156,11 +159,11 @@ class Marks:
                 changed.add(item)
         return changed
 
-    def _apply(self, item: pytest.Item) -> Profile:
+    def _apply(self, item: pytest.Item) -> MarkerSet:
         """Add the markers that a test's present ones call for."""
         present = _marks_of(item)
         if not isinstance(item, pytest.Function) and _is_a_linters(item):
-            free = Profile(present, PERMISSIONS, None, 0, False, False, present)
+            free = MarkerSet(present, PERMISSIONS, None, 0, False, False, present)
             item.stash[self._key] = free = self._by_marks.setdefault(present | {""}, free)
             return free
         wanted, alike = present, not self._by_fixture
@@ -189,7 +192,7 @@ class Marks:
         """Those that the harness has not given it. Known under [allow], and during a fit."""
         return frozenset(m.name for m in item.iter_markers() if id(m) not in (self._given or ()))
 
-    def _under_allow(self, item: pytest.Item, own: frozenset[str], given: set[int]) -> Profile:
+    def _under_allow(self, item: pytest.Item, own: frozenset[str], given: set[int]) -> MarkerSet:
         policy = self.policy
         if item.path not in self._paths:
             self._paths[item.path] = policy.relative(item.path)
@@ -219,16 +222,16 @@ class Marks:
             given.discard(id(mark))
         return profile
 
-    def _describe(self, names: frozenset[str]) -> Profile:
+    def _describe(self, names: frozenset[str]) -> MarkerSet:
         self._by_marks[names] = self._profile(names)
         return self._by_marks[names]
 
-    def _profile(self, names: frozenset[str]) -> Profile:
+    def _profile(self, names: frozenset[str]) -> MarkerSet:
         tables = self.policy.tables
         marks = self.policy.implied(names)
         markers = [tables.markers[name] for name in marks if name in tables.markers]
         stops = [m.stop_seconds for m in markers if m.stop_seconds is not None]
-        return Profile(
+        return MarkerSet(
             marks=marks,
             allowed=self.policy.permissions(marks),
             max_seconds=max((m.max_seconds for m in markers if m.max_seconds), default=None),

@@ -14,7 +14,7 @@ from ..policy.files import within
 from ..policy.names import PROJECT_FILES, PYTEST_FILES, TEST_ROOTS
 from ..report.baseline import FIXTURE, TEARDOWN
 from .absent_tests import text_of
-from .markers import Marks
+from .markers import MarkedTests
 
 SECTION = re.compile(r"(?m)^\[(tool[.:])?pytest[].]")
 OWN_NAMES = re.compile(r"(?m)^\s*python_(files|classes|functions)\b")
@@ -23,7 +23,9 @@ OWN_NAMES = re.compile(r"(?m)^\s*python_(files|classes|functions)\b")
 class Members:
     """A member is a folder of an adopted repository that has tests, and is a project itself."""
 
-    def __init__(self, config: pytest.Config, marks: Marks, collected: Collection[Path]) -> None:
+    def __init__(
+        self, config: pytest.Config, marks: MarkedTests, collected: Collection[Path]
+    ) -> None:
         self.config = config
         self.marks = marks
         self.policy = marks.policy

@@ -10,14 +10,14 @@ import pytest
 
 from .._pytest_compat import active_fixtures, request_of
 from ..guard.isolation import Isolation, Scope
-from .markers import Marks
+from .markers import MarkedTests
 from .timing import Timing
 
 Phase = Generator[None, None, None]
 
 
 class Phases:
-    def __init__(self, marks: Marks, guard: Isolation, timing: Timing) -> None:
+    def __init__(self, marks: MarkedTests, guard: Isolation, timing: Timing) -> None:
         self.marks = marks
         self.guard = guard
         self.timing = timing
@@ -34,7 +34,7 @@ class Phases:
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Phase:
         guard, timing = self.guard, self.timing
-        profile = self.marks.profile_of(item)
+        profile = self.marks.marker_set(item)
         guard.running = item
         timing.start(item, profile)
         guard.scope = self._scope = Scope(item, profile.allowed)
@@ -96,7 +96,7 @@ class Phases:
         if self.guard.running and (request := request_of(item)):
             self.guard.check_shared(self._scope, active_fixtures(request))
         if timed:
-            self.timing.check(item, self.marks.profile_of(item))
+            self.timing.check(item, self.marks.marker_set(item))
         if self._pending:
             self.guard.outcomes.prepare_to_fail(item.config)
 
@@ -134,7 +134,7 @@ class Phases:
                     guard.building.pop()
                     guard.spoiled.discard(fixturedef)
                 if watched and done:
-                    users = [(i, self.marks.profile_of(i)) for i in self._users(name, request)]
+                    users = [(i, self.marks.marker_set(i)) for i in self._users(name, request)]
                     with guard.paused():
                         guard.check_teardown(done.values(), {i: p.allowed for i, p in users})
                 guard.scope, guard.closing = interrupted.pop()

@@ -11,11 +11,11 @@ from ..report.findings import Finding
 from ..rules.registry import Need, rule_named
 from .absent_tests import still_named
 from .fixture_users import witnesses
-from .run_scope import Extent, Finish
+from .run_scope import Completion, RunScope
 
 
 class Ratchet:
-    def __init__(self, extent: Extent, finish: Finish, time_scale: float) -> None:
+    def __init__(self, extent: RunScope, finish: Completion, time_scale: float) -> None:
         self.extent = extent
         self.finish = finish
         self.marks = extent.marks

@@ -9,11 +9,11 @@ import pytest
 
 from .._pytest_compat import active_fixtures, request_of
 from ..guard.blame import Blame
-from ..guard.io_attribution import Access, Scope, Witness
+from ..guard.io_attribution import Access, IOWatcher, Scope
 from ..policy.loader import Policy
 
 
-class Recorder(Witness):
+class Recorder(IOWatcher):
     """An audit and `--fit-policy` each say in `_charge` what they keep of an access.
 
     A test's scope allows nothing at first. What `_charge` adds to it, it hears no more of.

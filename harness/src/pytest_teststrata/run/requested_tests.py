@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING
 import pytest
 
 from ..report.judge import name_of
-from .markers import Profile, selector
+from .markers import MarkerSet, selector
 
 if TYPE_CHECKING:
-    from .run_scope import Extent
+    from .run_scope import RunScope
 
 
-def among(items: list[pytest.Item], extent: Extent, left_out: set[Profile]) -> set[pytest.Item]:
+def among(items: list[pytest.Item], extent: RunScope, left_out: set[MarkerSet]) -> set[pytest.Item]:
     """By a node id, as a test that failed last time, or by a search."""
-    config, profile_of = extent.config, extent.marks.profile_of
+    config, marker_set = extent.config, extent.marks.marker_set
     leave_out, keywords = extent.policy.tables.run.leave_out, config.getoption("keyword")
     # An editor finds its tests with --collect-only, and runs them by their node ids.
     searching = config.getoption("collectonly") or (
@@ -28,20 +28,20 @@ def among(items: list[pytest.Item], extent: Extent, left_out: set[Profile]) -> s
     asked = {
         item
         for item in items
-        if (profile := profile_of(item)) in left_out and not is_online(profile)
+        if (profile := marker_set(item)) in left_out and not is_online(profile)
         if item.nodeid in failed or (searching and is_only_slow(profile, leave_out))
     }
     for named in _named(extent.marks.tests, config):  # with those that -k has dropped
         # A class, or a function with parameters, stands for its offline tests if it has any.
-        asked.update([item for item in named if not is_online(profile_of(item))] or named)
+        asked.update([item for item in named if not is_online(marker_set(item))] or named)
     return asked
 
 
-def is_online(profile: Profile) -> bool:
+def is_online(profile: MarkerSet) -> bool:
     return "network" in profile.allowed or profile.needs_keys or "live" in profile.marks
 
 
-def is_only_slow(profile: Profile, leave_out: Collection[str]) -> bool:
+def is_only_slow(profile: MarkerSet, leave_out: Collection[str]) -> bool:
     """A test that is left out for any other reason may do harm, so no search turns it up."""
     return profile.marks.intersection(leave_out) == {"slow"} and not is_online(profile)
 

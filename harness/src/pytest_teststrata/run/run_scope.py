@@ -16,7 +16,7 @@ import pytest
 
 from ..policy.files import within
 from ..report.outcomes import Outcomes
-from .markers import Marks
+from .markers import MarkedTests
 from .members import Members
 
 if TYPE_CHECKING:
@@ -27,8 +27,8 @@ TEST_FILE = re.compile(r"(^|/)(test_[^/]*|[^/]*_test)\.py$")
 COLLECTING = ("python_files", "python_classes", "python_functions", "testpaths", "norecursedirs")
 
 
-class Extent:
-    def __init__(self, config: pytest.Config, marks: Marks, outcomes: Outcomes) -> None:
+class RunScope:
+    def __init__(self, config: pytest.Config, marks: MarkedTests, outcomes: Outcomes) -> None:
         self.config = config
         self.marks = marks
         self.policy = marks.policy
@@ -104,7 +104,7 @@ class Extent:
         for path in self.missed(folder, but) + [path for path in broken if within(path, [folder])]:
             return f"{path} was not collected"
         selected, plain = set(session.items), self.plain()
-        for item, profile in self.marks.profiled():
+        for item, profile in self.marks.with_marker_sets():
             if item not in selected and plain.selects(item, profile):
                 path = self.policy.relative(item.path)
                 if within(path, [folder]) and not within(path, but):
@@ -112,7 +112,7 @@ class Extent:
         return ""
 
 
-class Finish:
+class Completion:
     """Whether the selected tests all ran. Registered only in a run that may remove something."""
 
     def __init__(self, outcomes: Outcomes) -> None:

@@ -13,12 +13,12 @@ from ..report.findings import Finding
 from . import requested_tests as asked
 from .admission import Admission
 from .forbidden_permissions import overreaching
-from .markers import Marks, Profile, registered_markers, selector
-from .run_scope import Extent
+from .markers import MarkedTests, MarkerSet, registered_markers, selector
+from .run_scope import RunScope
 
 
 class Selection:
-    def __init__(self, extent: Extent) -> None:
+    def __init__(self, extent: RunScope) -> None:
         self.extent = extent
         self.config = config = extent.config
         self.marks = extent.marks
@@ -49,13 +49,13 @@ class Selection:
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
         changed, selects = self.marks.review(items), self._filter()
-        kinds = self.marks.kinds()
+        kinds = self.marks.distinct_sets()
         unwanted = {p for p in kinds if not selects(p.in_suites if self.suite else p.marks)}
         kept: list[pytest.Item] = []
         dropped: list[pytest.Item] = []
         asked_for = asked.among(items, self.extent, unwanted) if unwanted and not self.suite else ()
         for item in items if unwanted or changed else ():
-            profile = self.marks.profile_of(item)
+            profile = self.marks.marker_set(item)
             keep = profile not in unwanted or item in asked_for
             if keep and changed and item in changed:
                 keep = self._passes_dash_m(profile)
@@ -74,7 +74,7 @@ class Selection:
             return lambda marks: True
         return frozenset(self.policy.tables.run.leave_out).isdisjoint
 
-    def _passes_dash_m(self, profile: Profile) -> bool:
+    def _passes_dash_m(self, profile: MarkerSet) -> bool:
         """pytest applied -m before a late marker's implications were added: apply it again."""
         expression = self.config.getoption("markexpr")
         return "=" in expression or selector(expression)(profile.marks)
@@ -82,7 +82,7 @@ class Selection:
     def _say_what_was_left_out(self, dropped: list[pytest.Item]) -> None:
         leave_out = self.policy.tables.run.leave_out
         counts = Counter(
-            m for i in dropped for m in leave_out if m in self.marks.profile_of(i).marks
+            m for i in dropped for m in leave_out if m in self.marks.marker_set(i).marks
         )
         if counts and not self.config.getoption("markexpr"):
             kinds = ", ".join(f"{count} {name}" for name, count in counts.items())
@@ -102,7 +102,7 @@ class Selection:
                 refused.setdefault(item, []).append(finding)
             else:
                 self.judge.add(finding, item)
-        if refused or any(profile.needs_keys for profile in self.marks.kinds()):
+        if refused or any(profile.needs_keys for profile in self.marks.distinct_sets()):
             Admission(self.marks, self.outcomes, self.suite, refused).watch(session.items)
 
     def _is_empty(self, selects: Callable[[frozenset[str]], bool]) -> bool:
@@ -111,14 +111,14 @@ class Selection:
         whole = self.extent.members.are_all_here() and not self.extent.missed()
         return whole and not any(
             selects(profile.in_suites) and plain.passes_addopts(item, profile)
-            for item, profile in self.marks.profiled()
+            for item, profile in self.marks.with_marker_sets()
         )
 
     def _misfits(self) -> Iterator[tuple[pytest.Item, Finding]]:
         known = registered_markers(self.config)
         never = self.policy.tables.layout.never_collect
-        all_known = all(profile.marks <= known for profile in self.marks.kinds())
-        for item, profile in self.marks.profiled() if never or not all_known else ():
+        all_known = all(profile.marks <= known for profile in self.marks.distinct_sets())
+        for item, profile in self.marks.with_marker_sets() if never or not all_known else ():
             if not profile.marks <= known:
                 for name in sorted(profile.marks - known):
                     message = f"has the unknown marker {name!r}; {nearest(name, known)}"
@@ -144,7 +144,7 @@ class Selection:
         outcomes.may_be_empty, session.exitstatus = True, pytest.ExitCode.OK
 
 
-def empty_suite(marks: Marks, name: str) -> Finding:
+def empty_suite(marks: MarkedTests, name: str) -> Finding:
     policy = marks.policy
     path, line = policy.relative(policy.path), policy.line("suites", name)
     return Finding("empty-suite", path, line, f"the suite {name} selects no test", f"suite {name}")

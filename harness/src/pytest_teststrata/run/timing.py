@@ -15,7 +15,7 @@ from ..guard.blame import DEBUGGERS
 from ..guard.tasks import steps
 from ..report.outcomes import Outcomes
 from .clock import Clock
-from .markers import Profile
+from .markers import MarkerSet
 
 IMPORT_SECONDS = 0.025  # allowed for each module that a test happens to be the first to import
 HYPOTHESIS_BUDGETS = 10  # one such test is a hundred examples, each with a deadline of its own
@@ -38,7 +38,7 @@ class Timing:
         self.shared_limit = min(self.run.stop_seconds * scale, 1e6)  # for shared fixtures
         self.stops = 0  # how often this test has been interrupted
         self.on_new_limit: Callable[[], None] = lambda: None
-        self._profile: Profile | None = None
+        self._profile: MarkerSet | None = None
         self._usage = self._usage_when_excused = self.clock.usage()
         self._next_reading = 0.0
         self._excused = 0  # how many shared fixtures and full garbage collections are under way
@@ -76,7 +76,7 @@ class Timing:
             self._usage = self._usage.minus(self._usage_when_excused.minus(self.clock.usage()))
         self._excused += step
 
-    def start(self, item: pytest.Item, profile: Profile) -> None:
+    def start(self, item: pytest.Item, profile: MarkerSet) -> None:
         self.item, self.spent, self._told, sensors.debugged = item, 0.0, False, False
         self._modules, self.stops = len(sys.modules), 0
         if steps.seconds:
@@ -84,7 +84,7 @@ class Timing:
         if profile is not self._profile or self.now() > self._next_reading:
             self._take_up(profile)
 
-    def _take_up(self, profile: Profile) -> None:
+    def _take_up(self, profile: MarkerSet) -> None:
         """What would cost too much for each of thousands of quick tests."""
         self._profile = profile
         self.stop_seconds = min(profile.stop_seconds * self.scale, 1e6)
@@ -116,7 +116,7 @@ class Timing:
         used = self.clock.usage().minus(self._usage_when_excused if excused else self._usage)
         return seconds - self.clock.waited(used, seconds)
 
-    def check(self, item: pytest.Item, profile: Profile) -> None:
+    def check(self, item: pytest.Item, profile: MarkerSet) -> None:
         """Report, once, a test that has used more than its time."""
         if self._told or self.stops or not profile.is_a_test or self.in_debugger():
             return

@@ -14,7 +14,7 @@ from pytest_teststrata.ci.selection.invocation import Invocation
 from pytest_teststrata.ci.selection.reach import Reach, Selector
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.run.configured_filters import options_in
-from pytest_teststrata.run.markers import Marks
+from pytest_teststrata.run.markers import MarkedTests
 
 from .exchange import Start
 
@@ -22,7 +22,7 @@ PATTERNS = ("python_files", "python_classes", "python_functions")
 
 
 class Beyond:
-    def __init__(self, config: pytest.Config, marks: Marks, folder: Path) -> None:
+    def __init__(self, config: pytest.Config, marks: MarkedTests, folder: Path) -> None:
         self.config = config
         self.marks = marks
         self.folder = folder

@@ -9,7 +9,7 @@ import pytest
 
 from pytest_teststrata.guard.io_attribution import PERMISSIONS
 from pytest_teststrata.policy.names import KINDS, allowed_by_name, kind_by_name
-from pytest_teststrata.run.markers import Marks, Profile
+from pytest_teststrata.run.markers import MarkedTests, MarkerSet
 
 PYTESTS_OWN = frozenset({"parametrize", "usefixtures", "filterwarnings", "waive"})
 UNCLAIMED = PERMISSIONS - {"network"}
@@ -32,13 +32,13 @@ class Claim(NamedTuple):
 
 
 class Claims:
-    def __init__(self, marks: Marks, has_policy: bool) -> None:
+    def __init__(self, marks: MarkedTests, has_policy: bool) -> None:
         self.marks = marks
         self.has_policy = has_policy
-        self._known: dict[tuple[object, Profile], Claim] = {}
+        self._known: dict[tuple[object, MarkerSet], Claim] = {}
 
     def of(self, item: pytest.Item) -> Claim:
-        profile = self.marks.profile_of(item)
+        profile = self.marks.marker_set(item)
         key = item.parent, profile
         if key not in self._known:
             path, markers = self.marks.policy.relative(item.path), profile.marks - PYTESTS_OWN

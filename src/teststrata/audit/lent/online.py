@@ -13,13 +13,13 @@ from pytest_teststrata.analysis.network_needs import Online as Signs
 from pytest_teststrata.analysis.project import Project
 from pytest_teststrata.policy.files import InputError, read_source
 from pytest_teststrata.report.judge import name_of
-from pytest_teststrata.run.markers import Marks
+from pytest_teststrata.run.markers import MarkedTests
 
 MOST_WORDS = 20  # of an advised command, for leaving tests out
 
 
 class Online:
-    def __init__(self, config: pytest.Config, marks: Marks, project: Project) -> None:
+    def __init__(self, config: pytest.Config, marks: MarkedTests, project: Project) -> None:
         self.marks, relative = marks, marks.policy.relative
         lines = (re.match(r"\s*(\w*)(?:\(.*?\))?:?(.*)", line) for line in config.getini("markers"))
         declared = {line[1]: line[2] for line in lines if line}
@@ -33,7 +33,7 @@ class Online:
 
     def needs(self, item: pytest.Item) -> bool:
         """By its markers, its place, the policy, or the key that it is skipped without."""
-        profile = self.marks.profile_of(item)
+        profile = self.marks.marker_set(item)
         if not profile.is_a_test:
             return False
         if (
@@ -62,7 +62,7 @@ class Online:
         online = list(filter(self.needs, items))
         if not online:
             return []
-        marks = {item: self._markers(self.marks.profile_of(item).marks) for item in online}
+        marks = {item: self._markers(self.marks.marker_set(item).marks) for item in online}
         names = sorted(set().union(*marks.values()))
         # Any -m replaces both the one before it and the policy's `run.leave_out`.
         before = config.getoption("markexpr")

@@ -18,7 +18,7 @@ from pytest_teststrata.rules import assertions, conventions
 from pytest_teststrata.rules import collection as collected
 from pytest_teststrata.rules.engine.excluded_files import LeftOut
 from pytest_teststrata.rules.engine.review import describe_tests
-from pytest_teststrata.run.markers import Marks
+from pytest_teststrata.run.markers import MarkedTests
 from pytest_teststrata.run.run_scope import TEST_FILE
 
 # A test that must only not raise is common, and no mistake.
@@ -36,7 +36,7 @@ def presumed(root: Path) -> Policy:
     return Policy(root / ".teststrata-audit/policy.toml", text=POLICY)
 
 
-def project_of(marks: Marks, has_policy: bool) -> Project:
+def project_of(marks: MarkedTests, has_policy: bool) -> Project:
     policy = marks.policy
     if not has_policy:
         functions = {item.path for item in marks.tests if hasattr(item, "originalname")}
@@ -72,7 +72,7 @@ def findings(project: Project, say: Callable[[str], None]) -> Iterator[Finding]:
 
 
 def uncollected(
-    project: Project, marks: Marks, left_out: LeftOut, reach: Reach, reasons: dict[str, str]
+    project: Project, marks: MarkedTests, left_out: LeftOut, reach: Reach, reasons: dict[str, str]
 ) -> Iterator[Finding]:
     """Notes in `reasons` the files that are left out on purpose."""
     files = collected.files_not_collected(project, marks, left_out, reach)

@@ -24,7 +24,7 @@ from pytest_teststrata.rules import credentials, orphans
 from pytest_teststrata.rules.ci_jobs import from_project
 from pytest_teststrata.rules.engine.excluded_files import LeftOut
 from pytest_teststrata.rules.lenient_jobs import Counted
-from pytest_teststrata.run.markers import Marks
+from pytest_teststrata.run.markers import MarkedTests
 
 from . import exchange, host, reading
 from .beyond import Beyond
@@ -38,13 +38,6 @@ SELDOM = (30_000, 1_000, 1_000)  # the collector's thresholds while tests are co
 Selects = Callable[[pytest.Item], bool | None]
 
 
-class Unseen(Marks):
-    """Knows each test's markers, and adds none: that could change what is selected."""
-
-    def pytest_configure(self, config: pytest.Config) -> None:
-        self._rootpath, self._shown = config.rootpath, frozenset()
-
-
 class Survey:
     def __init__(self, config: pytest.Config, request: Request, scratch: Path) -> None:
         self.config = config
@@ -54,7 +47,7 @@ class Survey:
         host.allow_for_old_files(self.policy)
         self.judge = Judge(self.policy)
         self.judge.lenient = False
-        self.marks = Unseen(self.policy)
+        self.marks = MarkedTests(self.policy, config, observe_only=True)
         self.claims = Claims(self.marks, has_policy=bool(request.policy))
         self.left_out = LeftOut(config, self.policy.root)
         self.beyond = Beyond(config, self.marks, request.folder)
@@ -130,7 +123,7 @@ class Survey:
         self, counted: Counted, online: Online, plain: Selects, ids: dict[str, str]
     ) -> Iterator[dict[str, Any]]:
         parent, prefix = None, ""
-        for item, profile in self.marks.profiled():
+        for item, profile in self.marks.with_marker_sets():
             if not profile.is_a_test:
                 continue
             if item.parent is not parent:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pytest
 
-from ...run.markers import Marks
+from ...run.markers import MarkedTests
 from ..model import UPDATES, Pipeline
 from ..runners.model import Unread
 from .selector import Ground, Selector
@@ -30,7 +30,7 @@ class Gap(NamedTuple):
 class Reach:
     """It may be made before the tests are collected, to learn where the jobs start."""
 
-    def __init__(self, config: pytest.Config, marks: Marks, pipeline: Pipeline) -> None:
+    def __init__(self, config: pytest.Config, marks: MarkedTests, pipeline: Pipeline) -> None:
         self.marks = marks
         self.pipeline = pipeline
         # Our workflow for updates is no sign of where the tests run.

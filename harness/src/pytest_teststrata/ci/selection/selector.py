@@ -20,7 +20,7 @@ from ...policy.files import InputError, read_source, within
 from ...policy.loader import markers_in
 from ...report.judge import name_of
 from ...run import requested_tests as asked
-from ...run.markers import Marks, selector
+from ...run.markers import MarkedTests, selector
 from ..runners.model import Call
 from .invocation import COPIES, MAJOR, Invocation, Reader, Unsure
 
@@ -40,7 +40,7 @@ NAMING = ("python_classes", "python_functions")
 class Ground:
     """What the selectors of one repository share, so that each fact is worked out once."""
 
-    def __init__(self, config: pytest.Config, marks: Marks, root: Path) -> None:
+    def __init__(self, config: pytest.Config, marks: MarkedTests, root: Path) -> None:
         self.config = config
         self.marks = marks
         self.root = root.resolve()
@@ -55,14 +55,14 @@ class Ground:
         self._rewriter = (-1, "")
         self._words: tuple[object, str] = (None, "")
 
-    def reviewed(self) -> Marks:
+    def reviewed(self) -> MarkedTests:
         """Hooks have also marked the tests that this run deselected."""
         if self.marks.reviewed < len(self.marks.tests):
             self.marks.review(list(self.marks.tests))
         return self.marks
 
     def marks_of(self, item: pytest.Item) -> frozenset[str]:
-        return self.reviewed().profile_of(item).marks
+        return self.reviewed().marker_set(item).marks
 
     def rewriter(self) -> str:
         """A conftest.py or plugin of the repository that changes what pytest was asked for."""
@@ -94,10 +94,12 @@ class Ground:
         if self._words[0] != (item, head, shown):
             names = keywords_of(item)
             first, *nodes = item.listchain()[1 if MAJOR >= 8 else 0 :]
-            if self.marks.lent or head != first.path:
+            if self.marks.added_for_dash_m or head != first.path:
                 markers = list(item.iter_markers())
                 names -= {node.name for node in nodes} | {mark.name for mark in markers}
-                names |= {mark.name for mark in markers if id(mark) not in self.marks.lent}
+                names |= {
+                    mark.name for mark in markers if id(mark) not in self.marks.added_for_dash_m
+                }
                 names |= {
                     n.name for n in nodes if not isinstance(n, pytest.File) and n.path == item.path
                 }
@@ -124,7 +126,7 @@ class Selector:
     def __init__(
         self,
         config: pytest.Config,
-        marks: Marks,
+        marks: MarkedTests,
         call: Call,
         root: Path,
         ground: Ground | None = None,
@@ -213,7 +215,7 @@ class Selector:
         if keywords and self._keywords and not self.has_keywords(item):
             return _with("-k", told.keywords, told)
         if self._suite:
-            marks = self.ground.reviewed().profile_of(item).in_suites
+            marks = self.ground.reviewed().marker_set(item).in_suites
             return "" if selector(self._suite.select)(marks) else f"with the suite {told.suite}"
         for marker in self.policy.tables.run.leave_out if told.leaves_out else ():
             if marker in marks and not self._asks_for(scope, item):
@@ -223,14 +225,14 @@ class Selector:
     def _asks_for(self, scope: Scope, item: pytest.Item) -> bool:
         """Whether it runs a test that a plain run leaves out, as running/asked.py decides."""
         marks = self.ground.reviewed()
-        profile = marks.profile_of(item)
+        profile = marks.marker_set(item)
         if self._searches and asked.is_only_slow(profile, self.policy.tables.run.leave_out):
             return True
         names = [name for name in scope.named if _is_among(name_of(item), [name])]
         if not (names and asked.is_online(profile)):
             return bool(names)
         beside = (test for test in marks.tests if test.path == item.path)
-        offline = [name_of(test) for test in beside if not asked.is_online(marks.profile_of(test))]
+        offline = [name_of(test) for test in beside if not asked.is_online(marks.marker_set(test))]
         return any(not any(_is_among(test, [name]) for test in offline) for name in names)
 
     def has_keywords(self, item: pytest.Item) -> bool:

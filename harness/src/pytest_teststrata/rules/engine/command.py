@@ -11,7 +11,7 @@ import pytest
 from ...analysis.project import Project
 from ...policy.files import SetupError, within
 from ...report.findings import Finding
-from ...run.run_scope import Extent
+from ...run.run_scope import RunScope
 from .. import collection as collected
 from ..registry import RULES
 from . import no_tests as nothing
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 class Checks(Review):
-    def __init__(self, extent: Extent, golden: GoldenFiles | None) -> None:
+    def __init__(self, extent: RunScope, golden: GoldenFiles | None) -> None:
         super().__init__(extent, golden)
         config, outcomes = self.config, self.outcomes
         option = config.option

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 
 from ...analysis.project import Project
-from ...run.run_scope import TEST_FILE, Extent
+from ...run.run_scope import TEST_FILE, RunScope
 
 DJANGO = (
     "Django is not set up: install pytest-django, and set DJANGO_SETTINGS_MODULE "
@@ -20,7 +20,7 @@ CURES = {
 }
 
 
-def remarks(project: Project, extent: Extent, broken: dict[str, str]) -> Iterator[str]:
+def remarks(project: Project, extent: RunScope, broken: dict[str, str]) -> Iterator[str]:
     """Nothing, if there are tests and no file is `broken`, which has the error of each."""
     if broken:
         first = next(iter(broken))
@@ -31,7 +31,7 @@ def remarks(project: Project, extent: Extent, broken: dict[str, str]) -> Iterato
         yield f"pytest collected no test, so none was checked. {_cure(project, extent)}"
 
 
-def _cure(project: Project, extent: Extent) -> str:
+def _cure(project: Project, extent: RunScope) -> str:
     if skipped := next(iter(extent.marks.unread), None):
         return f"{skipped} skips itself: install what it needs."
     files = [path for path in project.files if not project.is_set_aside(path)]
@@ -48,5 +48,5 @@ def _cure(project: Project, extent: Extent) -> str:
     return "Add one, in a file named test_*.py."
 
 
-def _lacks_django(extent: Extent) -> bool:
+def _lacks_django(extent: RunScope) -> bool:
     return not hasattr(extent.config.option, "ds")

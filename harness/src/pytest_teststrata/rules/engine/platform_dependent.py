@@ -8,7 +8,7 @@ from functools import cache
 
 from ...analysis.project import Project
 from ...run.absent_tests import text_of
-from ...run.run_scope import TEST_FILE, Extent
+from ...run.run_scope import TEST_FILE, RunScope
 from .excluded_files import LeftOut
 
 TEST = re.compile(r"\bdef (test\w*)")
@@ -19,7 +19,7 @@ BRANCH = re.compile(r"(if|elif|else|try|except|with|for)\b")
 
 
 class Elsewhere:
-    def __init__(self, project: Project, extent: Extent) -> None:
+    def __init__(self, project: Project, extent: RunScope) -> None:
         self.project = project
         self.extent = extent
         self.root = root = project.policy.root

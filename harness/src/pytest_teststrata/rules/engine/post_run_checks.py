@@ -20,7 +20,7 @@ from ...analysis.project import Project
 from ...ci.selection.reach import Reach
 from ...guard.isolation import Isolation
 from ...report.findings import Finding
-from ...run.run_scope import Extent
+from ...run.run_scope import RunScope
 from ..registry import RULES, Need
 from .checkout import Checkout
 from .platform_dependent import Elsewhere
@@ -35,7 +35,7 @@ ONLY_HERE = re.compile(r"syntax error|can't be read|is nested")
 class Ride(Review):
     after_tests = True
 
-    def __init__(self, extent: Extent, golden: GoldenFiles | None, guard: Isolation) -> None:
+    def __init__(self, extent: RunScope, golden: GoldenFiles | None, guard: Isolation) -> None:
         super().__init__(extent, golden)
         self.guard = guard
         self._project: Project | None = None

@@ -12,8 +12,8 @@ from ...analysis.project import Project
 from ...report.baseline import CI_UNREAD
 from ...report.findings import Finding
 from ...run.absent_tests import text_of
-from ...run.markers import Marks
-from ...run.run_scope import TEST_FILE, Extent
+from ...run.markers import MarkedTests
+from ...run.run_scope import TEST_FILE, RunScope
 from ..context import Context
 from ..registry import RULES, Need, rule_named
 from .dispatch import Dispatch
@@ -33,7 +33,7 @@ ON_REQUEST: set[Need] = {"coverage", "reports"}
 class Review:
     after_tests = False
 
-    def __init__(self, extent: Extent, golden: GoldenFiles | None) -> None:
+    def __init__(self, extent: RunScope, golden: GoldenFiles | None) -> None:
         self.extent = extent
         self.config = extent.config
         self.marks = extent.marks
@@ -170,7 +170,7 @@ class Review:
         return self.missed if self.records_new else []  # or a job's run would find them new
 
 
-def describe_tests(project: Project, marks: Marks, every_class: bool) -> None:
+def describe_tests(project: Project, marks: MarkedTests, every_class: bool) -> None:
     """Tell the project which of its files and functions are tests."""
     project.collected = set(map(marks.policy.relative, {item.path for item in marks.tests}))
     project.test_names = {getattr(item, "originalname", "") for item in marks.tests}

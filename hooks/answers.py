@@ -6,7 +6,9 @@ from typing import Any
 
 import yaml
 
-from . import git, template, wheel
+from pytest_teststrata.policy import git
+
+from . import template, wheel, worktree
 
 DRAFT = "Copier automated commit for draft changes"
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
@@ -32,7 +34,7 @@ class Answers:
 
     def committed(self) -> dict[str, Any]:
         """The answers as they were before this update."""
-        return dict(load_yaml(git.committed(self.path.as_posix())))
+        return dict(load_yaml(worktree.committed(self.path.as_posix())))
 
     def store(self, name: str, value: object) -> None:
         self.values[name] = value
@@ -72,17 +74,17 @@ class Answers:
         """Unless they are committed already: then the project's updates rely on them."""
         source = str(self.values["_src_path"])
         clean = re.sub(r"(://[^/:@]*):[^/]*@", r"\1@", re.sub(r"(https?://)[^/]*@", r"\1", source))
-        if clean == source or source in git.line("show", f"HEAD:./{self.path.as_posix()}"):
+        if clean == source or source in git.ask("show", f"HEAD:./{self.path.as_posix()}"):
             return []
         self.store("_src_path", clean)
         return ["The URL's credentials were not recorded. An update needs git to know them."]
 
     def _mend_draft(self) -> list[str]:
         tagged = not re.search(r"(^|-g)[0-9a-f]{4,}$", str(self.values["_commit"]))
-        if tagged or git.line("log", "-1", "--format=%s", cwd=template.ROOT) != DRAFT:
+        if tagged or git.ask("log", "-1", "--format=%s", cwd=template.ROOT) != DRAFT:
             return []
         # Copier recorded a commit that exists only in its temporary clone.
-        base = git.line("describe", "--tags", "--always", "HEAD~", cwd=template.ROOT)
+        base = git.ask("describe", "--tags", "--always", "HEAD~", cwd=template.ROOT)
         self.store("_commit", base)
         if not self.wheel:  # which holds those changes, and keeps its name
             self._mend_pin()
@@ -93,7 +95,7 @@ class Answers:
 
     def _mend_pin(self) -> None:
         draft = self.pin
-        commit = git.line("rev-parse", "HEAD~", cwd=template.ROOT)
+        commit = git.ask("rev-parse", "HEAD~", cwd=template.ROOT)
         self.store("harness_pin", template.pin(self.values, commit))
         for path in map(Path, ["pyproject.toml", *OUR_WORKFLOWS]):
             if path.is_file():

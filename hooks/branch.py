@@ -3,7 +3,8 @@
 import re
 from pathlib import Path
 
-from . import git
+from pytest_teststrata.policy import git
+
 from .answers import Answers
 
 USUAL = ("main", "master", "trunk", "develop", "development", "dev")
@@ -15,16 +16,16 @@ WORKFLOWS = (".github/workflows/ci.yml", ".github/workflows/teststrata.yml")
 
 def default() -> str:
     """What a remote says; else a usual name; else the first branch. Nothing if git can't tell."""
-    listed = git.line("for-each-ref", "--format=%(refname) %(symref)", "refs/heads", "refs/remotes")
+    listed = git.ask("for-each-ref", "--format=%(refname) %(symref)", "refs/heads", "refs/remotes")
     refs = dict(line.partition(" ")[::2] for line in listed.split("\n"))
     heads = [ref for ref in refs if re.fullmatch("refs/remotes/[^/]+/HEAD", ref)]
     heads.sort(key=lambda ref: ref != "refs/remotes/origin/HEAD")
     told = [_name(refs[ref]) for ref in heads]
-    current = _name(git.line("symbolic-ref", "--quiet", "HEAD"))
+    current = _name(git.ask("symbolic-ref", "--quiet", "HEAD"))
     names = [current, *map(_name, refs)]
     usual = [name for name in (current, *USUAL) if name in names and name in USUAL[:2]]
     usual += [name for name in USUAL if name in names]
-    left = re.findall(r"(?m)^checkout: moving from (\S+)", git.line("reflog", "--format=%gs"))
+    left = re.findall(r"(?m)^checkout: moving from (\S+)", git.ask("reflog", "--format=%gs"))
     found = [*(name for name in told if not name.startswith("teststrata/")), *usual]
     found += [n for n in (*reversed(left), *names) if n in names and not re.fullmatch(PASSING, n)]
     return next((name for name in found if name and not re.fullmatch(REFUSED, name)), "")
@@ -38,7 +39,7 @@ def settle(answers: Answers, asked: bool) -> list[str]:
     """Correct a default that nobody saw, and its workflow. Returns what the user should know."""
     stored, found = str(answers.values["default_branch"]), default()
     how = "To change it: copier update --trust -d default_branch="
-    if not found and git.line("rev-parse", "--git-dir") and not asked:
+    if not found and git.ask("rev-parse", "--git-dir") and not asked:
         return [f"Git does not tell the default branch, so it is {stored}. {how}NAME"]
     if found in ("", stored):
         return []

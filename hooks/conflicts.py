@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from . import git
+from pytest_teststrata.policy import git
+
 from .merge import Merged, split
 from .project import tree
 
@@ -31,9 +32,9 @@ def write(path: str, merged: Merged, rejects: bool) -> None:
         tree.write(Path(f"{path}.rej"), "".join(patch))
         return
     # As git records a conflict, so that it can't be committed unnoticed and tools can show it.
-    name = os.fsencode(git.line("rev-parse", "--show-prefix") + path)
+    name = os.fsencode(git.ask("rev-parse", "--show-prefix") + path)
     mode = b"100755" if Path(path).stat().st_mode & 0o100 else b"100644"
-    rows = [b"0 " + b"0" * len(git.line("rev-parse", "HEAD")) + b"\t" + name]
+    rows = [b"0 " + b"0" * len(git.ask("rev-parse", "HEAD")) + b"\t" + name]
     for stage, text in enumerate(merged[:3], 1):
         blob = git.run("hash-object", "-w", "--stdin", stdin=text.encode(errors="surrogateescape"))
         rows.append(b"%s %s %d\t%s" % (mode, blob.strip(), stage, name))

@@ -10,7 +10,9 @@ from io import BytesIO
 from pathlib import Path
 from typing import NamedTuple
 
-from . import declare, git, install_steps, template, wheel
+from pytest_teststrata.policy import git
+
+from . import declare, install_steps, template, wheel, worktree
 from .adopt import enforcement
 from .agreement import Fault
 from .answers import OUR_WORKFLOWS, Answers, load_yaml
@@ -35,7 +37,7 @@ def settle(answers: Answers, add: bool) -> Delivered:
     old_pin = str(answers.committed().get("harness_pin", ""))
     new = _replace_wheel(wheel.path_for(old_pin), answers.wheel)
     notes = [f"Note: Restored {path}, the harness." for path in new if old_pin == answers.pin]
-    files = sorted(filter(os.path.isfile, {*git.paths("ls-files"), *git.untracked()}))
+    files = sorted(filter(os.path.isfile, {*worktree.paths("ls-files"), *worktree.untracked()}))
     theirs = [path for path in files if answers.adopted or path != PYPROJECT]
     plans = list(_declare(answers, old_pin, theirs, add))
     hints = [*enforcement.after_update(answers)]
@@ -61,7 +63,7 @@ def settle(answers: Answers, add: bool) -> Delivered:
 
 def after_second_copy(answers: Answers) -> Delivered:
     """Copier has overwritten the answers, so only git knows the pin that was there."""
-    stored = load_yaml(git.line("show", f"HEAD:./{answers.path.as_posix()}")) or {}
+    stored = load_yaml(git.ask("show", f"HEAD:./{answers.path.as_posix()}")) or {}
     if old_pin := stored.get("harness_pin"):
         return settle(answers, add=False) if old_pin != answers.pin else Delivered([], [], [])
     note = (
@@ -105,7 +107,7 @@ def _after_the_copy(plan: Plan, faults: list[Fault]) -> list[Place]:
 
 def _replace_wheel(old: str, new: str) -> list[str]:
     """Returns the new one, if it had to be written."""
-    if old not in ("", new) and git.paths("ls-files", old) and Path(old).exists():
+    if old not in ("", new) and worktree.paths("ls-files", old) and Path(old).exists():
         tree.remove(Path(old))
     if not new or _is_whole(Path(new)):
         return []
@@ -133,10 +135,10 @@ def _changes_dependencies() -> bool:
         names = ("name", "requires-python", "dependencies", "optional-dependencies")
         return [settings.get("dependency-groups"), *map(settings.get("project", {}).get, names)]
 
-    if PYPROJECT not in git.changed("M"):
+    if PYPROJECT not in worktree.changed("M"):
         return False
     try:
-        was, now = git.committed(PYPROJECT), Path(PYPROJECT).read_bytes()
+        was, now = worktree.committed(PYPROJECT), Path(PYPROJECT).read_bytes()
         return wanted(tree.text_of(was)) != wanted(tree.text_of(now))
     except ValueError:  # a conflict, which is reported as such
         return True

@@ -4,7 +4,9 @@ import re
 from collections.abc import Collection
 from pathlib import Path
 
-from . import git, template
+from pytest_teststrata.policy import git
+
+from . import template
 from .answers import Answers
 
 FOLDERS = {"github": ".github/workflows", "gitlab": ".gitlab"}  # where our CI files go
@@ -13,7 +15,7 @@ ON_GITHUB = r"github|\bghe\b"
 
 def remotes() -> list[str]:
     """The names of their machines; only origin's, if there is one."""
-    lines = git.line("config", "--get-regexp", r"^remote\..*\.url$").split("\n")
+    lines = git.ask("config", "--get-regexp", r"^remote\..*\.url$").split("\n")
     urls = [line for line in lines if line.startswith("remote.origin.")] or lines
     form = r"\S+ (?:[\w+]+://)?(?:[^/]*@)?(\w[\w-]*\.[\w.-]+)(?::|(?<=\w)/)"
     return [m[1].lower() for line in urls if ":" in line and (m := re.match(form, line))]

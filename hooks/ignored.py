@@ -12,7 +12,9 @@ import shutil
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from . import git, template
+from pytest_teststrata.policy import git
+
+from . import template, worktree
 from .project import tree
 
 # Beside the paths that template/project spells out, the template writes at the top and in these.
@@ -33,7 +35,7 @@ class Saved:
         files = self._in_reach(entries)
         links = {
             path: os.readlink(path)
-            for path in [*files, *filter(self.may_be_generated, git.paths("ls-files"))]
+            for path in [*files, *filter(self.may_be_generated, worktree.paths("ls-files"))]
             if os.path.islink(path)
         }
         outside = [path for path in links if not Path(path).resolve().is_relative_to(Path.cwd())]
@@ -77,7 +79,7 @@ class Saved:
     def keep_ignored(self, moved: Collection[str]) -> Iterator[str]:
         """Git must ignore what it did before, and see all that the update has added or moved."""
         was = json.loads(self._list.read_text())
-        seen = [f"{path}/" for path in git.untracked()]
+        seen = [f"{path}/" for path in worktree.untracked()]
         exposed = [
             entry
             for entry in was["entries"]
@@ -86,11 +88,11 @@ class Saved:
         if exposed:
             file = Path(".gitignore")
             lines = tree.read(Path(), [file.name]).get(file.name, "").splitlines()
-            tree.write(file, "\n".join([*lines, *map(git.pattern, exposed), ""]))
+            tree.write(file, "\n".join([*lines, *map(worktree.pattern, exposed), ""]))
             yield f"Note: .gitignore now names {', '.join(exposed)}, which git ignored before."
         new = {*self._in_reach(_entries()), *filter(os.path.lexists, moved)} - self.files()
-        hidden = sorted(new - {*git.untracked(), *git.paths("ls-files")})
-        git.run_on(hidden, "add", "--force")
+        hidden = sorted(new - {*worktree.untracked(), *worktree.paths("ls-files")})
+        worktree.run_on(hidden, "add", "--force")
         yield from (
             f"Note: {path} is new, and was staged, as git would ignore it." for path in hidden
         )
@@ -119,8 +121,10 @@ class Saved:
 
 def _entries() -> list[str]:
     """A folder that is ignored as a whole is one entry, which ends in a slash."""
-    prefix = "!! " + git.line("rev-parse", "--show-prefix")
-    rows = git.paths("status", "--porcelain", "--ignored=matching", "--untracked-files=all", ".")
+    prefix = "!! " + git.ask("rev-parse", "--show-prefix")
+    rows = worktree.paths(
+        "status", "--porcelain", "--ignored=matching", "--untracked-files=all", "."
+    )
     return [row.removeprefix(prefix) for row in rows if row.startswith(prefix)]
 
 

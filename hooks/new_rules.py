@@ -9,12 +9,13 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from pytest_teststrata.policy import git
 from pytest_teststrata.policy.editing import items, settings, with_value, without
 from pytest_teststrata.policy.migration import PUT_OFF, migrated, softened
 from pytest_teststrata.policy.schema import Keys, Misfit
 from pytest_teststrata.rules.registry import RULES
 
-from . import git, renders, template
+from . import renders, template
 
 # The rule that reports a breach of each key. Of two, the one that has fewer keys.
 BY_KEYS = sorted(RULES.values(), key=lambda rule: -len(rule.settings))
@@ -99,7 +100,7 @@ def _as_a_base(old: str, had: Settings) -> str:
 def _may_fail(base: str) -> bool:
     """Whether a generated workflow lacks `--check-ran`, or lets it fail, as it did in format 1."""
     path = settings(base).get(("ci", "workflow"), "").strip('"')
-    workflow = git.line("show", f"HEAD:./{path}") if path else ""
+    workflow = git.ask("show", f"HEAD:./{path}") if path else ""
     return bool(path) and ("--check-ran" not in workflow or "once every test runs" in workflow)
 
 
@@ -138,7 +139,7 @@ def _new_demands(was: Settings, now: Settings) -> Iterator[tuple[Keys, str, str]
         elif keys[0] in ("layers", "boundaries"):
             folder = now[(*table, "path")].strip('"')
         arrives = folder and not {keys, (*table, "path")} & was.keys()
-        if arrives and not git.line("ls-tree", "HEAD", folder):
+        if arrives and not git.ask("ls-tree", "HEAD", folder):
             continue
         is_demand = rule or (keys == RESET and any(each[:2] == table for each in was))
         if is_demand and _beyond(keys, value, was.get(keys, "")):

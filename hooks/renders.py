@@ -11,7 +11,9 @@ from typing import Any
 
 import yaml
 
-from . import git, state, template
+from pytest_teststrata.policy import git
+
+from . import state, template
 from .answers import Answers
 from .project import tree
 from .project.tree import Tree
@@ -31,7 +33,7 @@ class Renders(ThreadPoolExecutor):
         super().__init__()
         self._answers, self._scratch = answers, scratch
         self._commits = {
-            previous: git.line("rev-parse", f"{version}^{{commit}}", cwd=template.ROOT) or version
+            previous: git.ask("rev-parse", f"{version}^{{commit}}", cwd=template.ROOT) or version
             for previous, version in ((True, previous_version()), (False, "HEAD"))
         }
         self._folders: dict[str, Future[Path]] = {}
@@ -68,10 +70,11 @@ class Renders(ThreadPoolExecutor):
         return repr((self._commits[previous], sorted(data)))
 
     def _render(self, commit: str, scratch: Path, values: Values) -> Path:
-        source, index = scratch / "template", str(scratch / "index")
-        git.run("read-tree", commit, cwd=template.ROOT, GIT_INDEX_FILE=index)
+        source = scratch / "template"
+        env = os.environ | {"GIT_INDEX_FILE": str(scratch / "index")}
+        git.run("read-tree", commit, cwd=template.ROOT, env=env)
         prefix = f"--prefix={source.as_posix()}/"
-        git.run("checkout-index", "--all", prefix, cwd=template.ROOT, GIT_INDEX_FILE=index)
+        git.run("checkout-index", "--all", prefix, cwd=template.ROOT, env=env)
         return render(self._answers, source, scratch, values)
 
 

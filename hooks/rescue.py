@@ -9,7 +9,7 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from . import conflicts, git, new_rules
+from . import conflicts, new_rules, worktree
 from .answers import Answers
 from .merge import merge_file
 from .project import facts, revisions, tree
@@ -19,8 +19,8 @@ from .project.tree import Tree
 
 
 def bring_back_deleted() -> list[str]:
-    deleted = git.changed("D")
-    git.check_out(deleted)
+    deleted = worktree.changed("D")
+    worktree.check_out(deleted)
     for path in deleted:
         Path(f"{path}.rej").unlink(missing_ok=True)  # Copier tried to patch the file with itself
     return deleted
@@ -29,7 +29,7 @@ def bring_back_deleted() -> list[str]:
 def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: bool) -> list[str]:
     """Puts each file right, and returns what the user should be told."""
     own = set(answers.values.get("own_files") or ())
-    changed = set(git.changed("M")) - {answers.path.as_posix()}
+    changed = set(worktree.changed("M")) - {answers.path.as_posix()}
     notes = _drop([path for path in dropped if path not in own], old, answers)
     if not answers.adopted and (theirs := sorted((changed & new.keys()) - own - old.keys())):
         answers.store("own_files", sorted(own := {*own, *theirs}))
@@ -37,7 +37,7 @@ def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: 
     _take_back(changed & own)
     now = tree.read(Path(), (changed - own) & old.keys() & new.keys())
     for path in sorted(now):
-        saved = git.committed(path)
+        saved = worktree.committed(path)
         ours = tree.text_of(saved)
         # Copier takes other line ends, or another encoding, for an edit of every line.
         plain = saved == ours.encode(errors="surrogateescape")
@@ -54,8 +54,10 @@ def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: 
 def settle_policy(path: str, old: Tree, new: Tree, rejects: bool) -> new_rules.Prepared:
     """Merges it anew if something in it is new to the project. An onboarded one is in no render."""
     sides = "", tree.read(Path(), [path]).get(path, ""), ""
-    if merging := sides[1] and path in old.keys() & new.keys() & {*git.paths("ls-files", path)}:
-        sides = old[path], tree.text_of(git.committed(path)), new[path]
+    if merging := sides[1] and path in old.keys() & new.keys() & {
+        *worktree.paths("ls-files", path)
+    }:
+        sides = old[path], tree.text_of(worktree.committed(path)), new[path]
     policy = new_rules.prepare(*sides)
     if policy[:3] != sides:
         _take_back([path] if merging else [])
@@ -64,14 +66,14 @@ def settle_policy(path: str, old: Tree, new: Tree, rejects: bool) -> new_rules.P
 
 
 def _take_back(paths: Collection[str]) -> None:
-    git.check_out(paths)
+    worktree.check_out(paths)
     for path in paths:
         Path(f"{path}.rej").unlink(missing_ok=True)
 
 
 def follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
     """For each file that the template has changed, and the team no longer has in that place."""
-    tracked = set(git.paths("ls-files"))
+    tracked = set(worktree.paths("ls-files"))
     others = tracked - old.keys() - new.keys()
     for path in sorted((old.keys() & new.keys()) - tracked):
         if old[path] == new[path] or os.path.lexists(path):
@@ -87,7 +89,9 @@ def follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
 
 def restore_line_ends() -> None:
     """Copier writes each file anew. Git sees no change in one whose line ends it would convert."""
-    git.check_out({*git.paths("diff-files", "--name-only", "--relative")} - {*git.changed()})
+    worktree.check_out(
+        {*worktree.paths("diff-files", "--name-only", "--relative")} - {*worktree.changed()}
+    )
 
 
 def _drop(dropped: list[str], old: Tree, answers: Answers) -> list[str]:
@@ -96,7 +100,7 @@ def _drop(dropped: list[str], old: Tree, answers: Answers) -> list[str]:
     kept = {p: "you edited it" for p in dropped if p not in old or ours.get(p) != old[p]}
     going = set(dropped) - kept.keys()
     if not answers.adopted and any(p.endswith(".py") for p in going):
-        files = tree.read(Path(), [p for p in git.paths("ls-files") if p.endswith(".py")])
+        files = tree.read(Path(), [p for p in worktree.paths("ls-files") if p.endswith(".py")])
         while needed := dict(_needed(files, going)):
             kept |= needed
             going -= needed.keys()
@@ -122,8 +126,8 @@ def _marks_a_package_in_use(file: Path) -> bool:
 
 def leave_out_migrations() -> list[str]:
     """Takes back each new revision that does not continue the project's history."""
-    new = [path for path in git.untracked() if "/versions/" in path]
-    tracked = [path for path in git.paths("ls-files") if "/versions/" in path] if new else []
+    new = [path for path in worktree.untracked() if "/versions/" in path]
+    tracked = [path for path in worktree.paths("ls-files") if "/versions/" in path] if new else []
     files, notes = tree.read(Path(), new + tracked), []
     while misfits := dict(revisions.misfits(files, new)):
         for path, why in misfits.items():

@@ -6,14 +6,14 @@ import shutil
 import tempfile
 from pathlib import Path
 
-from . import git
+from pytest_teststrata.policy import git
 
 PREVIOUS, NEW = "previous", "new"
 
 
 def folder(project: Path) -> Path:
-    name = hashlib.sha256(git.line("rev-parse", "--show-prefix", cwd=project).encode()).hexdigest()
-    top = git.line("rev-parse", "--absolute-git-dir", cwd=project)
+    name = hashlib.sha256(git.ask("rev-parse", "--show-prefix", cwd=project).encode()).hexdigest()
+    top = git.ask("rev-parse", "--absolute-git-dir", cwd=project)
     return Path(top, f"teststrata-update-{name[:8]}")
 
 
@@ -22,7 +22,7 @@ def keep_copiers_copies(answers_file: str, project: str) -> int:
 
     This runs in the new one. What is not kept here, that hook renders again.
     """
-    state, prefix = folder(Path(project)), git.line("rev-parse", "--show-prefix", cwd=Path(project))
+    state, prefix = folder(Path(project)), git.ask("rev-parse", "--show-prefix", cwd=Path(project))
     copies = Path(tempfile.gettempdir()).glob("copier._main.old_copy.*")
     previous = [copy / prefix for copy in copies if os.path.isfile(copy / prefix / answers_file)]
     shutil.copytree(Path.cwd(), state / NEW)

@@ -1,11 +1,11 @@
 """The checkout of the template that Copier is running."""
 
-import importlib
-import importlib.util
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from pytest_teststrata.policy import files
 
 if TYPE_CHECKING:
     import jinja2
@@ -41,8 +41,7 @@ def _environment() -> "jinja2.Environment":
 
 def parse_toml(text: str) -> dict[str, Any] | None:
     """None on Python 3.10, where Copier's interpreter has no TOML parser."""
-    for name in ("tomllib", "tomli"):
-        if importlib.util.find_spec(name):
-            parsed: dict[str, Any] = importlib.import_module(name).loads(text)
-            return parsed
-    return None
+    try:
+        return files.parse_toml(text)
+    except files.SetupError:
+        return None

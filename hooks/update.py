@@ -10,7 +10,7 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from . import conflicts, git, rescue, undo, validate, verdict
+from . import conflicts, rescue, undo, validate, verdict, worktree
 from .answers import Answers
 from .copied import added_services, unknown_answers
 from .ignored import Saved
@@ -66,7 +66,7 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
             for path, why in left_alone.items()
         ]
         notes += saved.keep_ignored(
-            [*outcome.origins, *delivered.new, *conflicts.among(git.changed())]
+            [*outcome.origins, *delivered.new, *conflicts.among(worktree.changed())]
         )
         said = "\n".join(notes)
         notes += [
@@ -114,8 +114,10 @@ def _rescued(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects
     if answers.adopted:
         return Outcome(notes, kept=False, before={})
     notes += rescue.leave_out_migrations()
-    tracked, changed = filter(verdict.reads, git.paths("ls-files")), git.changed("DMT")
-    before = {path: tree.text_of(git.committed(path)) for path in filter(verdict.reads, changed)}
+    tracked, changed = filter(verdict.reads, worktree.paths("ls-files")), worktree.changed("DMT")
+    before = {
+        path: tree.text_of(worktree.committed(path)) for path in filter(verdict.reads, changed)
+    }
     return Outcome(
         notes,
         kept=any(not note.startswith("Note:") for note in notes),
@@ -129,20 +131,20 @@ def _changes_an_answer(answers: Answers, old: Tree) -> bool:
     names = {name for name in {*stored, *answers.values} if name[0] != "_"} - {"harness_pin"}
     if any(stored.get(name) != answers.values.get(name) for name in names):
         return True
-    source = tree.read(Path(), (p for p in git.paths("ls-files", "src") if p.endswith(".py")))
-    tracked = set(git.paths("ls-files"))
+    source = tree.read(Path(), (p for p in worktree.paths("ls-files", "src") if p.endswith(".py")))
+    tracked = set(worktree.paths("ls-files"))
     return lacks_example(old, source) or not tracked >= {*stored["own_files"]}
 
 
 def _files(answers: Answers, changed: Collection[str]) -> list[str]:
     """Those to validate: none that git ignores."""
-    seen = {*git.paths("ls-files"), *changed}
+    seen = {*worktree.paths("ls-files"), *changed}
     return [path for path in validate.project_files(answers) if path in seen]
 
 
 def _report(answers: Answers, outcome: Outcome, known: set[tuple[str, ...]], way_back: str) -> int:
-    added = {*git.untracked(), *git.changed("A")}
-    changed = {*git.changed(), *added}
+    added = {*worktree.untracked(), *worktree.changed("A")}
+    changed = {*worktree.changed(), *added}
     conflicted = conflicts.among(changed)
     print("What changed:" if changed else "Nothing changed.")
     for path in sorted({_whole_folder(path) for path in changed - set(conflicted)}):

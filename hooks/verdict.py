@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from . import git, template, weakened
+from . import template, weakened, worktree
 from .agreement import Fault
 from .project import facts
 from .project.code import POLICY, PYPROJECT, Code, broken
@@ -45,7 +45,7 @@ def weakenings(outcome: Outcome) -> list[str]:
 def add(result: Result, outcome: Outcome, files: list[str], weaker: bool) -> None:
     code = Code(read(Path(), filter(reads, files)))
     result.checked.append("no import of the project's own code has begun to fail")
-    seen = {*git.paths("ls-files"), *git.untracked()}
+    seen = {*worktree.paths("ls-files"), *worktree.untracked()}
     result.faults += [Fault(*f) for f in broken(code, Code(outcome.before)) if f[0] in seen]
     if template.parse_toml("") is None:
         result.unchecked.append(f"whether a rule or floor became weaker: {NO_TOML}")

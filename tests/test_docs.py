@@ -101,7 +101,7 @@ def test_the_readmes_three_scenarios(reader, own_template, tmp_path):
     theirs = FLAT | {"tests/test_lib.py": "def test_it(): assert __name__.endswith('lib')"}
     said = reader(existing, commit(write(tmp_path / "theirs", theirs)))
     assert "1 of 1 tests may touch nothing outside the process: pytest -m unit" in said
-    append(own_template.path / HARNESS / "running/timing.py", "# Improved.\n")
+    append(own_template.path / HARNESS / "run/timing.py", "# Improved.\n")
     own_template.release("v1.1.0")
 
     assert "What changed:" in reader(update, commit(tmp_path / "newproj"))

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from pytest_teststrata.ci.model import Pipeline
-from pytest_teststrata.ci.runners.checkout import in_checkout
 from pytest_teststrata.ci.runners.unknown import is_known
 from pytest_teststrata.policy import files
+from pytest_teststrata.policy.git import in_checkout
 from pytest_teststrata.policy.names import PROJECT_FILES, PYTEST_FILES, TEST_ROOTS
 
 from .. import template
@@ -183,10 +183,9 @@ def find(folders: list[str]) -> Config:
 def read(path: str | Path) -> str:
     """A file's text, or nothing. It is only searched, so an odd byte does no harm."""
     try:
-        return files.read_text(Path(path)) if _has(path) else ""
+        return files.read_script(Path(path)) if _has(path) else ""
     except files.InputError:
-        small = Path(path).stat().st_size <= files.MAX_BYTES
-        return Path(path).read_text(encoding="latin-1") if small else ""
+        return ""
 
 
 def read_toml(path: str | Path) -> dict[str, Any]:

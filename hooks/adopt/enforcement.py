@@ -6,7 +6,9 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from .. import git, host, template
+from pytest_teststrata.policy import git
+
+from .. import host, template
 from ..answers import Answers
 from . import advice, config, declared, gitlab, install, own_ci, workflow
 from .installs import Installs
@@ -61,7 +63,7 @@ def settle(
         told.append(f"No weekly update workflow was added. To get it: {ask}")
     if host.of(answers) == "gitlab":
         told += gitlab.connect()
-    if git.line("rev-parse", "--show-prefix") and any(
+    if git.ask("rev-parse", "--show-prefix") and any(
         map(Path.exists, map(Path, (WEEKLY, workflow.PATH)))
     ):
         told.append("GitHub reads workflows only at the repository's root: move ours there.")

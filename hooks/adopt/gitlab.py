@@ -3,9 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from pytest_teststrata.policy import git
 from pytest_teststrata.rules.ci_jobs import commands_in
-
-from .. import git
 
 PIPELINE = Path(".gitlab-ci.yml")
 TESTS, UPDATES = ".gitlab/teststrata.yml", ".gitlab/teststrata-update.yml"
@@ -14,7 +13,7 @@ HEAD = "# This file is yours: `copier update` changes only those that it include
 
 def connect() -> Iterator[str]:
     """Starts a pipeline where there is none, or says what the repository's own lacks."""
-    text, folder = commands_in(PIPELINE), git.line("rev-parse", "--show-prefix")
+    text, folder = commands_in(PIPELINE), git.ask("rev-parse", "--show-prefix")
     absent = [path for path in (TESTS, UPDATES) if Path(path).exists() and path not in text]
     lines = _include(absent, folder)
     if TESTS in absent and not (folder or PIPELINE.exists()):

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import yaml
 
-from .. import git, validate, wheel
+from pytest_teststrata.policy import git
+
+from .. import validate, wheel
 from ..answers import Answers, load_yaml
 from ..declare.pin import NAME
 from ..declare.plan import Place, Plan
@@ -35,11 +37,11 @@ def notes(survey: Survey, answers: Answers, installs: Installs) -> Iterator[str]
 
 
 def for_git(files: list[str], wheel_path: str) -> Iterator[str]:
-    listed = git.line("ls-files", "--others", "--ignored", "--exclude-standard", "--", *files)
+    listed = git.ask("ls-files", "--others", "--ignored", "--exclude-standard", "--", *files)
     if ignored := ", ".join(listed.split("\n")[:3]):
         yield f"Git ignores {ignored}. Commit it with `git add -f`, or CI will lack it."
     # `git add -f` would not do, since each update gives it a new name.
-    if wheel_path and git.line("ls-files", "-oi", "--exclude-standard", "--", wheel_path):
+    if wheel_path and git.ask("ls-files", "-oi", "--exclude-standard", "--", wheel_path):
         yield (
             "Git ignores the harness's wheel, so CI would lack it. Add to .gitignore:"
             f"\n    !/{wheel.FOLDER}/\n    !/{wheel.FOLDER}/*"

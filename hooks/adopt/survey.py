@@ -14,7 +14,7 @@ from pytest_teststrata.ci.read import read
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import TEST_ROOTS, kind_by_name, roots_of
 
-from .. import git
+from .. import worktree
 from . import config
 from .config import Config, SurveyError
 from .public import Public
@@ -182,7 +182,7 @@ def _starts(folder: str, settings: Config) -> list[str]:
 
 def _files() -> list[str]:
     try:
-        listed = git.paths("ls-files", "--cached", "--others", "--exclude-standard")
+        listed = worktree.paths("ls-files", "--cached", "--others", "--exclude-standard")
     except (OSError, subprocess.CalledProcessError):
         listed = []
     if not listed:

@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from pytest_teststrata.policy.files import encode_like
+
 from .. import template
 from ..project import tree
 from .pin import Pin, name_of
@@ -159,15 +161,6 @@ def _shown(before: str, after: str) -> list[str]:
 
 
 def _as_saved(saved: bytes, text: str) -> bytes:
-    """The new text with the old file's BOM, line ends and lack of a last one."""
-    end = b"\r\n" if saved.count(b"\r\n") * 2 > saved.count(b"\n") else b"\n"
-    body = saved.removeprefix(tree.BOM)
-    unended = body[-1:] not in (b"", b"\n")
-    old = re.findall(rb".*\n", body + end * unended)
-    new = text.encode(errors="surrogateescape").split(b"\n")[:-1]
-    lines = [line + end for line in new]
-    plain = [re.sub(rb"\r?\n", b"", line) for line in old]
-    for was, now, size in difflib.SequenceMatcher(None, plain, new, False).get_matching_blocks():
-        lines[now : now + size] = old[was : was + size]
-    content = tree.BOM * saved.startswith(tree.BOM) + b"".join(lines)
-    return re.sub(rb"\r?\n\Z", b"", content) if unended else content
+    """The new text, saved as the old was. If that had no last line end, neither has this."""
+    unended = tree.text_of(saved)[-1:] not in ("", "\n")
+    return encode_like(saved, text.removesuffix("\n") if unended else text)

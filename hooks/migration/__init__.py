@@ -9,7 +9,9 @@ from functools import cached_property
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from .. import declare, git
+from pytest_teststrata.policy import git
+
+from .. import declare, worktree
 from ..agreement import Fault
 from ..answers import Answers
 from ..project import tree
@@ -29,7 +31,7 @@ def is_due(stored: Mapping[str, Any]) -> bool:
 class Migration:
     def __init__(self, answers: Answers, renders: Renders) -> None:
         self._answers, self._renders, self._stored = answers, renders, answers.committed()
-        tracked = git.paths("ls-tree", "-r", "--name-only", "HEAD")
+        tracked = worktree.paths("ls-tree", "-r", "--name-only", "HEAD")
         # Who changes `tests_dir` may have moved the copy along, or not.
         self._shipped_in = f"{self._stored['tests_dir']}/_harness/"
         moved = f"{answers.tests_dir}/_harness/"
@@ -51,7 +53,7 @@ class Migration:
     def finish(self, outcome: Outcome) -> Outcome:
         """After the merge: rewrites what that did not cover, and says what is left to do."""
         before = self._naming_the_copy()
-        before |= tree.read(Path(), git.paths("ls-files", self._copy))
+        before |= tree.read(Path(), worktree.paths("ls-files", self._copy))
         after = self.rewritten(before)
         for path in before.keys() - after.keys():
             tree.remove(Path(path))
@@ -100,14 +102,14 @@ class Migration:
         }
 
     def _naming_the_copy(self) -> Tree:
-        found = git.line("grep", "-lzI", "--untracked", "-e", "_harness", "-e", "teststrata")
+        found = git.ask("grep", "-lzI", "--untracked", "-e", "_harness", "-e", "teststrata")
         skipped = (self._copy, self._answers.path.as_posix(), *self._others)
         return tree.read(Path(), (p for p in found.split("\0") if p and not p.startswith(skipped)))
 
     def _kept(self) -> Iterator[str]:
         left = [self._copy + name for name in tree.files_in(Path(self._copy))]
         left = [path for path in left if "/__pycache__/" not in path]
-        tracked = git.paths("ls-files", self._copy)
+        tracked = worktree.paths("ls-files", self._copy)
         if any(path not in tracked for path in left):
             yield f"Kept what git ignores in {self._copy}. Delete what you do not need."
         for path in (path for path in left if path in tracked):

@@ -4,9 +4,10 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from pytest_teststrata.policy.files import decode, encode_like
+
 Tree = dict[str, str]  # each file's text, by its path
 LARGEST = 8 * 1024 * 1024  # a larger file is data: it is moved, but not read
-BOM = b"\xef\xbb\xbf"
 
 
 def read(folder: Path, paths: Iterable[str]) -> Tree:
@@ -20,19 +21,17 @@ def read(folder: Path, paths: Iterable[str]) -> Tree:
 
 def text_of(data: bytes) -> str:
     """The content without what an editor or a checkout adds."""
-    if data.startswith((b"\xff\xfe", b"\xfe\xff")):
-        data = data.decode("utf-16", errors="replace").encode()
-    return data.removeprefix(BOM).replace(b"\r\n", b"\n").decode(errors="surrogateescape")
+    try:
+        return decode(data, "surrogateescape")
+    except UnicodeDecodeError:  # binary data, which only begins as UTF-16 does
+        return data.decode(errors="surrogateescape")
 
 
 def write(file: Path, text: str) -> None:
-    """With the line ends and the BOM that the file had."""
+    """With the encoding and the line ends that the file had."""
     had = file.read_bytes() if file.is_file() else b""
-    content = text.encode(errors="surrogateescape")
-    if had.count(b"\r\n") * 2 > had.count(b"\n"):
-        content = content.replace(b"\n", b"\r\n")
     file.parent.mkdir(parents=True, exist_ok=True)
-    file.write_bytes(BOM * had.startswith(BOM) + content)
+    file.write_bytes(encode_like(had, text))
 
 
 def files_in(folder: Path) -> list[str]:

@@ -7,7 +7,7 @@ one are merged in memory, and the outcome is written.
 from collections.abc import Callable, Collection
 from pathlib import Path
 
-from .. import git
+from .. import worktree
 from ..answers import Answers, load_yaml
 from ..project import tree
 from ..project.code import POLICY
@@ -36,7 +36,7 @@ def replay(
         return set(paths) - {answers.path.as_posix()}
 
     stored = answers.committed()
-    paths = merged(git.paths("ls-tree", "-r", "--name-only", "HEAD"))
+    paths = merged(worktree.paths("ls-tree", "-r", "--name-only", "HEAD"))
     disk.undo_copier(paths, merged(renders.both[1]), ignored)
     before = tree.read(Path(), paths)
     plan, values = choose.choose(migrated(before), stored, answers.values, render)

@@ -4,7 +4,9 @@ import os
 from collections.abc import Collection
 from pathlib import Path
 
-from .. import conflicts, git
+from pytest_teststrata.policy import git
+
+from .. import conflicts, worktree
 from ..project import tree
 from ..project.tree import Tree
 from .plan import Plan
@@ -13,7 +15,7 @@ from .plan import Plan
 def undo_copier(tracked: Collection[str], generated: Collection[str], ignored: set[str]) -> None:
     """Gives the tracked files the content that they had, and removes the new generated ones."""
     git.run("reset", "--quiet", "--", ".")
-    git.check_out([path for path in git.changed() if path in tracked])
+    worktree.check_out([path for path in worktree.changed() if path in tracked])
     for path in {*generated, *(f"{path}.rej" for path in {*tracked, *generated})} - ignored:
         if path not in tracked and Path(path).is_file():
             tree.remove(Path(path))
@@ -51,7 +53,9 @@ def move_the_rest(plan: Plan, unread: Collection[str], old: str, new: str) -> li
                 source.rename(target)
                 tree.prune(source)
                 plan.origins[target.as_posix()] = path
-    left = git.paths("ls-files", "--others", "--directory", "--no-empty-directory", f"src/{old}")
+    left = worktree.paths(
+        "ls-files", "--others", "--directory", "--no-empty-directory", f"src/{old}"
+    )
     notes = [
         f"Kept {path} where it is: git has no copy, and could not undo a move. Move it yourself, "
         "and see that git ignores it there."

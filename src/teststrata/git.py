@@ -1,9 +1,11 @@
-"""The git command, and Copier's ways of naming a repository."""
+"""Explains git's failures to the user, and knows Copier's ways of naming a repository."""
 
 import os
 import re
 import subprocess
 from pathlib import Path
+
+from pytest_teststrata.policy.git import command
 
 from . import unattended
 from .errors import Refusal
@@ -17,8 +19,7 @@ def git(
     *arguments: str | Path, cwd: Path | None = None, fine: tuple[int, ...] = (0,), **env: str
 ) -> str:
     """Its output. It never prompts, and runs no hook."""
-    hooks_off = ["-c", f"core.hooksPath={os.devnull}", "-c", "core.fsmonitor=false"]
-    words = ["git", *hooks_off, "-c", "protocol.ext.allow=never", *arguments]
+    words = command(*arguments, literal=False)
     try:
         done = unattended.run(words, cwd, env, timeout=600)
     except subprocess.TimeoutExpired:

@@ -11,11 +11,12 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from pytest_teststrata.policy.git import NO_PROMPTS
+
 from . import PACKAGE
 
 # Inside a git hook these are set, and would turn each command on the user's own repository.
 OF_A_REPOSITORY = ("GIT_DIR", "GIT_WORK_TREE", "GIT_INDEX_FILE", "GIT_COMMON_DIR")
-NO_PROMPTS = {"GIT_TERMINAL_PROMPT": "0", "SSH_ASKPASS_REQUIRE": "never"}
 BATCH_SSH = PACKAGE / "ssh"
 _running: set[subprocess.Popen[str]] = set()
 

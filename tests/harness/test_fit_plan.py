@@ -6,8 +6,9 @@ from hypothesis import strategies as st
 
 from pytest_teststrata.fit import plan
 from pytest_teststrata.fit.platform_branches import branches_in
-from pytest_teststrata.fit.rewrite import Document, save
+from pytest_teststrata.fit.rewrite import Document
 from pytest_teststrata.policy import allowances
+from pytest_teststrata.policy.files import edit_text
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import LOCAL
 from tests.support.fitting import POLICY
@@ -105,7 +106,7 @@ reason = '''
 def test_the_file_keeps_its_encoding_and_line_ends(tmp_path, encoding):
     (path := tmp_path / "policy.toml").write_bytes("# café\r\n".encode(encoding))
 
-    save(path, "# café\nformat = 2\n")
+    edit_text(path, "# café\nformat = 2\n")
 
     assert path.read_bytes() == "# café\r\nformat = 2\r\n".encode(encoding)
 

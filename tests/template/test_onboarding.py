@@ -254,7 +254,7 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
     own_template.copy(repository)
     append(repository / "tests/policy.toml", "# Mine.\n")
     before = tree(commit(repository))
-    append(own_template.path / HARNESS / "running/timing.py", "# Improved.\n")
+    append(own_template.path / HARNESS / "run/timing.py", "# Improved.\n")
     replace(own_template.path / f"template/project/{WORKFLOW}.jinja", ": 30", ": 45")
     own_template.release("v1.1.0")
 

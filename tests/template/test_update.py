@@ -18,7 +18,7 @@ MINE = "# Mine.\n"
 
 def improve(template):
     """Changes, adds and drops a file of each kind."""
-    append(template.path / HARNESS / "running/timing.py", "# Improved.\n")
+    append(template.path / HARNESS / "run/timing.py", "# Improved.\n")
     write(template.path / HARNESS, {"new.py": ""})
     project, example = template.path / "template/project", template.path / "template/example"
     replace(project / "pyproject.toml.jinja", 'version = "0.1.0"', 'version = "0.1.1"')

@@ -3,7 +3,7 @@
 from collections import Counter
 from functools import cache
 
-from pytest_teststrata.ci.runners.checkout import in_checkout
+from pytest_teststrata.policy.git import in_checkout
 from pytest_teststrata.report.secrets import Secrets
 
 from .model import Audit

@@ -12,8 +12,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..policy.files import InputError, read_text
-from ..policy.loader import toml
+from ..policy.files import InputError, parse_toml, read_text
 
 if TYPE_CHECKING:
     from importlib.metadata import Distribution
@@ -114,7 +113,7 @@ def required_by(requirements: object) -> list[Wanted]:
 def read_toml(path: Path) -> dict[str, Any]:
     """Empty if the file is absent or broken, which the tools that own it report."""
     with suppress(InputError, ValueError, RecursionError):
-        return dict(toml().loads(read_text(path, MAX_LOCK_BYTES)))
+        return parse_toml(read_text(path, MAX_LOCK_BYTES))
     return {}
 
 

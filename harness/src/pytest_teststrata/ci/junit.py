@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 from xml.parsers import expat
 
-from ..policy.files import WIDE_MARKS, InputError
+from ..policy.files import InputError
 
 MAX_BYTES = 256 * 1024 * 1024  # of one report
 CHUNK = 1024 * 1024
@@ -132,7 +132,11 @@ def _what_else(folder: Path) -> str:
 
 
 def _encoding(head: bytes) -> str:
-    for name, marks in {**WIDE_MARKS, "utf-8-sig": (codecs.BOM_UTF8,)}.items():
+    for name, marks in {
+        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
+        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
+        "utf-8-sig": (codecs.BOM_UTF8,),
+    }.items():
         if head.startswith(marks):
             return name
     for start, name in UNMARKED.items():

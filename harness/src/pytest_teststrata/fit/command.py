@@ -10,7 +10,7 @@ import pytest
 
 from ..guard.io_attribution import PERMISSIONS, IOWatcher
 from ..policy import allowances
-from ..policy.files import InputError, SetupError, read_text
+from ..policy.files import InputError, SetupError, edit_text, read_text
 from ..policy.loader import Policy
 from ..run.markers import registered_markers
 from ..run.run_scope import RunScope
@@ -82,7 +82,7 @@ class Fit:
             said = [f"{shown} fits these tests. Nothing changed."]
         else:
             new = self._edited(old, document, lines, marker)
-            rewrite.save(old.path, new.text)
+            edit_text(old.path, new.text)
             change = difflib.unified_diff(old.text.split("\n"), new.text.split("\n"), n=0)
             said = [f"Changed {shown}:", *(f"  {x}" for x in list(change)[2:] if x[0] != "@")]
         return [*said, *self._summary(new, seen, files, plan)]

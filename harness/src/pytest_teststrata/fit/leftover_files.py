@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import os
 import re
-import subprocess
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import Any
 
 from ..guard.blame import ENVIRONMENT
 from ..guard.own_file_calls import OffTheLoop
+from ..policy import git
 from ..policy.loader import Policy
 
 # What installing and importing leave behind, and what no test makes.
@@ -83,12 +83,8 @@ class Leftovers:
 
 def _listed(root: Path, *options: str) -> set[str]:
     """The files that git lists, with their folders. Without git, none."""
-    try:
-        done = subprocess.run(["git", "ls-files", "-z", *options], cwd=root, capture_output=True)
-    except OSError:
-        return set()
     paths: set[str] = set()
-    for path in os.fsdecode(done.stdout).split("\0"):
+    for path in git.files(root, *options):
         while path and path not in paths:
             paths.add(path)
             path = path.rpartition("/")[0]

@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import codecs
-import os
 import posixpath
 import re
-import shutil
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..policy.allowances import as_toml, granted, quoted
-from ..policy.files import WIDE_MARKS
-from ..policy.loader import toml
+from ..policy.files import parse_toml
 from .plan import Lines
 
 OURS = "# kept: "  # begins the comments that a later fit may change
@@ -141,22 +136,6 @@ def _order(key: str) -> list[str]:
 
 def _parsed(text: str) -> Any:
     try:
-        return toml().loads(text)
+        return parse_toml(text)
     except ValueError:
         return None
-
-
-def save(path: Path, text: str) -> None:
-    """In one step, and with the encoding, line ends and mode that the file has."""
-    path = path.resolve()
-    before = path.read_bytes()
-    wide = next((name for name, marks in WIDE_MARKS.items() if before.startswith(marks)), "")
-    encoding = wide or ("utf-8-sig" if before.startswith(codecs.BOM_UTF8) else "utf-8")
-    newline = "\r\n" if "\r\n" in before.decode(encoding) else "\n"
-    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
-    try:
-        draft.write_text(text, encoding=encoding, newline=newline)
-        shutil.copymode(path, draft)
-        os.replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -2,23 +2,23 @@
 
 from __future__ import annotations
 
-import codecs
 import importlib
-import io
+import importlib.util
+import json
 import os
-import tokenize
-from collections.abc import Iterable
-from difflib import get_close_matches
+import re
+import shutil
+import sys
+from collections import Counter
+from collections.abc import Callable, Iterable
+from difflib import SequenceMatcher, get_close_matches
 from fnmatch import fnmatchcase
 from pathlib import Path
 from types import ModuleType
+from typing import Any
 
 MAX_BYTES = 2 * 1024 * 1024
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-WIDE_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
+LINE_END = re.compile(r"(\r\n|\r|\n)")
 
 
 class InputError(Exception):
@@ -34,64 +34,93 @@ class SetupError(Exception):
     """Something that the run needs is absent. The message says how to get it."""
 
 
+def decode(data: bytes, errors: str = "strict") -> str:
+    """The text of UTF-8 or UTF-16, without a byte order mark, and with "\\n" for each line end."""
+    text = data.decode(json.detect_encoding(data), errors)
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def encode_like(original: bytes, text: str) -> bytes:
+    """An edited text, with the encoding, the byte order mark and the line ends of the original."""
+    encoding = json.detect_encoding(original)
+    parts = LINE_END.split(original.decode(encoding, "replace"))
+    old_lines, old_ends = parts[:-1:2], parts[1::2]
+    *lines, last = text.split("\n")
+    counts = Counter(old_ends)
+    ends = [max(("\n", "\r\n", "\r"), key=counts.__getitem__)] * len(lines)
+    if len(counts) > 1:  # a line that has not changed keeps its own end
+        for was, now, size in SequenceMatcher(None, old_lines, lines, False).get_matching_blocks():
+            ends[now : now + size] = old_ends[was : was + size]
+    text = "".join(map("".join, zip(lines, ends))) + last
+    if encoding == "utf-16" and original[0] == 0xFE:  # that codec writes in this machine's order
+        encoding, text = "utf-16-be", f"\ufeff{text}"
+    return text.encode(encoding, "surrogateescape")
+
+
 def read_text(path: Path, limit: int = MAX_BYTES) -> str:
     """The text of a data file, however an editor saved it."""
-    data = _read_bytes(path, limit)
-    encoding = next((e for e, marks in WIDE_MARKS.items() if data.startswith(marks)), "utf-8-sig")
-    return _decode(path, data, encoding)
+    return _read(path, limit, decode)
 
 
 def read_script(path: Path) -> str:
-    """The same for a file whose own tool takes any bytes, as sh and make do."""
-    data = _read_bytes(path, MAX_BYTES)
-    if data.startswith((*WIDE_MARKS["utf-16"], *WIDE_MARKS["utf-32"])):
-        return read_text(path)
-    return _decode(path, data.decode("utf-8", "replace").encode(), "utf-8-sig")
+    """The text of a file whose own tool takes any bytes, as sh and make do."""
+    return _read(path, MAX_BYTES, lambda data: decode(data, "replace"))
 
 
 def read_source(path: Path) -> str:
     """The text of a Python file, decoded as Python would."""
-    data = _read_bytes(path, MAX_BYTES)
-    if data.startswith(WIDE_MARKS["utf-16"]):
-        raise InputError(path, "is saved as UTF-16, which Python can't run; save it as UTF-8")
-    try:
-        encoding, _ = tokenize.detect_encoding(io.BytesIO(data).readline)
-    except SyntaxError:
-        encoding = "utf-8-sig"
-    return _decode(path, data, encoding)
+    return _read(path, MAX_BYTES, importlib.util.decode_source)
 
 
-def _read_bytes(path: Path, limit: int) -> bytes:
+def _read(path: Path, limit: int, decoder: Callable[[bytes], str]) -> str:
     try:
         with open(path, "rb") as file:
             size = os.fstat(file.fileno()).st_size
             if size > limit:
                 raise InputError(path, f"has {size:,} bytes, over the limit of {limit:,}")
-            return file.read()
+            text = decoder(file.read())
     except OSError as error:
         raise InputError(path, f"can't be read: {error.strerror}") from None
-
-
-def _decode(path: Path, data: bytes, encoding: str) -> str:
-    try:
-        text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
+        line = error.object.count(b"\n", 0, error.start) + 1
         cause = f"byte 0x{error.object[error.start]:02x} is not valid here; save the file as UTF-8"
         raise InputError(path, cause, line) from None
+    except (SyntaxError, LookupError) as error:
+        cause = f"{error}; save it as UTF-8, as Python can't run UTF-16 or an unknown encoding"
+        raise InputError(path, cause) from None
     if "\0" in text:
         raise InputError(path, "holds NUL bytes; save the file as UTF-8")
-    return text.replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write a file of our own, in UTF-8."""
+    _replace(path, text.encode())
+
+
+def edit_text(path: Path, text: str) -> None:
+    """Change the text of a user's file, and nothing else about it. A link stays a link."""
+    _replace(path.resolve(), encode_like(path.read_bytes(), text), keep_mode=True)
+
+
+def _replace(path: Path, content: bytes, keep_mode: bool = False) -> None:
     """Replace a file in one step, so that an interruption leaves the old one whole."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
-        draft.write_text(text, encoding="utf-8", newline="\n")
+        draft.write_bytes(content)
+        if keep_mode:
+            shutil.copymode(path, draft)
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """Raises ValueError if the text is not TOML, and SetupError if there is no parser."""
+    # pytest itself depends on tomli where the standard library has no tomllib.
+    parser = need("tomllib" if sys.version_info >= (3, 11) else "tomli", "tomli", "Reading TOML")
+    data: dict[str, Any] = parser.loads(text)
+    return data
 
 
 def within(path: str, patterns: Iterable[str]) -> bool:

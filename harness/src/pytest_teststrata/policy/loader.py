@@ -5,16 +5,14 @@ from __future__ import annotations
 import datetime
 import os
 import re
-import sys
 from collections.abc import Iterable, Iterator
 from graphlib import CycleError, TopologicalSorter
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from ..rules.registry import RULES, rule_named
 from .conflicts import first_in
-from .files import InputError, nearest, need, read_text, within
+from .files import InputError, nearest, parse_toml, read_text, within
 from .hosts import in_ci
 from .moved import copied_folder, rebased
 from .schema import Keys, Misfit, build, line_of
@@ -194,14 +192,9 @@ def markers_in(expression: str) -> list[str]:
     return [word for word in words if word not in ("and", "or", "not")]
 
 
-def toml() -> ModuleType:
-    # pytest itself depends on tomli where the standard library has no tomllib.
-    return need("tomllib" if sys.version_info >= (3, 11) else "tomli", "tomli", "The policy")
-
-
 def _parse(path: Path, text: str) -> dict[str, Any]:
     try:
-        data: dict[str, Any] = toml().loads(text)
+        data = parse_toml(text)
     except (ValueError, RecursionError) as error:
         if line := first_in(path.name, text):
             cause = f"[conflict-marker] has an unresolved conflict; {RULES['conflict-marker'].fix}"

@@ -9,7 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 from urllib.parse import unquote
 
-from ..ci.runners.checkout import IGNORED, listed
+from ..policy import git
 from ..policy.files import InputError, read_script
 
 MASK = "..."
@@ -59,8 +59,8 @@ class Secrets:
         self.root = root
         self._names: dict[str, str] = {}  # what stands for each value
         self._seen: set[tuple[str, str]] = set()
-        self._tracked = listed(root, environment, "--cached")
-        self.ignored = listed(root, environment, *IGNORED).split("\0")
+        self._tracked = "\0".join(git.files(root, "--cached", env=environment))
+        self.ignored = git.files(root, *git.IGNORED, env=environment)
         self.ignored.sort(key=lambda path: (".env" not in path, path.count("/")))
         self.learn(environment.items())
         self.learn_arguments(environment.get("PYTEST_ADDOPTS", "").split())

@@ -14,11 +14,11 @@ from pathlib import Path
 from ..analysis.project import Project
 from ..ci.model import Job, Pipeline
 from ..ci.needs import inverted, reached
-from ..ci.runners.checkout import in_checkout
 from ..ci.runners.model import Call
 from ..ci.runners.unknown import TOKEN, is_known, shown
 from ..ci.selection.arguments import OF_PLUGINS, parse, runs_nothing
 from ..policy.files import InputError, nearest, read_text
+from ..policy.git import in_checkout
 from ..policy.loader import Policy
 from ..report.findings import Finding
 from . import gitlab_gate as stages

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
-from ..policy.files import SetupError
+from ..policy.files import SetupError, decode
 from . import compose_model
 from .compose_model import USUAL_PORTS, Model, Port
 from .janitor import janitor
@@ -58,7 +58,7 @@ def has_only(file: Path, services: set[str]) -> bool:
 class Stack:
     def __init__(self, file: Path, urls: dict[str, str]) -> None:
         self._file, self._urls = file, urls
-        self._text = file.read_text("utf-8-sig", "replace")
+        self._text = decode(file.read_bytes(), "replace")
         label = re.sub("[^a-z0-9]", "", file.parent.name.lower())[:24]
         self._project = "-".join(filter(None, ["teststrata", label, secrets.token_hex(4)]))
         # `-p` is not enough: when the file fails to load, `down` goes by this variable instead.

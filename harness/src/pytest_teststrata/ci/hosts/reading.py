@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ...policy.files import InputError
+from ...policy.git import in_checkout
 from ..model import Fault, Job
-from ..runners.checkout import in_checkout
 from ..runners.follow import start
 from ..runners.model import STRICT, Call, Context, Found, Unread
 from ..runners.signs import text_of

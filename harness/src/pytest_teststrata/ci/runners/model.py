@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from .checkout import in_checkout
+from ...policy.git import in_checkout
 from .unknown import is_known, shown
 
 # The options of a shell that decide whether a failure counts: `set -e` and `set -o pipefail`.

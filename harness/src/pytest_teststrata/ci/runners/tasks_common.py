@@ -6,11 +6,10 @@ import functools
 import posixpath
 import re
 import shlex
-import sys
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from ...policy.files import InputError, need, read_script
+from ...policy.files import InputError, parse_toml, read_script
 from .model import STRICT, Context, Found, Unread, doubt, forgive
 from .python import entry_starts_tests
 from .signs import names_tester, quoted
@@ -199,9 +198,8 @@ def text_of(context: Context, name: str) -> str:
 
 
 def toml_of(context: Context, name: str) -> dict[str, Any]:
-    toml = need("tomllib" if sys.version_info >= (3, 11) else "tomli", "tomli", f"reading {name}")
     try:
-        return table(toml.loads(text_of(context, name)))
+        return table(parse_toml(text_of(context, name)))
     except ValueError as error:
         raise Unreadable(f"{context.locate(name)} is not valid TOML ({error})") from None
 

@@ -8,11 +8,10 @@ import itertools
 import math
 import posixpath
 import re
-import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ...policy.files import need, read_text
+from ...policy.files import parse_toml, read_text
 from .model import Context
 from .tasks_common import listed
 from .undecided import Unreadable
@@ -165,12 +164,11 @@ def _load(context: Context, spelling: str) -> Config | None:
     text = read_text(file)
     if file.suffix != ".toml":
         return _ini(path, text) if file.name != "setup.cfg" or "[tox:tox]" in text else None
-    toml = need("tomllib" if sys.version_info >= (3, 11) else "tomli", "tomli", "Reading tox")
     try:
-        data = toml.loads(text)
+        data = parse_toml(text)
     except ValueError as error:
         raise Unreadable(f"has invalid TOML in {path}: {error}") from None
-    table = data
+    table: object = data
     if file.name == "pyproject.toml" or "tool" in data:
         table = data["tool"].get("tox") if isinstance(data.get("tool"), dict) else None
     if not isinstance(table, dict):

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import os
-import subprocess
 from collections.abc import Iterable
 from functools import cached_property
 
 from ...analysis.project import Project
+from ...policy import git
 from ...policy.files import within
 from ...policy.loader import required_paths
 from ..ci_jobs import mentions, text_in
@@ -43,8 +43,10 @@ class Checkout:
         """Those that git ignores: a build or a generator has put them here."""
         policy = self.policy.relative(self.policy.path)
         inside = [path for path in paths if path and not path.startswith(("..", "/"))]
-        asked = "\0".join([policy, *inside])
-        answer = self._git("check-ignore", "-z", "--stdin", given=asked) if inside else ""
+        asked = os.fsencode("\0".join([policy, *inside]))
+        answer = (
+            git.ask("check-ignore", "-z", "--stdin", cwd=self.root, stdin=asked) if inside else ""
+        )
         names = set(answer.split("\0"))
         return set() if policy in names else names  # an sdist may be unpacked in such a folder
 
@@ -56,7 +58,7 @@ class Checkout:
 
     @cached_property
     def _tracked(self) -> set[str]:
-        return set(self._git("ls-files", "-z").split("\0")) - {""}
+        return set(git.files(self.root))
 
     def may_name(self, path: str) -> bool:
         """Whether a job may give this file to pytest, by the bare text of the CI's files."""
@@ -65,12 +67,3 @@ class Checkout:
         text = "\n".join(text_in(top, file.relative_to(top).as_posix()) for top, file in files)
         folder, _, name = path.rpartition("/")
         return mentions(text, name) or f"{folder}/*" in text or "python_files=" in text
-
-    def _git(self, *words: str, given: str = "") -> str:
-        try:
-            done = subprocess.run(
-                ["git", *words], cwd=self.root, input=os.fsencode(given), capture_output=True
-            )
-        except OSError:
-            return ""
-        return os.fsdecode(done.stdout)

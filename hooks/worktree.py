@@ -1,37 +1,21 @@
-"""The git command."""
+"""Asks git about the files of the project's folder, and restores them."""
 
 import os
 import re
-import subprocess
 from collections.abc import Collection
-from pathlib import Path
 
-
-def run(*arguments: str, cwd: Path | None = None, stdin: bytes = b"", **env: str) -> bytes:
-    """Its output; CalledProcessError if it fails."""
-    command = ["git", "--literal-pathspecs", *arguments]
-    return subprocess.run(
-        command, cwd=cwd, input=stdin, env=os.environ | env, capture_output=True, check=True
-    ).stdout
-
-
-def line(*arguments: str, cwd: Path | None = None) -> str:
-    """Its output, or nothing if it fails or git is not installed."""
-    try:
-        return os.fsdecode(run(*arguments, cwd=cwd)).strip()
-    except (OSError, subprocess.CalledProcessError):
-        return ""
+from pytest_teststrata.policy import git
 
 
 def paths(command: str, *arguments: str) -> list[str]:
-    return sorted({os.fsdecode(p) for p in run(command, "-z", *arguments).split(b"\0") if p})
+    return sorted({os.fsdecode(p) for p in git.run(command, "-z", *arguments).split(b"\0") if p})
 
 
 def run_on(files: Collection[str], *arguments: str) -> None:
     """Gives the command these files, however many they are. Without any, it does nothing."""
     if files:
         listed = b"\0".join(map(os.fsencode, files))
-        run(*arguments, "--pathspec-from-file=-", "--pathspec-file-nul", stdin=listed)
+        git.run(*arguments, "--pathspec-from-file=-", "--pathspec-file-nul", stdin=listed)
 
 
 def check_out(files: Collection[str]) -> None:
@@ -50,7 +34,7 @@ def untracked() -> list[str]:
 
 
 def committed(path: str) -> bytes:
-    return run("cat-file", "blob", f"HEAD:./{path}")
+    return git.run("cat-file", "blob", f"HEAD:./{path}")
 
 
 def pattern(path: str) -> str:

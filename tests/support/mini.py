@@ -55,6 +55,9 @@ FILES = {
     "tests/policy.toml": POLICY,
     ".github/workflows/ci.yml": "jobs:\n  all:\n    steps:\n      - run: pytest --suite all\n",
 }
+# What every run imports, and what the checks import besides.
+RUNNING = ("pytest", "pdb", "tomllib", "pytest_teststrata.autoload", "pytest_teststrata.plugin")
+CHECKING = (*RUNNING, *(f"pytest_teststrata.{name}.*" for name in ("analysis", "ci", "rules")))
 
 
 class Result(NamedTuple):
@@ -72,8 +75,15 @@ class Result(NamedTuple):
         return sorted((f["rule"], f["path"], f["line"]) for f in self.findings)
 
 
-def run_pytest(folder, *options, code=None, plugins=(), python=(sys.executable,), **env):
-    """`plugins` are the only third-party ones that are loaded; None loads all."""
+def run_pytest(folder, *options, code=None, plugins=(), python=(), **env):
+    """`plugins` are the only third-party ones that are loaded; None loads all.
+
+    The run is a fork of a process that has imported pytest and the harness. Where a test is about
+    those imports or Python's start, give the command of a new one: `python=[sys.executable]`.
+    """
+    checks = any(str(option).startswith("--check-") for option in options)
+    imported = () if python else CHECKING if checks else RUNNING
+    python = python or [sys.executable]
     report = folder.parent / f"{folder.name}-findings.json"
     report.unlink(missing_ok=True)
     env = {"PYTHONPYCACHEPREFIX": None, **env}  # the harness comes with its bytecode
@@ -84,7 +94,7 @@ def run_pytest(folder, *options, code=None, plugins=(), python=(sys.executable,)
     words += [
         f"-p{name}" for name in (["pytest_teststrata", *plugins] if plugins is not None else ())
     ]
-    done = run(*words, *options, cwd=folder, code=code, **env)
+    done = run(*words, *options, cwd=folder, code=code, imported=imported, **env)
     assert "INTERNALERROR" not in done.out, done.out
     findings = json.loads(report.read_text())["findings"] if report.exists() else []
     return Result(*done, outcomes_in(done.out), findings)
@@ -117,8 +127,7 @@ class Mini:
         return self
 
     def pytest(self, *options, **settings):
-        # The harness was copied with its bytecode.
-        return run_pytest(self.path, *options, PYTHONPYCACHEPREFIX=None, **settings)
+        return run_pytest(self.path, *options, **settings)
 
     def check(self, **settings):
         return self.pytest("--check-policy", **settings)

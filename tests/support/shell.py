@@ -1,12 +1,17 @@
 """Commands, git repositories and trees of files."""
 
 import os
+import re
 import subprocess
 import textwrap
 from pathlib import Path
+from subprocess import DEVNULL, PIPE, STDOUT
 from typing import NamedTuple
 
+from . import warm
+
 ROOT = Path(__file__).resolve().parents[2]
+TIMEOUT = 600
 
 
 class Done(NamedTuple):
@@ -14,22 +19,22 @@ class Done(NamedTuple):
     out: str  # both streams
 
 
-def run(*words, cwd=None, code=0, **env):
-    """Run a command, which must exit with `code` (None takes any)."""
+def run(*words, cwd=None, code=0, imported=(), **env):
+    """Run a command, which must exit with `code` (None takes any).
+
+    A command of this Python starts sooner if you name the modules that may be `imported` before.
+    """
     env = {k: str(v) for k, v in (os.environ | env).items() if v is not None}
-    done = subprocess.run(
-        list(map(str, words)),
-        cwd=cwd,
-        env=env,
-        stdin=subprocess.DEVNULL,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        encoding="utf-8",
-        errors="replace",
-        timeout=600,
-    )
-    assert code in (None, done.returncode), f"{words} exited with {done.returncode}:\n{done.stdout}"
-    return Done(done.returncode, done.stdout)
+    words = list(map(str, words))
+    if imported and warm.can_run(env):
+        exited, out = warm.run(imported, words[1:], cwd, env, TIMEOUT)
+    else:
+        streams = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT}
+        done = subprocess.run(words, cwd=cwd, env=env, timeout=TIMEOUT, **streams)
+        exited, out = done.returncode, done.stdout
+    out = re.sub(r"\r\n?", "\n", out.decode(errors="replace"))
+    assert code in (None, exited), f"{words} exited with {exited}:\n{out}"
+    return Done(exited, out)
 
 
 def git(folder, *words):

@@ -2,7 +2,7 @@
 
 python dev.py new DIR [OPTIONS]   generate a project from this checkout
 python dev.py test [--quick]      run the tests; further arguments go to pytest
-python dev.py lint                run ruff on all code, and mypy on the source
+python dev.py lint                run ruff on all code, and import-linter and mypy on the source
 python dev.py generate            write the index of the rules, and their page in docs/
 python dev.py bench [NAME ...]    run the benchmarks
 """
@@ -67,6 +67,7 @@ def main(task: str = "", *arguments: str) -> None:
     elif task == "lint":
         run("ruff", "check")
         run("ruff", "format", "--check")
+        run("lint-imports", "--no-logo")
         run("mypy")
     elif task == "generate":
         run("python", "-m", "tools.generate")

@@ -11,6 +11,8 @@ PACKAGE = ROOT / "harness/src/pytest_teststrata"
 INDEX = """# fmt: off
 \"""teststrata's own rules. `python dev.py generate` writes this from their declarations.\"""
 
+from __future__ import annotations
+
 from typing import Any
 
 INDEX: dict[str, dict[str, Any]] = {

@@ -24,7 +24,7 @@ __all__ = ["Survey", "SurveyError"]
 NOT_COLLECTED = "*.egg .* _darcs build CVS dist node_modules venv site-packages".split()
 OUR_OPTIONS = re.compile(
     r"""["']--(suite|services|time-scale|check-policy|check-coverage|check-ran|findings-json"""
-    r"""|fit-policy|loosen-policy|update-golden|update-baseline|grow-baseline)["']"""
+    r"""|explain|fit-policy|loosen-policy|update-golden|update-baseline|grow-baseline)["']"""
 )
 RUNNERS = ("tox.ini", "tox.toml", "noxfile.py", "Makefile", "justfile", ".gitlab-ci.yml")
 SETTINGS = re.compile(r"pyproject\.toml|setup\.cfg|\.pre-commit-config\.yaml|\.github/workflows/.*")

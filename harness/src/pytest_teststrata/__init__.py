@@ -2,15 +2,16 @@
 
 pytest loads autoload.py, and plugin.py gives a run its parts. Each folder imports only those above:
 
-    policy/     reads the policy; rules.py lists every rule, and tables.py every key
-    commands/   follows a command through shells and task runners to pytest
-    ci/         reads the repository's CI, and its JUnit reports
-    judging/    weighs findings against waivers and the baseline, and reports them
+    policy/     reads the policy; tables.py has every key
+    report/     weighs findings against levels, waivers and the baseline, and prints them
+    analysis/   reads Python files for the rules: imports, names, fixtures
     guard/      notices a test's I/O
-    running/    marks, selects and times the tests
-    checks/     --check-policy, --check-coverage and --check-ran
-    fitting/    --fit-policy
+    run/        marks, selects and times the tests
+    golden/     golden files
     services/   real servers for the tests
+    ci/         reads the repository's CI, and its JUnit reports
+    rules/      the rules of --check-policy; registry.py, which any part may import, has `@rule`
+    fit/        --fit-policy
 
 PYTEST_DONT_REWRITE: it has no assertion, and may be imported before pytest starts.
 """
@@ -18,13 +19,23 @@ PYTEST_DONT_REWRITE: it has no assertion, and may be imported before pytest star
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-__all__ = ["Golden", "scratch_postgres"]
+__all__ = ["Context", "File", "Finding", "Golden", "rule", "scratch_postgres"]
 
 if TYPE_CHECKING:
     from .golden.fixture import Golden
+    from .report.findings import Finding
+    from .rules.context import Context, File
+    from .rules.registry import rule
     from .services.scratch import scratch_postgres
 else:
-    _HOMES = {"Golden": ".golden.fixture", "scratch_postgres": ".services.scratch"}
+    _HOMES = {
+        "Context": ".rules.context",
+        "File": ".rules.context",
+        "Finding": ".report.findings",
+        "rule": ".rules.registry",
+        "Golden": ".golden.fixture",
+        "scratch_postgres": ".services.scratch",
+    }
 
     def __getattr__(name):
         """Every pytest run imports this package, so a name is imported when it is asked for."""

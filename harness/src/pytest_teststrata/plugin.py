@@ -23,6 +23,7 @@ from .report.outcomes import Outcomes
 from .report.summary import Report
 from .run.markers import MarkedTests
 from .run.phases import Phases
+from .run.rule_names import RuleNames, unknown_names
 from .run.run_scope import Completion, RunScope
 from .run.selection import Selection
 from .run.timing import Timing
@@ -33,6 +34,7 @@ OPTIONS: dict[str, dict[str, Any]] = {
     "services": {"choices": ("embedded", "compose"), "help": "where real services come from"},
     "time-scale": {"metavar": "N", "help": "multiply every time limit (or set TEST_TIME_SCALE)"},
     "check-policy": {**FLAG, "help": "run nothing; report what breaks the policy"},
+    "explain": {"metavar": "RULE", "help": "run nothing; say what a rule finds, with examples"},
     "check-coverage": {**FLAG, "help": "hold the recorded coverage against the floors"},
     "check-ran": {
         "metavar": "PATH",
@@ -99,6 +101,15 @@ class Harness:
             config.option.numprocesses, config.option.dist, config.option.tx = 0, "no", []
         return (yield)
 
+    @pytest.hookimpl(specname="pytest_cmdline_main")
+    def pytest_explain(self, config: pytest.Config) -> int | None:
+        if config.option.strata_explain is None:
+            return None
+        from .rules.engine.explain import explain
+
+        print(explain(config, self.policy))
+        return 0
+
     @pytest.hookimpl(tryfirst=True)
     def pytest_configure(self, config: pytest.Config) -> None:
         if config.getoption("basetemp", None):
@@ -124,6 +135,8 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     outcomes.configure(config)
     yield from (marks, extent, Selection(extent))
     yield from (timing, Phases(marks, guard, timing))
+    if unknown_names(outcomes.judge):
+        yield RuleNames(extent)
     if option.strata_update_golden and in_ci():
         raise SetupError("--update-golden is refused in CI: run it locally, and review the diff")
     writes = ("strata_update_baseline", "strata_grow_baseline", "strata_fit_policy")

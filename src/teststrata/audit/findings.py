@@ -8,7 +8,6 @@ from typing import Any, cast
 
 from pytest_teststrata.guard.wording import code_in
 from pytest_teststrata.policy.files import InputError, read_source
-from pytest_teststrata.rules.registry import RULES
 
 from .lent.exchange import Collection, Touch
 from .model import Finding, Test
@@ -79,14 +78,15 @@ def gather(
             return []
 
     rows = [*found.values(), *_of_touches(touches, tests)]
-    fixes = {name: rule.fix for name, rule in RULES.items()} | ({} if onboarded else PLAINER)
     for row in rows:
         row["source"] = "".join(lines_of(row["path"])[row["line"] - 1 : row["line"]]).strip()
         if row["rule"].startswith("isolation-"):  # its strings are arguments and addresses
             row["source"] = code_in(row["source"])
-        at_import = row["subject"].endswith(" at import")
-        row["fix"] = "do it when it is needed, not at import" if at_import else fixes[row["rule"]]
-        if row["rule"] == "orphan-test" and not row["tests"]:
+        if not onboarded:
+            row["fix"] = PLAINER.get(row["rule"], row["fix"])
+        if row["subject"].endswith(" at import"):
+            row["fix"] = "do it when it is needed, not at import"
+        elif row["rule"] == "orphan-test" and not row["tests"]:
             row["fix"] = "run every shard, or lower their number"
     rows.sort(key=lambda row: (LEVELS.index(row["level"]), row["path"], row["line"], row["rule"]))
     return cast(list[Finding], rows)

@@ -147,10 +147,6 @@ class Policy:
         for name, layer in tables.layers.items():
             if owners.setdefault(layer.path, name) != name:
                 raise Misfit(("layers", name, "path"), f"is also the layer {owners[layer.path]!r}")
-        named: list[tuple[Keys, str]] = [(("rules", rule), rule) for rule in tables.rules]
-        for keys, rule in named + [(("waivers",), waiver.rule) for waiver in tables.waivers]:
-            if rule not in RULES:
-                raise Misfit(keys, f"unknown rule {rule!r}; {nearest(rule, RULES)}")
         for waiver in tables.waivers:
             if not waiver.reason.strip():
                 raise Misfit(("waivers",), f"the waiver for {waiver.path} needs a reason")

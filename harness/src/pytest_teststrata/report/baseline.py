@@ -6,8 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..policy.files import MAX_BYTES, InputError, nearest, read_text, write_text
-from ..rules.registry import RULES
+from ..policy.files import MAX_BYTES, InputError, read_text, write_text
 
 Key = tuple[str, str]  # subject and rule
 
@@ -38,9 +37,8 @@ def read(path: Path) -> dict[Key, int] | None:
             continue
         if words[0].startswith(("<<<<<<<", "=======", ">>>>>>>", "|||||||")):
             raise InputError(path, "[conflict-marker] delete the markers; keep both sides", number)
-        if words[0] not in RULES or len(words) == 1:
-            cause = f"expected a rule and a subject, found {line!r}; {nearest(words[0], RULES)}"
-            raise InputError(path, cause, number)
+        if len(words) == 1:
+            raise InputError(path, f"expected a rule and a subject, found {line!r}", number)
         entries[GROUP.sub(r"\1", " ".join(words[1:])), words[0]] = number
     return entries
 

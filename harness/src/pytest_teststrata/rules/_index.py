@@ -1,6 +1,8 @@
 # fmt: off
 """teststrata's own rules. `python dev.py generate` writes this from their declarations."""
 
+from __future__ import annotations
+
 from typing import Any
 
 INDEX: dict[str, dict[str, Any]] = {
@@ -57,7 +59,7 @@ INDEX: dict[str, dict[str, Any]] = {
     "port-without-fake": {'fix': 'add a class that implements it to the fakes folder', 'scope': 'project', 'needs': ('every-file',), 'modules': ('rules.ports',)},
     "private-access": {'fix': 'check what a caller can see', 'scope': 'project', 'settings': ('forbid_private',), 'modules': ('rules.conventions',)},
     "shadowed-test": {'fix': 'rename one of them', 'scope': 'project', 'needs': ('test-names',), 'modules': ('rules.conventions',)},
-    "stale-baseline": {'fix': 'delete the line, or run the whole of `pytest --update-baseline`', 'level': 'warn', 'scope': 'run', 'recordable': False},
+    "stale-baseline": {'fix': 'delete the line, or run the whole of `pytest --update-baseline`', 'level': 'warn', 'scope': 'run', 'recordable': False, 'modules': ('run.ratchet',)},
     "stray-error": {'fix': 'move the class there', 'scope': 'project', 'needs': ('every-file',), 'settings': ('errors_module',), 'modules': ('rules.errors',)},
     "suite-not-in-ci": {'fix': 'give it a line or a job in the CI (`pytest --suite NAME`), or remove it', 'scope': 'project', 'needs': ('ci',), 'modules': ('rules.ci_review',)},
     "test-name": {'fix': 'rename the test', 'scope': 'project', 'needs': ('test-names',), 'settings': ('test_names',), 'modules': ('rules.conventions',)},

@@ -75,6 +75,7 @@ class Context:
     presumed: set[str] = field(default_factory=set)  # test files only another machine collects
     unreadable: list[Finding] = field(default_factory=list)  # the files that could not be parsed
     all_members: bool = True  # of a monorepo are within this run's sight
+    knows_every_rule: bool = True  # no conftest.py, which may declare one, is out of sight
     left_out: LeftOut | None = None
     golden: GoldenFiles | None = None
     unsure: set[str] = field(default_factory=set)  # rules that may have missed a finding
@@ -101,11 +102,6 @@ class Context:
         if isinstance(about, os.PathLike | str):
             return Finding("", self.project.policy.relative(self.root / about), line, message)
         return self.judge.about(about, "", message)
-
-    @property
-    def knows_every_rule(self) -> bool:
-        """A team may declare one in a conftest.py that this run has not come to."""
-        return not (self.missed or self.broken) and self.all_members
 
     @cached_property
     def reach(self) -> Reach | None:

@@ -6,40 +6,114 @@ import contextlib
 import io
 import os
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 from ..analysis.project import Project
 from ..policy.files import SetupError, need, within
+from ..policy.loader import Policy
 from ..report.findings import Finding
 from .context import Context
-from .registry import also
+from .registry import rule
 
 
-def coverage_floors(project: Project, say: Callable[[str], None]) -> Iterator[Finding]:
-    policy, table = project.policy, project.tables.coverage
+@rule(
+    "coverage-floor",
+    fix="test the lines that `coverage report --show-missing` lists",
+    scope="project",
+    needs=["coverage"],
+)
+def coverage_floors(context: Context) -> Iterator[Finding]:
+    """An area's coverage, over all recorded data, is under its floor.
+
+    A file that no test imported counts as uncovered.
+
+    Given:
+        # tests/policy.toml
+        [coverage.floors]
+        "src/shop" = 100
+
+        # src/shop/prices.py
+        def net(price):
+            return price - 1
+
+    Bad:
+        from shop import prices
+
+        def test_is_there():
+            assert prices.net
+
+        $ pytest -p pytest_cov --cov=src --check-coverage
+
+    Good:
+        from shop import prices
+
+        def test_net():
+            assert prices.net(3) == 2
+
+        $ pytest -p pytest_cov --cov=src --check-coverage
+    """
+    policy, areas = context.project.policy, context.once(_files_by_area)
+    with _combined(context.project) as coverage:
+        for area, floor in policy.tables.coverage.floors.items():
+            if areas[area]:
+                percent = coverage.report(areas[area], file=io.StringIO(), ignore_errors=False)
+                context.say(shown := f"{area}: {int(percent * 10) / 10}% covered, floor {floor:g}%")
+                if percent < floor:
+                    yield _at(policy, area, shown)
+            elif within(area, policy.tables.planned.paths):
+                context.say(f"{area}: planned, floor {floor:g}%")
+
+
+@rule(
+    "coverage-area",
+    fix="correct the path under [coverage.floors], or remove it",
+    scope="project",
+    needs=["coverage"],
+)
+def coverage_areas(context: Context) -> Iterator[Finding]:
+    """An area under `[coverage.floors]` matches no file, and is not `[planned]`.
+
+    Given:
+        import shop
+
+        def test_name():
+            assert shop.__name__ == "shop"
+
+    Bad:
+        # tests/policy.toml
+        [coverage.floors]
+        "src/shpo" = 80
+
+        $ pytest -p pytest_cov --cov=src --check-coverage
+
+    Good:
+        # tests/policy.toml
+        [coverage.floors]
+        "src/shop" = 80
+
+        $ pytest -p pytest_cov --cov=src --check-coverage
+    """
+    policy = context.project.policy
+    for area, files in context.once(_files_by_area).items():
+        if not (files or within(area, policy.tables.planned.paths)):
+            yield _at(policy, area, f"{area} matches no file")
+
+
+def _files_by_area(context: Context) -> dict[str, list[str]]:
+    table = context.project.tables.coverage
     if not table.floors:
         raise SetupError("the policy has no [coverage.floors] to check")
-    where = policy.relative(policy.path)
-    files = [
-        path for path in project.files if path.endswith(".py") and not within(path, table.exempt)
-    ]
-    with _combined(project) as coverage:
-        for area, floor in table.floors.items():
-            line = policy.line("coverage", "floors", area)
-            # Named one by one, so that a file that no test imported counts as uncovered.
-            inside = [str(policy.root / path) for path in files if within(path, [area])]
-            if not inside and within(area, project.tables.planned.paths):
-                say(f"{area}: planned, floor {floor:g}%")
-                continue
-            if not inside:
-                yield Finding("coverage-area", where, line, f"{area} matches no file", area)
-                continue
-            percent = coverage.report(inside, file=io.StringIO(), ignore_errors=False)
-            shown = f"{area}: {int(percent * 10) / 10}% covered, floor {floor:g}%"
-            say(shown)
-            if percent < floor:
-                yield Finding("coverage-floor", where, line, shown, area)
+    files = [p for p in context.files if p.endswith(".py") and not within(p, table.exempt)]
+    return {
+        area: [str(context.root / path) for path in files if within(path, [area])]
+        for area in table.floors
+    }
+
+
+def _at(policy: Policy, area: str, message: str) -> Finding:
+    line = policy.line("coverage", "floors", area)
+    return Finding("", policy.relative(policy.path), line, message, area)
 
 
 @contextlib.contextmanager
@@ -62,17 +136,3 @@ def _combined(project: Project) -> Iterator[Any]:
         raise SetupError(f"the coverage data can't be used: {error}") from None
     finally:
         os.chdir(before)
-
-
-@also("coverage-floor", scope="project")  # WIRING
-def _coverage_floor_0(context: Context) -> Iterator[Finding]:
-    yield from (f for f in context.once(_floors) if f.rule == "coverage-floor")
-
-
-@also("coverage-area", scope="project")  # WIRING
-def _coverage_area_0(context: Context) -> Iterator[Finding]:
-    yield from (f for f in context.once(_floors) if f.rule == "coverage-area")
-
-
-def _floors(context: Context) -> list[Finding]:
-    return list(coverage_floors(context.project, context.say))

@@ -6,6 +6,8 @@ declarations. So a run can tell a rule's name, level and fix without importing t
 
 from __future__ import annotations
 
+import importlib
+import inspect
 import re
 from collections.abc import Callable, Iterable
 from typing import Any, Literal, NamedTuple, TypeVar, get_args
@@ -48,6 +50,10 @@ class Rule(NamedTuple):
     formerly: str = ""  # a waiver or baseline entry for that rule also covers this one
     modules: tuple[str, ...] = ()  # of our own rules: where they are declared and checked
 
+    @property
+    def is_a_teams(self) -> bool:
+        return self.name not in INDEX
+
 
 class Check(NamedTuple):
     """A function that yields findings of a rule."""
@@ -77,16 +83,17 @@ def rule(
     """Declare a rule. The function yields its findings, and its docstring explains it."""
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", name):
         raise ValueError(f'a rule has a name such as "acme-no-sleep", not {name!r}')
-    declared = Rule(name, fix, level, scope, tuple(needs), tuple(settings), recordable, formerly)
+    needs = tuple(needs)
+    declared = Rule(name, fix, level, scope, needs, tuple(settings), recordable, formerly)
     given: Any = [("level", [level], Level), ("scope", [scope], Scope), ("needs", needs, Need)]
     for key, values, kind in given:
         if not set(values) <= set(get_args(kind)):
-            raise ValueError(f"the rule {name}: `{key}` takes {', '.join(get_args(kind))}")
+            one_of = ", ".join(get_args(kind))
+            raise ValueError(f"the rule {name}: `{key}` takes {one_of}, not {values!r}")
 
     def declare(function: Function) -> Function:
-        ours = function.__module__.startswith("pytest_teststrata.")
-        if name in INDEX and not ours:
-            raise ValueError(f"teststrata has a rule called {name}; give yours another name")
+        if not function.__module__.startswith("pytest_teststrata."):
+            _check_a_teams(declared, function)
         if _place(first := DECLARED.get(name, function)) != _place(function):
             raise ValueError(f"the rule {name} is already declared, by {_place(first)}")
         RULES[name] = declared._replace(modules=rule_named(name).modules)
@@ -111,6 +118,25 @@ def rule_named(name: str) -> Rule:
     return RULES.get(name) or Rule(name)
 
 
+def load(rule: Rule) -> None:
+    """Import one of our own rules, which adds its checks to the registry."""
+    for module in rule.modules:
+        importlib.import_module(f"pytest_teststrata.{module}")
+
+
+def _check_a_teams(rule: Rule, function: object) -> None:
+    """Refuse one that would never be called."""
+    if not rule.is_a_teams:
+        raise ValueError(f"teststrata has a rule called {rule.name}; give yours another name")
+    if not inspect.isfunction(inspect.unwrap(function)):  # type: ignore[arg-type]
+        raise ValueError(f"the rule {rule.name} must be a function")
+    if rule.scope == "run" or rule.settings or not set(rule.needs) <= {"every-test", "checkout"}:
+        raise ValueError(
+            f"the rule {rule.name}: a team's rule takes `fix`, `level`, a `scope` of tests, "
+            "source, files or project, and the `needs` every-test and checkout"
+        )
+
+
 def _place(function: Callable[..., Any]) -> str:
     """The same for a module that is imported again, as pytest may do with a conftest.py."""
-    return f"{function.__qualname__} in {function.__code__.co_filename}"
+    return f"{function.__qualname__} in {inspect.unwrap(function).__code__.co_filename}"

@@ -8,10 +8,39 @@ from ..policy.files import within
 from ..report import baseline
 from ..report.baseline import FIXTURE, TEARDOWN, Key
 from ..report.findings import Finding
-from ..rules.registry import Need, rule_named
+from ..rules.registry import Need, rule, rule_named
 from .absent_tests import still_named
 from .fixture_users import witnesses
 from .run_scope import Completion, RunScope
+
+
+@rule(
+    "stale-baseline",
+    fix="delete the line, or run the whole of `pytest --update-baseline`",
+    level="warn",
+    scope="run",
+    recordable=False,
+)
+def stale_entry(path: str, line: int, key: Key) -> Finding:
+    """The baseline has an entry for a violation that has been mended.
+
+    Left there, it would let the same violation come back unseen.
+
+    Given:
+        # tests/baseline.txt
+        no-assertion tests/unit/test_example.py::test_sum
+
+        # tests/unit/test_example.py
+        def test_sum():
+            assert sum([1, 2]) == 3
+
+    Bad:
+        $ pytest --check-policy
+
+    Good:
+        $ pytest --update-baseline
+    """
+    return Finding("stale-baseline", path, line, f"mended: {key[0]} no longer breaks {key[1]}")
 
 
 class Ratchet:
@@ -126,9 +155,8 @@ class Ratchet:
                     f"Entries of shared fixtures: {len(into)}, in place of {len(merged)} others."
                 )
             recorded = baseline.read(self.judge.baseline_path) or {}
-        for subject, rule in sorted(mended):
-            message = f"mended: {subject} no longer breaks {rule}"
-            self.judge.add(Finding("stale-baseline", shown, recorded[subject, rule], message))
+        for key in sorted(mended):
+            self.judge.add(stale_entry(shown, recorded[key], key))
 
     def _merge(self) -> tuple[set[Key], set[Key]]:
         """The entries that only stand in for shared fixtures, and those that replace them."""

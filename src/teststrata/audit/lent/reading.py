@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from pytest_teststrata.analysis.project import Project
-from pytest_teststrata.analysis.source import Source
 from pytest_teststrata.ci.selection.reach import Reach
-from pytest_teststrata.policy.files import InputError
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import TEST_ROOTS, roots_of
 from pytest_teststrata.policy.schema import RelPath
 from pytest_teststrata.report.findings import Finding
-from pytest_teststrata.rules import assertions, conventions
 from pytest_teststrata.rules import collection as collected
+from pytest_teststrata.rules.context import Context
+from pytest_teststrata.rules.engine.dispatch import Dispatch
 from pytest_teststrata.rules.engine.excluded_files import LeftOut
 from pytest_teststrata.rules.engine.review import describe_tests
+from pytest_teststrata.rules.registry import RULES
 from pytest_teststrata.run.markers import MarkedTests
-from pytest_teststrata.run.run_scope import TEST_FILE
 
 # A test that must only not raise is common, and no mistake.
 POLICY = """
@@ -27,6 +26,7 @@ format = 2
 project = {adopted = true, tests = []}
 rules = {no-assertion = "warn"}
 """
+IN_ANY_REPOSITORY = ("hollow-test", "no-assertion", "shadowed-test")
 # unittest, Django and nose find tests in files of these names, and pytest by default does not.
 OTHER_NAMES = re.compile(r"(^|/)(tests?|tests_\w+|test[A-Z]\w*|\w+_tests)\.py$")
 
@@ -55,20 +55,15 @@ def project_of(marks: MarkedTests, has_policy: bool) -> Project:
     return project
 
 
-def findings(project: Project, say: Callable[[str], None]) -> Iterator[Finding]:
-    for path in project.files:
-        if not path.endswith(".py") or project.is_set_aside(path):
-            continue
-        if project.is_test_side(path) or project.is_source(path) or TEST_FILE.search(path):
-            try:
-                file = Source(project.policy.root, path, project.module_of(path))
-            except InputError as error:
-                if path in project.collected:
-                    say(f"Not read for checks that can't fail: {path}: {error.cause}")
-                continue
-            project.outlines[path] = file.outline
-            yield from conventions.shadowed_tests(project, file)
-    yield from assertions.tests_without_assertions(project)
+def findings(context: Context) -> list[Finding]:
+    """Those of `IN_ANY_REPOSITORY`, and of the rules that the repository declares itself."""
+    rules = [name for name in RULES if name in IN_ANY_REPOSITORY or RULES[name].is_a_teams]
+    dispatch = Dispatch(context, lambda need: need != "every-test" or context.all_collected, rules)
+    found = [*dispatch.of_files(), *dispatch.of_project()]
+    for each in context.unreadable:
+        if each.path in context.project.collected:
+            context.say(f"Not read for checks that can't fail: {each.path}: {each.message}")
+    return found
 
 
 def uncollected(

@@ -22,6 +22,7 @@ from pytest_teststrata.report.findings import Finding
 from pytest_teststrata.report.judge import Judge, name_of
 from pytest_teststrata.rules import credentials, orphans
 from pytest_teststrata.rules.ci_jobs import from_project
+from pytest_teststrata.rules.context import Context
 from pytest_teststrata.rules.engine.excluded_files import LeftOut
 from pytest_teststrata.rules.lenient_jobs import Counted
 from pytest_teststrata.run.markers import MarkedTests
@@ -90,7 +91,9 @@ class Survey:
         remarks = [] if self.request.start else self._notes  # a further start would repeat them
         findings += [*orphans.without_shard(reach), *counted.findings(say=remarks.append)]
         findings += self._never_ran()
-        findings += reading.findings(project, self._notes.append)
+        context = Context(project, self.marks, self.judge, self._notes.append, lambda: reach)
+        context.all_collected = whole and not self.marks.unread
+        findings += reading.findings(context)
         left_out: dict[str, str] = {}
         if whole and not (self.request.start and Start(*self.request.start).settings):
             findings += reading.uncollected(project, self.marks, self.left_out, reach, left_out)

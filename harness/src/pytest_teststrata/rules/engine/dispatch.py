@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import importlib
+import inspect
 import traceback
 from collections.abc import Callable, Collection, Iterator
 from typing import Any
@@ -12,7 +12,7 @@ from ...policy.tables import Tables
 from ...report.findings import Finding
 from ...run.run_scope import TEST_FILE
 from ..context import Context, File
-from ..registry import CHECKS, RULES, Check, Need, Rule
+from ..registry import CHECKS, RULES, Check, Need, Rule, load
 
 
 class Dispatch:
@@ -63,7 +63,12 @@ class Dispatch:
     def _checks(self, *scopes: str) -> list[Check]:
         wanted = [c for c in CHECKS.values() if c.scope in scopes and c.rule in self.active]
         met = [c for c in wanted if self.meets(RULES[c.rule].needs + c.needs)]
-        self.context.unsure.update(check.rule for check in wanted if check not in met)
+        for name in (check.rule for check in wanted if check not in met):
+            self.context.unsure.add(name)
+            if RULES[name].is_a_teams and not self.context.after_tests:
+                self.context.say(
+                    f"Not checked: {name}, which needs {', '.join(RULES[name].needs)}."
+                )
         return met
 
     def _call(self, check: Check, argument: File | Context, path: str) -> list[Finding]:
@@ -71,15 +76,15 @@ class Dispatch:
             return []
         try:
             return [_named(found, RULES[check.rule]) for found in check.function(argument) or ()]
-        except SetupError:
+        except (KeyboardInterrupt, SetupError):
             raise
-        except Exception as error:
+        except BaseException as error:  # `pytest.fail` and `sys.exit` raise no Exception
             self._crashed.add(check.rule)
             self.context.unsure.add(check.rule)
             return [self._crash(check, error, path)]
 
-    def _crash(self, check: Check, error: Exception, path: str) -> Finding:
-        code = check.function.__code__
+    def _crash(self, check: Check, error: BaseException, path: str) -> Finding:
+        code = inspect.unwrap(check.function).__code__
         frames = traceback.extract_tb(error.__traceback__)
         lines = [frame.lineno for frame in frames if frame.filename == code.co_filename]
         place = f"{self.policy.relative(code.co_filename)}:{[code.co_firstlineno, *lines][-1]}"
@@ -87,17 +92,11 @@ class Dispatch:
         return Finding(check.rule, path, 1, message, fix=f"mend the rule, at {place}", crash=True)
 
 
-def load(rule: Rule) -> None:
-    """Import one of our own rules, which adds its checks to the registry."""
-    for module in rule.modules:
-        importlib.import_module(f"pytest_teststrata.{module}")
-
-
 def _named(finding: object, rule: Rule) -> Finding:
     if not isinstance(finding, Finding):
         raise TypeError(f"it gave a {type(finding).__name__}; yield what `finding(...)` returns")
     # A team's fix goes with the finding: under xdist, the process that reports may not know it.
-    return finding._replace(rule=rule.name, fix="" if rule.modules else rule.fix)
+    return finding._replace(rule=rule.name, fix=rule.fix if rule.is_a_teams else finding.fix)
 
 
 def _keys_in_use(tables: Tables) -> set[str]:

@@ -13,6 +13,7 @@ from ...report.baseline import CI_UNREAD
 from ...report.findings import Finding
 from ...run.absent_tests import text_of
 from ...run.markers import MarkedTests
+from ...run.rule_names import knows_every_rule
 from ...run.run_scope import TEST_FILE, RunScope
 from ..context import Context
 from ..registry import RULES, Need, rule_named
@@ -81,6 +82,11 @@ class Review:
         context.all_members = self.extent.members.are_all_here()
         context.all_collected = self.describe(project) and context.all_members
         context.missed, context.judged_by_path = self.missed, self.judged_by_path(project)
+        context.knows_every_rule = (
+            context.all_members
+            and not self.after_tests
+            and knows_every_rule(self.extent, self.missed)
+        )
         context.always_selected = self.extent.plain().addopts.m or ""
         rules = [name for name, rule in RULES.items() if not ON_REQUEST.intersection(rule.needs)]
         self.dispatch = dispatch = Dispatch(context, self.has, rules)

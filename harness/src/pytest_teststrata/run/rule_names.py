@@ -1,0 +1,55 @@
+"""Stops a run whose policy or baseline names a rule that nobody has declared.
+
+That is known only after collection, since any conftest.py may declare one.
+"""
+
+from __future__ import annotations
+
+import pytest
+
+from ..policy.files import nearest
+from ..report.findings import Finding
+from ..report.judge import Judge
+from ..rules.registry import RULES
+from .run_scope import RunScope
+
+
+def unknown_names(judge: Judge) -> list[Finding]:
+    policy, tables = judge.policy, judge.policy.tables
+    in_policy = {waiver.rule: ("waivers",) for waiver in tables.waivers}
+    keys = in_policy | {name: ("rules", name) for name in tables.rules}
+    places = {name: (policy.path, policy.line(*keys[name])) for name in keys.keys() - RULES.keys()}
+    for (_, name), line in (judge.baseline or {}).items():
+        if name not in RULES:
+            places.setdefault(name, (judge.baseline_path, line))
+    return [
+        Finding("dead-setting", policy.relative(path), line, _unknown(name))
+        for name, (path, line) in sorted(places.items())
+    ]
+
+
+def _unknown(name: str) -> str:
+    hint = nearest(name, RULES)
+    if not hint.endswith("?"):
+        hint = "if it is your team's, load the conftest.py or the plugin that declares it"
+    return f"unknown rule {name!r}; {hint}"
+
+
+def knows_every_rule(extent: RunScope, missed: list[str]) -> bool:
+    """Whether the run has imported every conftest.py that a whole one would."""
+    return all(path.endswith(".py") for path in extent.marks.unread) and not missed
+
+
+class RuleNames:
+    def __init__(self, extent: RunScope) -> None:
+        self.extent = extent
+
+    def pytest_collection_finish(self) -> None:
+        outcomes = self.extent.outcomes
+        unknown = unknown_names(outcomes.judge)
+        if not (unknown and knows_every_rule(self.extent, self.extent.missed())):
+            return
+        for finding in unknown:
+            if not outcomes.is_worker:  # xdist would take the error for a crash
+                raise pytest.UsageError(f"{finding.path}:{finding.line}: {finding.message}")
+            outcomes.judge.verdicts[finding] = "error"

@@ -12,7 +12,7 @@ from pathlib import Path
 from . import conflicts, new_rules, worktree
 from .answers import Answers
 from .merge import merge_file
-from .project import facts, revisions, tree
+from .project import revisions, syntax, tree
 from .project.code import PYPROJECT, Code
 from .project.moved import successor
 from .project.tree import Tree
@@ -83,7 +83,7 @@ def follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
             merged = merge_file(target, old[path], teams[target], new[path])
             conflicts.write(target, merged, rejects)
             yield f"Note: The changes to {path} went to {target}, where you moved it."
-        elif not facts.is_test(path):
+        elif not syntax.is_test(path):
             yield f"Left out the changes to {path}, because you do not have it."
 
 

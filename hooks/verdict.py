@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from . import template, weakened, worktree
 from .agreement import Fault
-from .project import facts
+from .project import syntax
 from .project.code import POLICY, PYPROJECT, Code, broken
 from .project.tree import Tree, read
 from .validate import NO_TOML, Result
@@ -64,6 +64,6 @@ def strays(outcome: Outcome) -> list[str]:
     was, now = (tuple(f"{x.path}/" for x in p.layers.values()) if p else ("",) for p in policies)
     return [
         f"Note: {path} no longer lies in a layer. Move it into one."
-        for path in sorted(filter(facts.is_test, outcome.before))
+        for path in sorted(filter(syntax.is_test, outcome.before))
         if path.startswith(was) and not path.startswith(now) and Path(path).exists()
     ]

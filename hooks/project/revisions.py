@@ -5,6 +5,9 @@ import re
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
+from pytest_teststrata.analysis.names import bound_by
+from pytest_teststrata.analysis.syntax import strings_in
+
 from . import syntax
 from .tree import Tree
 
@@ -24,9 +27,7 @@ def read(path: str, text: str) -> Revision | None:
     said: dict[str, frozenset[str]] = {}
     for node in tree.body if tree else ():
         if isinstance(node, (ast.Assign, ast.AnnAssign)) and node.value:
-            values = (getattr(part, "value", None) for part in ast.walk(node.value))
-            names = frozenset(value for value in values if isinstance(value, str))
-            said |= dict.fromkeys(syntax.bound([node]), names)
+            said |= dict.fromkeys(map(bound_by, ast.walk(node)), frozenset(strings_in(node.value)))
     if not said.get("revision"):
         return None
     parents, depends, labels = (

@@ -1,21 +1,22 @@
-"""Which names a Python file binds, and which it takes from its top level."""
+"""Questions about one Python file, asked of its text."""
 
 import ast
 import builtins
 import re
+import textwrap
 import warnings
-from collections.abc import Iterable, Iterator
 from functools import cache
 
-FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
-DEFINITIONS = (*FUNCTIONS, ast.ClassDef)
-IMPORTS = (ast.Import, ast.ImportFrom)
-COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
+from pytest_teststrata.analysis.names import Code, Module, Names
+from pytest_teststrata.analysis.syntax import last_name, strings_in
+
+IMPORT_LINE = re.compile(r"(?m)^[ \t]*(?:from [\w.]+ import (?:\([^)]*\)|.*)|import [\w.].*)")
+WITHIN_ONE_FILE = Names(lambda name, importer: None, lambda path: None)
 
 
 @cache
 def parse(text: str) -> ast.Module | None:
-    """None if it is broken, or is of a newer Python than Copier's."""
+    """The syntax tree; None if the file is broken, or is for a newer Python than Copier's."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -24,85 +25,75 @@ def parse(text: str) -> ast.Module | None:
         return None
 
 
-def name_of(alias: ast.alias) -> str:
-    return alias.asname or alias.name.partition(".")[0]
+@cache
+def _readable_part(text: str) -> ast.Module:
+    """The whole file or, if that can't be parsed, its import statements."""
+    if tree := parse(text):
+        return tree
+    parts = filter(None, (parse(textwrap.dedent(line)) for line in IMPORT_LINE.findall(text)))
+    return ast.Module([statement for part in parts for statement in part.body], [])
 
 
-def in_scope(nodes: Iterable[ast.AST]) -> Iterator[ast.AST]:
-    """The nodes and all below them, but not what lies in a scope of its own."""
-    waiting = list(nodes)
-    while waiting:
-        yield (node := waiting.pop())
-        if not isinstance(node, (*DEFINITIONS, ast.Lambda, *COMPREHENSIONS)):
-            waiting += ast.iter_child_nodes(node)
+@cache
+def module(text: str, path: str = "") -> Module:
+    """The file's scopes. Only relative imports need its path."""
+    return Module(path, module_of(path), _readable_part(text))
 
 
-def bound(nodes: Iterable[ast.AST]) -> set[str]:
-    names = set()
-    for node in in_scope(nodes):
-        if isinstance(node, ast.alias):
-            names.add(name_of(node))
-        elif isinstance(node, ast.Name) and not isinstance(node.ctx, ast.Load):
-            names.add(node.id)
-        elif isinstance(node, (*DEFINITIONS, ast.ExceptHandler, ast.MatchAs, ast.MatchStar)):
-            names.add(node.name or "")
-    return names - {""}
+@cache
+def nodes(text: str) -> tuple[ast.AST, ...]:
+    return tuple(ast.walk(_readable_part(text)))
 
 
-def free(node: ast.AST, imported: str = "") -> Iterator[ast.Name]:
-    """The uses of names that no function around them binds, other than by `import imported`."""
-    if isinstance(node, ast.Name):
-        yield from [node] if isinstance(node.ctx, ast.Load) else []
-        return
-    inner: list[ast.AST] = []
-    local: set[str] = set()
-    if isinstance(node, (*FUNCTIONS, ast.Lambda)):
-        inner = [*node.body] if isinstance(node.body, list) else [node.body]
-        local = bound(inner) | {a.arg for a in ast.walk(node.args) if isinstance(a, ast.arg)}
-        if any(isinstance(n, ast.alias) and name_of(n) == imported for n in in_scope(inner)):
-            local.discard(imported)
-    elif isinstance(node, COMPREHENSIONS):
-        inner = list(ast.iter_child_nodes(node))
-        local = bound(generator.target for generator in node.generators)
-    for child in ast.iter_child_nodes(node):
-        hidden = local if child in inner else set()
-        yield from (name for name in free(child, imported) if name.id not in hidden)
+@cache
+def strings(text: str) -> tuple[ast.Constant, ...]:
+    """The string literals, without docstrings."""
+    prose = {node.value for node in nodes(text) if isinstance(node, ast.Expr)}
+    constants = (node for node in nodes(text) if isinstance(node, ast.Constant))
+    return tuple(node for node in constants if isinstance(node.value, str) and node not in prose)
+
+
+def words(text: str) -> set[str]:
+    return {str(node.value) for node in strings(text)}
+
+
+def module_of(path: str) -> str:
+    return path.removeprefix("src/").removesuffix(".py").removesuffix("/__init__").replace("/", ".")
+
+
+def is_test(path: str) -> bool:
+    return bool(re.search(r"(^|/)test_[^/]*\.py$|_test\.py$", path))
+
+
+def is_fixture(node: ast.AST) -> bool:
+    return "fixture" in map(last_name, getattr(node, "decorator_list", []))
+
+
+def imported_names(node: ast.expr, path: str, text: str) -> list[str]:
+    """The full names, such as `importlib.resources.files`, that imports give an expression."""
+    meanings = WITHIN_ONE_FILE.resolve(Code(node, module(text, path)))
+    return [meaning for meaning in meanings if isinstance(meaning, str)]
+
+
+def top_level(text: str) -> set[str] | None:
+    """The names that the file binds outside its functions and classes; None if it is broken."""
+    return set(module(text).members()) if parse(text) else None
 
 
 @cache
 def used(text: str) -> frozenset[str]:
-    """Also what only a quoted annotation or `__all__` names."""
-    if not (tree := parse(text)):
-        return frozenset()
-    names = {name.id for name in free(tree)}
-    for node in ast.walk(tree):
-        quoting = getattr(node, "annotation", None) or getattr(node, "returns", None)
-        if isinstance(node, ast.Assign) and bound(node.targets) == {"__all__"}:
-            quoting = node.value
-        for part in ast.walk(quoting) if quoting else ():
-            if isinstance(part, ast.Constant) and isinstance(part.value, str):
-                names.update(re.findall(r"\w+", part.value))
+    """The names that code takes from the top level, also in a quoted annotation or `__all__`."""
+    file, names = module(text), set()
+    for node in nodes(text):
+        if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+            if set(file.bindings(node)) <= set(file.members().get(node.id, ())):
+                names.add(node.id)
+        elif isinstance(node, ast.Assign) and last_name(node.targets[0]) == "__all__":
+            names.update(strings_in(node.value))
+        elif annotation := getattr(node, "annotation", None) or getattr(node, "returns", None):
+            names.update(re.findall(r"\w+", " ".join(strings_in(annotation))))
     return frozenset(names)
 
 
 def undefined(text: str) -> set[str]:
-    tree = parse(text)
-    return set(used(text)) - bound([tree] if tree else []) - set(dir(builtins))
-
-
-def imported(text: str) -> set[str]:
-    """What the top level imports, apart from compiler directives."""
-    tree = parse(text)
-    return {
-        name_of(alias)
-        for node in in_scope([tree] if tree else [])
-        if isinstance(node, IMPORTS) and getattr(node, "module", "") != "__future__"
-        for alias in node.names
-    }
-
-
-@cache
-def top_level(text: str) -> set[str] | None:
-    """None if the file can't be read."""
-    tree = parse(text)
-    return bound([tree]) if tree else None
+    return set(used(text)) - module(text).members().keys() - set(dir(builtins))

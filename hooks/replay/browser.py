@@ -4,9 +4,11 @@ import ast
 import re
 from collections.abc import Iterator
 
-from ..project import facts, toml
+from pytest_teststrata.analysis.syntax import last_name
+
+from ..project import syntax, toml
 from ..project.code import CONFTEST, POLICY, Code
-from ..project.facts import Need
+from ..project.needs import Need, needs_in
 from .plan import Plan, below
 
 MARKER = "browser"
@@ -25,7 +27,7 @@ def relied_on(plan: Plan) -> str:
         if key == "marks" and MARKER in toml.values(policy, table, key)
         for folder in toml.values(policy, table, "path")
     ]
-    for test in filter(facts.is_test, _remaining(plan)):
+    for test in filter(syntax.is_test, _remaining(plan)):
         inside = any(below(folder, [test]) for folder in folders)
         if inside or _is_marked(plan.ours[test]) or giving & _fixtures(code, test):
             return f"{test} is a browser test"
@@ -44,8 +46,8 @@ def clash(plan: Plan) -> str:
 
 
 def _shared_fixtures(path: str, text: str) -> set[str]:
-    nodes = facts.nodes(text) if path.endswith(".py") and not facts.is_test(path) else ()
-    return {getattr(node, "name", "") for node in nodes if facts.is_fixture(node)}
+    nodes = syntax.nodes(text) if path.endswith(".py") and not syntax.is_test(path) else ()
+    return {getattr(node, "name", "") for node in nodes if syntax.is_fixture(node)}
 
 
 def give_way_to_a_route(plan: Plan) -> None:
@@ -53,7 +55,7 @@ def give_way_to_a_route(plan: Plan) -> None:
     for path in filter(plan.is_teams, below("src", plan.ours)):
         if ROOT_ROUTE.search(plan.ours[path]) and "prefix=" not in plan.ours[path]:
             for test in filter(plan.arrives, list(plan.result)):
-                if facts.is_test(test) and re.search("test_(notes_page|page_files)", test):
+                if syntax.is_test(test) and re.search("test_(notes_page|page_files)", test):
                     plan.leave_out(test, f"the route / of your {path} hides the example's page")
 
 
@@ -61,7 +63,7 @@ def needs_of_the_page(plan: Plan) -> Iterator[tuple[str, Need]]:
     """When the example goes: each file of the tests that opens its page, with what that takes."""
     served = any(path.endswith("/adapters/page.py") for path in below("src", plan.old))
     for path in _remaining(plan) if plan.without_example and served else ():
-        if any(map(_opens_the_page, facts.nodes(plan.result[path]))):
+        if any(map(_opens_the_page, syntax.nodes(plan.result[path]))):
             yield from ((path, need) for need in OF_THE_PAGE)
 
 
@@ -75,7 +77,7 @@ def _fixtures(code: Code, test: str) -> set[str]:
     """Those of the test, and of every file that gives it one."""
     names, reached = set(), [test]
     for path in reached:
-        for need in facts.needs(path, code.tree[path]):
+        for need in needs_in(path, code.tree[path]):
             if need.kind == "fixture" and (place := code.find(need, path)):
                 names.add(need.name)
                 reached += [place.path] if place.path not in reached else []
@@ -83,11 +85,11 @@ def _fixtures(code: Code, test: str) -> set[str]:
 
 
 def _is_marked(text: str) -> bool:
-    attributes = (node for node in facts.nodes(text) if isinstance(node, ast.Attribute))
-    return any((facts.last_name(a.value), a.attr) == ("mark", MARKER) for a in attributes)
+    attributes = (node for node in syntax.nodes(text) if isinstance(node, ast.Attribute))
+    return any((last_name(a.value), a.attr) == ("mark", MARKER) for a in attributes)
 
 
 def _opens_the_page(node: ast.AST) -> bool:
-    if not (isinstance(node, ast.Call) and facts.last_name(node) == "goto" and node.args):
+    if not (isinstance(node, ast.Call) and last_name(node) == "goto" and node.args):
         return False
     return getattr(node.args[0], "value", None) == "/"

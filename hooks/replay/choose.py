@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from ..merge import merge
-from ..project import facts
+from ..project import syntax
 from ..project.code import has_example, lacks_example
 from ..project.tree import Tree
 from . import browser, commands, keep, migrations, moves, rename, settings, withhold
@@ -100,7 +100,7 @@ def _as_if_without_example(plan: Plan, last: Tree, new: Tree) -> Tree:
     What is left of the example's code counts as the team's. Guides and settings keep their base if
     they merge from that, and so take the skeleton's form.
     """
-    tests = {path: new[path] for path in filter(facts.is_test, plan.ours.keys() & new.keys())}
+    tests = {path: new[path] for path in filter(syntax.is_test, plan.ours.keys() & new.keys())}
     prose = {
         path: plan.old[path]
         for path in plan.old.keys() & plan.ours.keys() & new.keys()

@@ -2,8 +2,7 @@
 
 import re
 
-from ..project import facts
-from ..project.facts import Need
+from ..project.needs import Need, needs_in
 from .plan import Plan
 
 COMMAND = re.compile(r"""add_parser\(\s*["']([\w-]+)""")
@@ -14,7 +13,7 @@ def lost(plan: Plan, package: str) -> str:
     path = f"src/{package}/__main__.py"
     before, after = (set(COMMAND.findall(t.get(path, ""))) for t in (plan.ours, plan.result))
     for user, text in sorted(plan.result.items()) if before - after else ():
-        starts = Need("mention", package, "__main__") in facts.needs(user, text)
+        starts = Need("mention", package, "__main__") in needs_in(user, text)
         if starts and text != plan.new.get(user):
             return f"{user} runs `python -m {package}`"
     return ""

@@ -3,9 +3,11 @@
 import re
 from pathlib import PurePosixPath
 
-from ..project import facts, revisions, syntax
+from pytest_teststrata.analysis.names import DEFINITIONS
+
+from ..project import revisions, syntax
 from ..project.code import CONFTEST, Code, Place
-from ..project.facts import Need
+from ..project.needs import Need, golden_file_of, needs_in
 from . import browser, migrations, settings
 from .plan import Plan, below
 
@@ -18,7 +20,7 @@ def what_is_needed(plan: Plan) -> None:
         if as_shipped or after.find(need, user) or not (place := before.find(need, user)):
             continue
         # What only the template's new lines need is not for the old files to give.
-        if need in facts.needs(user, plan.ours.get(user, "")):
+        if need in needs_in(user, plan.ours.get(user, "")):
             _bring_back(plan, need, place, f"{user} {need.phrase}")
     for user, need in browser.needs_of_the_page(plan):
         if not after.find(need, user) and (place := before.find(need, user)):
@@ -50,13 +52,13 @@ def _bring_back(plan: Plan, need: Need, place: Place, reason: str) -> None:
             what = f"{reason.removesuffix('it')}{block or 'a route'} in it"
             plan.keep(path, f"{what}. So it got none of the update's changes")
     if need.kind == "fixture" and CONFTEST in plan.result and CONFTEST in plan.ours:
-        module = facts.module_of(path)
-        if module not in facts.words(plan.result[CONFTEST]):
+        module = syntax.module_of(path)
+        if module not in syntax.words(plan.result[CONFTEST]):
             settings.spare(plan, CONFTEST, without_module(plan.ours[CONFTEST], module))
 
 
 def _defined(text: str) -> set[str]:
-    return {node.name for node in facts.nodes(text) if isinstance(node, syntax.DEFINITIONS)}
+    return {node.name for node in syntax.nodes(text) if isinstance(node, DEFINITIONS)}
 
 
 def without_module(conftest: str, module: str) -> str:
@@ -74,10 +76,10 @@ def _companions(plan: Plan, before: Code, path: str) -> None:
     for other in dropped if path.startswith("src/") else ():
         if _is_about(other, plan.ours[other], path, text):
             plan.keep(other, f"it tests {path}, which stays")
-    for other in dropped if facts.is_test(path) else ():
-        if facts.golden_file_of(path, text, other):
+    for other in dropped if syntax.is_test(path) else ():
+        if golden_file_of(path, text, other):
             plan.keep(other, f"{path} compares its results with it")
-    for word in facts.words(text) if path.startswith("src/") else ():
+    for word in syntax.words(text) if path.startswith("src/") else ():
         for other in below(f"{PurePosixPath(path).parent}/{word}", dropped) if word else ():
             if not revisions.read(other, plan.ours[other]):
                 plan.keep(other, f"{path} reads its folder")
@@ -87,7 +89,7 @@ def _is_about(test: str, test_text: str, path: str, text: str) -> bool:
     """Whether the test is named after the module, which still has all that it takes from there."""
     if not re.search(rf"/test_{re.escape(PurePosixPath(path).stem)}(_\w+)?\.py$", test):
         return False
-    needs, module = facts.needs(test, test_text), facts.module_of(path)
+    needs, module = needs_in(test, test_text), syntax.module_of(path)
     taken = {need.name for need in needs if need.owner == module and need.name}
     return bool(taken) and taken <= (syntax.top_level(text) or set())
 

@@ -4,7 +4,9 @@ import ast
 import re
 from collections.abc import Iterator
 
-from ..project import facts, revisions
+from pytest_teststrata.analysis.syntax import last_name
+
+from ..project import revisions, syntax
 from ..project.revisions import history, read
 from .plan import Plan
 
@@ -34,13 +36,13 @@ def keep(plan: Plan) -> None:
 def _names_table(text: str, table: str) -> bool:
     if table not in text:
         return False
-    if any(re.search(IN_SQL.format(table), word) for word in facts.words(text)):
+    if any(re.search(IN_SQL.format(table), word) for word in syntax.words(text)):
         return bool(re.search(r"sqlalchemy|psycopg|alembic|\.execute\(", text))
-    for node in facts.nodes(text):
+    for node in syntax.nodes(text):
         places: list[ast.AST] = []
-        if isinstance(node, ast.Assign) and facts.last_name(node.targets[0]) == "__tablename__":
+        if isinstance(node, ast.Assign) and last_name(node.targets[0]) == "__tablename__":
             places = [node.value]
-        elif isinstance(node, ast.Call) and _takes_a_table(name := facts.last_name(node)):
+        elif isinstance(node, ast.Call) and _takes_a_table(name := last_name(node)):
             # The second argument of `drop_column` and its like is a column, which may be called so.
             first_only = name.endswith(("_column", "able"))
             places = [*node.args[:1]] if first_only else [*node.args, *node.keywords]

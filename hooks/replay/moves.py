@@ -6,9 +6,9 @@ from collections import Counter
 from pathlib import PurePosixPath
 
 from ..merge import Edit, applied, merge, split
-from ..project import facts, syntax, toml
+from ..project import syntax, toml
 from ..project.code import POLICY
-from ..project.facts import Need
+from ..project.needs import Need, golden_file_of, needs_in
 from ..project.tree import Tree
 from .plan import Plan, below
 
@@ -19,7 +19,7 @@ def follow(plan: Plan) -> None:
         return
     for source in sorted(filter(plan.is_teams, moves)):
         plan.notes.append(f"Moved {source} to {moves[source]}.")
-        if facts.is_test(source):
+        if syntax.is_test(source):
             plan.notes.append(
                 "Note: Golden tests have another folder now, and the rules of its layer apply to "
                 f"{moves[source]}. If it needs more, such as a database, move it or [allow] it."
@@ -31,7 +31,7 @@ def follow(plan: Plan) -> None:
 def _helpers(plan: Plan) -> dict[str, str]:
     """The template's fixture modules and other helpers, which each style keeps elsewhere."""
     gone, come = (
-        [p for p in below("tests", paths) if p.endswith(".py") and not facts.is_test(p)]
+        [p for p in below("tests", paths) if p.endswith(".py") and not syntax.is_test(p)]
         for paths in (plan.old.keys() - plan.new.keys(), plan.new.keys() - plan.old.keys())
     )
     names = Counter(PurePosixPath(path).name for path in gone + come)
@@ -57,10 +57,10 @@ def _golden(plan: Plan) -> dict[str, str]:
         return {}
     files = [path for path in below(was, plan.ours) if not path.startswith(f"{now}/")]
     going, others = set(), False
-    for test in filter(facts.is_test, files):
+    for test in filter(syntax.is_test, files):
         text = plan.ours[test]
-        own = {test, *(path for path in files if facts.golden_file_of(test, text, path))}
-        if Need("fixture", "", "golden") not in facts.needs(test, text):
+        own = {test, *(path for path in files if golden_file_of(test, text, path))}
+        if Need("fixture", "", "golden") not in needs_in(test, text):
             others = True
         elif any(map(plan.is_teams, own)):
             going |= own
@@ -73,7 +73,9 @@ def _golden(plan: Plan) -> dict[str, str]:
 
 
 def _redirected(tree: Tree, moves: dict[str, str]) -> Tree:
-    modules = {facts.module_of(a): facts.module_of(b) for a, b in moves.items() if a[-3:] == ".py"}
+    modules = {
+        syntax.module_of(a): syntax.module_of(b) for a, b in moves.items() if a[-3:] == ".py"
+    }
     names = {**modules, **moves}
     pattern = re.compile(rf"(?<![\w./])({'|'.join(map(re.escape, sorted(names)[::-1]))})(?!\w)")
     result = {}
@@ -93,7 +95,7 @@ def _imports(path: str, text: str, modules: dict[str, str], moving: bool) -> str
     for node in ast.walk(tree) if tree else ():
         if not isinstance(node, ast.ImportFrom):
             continue
-        source = facts.absolute("." * node.level + (node.module or ""), path)
+        source = syntax.module(text, path).imported_by(node.names[0])[0]
         homes: dict[str, list[str]] = {}
         for alias in node.names:
             home = modules.get(f"{source}.{alias.name}", "").rpartition(".")[0] or source

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
 from ..merge import Merged, disputed, merge_file
-from ..project import facts
+from ..project import syntax
 from ..project.moved import successor
 from ..project.tree import Tree
 
@@ -102,7 +102,7 @@ def _follow_a_move(plan: Plan, path: str) -> None:
         plan.result[target] = merged.ours
         plan.conflicts |= {} if merged.clean else {target: merged}
         plan.notes.append(f"Note: The changes to {path} went to {target}, where you moved it.")
-    elif not facts.is_test(path):
+    elif not syntax.is_test(path):
         plan.left_out[f"the changes to {path}"] = "you do not have it"
 
 

@@ -11,9 +11,9 @@ from itertools import pairwise
 from pathlib import PurePosixPath
 
 from ..merge import merge, split
-from ..project import facts, syntax, toml
+from ..project import syntax, toml
 from ..project.code import POLICY, Code
-from ..project.facts import Need
+from ..project.needs import Need
 from ..project.tree import Tree
 from .plan import Plan, below
 
@@ -105,13 +105,13 @@ class Renaming:
                 binds += [alias for alias in own if not alias.asname]
             elif isinstance(node, ast.ImportFrom) and not node.level and self._leads(node.module):
                 spots.append((node.lineno, node.col_offset + len("from")))
-        uses = [n for n in syntax.free(tree, self.old) if n.id == self.old] if binds else []
+        module = syntax.module(text, path)
+        named = [n for n in ast.walk(tree) if isinstance(n, ast.Name) and n.id == self.old]
+        loaded = [n for n in named if binds and isinstance(n.ctx, ast.Load)]
+        uses = [n for n in loaded if set(module.bindings(n) or binds) & set(binds)]
         taken = {getattr(n, "id", None) or getattr(n, "arg", None) for n in ast.walk(tree)}
-        taken |= syntax.bound([tree])
-        rebound = any(
-            isinstance(n, ast.Name) and n.id == self.old and isinstance(n.ctx, ast.Store)
-            for n in syntax.in_scope([tree])
-        )
+        taken |= module.members().keys()
+        rebound = any(n in named for n in module.members().get(self.old, ()))
         # Where the new name is in use, a plain `import` can go on binding the old one.
         # One with a dot can't, so it stays as it is, and is listed.
         clash = self.new in taken or rebound
@@ -127,11 +127,11 @@ class Renaming:
         return b"".join(rows).decode(errors="surrogateescape")
 
     def _strings(self, path: str, text: str) -> Iterator[Spot]:
-        for node in facts.nodes(text):
+        for node in syntax.nodes(text):
             found: list[ast.expr] = []
             if isinstance(node, ast.Call):
-                called = facts.dotted_name(node.func, path, text)
-                found = node.args[:1] if TAKE_A_MODULE.fullmatch(called) else []
+                called = syntax.imported_names(node.func, path, text) or [ast.unparse(node.func)]
+                found = node.args[:1] if any(map(TAKE_A_MODULE.fullmatch, called)) else []
             elif isinstance(node, (ast.List, ast.Tuple)) and len(node.elts) > 2:
                 python = re.fullmatch(r"sys\.executable|'python[\d.]*'", ast.unparse(node.elts[0]))
                 pairs = pairwise(node.elts) if python else ()

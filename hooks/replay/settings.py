@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 from .. import new_rules
 from ..merge import edits, sparing, split
-from ..project import facts, toml
+from ..project import syntax, toml
 from ..project.code import POLICY, PYPROJECT, Code
+from ..project.needs import Need, needs_in
 from ..project.revisions import history
 from ..project.tree import Tree
 from .plan import Plan, below
@@ -63,7 +64,7 @@ def named_paths(policy: str) -> Iterator[tuple[str, str, str]]:
 def keep(plan: Plan) -> None:
     code = Code(plan.result)
     users: dict[str, str] = {}
-    of_services = {facts.Need("fixture", "", n) for names in SERVICES.values() for n in names}
+    of_services = {Need("fixture", "", n) for names in SERVICES.values() for n in names}
     for path, need in code.needs():
         if need.kind == "import":
             users.setdefault(need.owner.partition(".")[0], f"{path} imports it")
@@ -139,14 +140,14 @@ def relied_on(plan: Plan, service: str) -> str:
     adapters = [
         path
         for path in below("src", remaining)
-        for need in facts.needs(path, plan.result[path])
+        for need in needs_in(path, plan.result[path])
         if need.kind == "import" and need.owner.partition(".")[0] in DRIVERS[service]
     ]
     code = Code(plan.ours)
-    for test in filter(facts.is_test, remaining) if adapters else ():
+    for test in filter(syntax.is_test, remaining) if adapters else ():
         reached = [test]
         for path in reached:
-            for need in facts.needs(path, plan.ours.get(path, "")):
+            for need in sorted(needs_in(path, plan.ours.get(path, ""))):
                 if need.kind != "fixture":
                     continue
                 if need.name in SERVICES[service] and path in plan.old and path != test:
@@ -199,7 +200,7 @@ def _filled_suites(policy: str, tree: Tree) -> set[str]:
         for table in tables
         if table.startswith("[layers.")
         for folder in toml.values(policy, table, "path")
-        if any(map(facts.is_test, below(folder, tree)))
+        if any(map(syntax.is_test, below(folder, tree)))
         for mark in toml.values(policy, table, "marks")
     }
     selects = (
@@ -228,7 +229,7 @@ def drop_dangling(plan: Plan) -> None:
     }
     prepare = ("[services.postgres]", "prepare")
     if prepare not in had and not all(
-        code.find(need, POLICY) for need in facts.needs(POLICY, plan.result[POLICY])
+        code.find(need, POLICY) for need in needs_in(POLICY, plan.result[POLICY])
     ):
         dangling |= {prepare, (prepare[0], "keep_tables")} - had.keys()
     if dangling:

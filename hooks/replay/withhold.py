@@ -1,8 +1,8 @@
 """Leaves out what the template brings and this project can't take."""
 
-from ..project import facts
+from ..project import syntax
 from ..project.code import CONFTEST, Code
-from ..project.facts import Need
+from ..project.needs import Need, golden_file_of, needs_in
 from . import migrations
 from .keep import without_module
 from .plan import Plan, below
@@ -28,11 +28,11 @@ def what_cannot_work(plan: Plan) -> None:
             continue
         if after.find(need, path) or not shipped.find(need, path):
             continue
-        if need not in facts.needs(path, plan.new.get(path, "")):
+        if need not in needs_in(path, plan.new.get(path, "")):
             continue
         if plan.arrives(path) and path != CONFTEST:
             plan.leave_out(path, f"it needs {_told(need)}, which this project does not have")
-        elif need in facts.needs(path, plan.ours.get(path, "")):
+        elif need in needs_in(path, plan.ours.get(path, "")):
             continue
         elif path == CONFTEST:
             plan.result[path] = without_module(plan.result[path], f"{need.owner}.{need.name}")
@@ -67,9 +67,9 @@ def _imported(code: Code) -> dict[str, str]:
 
 
 def _orphaned_golden_files(plan: Plan) -> None:
-    gone = [path for path in plan.new.keys() - plan.result.keys() if facts.is_test(path)]
+    gone = [path for path in plan.new.keys() - plan.result.keys() if syntax.is_test(path)]
     for path in sorted(filter(plan.arrives, plan.result)):
-        if tests := [test for test in gone if facts.golden_file_of(test, plan.new[test], path)]:
+        if tests := [test for test in gone if golden_file_of(test, plan.new[test], path)]:
             plan.leave_out(path, f"it belongs to {min(tests)}")
 
 

@@ -35,8 +35,8 @@ def fake(port: Port, part: Part) -> str:
 
 
 def adapter(port: Port, part: Part, sessions: Import | None) -> str:
-    """It fits its port by shape alone, as the example's do, unless there is code to inherit."""
-    inherits = port.is_abstract or any(member.given for member in port.members)
+    """The adapter's class. It inherits from its port only if that is abstract or has code."""
+    inherits = port.is_abstract or any(member.implemented for member in port.members)
     return _class(port, part, inherits, port.scope.add(sessions) if sessions else "")
 
 
@@ -58,7 +58,7 @@ def _class(port: Port, part: Part, inherits: bool, sessions: str) -> str:
         head += f"({port.title}{arguments})"
     elif arguments and not port.declared:
         head += f"({port.scope.add(Import('typing', 'Generic'))}{arguments})"
-    members = [member for member in port.members if not member.given]
+    members = [member for member in port.members if not member.implemented]
     attributes = [member for member in members if not member.forms]
     blocks = ["\n".join(f"{member.name}: {member.annotation}" for member in attributes)]
     start = ["self._sessions = sessions"] if sessions else []

@@ -129,7 +129,9 @@ def _remark(plan: Plan, part: Part) -> str:
     if not isinstance(part.node, ast.ClassDef) or part not in (plan.fake, plan.adapter):
         return ""
     bases = {plan.layout.tree.read(part.path).kind(base) for base in part.node.bases}
-    lacking = [m.name for m in plan.port.members if not m.given and m.name not in part.members]
+    lacking = [
+        m.name for m in plan.port.members if not m.implemented and m.name not in part.members
+    ]
     if not lacking or bases - {plan.port.title, "Generic"}:
         return ""
     return f", where {part.title} lacks {', '.join(lacking)}"

@@ -50,7 +50,7 @@ class Scope:
         return "\n\n".join(blocks) + ("\n\n\n" if blocks else "") + body
 
 
-def spelled(target: str, module: str) -> str:
+def import_name(target: str, module: str) -> str:
     """How `module` names `target`: relative within a package of the source, as the example does."""
     there, here = target.split("."), module.split(".")[:-1]
     shared = 0
@@ -60,13 +60,13 @@ def spelled(target: str, module: str) -> str:
 
 
 def _sections(imports: dict[str, Import], module: str, package: str) -> list[str]:
-    """In isort's order, near enough; ruff has the last word."""
+    """The blocks of import statements, roughly in isort's order. Ruff sorts them afterwards."""
     relative = module.partition(".")[0] == package
     rows: dict[tuple[int, bool, str], list[str]] = {}
     for local, found in imports.items():
         top = found.module.partition(".")[0]
         section = {package: 2, module.partition(".")[0]: 3}.get(top, 1)
-        source = spelled(found.module, module) if relative and found.name else found.module
+        source = import_name(found.module, module) if relative and found.name else found.module
         key = (0 if top in sys.stdlib_module_names else section, bool(found.name), source)
         own = found.name or found.module
         rows.setdefault(key, []).append(own if own == local else f"{own} as {local}")
@@ -82,7 +82,7 @@ def _sections(imports: dict[str, Import], module: str, package: str) -> list[str
 
 
 def _names(node: ast.AST, annotations: bool) -> Iterator[str]:
-    """With each beginning of a dotted one, since `import a.b` is needed for `a.b.C`."""
+    """The names in some code. `a.b.C` gives `a.b` and `a` too, as either may be the import."""
     if isinstance(node, ast.Name | ast.Attribute):
         yield ast.unparse(node)
     for field, value in ast.iter_fields(node):

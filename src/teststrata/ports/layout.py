@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from pytest_teststrata.analysis.names import Code
 from pytest_teststrata.policy import files
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.locate import policy_for
@@ -61,7 +62,7 @@ class Layout:
 
     @property
     def is_async(self) -> bool:
-        """Without the answer, the container tells."""
+        """By the answer `async_io` or, without that answer, by the container's code."""
         answer = BOOLEANS.get(str(self._answers.get("async_io")).lower())
         shown = bool(self.container and "def __aenter__" in self.container[0].text)
         return shown if answer is None else answer
@@ -71,7 +72,7 @@ class Layout:
         """The text of each test file that runs a fake beside something real."""
         marked = re.compile(rf"mark\.({'|'.join(self.ports.real_marks)})\b")
         paths = filter(TEST_FILE.search, self.tree.files(*self.tables.project.tests))
-        texts = ((path, self.tree.glance(path)) for path in paths)
+        texts = ((path, self.tree.raw_text(path)) for path in paths)
         return {path: text for path, text in texts if marked.search(text) and self._fakes_in(text)}
 
     def _fakes_in(self, text: str) -> list[str]:
@@ -80,7 +81,7 @@ class Layout:
         return re.findall(rf"(?:from|import) ([\w.]*\b{folder})\b", text)
 
     def module_of(self, path: str) -> str:
-        """As contracts import it: where tests are no package, pytest's settings decide that."""
+        """A file's dotted name. For a fake it is import_name as the other contracts spell it."""
         seen = [name for text in self.contract_files.values() for name in self._fakes_in(text)]
         seen = [name for name in seen if not name.startswith(".")]
         if seen and posixpath.dirname(path) == self.ports.fakes:
@@ -146,8 +147,10 @@ class Layout:
     def database(self) -> Module | None:
         """The module that defines `Sessions`."""
         home = self.container[0] if self.container else None
-        found = home and self.tree.definition(home.dotted(ast.Name("Sessions")))
-        return found[0] if found and not files.within(found[0].path, self.ports.paths) else None
+        imports = [Code(node, home) for node in home.members().get("Sessions", ())] if home else []
+        steps = (step for code in imports for step in self.tree.names.steps(code))
+        path = next((s.path for s in steps if isinstance(s.node, ast.ClassDef | ast.Name)), "")
+        return self.tree.read(path) if path and not files.within(path, self.ports.paths) else None
 
     @property
     def has_postgres_extra(self) -> bool:
@@ -155,9 +158,9 @@ class Layout:
 
     @cached_property
     def fixtures(self) -> set[str]:
-        """Those that the project shares among its tests."""
+        """The names of the fixtures that the project shares among its tests."""
         paths = [p for p in self.tree.files(*self.tables.project.tests) if not TEST_FILE.search(p)]
-        texts = map(self.tree.glance, paths)
+        texts = map(self.tree.raw_text, paths)
         found = (re.findall(r"(?s)@[\w.]*fixture\b(.*?)\bdef (\w+)", text) for text in texts)
         return {
             given[1] if (given := re.search(r"""\bname=["'](\w+)""", options)) else name
@@ -194,7 +197,7 @@ def _answers(policy: Path) -> dict[str, Any]:
 
 
 def _style(name: str) -> dict[str, Any]:
-    """For a style of a fork that we don't have, only the defaults."""
+    """A style's settings. A style that only a fork of the template has gets the defaults."""
     paths = [ROOT / "template/partials/style_defaults.yml"]
     paths += [path for path in ROOT.glob("template/styles/*.yml") if path.stem == name]
     style: dict[str, Any] = {"roles": {}}

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
+from pytest_teststrata.analysis import names
+from pytest_teststrata.analysis.syntax import last_name
 from pytest_teststrata.policy import files
 
 from ..errors import Refusal
@@ -17,89 +19,81 @@ from .imports import Import
 Function = ast.FunctionDef | ast.AsyncFunctionDef
 
 
-class Module:
+class Module(names.Module):
+    """One file, with what the code that we write needs to know of its top level."""
+
     def __init__(self, name: str, path: str, text: str) -> None:
-        self.name, self.path, self.text = name, path, text
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # an odd escape in a string is not ours to report
-            self.tree = ast.parse(text)
-        self.origins: dict[str, Import] = {}  # where another file gets each name from
-        self.definitions: dict[str, ast.stmt] = {}
-        self.stars: list[str] = []
-        self._bind(self.tree.body, conditional=False)
+            super().__init__(path, name, ast.parse(text))
+        self.text = text
 
     @property
     def classes(self) -> list[ast.ClassDef]:
-        return [node for node in self.definitions.values() if isinstance(node, ast.ClassDef)]
+        latest = (bindings[-1] for bindings in self.members().values())
+        return [node for node in latest if isinstance(node, ast.ClassDef)]
+
+    @cached_property
+    def origins(self) -> dict[str, Import]:
+        """For each name of the top level, the import that gives another file the same thing."""
+        found = {}
+        for name, bindings in self.members().items():
+            for node in sorted(bindings, key=self._is_for_type_checkers):
+                conditional = any(isinstance(n, ast.If | ast.Try) for n in self.around(node))
+                source = (
+                    self.imported_by(node) if isinstance(node, ast.alias) else (self.name, name)
+                )
+                found[name] = Import(*source, conditional)
+                if isinstance(node, ast.alias) and "." in node.name and not node.asname:
+                    found[node.name] = Import(node.name, "", conditional)
+        return found
+
+    def _is_for_type_checkers(self, binding: ast.AST) -> bool:
+        """False in an `except` and in the `else` of `if TYPE_CHECKING`, which hold stand-ins."""
+        for node in self.around(binding):
+            outer = self.parents.get(node)
+            if isinstance(outer, ast.If) and node in outer.orelse:
+                return last_name(outer.test) != "TYPE_CHECKING"
+            if isinstance(node, ast.ExceptHandler):
+                return False
+        return True
 
     def dotted(self, node: ast.expr) -> str:
-        """The full name behind `t.Protocol[T]` or `ParamSpec("P")`."""
-        while isinstance(node, ast.Subscript | ast.Call):
-            node = node.value if isinstance(node, ast.Subscript) else node.func
-        first, _, rest = ast.unparse(node).partition(".")
+        """The full name by which the file imports `t.Protocol[T]` or `ParamSpec("P")`."""
+        first, _, rest = _as_written(node).partition(".")
         origin = self.origins.get(first, Import(first))
         return ".".join(filter(None, [origin.module, origin.name, rest]))
 
     def kind(self, node: ast.expr) -> str:
+        """The last part of that name, such as `Protocol`."""
         return self.dotted(node).rpartition(".")[2]
 
-    def _bind(self, body: list[ast.stmt], conditional: bool) -> None:
-        for node in body:
-            if isinstance(node, ast.Import):
-                for alias in node.names:
-                    top = alias.name.partition(".")[0]
-                    self.origins[alias.asname or alias.name] = Import(alias.name, "", conditional)
-                    if not alias.asname:
-                        self.origins.setdefault(top, Import(top, "", conditional))
-            elif isinstance(node, ast.ImportFrom):
-                source = self._absolute(node)
-                for alias in node.names:
-                    found = Import(source, alias.name, conditional)
-                    self.origins[alias.asname or alias.name] = found
-                    self.stars += [source] if alias.name == "*" else []
-            elif isinstance(node, ast.If):
-                # The branch that counts comes last: the checker's, or that for any Python.
-                checking = ast.unparse(node.test).endswith("TYPE_CHECKING")
-                self._bind(node.orelse + node.body if checking else node.body + node.orelse, True)
-            elif isinstance(node, ast.Try):
-                handlers = [line for handler in node.handlers for line in handler.body]
-                self._bind(handlers + node.body + node.orelse, conditional=True)
-            else:
-                for name in bound_by(node):
-                    self.origins[name] = Import(self.name, name, conditional)
-                    self.definitions[name] = node
 
-    def _absolute(self, node: ast.ImportFrom) -> str:
-        if not node.level:
-            return node.module or ""
-        parts = self.name.split(".") + (["__init__"] if self.path.endswith("__init__.py") else [])
-        return ".".join(filter(None, [*parts[: -node.level], node.module]))
+def names_bound(statement: ast.stmt) -> list[str]:
+    return list(names.Module("", "", ast.Module([statement], [])).members())
 
 
-def bound_by(node: ast.stmt) -> list[str]:
-    if isinstance(node, ast.ClassDef | Function):
-        return [node.name]
-    if isinstance(node, ast.Assign):
-        names = (name for target in node.targets for name in ast.walk(target))
-        return [n.id for n in names if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
-    target = node.target if isinstance(node, ast.AnnAssign) else getattr(node, "name", None)
-    return [target.id] if isinstance(target, ast.Name) else []  # the latter is `type X = ...`
+def _as_written(node: ast.expr) -> str:
+    """`a.b`, also for `a.b[c]` and `a.b(c)`."""
+    return re.split(r"[\[(]", ast.unparse(node))[0]
 
 
 class Tree:
-    """All paths are from the project's root."""
+    """Finds and reads the files. All paths are from the project's root."""
 
     def __init__(self, root: Path, source: Iterable[str]) -> None:
         self.root, self.source = root, list(source)
+        self.names = names.Names(self._find, self.read)
         self._read: dict[str, Module] = {}
 
     def files(self, *places: str) -> list[str]:
+        """The Python files among these files and in these folders."""
         found = [place for place in places if (self.root / place).is_file()]
         for place in places:
-            for folder, folders, names in os.walk(self.root / place):
+            for folder, folders, listed in os.walk(self.root / place):
                 folders[:] = sorted(f for f in folders if f.isidentifier() and f != "_harness")
                 inside = Path(folder).relative_to(self.root)
-                found += [(inside / n).as_posix() for n in sorted(names) if n[:1] != "."]
+                found += [(inside / n).as_posix() for n in sorted(listed) if n[:1] != "."]
         return [
             path
             for path in dict.fromkeys(found)
@@ -120,16 +114,17 @@ class Tree:
                 raise Refusal(f"{place}; mend it, or, {newer}") from None
         return self._read[path]
 
-    def glance(self, path: str) -> str:
+    def raw_text(self, path: str) -> str:
         """A file's text, whatever is wrong with it."""
         return (self.root / path).read_bytes().replace(b"\0", b"").decode(errors="replace")
 
     def with_class(self, word: str, *places: str) -> Iterator[Module]:
-        """Those with a word in a class's name or bases. A fault in any other stops nothing."""
+        """The files with a word in a class's name or bases. No other is parsed."""
         head = re.compile(rf"(?i)\bclass\s+\w*(\s*[(\[][^:]*)?{word}")
-        return (self.read(path) for path in self.files(*places) if head.search(self.glance(path)))
+        return (self.read(path) for path in self.files(*places) if head.search(self.raw_text(path)))
 
     def name_of(self, path: str) -> str:
+        """The dotted name by which a file is imported."""
         file = Path(path.removesuffix(".py"))
         bases = [base for base in self._bases if file.is_relative_to(base)]
         if not files.within(path, self.source):
@@ -150,16 +145,14 @@ class Tree:
             found.append(place)
         return found
 
-    def definition(self, dotted: str, hops: int = 20) -> tuple[Module, ast.stmt] | None:
-        """Where the source defines a full name, behind any modules that pass it on."""
-        parent, _, name = dotted.rpartition(".")
-        folders = [base.joinpath(*parent.split(".")) for base in self._bases if parent and hops]
-        for path in (p for f in folders for p in (f / "__init__.py", f.parent / f"{f.name}.py")):
-            if (self.root / path).is_file():
-                module = self.read(path.as_posix())
-                if name in module.definitions:
-                    return module, module.definitions[name]
-                further = [f"{star}.{name}" for star in module.stars]
-                further = [module.dotted(ast.Name(name))] if name in module.origins else further
-                return next(filter(None, (self.definition(f, hops - 1) for f in further)), None)
-        return None
+    def _find(self, name: str, importer: str) -> str | None:
+        stems = (base.joinpath(*name.split(".")).as_posix() for base in self._bases)
+        paths = (stem + ending for stem in stems for ending in ("/__init__.py", ".py"))
+        return next((path for path in paths if (self.root / path).is_file()), None)
+
+    def definition(self, module: Module, node: ast.expr) -> tuple[Module, ast.AST] | None:
+        """The class or the value in the source that an expression of a file's top level names."""
+        self._read.setdefault(module.path, module)  # it need not be on the disk
+        meanings = self.names.lookup(module.path, _as_written(node))
+        found = (each for each in meanings if isinstance(each, names.Code))
+        return next(((self.read(code.path), code.node) for code in found), None)

@@ -10,7 +10,7 @@ from pytest_teststrata.policy import files
 
 from ..errors import Refusal
 from .layout import Layout
-from .modules import Function, Module, bound_by
+from .modules import Function, Module, names_bound
 from .names import Name, ends_in, mentions
 from .protocol import Port, is_port
 
@@ -24,7 +24,7 @@ class Part(NamedTuple):
     def members(self) -> set[str]:
         assert self.node
         stored = (n for n in ast.walk(self.node) if isinstance(n, ast.Attribute))
-        names = {name for statement in self.node.body for name in bound_by(statement)}
+        names = {name for statement in self.node.body for name in names_bound(statement)}
         return names | {n.attr for n in stored if isinstance(n.ctx, ast.Store)}
 
     @property
@@ -38,7 +38,7 @@ class Part(NamedTuple):
                 return [a.arg for a in ordered] + [a.arg for a, default in named if not default]
         if isinstance(self.node, ast.ClassDef) and self.node.decorator_list:  # a dataclass
             fields = (n for n in self.node.body if isinstance(n, ast.AnnAssign) and not n.value)
-            return [name for field in fields for name in bound_by(field)]
+            return [name for field in fields for name in names_bound(field)]
         return []
 
 
@@ -70,7 +70,7 @@ def protocol(layout: Layout, name: Name) -> Part:
 
 
 def _only_protocol(module: Module, name: Name) -> Part:
-    """As NoteRepository in repository.py."""
+    """The file's one Protocol, whatever its name, such as NoteRepository in repository.py."""
     found = [node for node in module.classes if is_port(module, node) and node.name[0] != "_"]
     if len(found) == 1:
         return Part(module.path, found[0].name, found[0])
@@ -140,7 +140,7 @@ def _adapters(layout: Layout) -> str:
 
 
 def _titles(layout: Layout) -> set[str]:
-    """Of all the ports that can be read."""
+    """The class names of all the ports that can be read."""
     titles = set()
     for path in layout.tree.files(*layout.ports.paths):
         try:
@@ -153,7 +153,7 @@ def _titles(layout: Layout) -> set[str]:
 
 def _implementations(layout: Layout, port: Port, folder: str, usual: list[str]) -> list[Part]:
     """An adapter need not inherit from its port, and many ports have a `get`: names decide."""
-    tree, asked = layout.tree, {member.name for member in port.members if not member.given}
+    tree, asked = layout.tree, {member.name for member in port.members if not member.implemented}
     rivals = [title for title in _titles(layout) if not ends_in(port.title, title)]
     own = [tree.read(p) for p in usual if files.within(p, [folder]) and (tree.root / p).is_file()]
     found = []
@@ -174,7 +174,7 @@ def _implementations(layout: Layout, port: Port, folder: str, usual: list[str]) 
 
 
 def _new(layout: Layout, path: str, title: str) -> Part:
-    """A package would hide a module of its name."""
+    """A part that is yet to be written. Neither a file nor a package may have its name."""
     for taken in (path, path.removesuffix(".py")):
         file = layout.root / taken
         if os.path.lexists(file) and (taken == path or any(file.rglob("*.py"))):

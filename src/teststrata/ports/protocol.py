@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from ..errors import Refusal
 from .imports import Import, Scope
-from .modules import Function, Module, Tree, bound_by
+from .modules import Function, Module, Tree, names_bound
 from .standard import STANDARD, name_in_standard
 from .translate import Translator
 
 NO_BASES = ("Protocol", "Generic", "ABC", "object")
 VARIABLES = {"TypeVar": "{}", "ParamSpec": "...", "TypeVarTuple": "*tuple[{}, ...]"}
-NOT_FOR_HEIRS = ("abstractmethod", "override")
+NOT_INHERITED = ("abstractmethod", "override")
 NO_MEMBERS = ("__init__", "__new__", "__init_subclass__", "__class_getitem__", "__slots__")
 AWAITED = ("Async", "Awaitable", "Coroutine", "AbstractAsync")
 
@@ -28,7 +28,7 @@ class Member(NamedTuple):
     name: str
     forms: tuple[Form, ...] = ()
     annotation: str = ""  # of an attribute
-    given: bool = False  # the Protocol has its code or its value, for heirs to inherit
+    implemented: bool = False  # the Protocol has its code or its value, for subclasses to inherit
     awaited: bool = False
 
     @property
@@ -37,6 +37,8 @@ class Member(NamedTuple):
 
 
 class Port:
+    """A Protocol or an abstract class, with its members as another file must write them."""
+
     def __init__(self, tree: Tree, module: Module, node: ast.ClassDef) -> None:
         self._tree = tree
         self.path, self.title = module.path, node.name
@@ -55,10 +57,10 @@ class Port:
         declared = getattr(node, "type_params", ())  # as in `class Store[T: Item]`
         self.declared = [ast.unparse(translator.code(parameter)) for parameter in declared]
         self._own: dict[ast.ClassDef, list[Member]] = {}
-        lineage = self._gather(module, node, {}, [])
+        ancestry = self._gather(module, node, {}, [])
         # Bases come first in the text. Of two that have a member, Python's order decides.
         found = {member.name: member for own in self._own.values() for member in own}
-        found |= {m.name: m for owner in dict.fromkeys(lineage[::-1]) for m in self._own[owner]}
+        found |= {m.name: m for owner in dict.fromkeys(ancestry[::-1]) for m in self._own[owner]}
         # A method called `list` hides the type from the signatures that follow it.
         forms = (form.node for member in found.values() for form in member.forms)
         parts = (part for f in forms for part in (f.args, f.returns) if part)
@@ -72,42 +74,39 @@ class Port:
         module: Module,
         node: ast.ClassDef,
         arguments: dict[str, ast.expr],
-        heirs: list[ast.ClassDef],
+        subclasses: list[ast.ClassDef],
     ) -> list[ast.ClassDef]:
         """Reads a class and its bases, and gives them depth first."""
         translator = Translator(module, node, arguments, self.scope)
-        lineage = [node]
+        ancestry = [node]
         for base in node.bases:
             if module.kind(base) not in NO_BASES:
-                home, parent = self._base(module, base, [*heirs, node])
+                home, parent = self._base(module, base, [*subclasses, node])
                 given = [translator.type(argument) for argument in _subscripts(base)]
-                lineage += self._gather(
-                    home, parent, self._bind(home, parent, given), [*heirs, node]
+                ancestry += self._gather(
+                    home, parent, self._bind(home, parent, given), [*subclasses, node]
                 )
         grouped: dict[str, list[ast.stmt]] = {}
         for statement in node.body:
-            for name in bound_by(statement):
+            for name in names_bound(statement):
                 grouped.setdefault(name, []).append(statement)
         members = (
             _member(n, lines, translator) for n, lines in grouped.items() if n not in NO_MEMBERS
         )
         self._own[node] = list(filter(None, members))
-        return lineage
+        return ancestry
 
     def _base(
-        self, module: Module, base: ast.expr, heirs: list[ast.ClassDef]
+        self, module: Module, base: ast.expr, subclasses: list[ast.ClassDef]
     ) -> tuple[Module, ast.ClassDef]:
         dotted = module.dotted(base)
-        name = dotted.rpartition(".")[2]
-        if dotted == f"{module.name}.{name}":
-            found = (module, module.definitions[name]) if name in module.definitions else None
-        elif standard := name_in_standard(dotted):
-            found = (STANDARD, STANDARD.definitions[standard])
+        if standard := name_in_standard(dotted):
+            found = self._tree.definition(STANDARD, ast.Name(standard))
         else:
-            found = self._tree.definition(dotted if "." in dotted else f"{module.name}.{dotted}")
-        if found and isinstance(found[1], ast.ClassDef) and found[1] not in heirs:
+            found = self._tree.definition(module, base)
+        if found and isinstance(found[1], ast.ClassDef) and found[1] not in subclasses:
             return found[0], found[1]
-        cause = f"{heirs[-1].name} inherits from {dotted}, which is no class in the source"
+        cause = f"{subclasses[-1].name} inherits from {dotted}, which is no class in the source"
         remedy = "declare the methods that the core needs in the Protocol itself"
         raise Refusal(f"{module.path}:{base.lineno}: {cause}; {remedy}")
 
@@ -119,27 +118,27 @@ class Port:
         parts = (n for base in listed or node.bases for a in _subscripts(base) for n in ast.walk(a))
         found = {}
         for name in (part.id for part in parts if isinstance(part, ast.Name)):
-            made = self._made(module, name)
-            if made and (kind := made[0].kind(made[1])) in VARIABLES:
+            call = self._call_behind(module, name)
+            if call and (kind := call[0].kind(call[1])) in VARIABLES:
                 found[name] = kind
             elif listed and name != "Unpack":
                 found[name] = "TypeVar"  # of another package, such as AnyStr
         return found
 
-    def _made(self, module: Module, name: str) -> tuple[Module, ast.Call] | None:
-        found = (module, module.definitions[name]) if name in module.definitions else None
-        found = found or self._tree.definition(module.dotted(ast.Name(name)))
-        value = getattr(found[1], "value", None) if found else None
-        return (found[0], value) if found and isinstance(value, ast.Call) else None
+    def _call_behind(self, module: Module, name: str) -> tuple[Module, ast.Call] | None:
+        """The call, such as `TypeVar("T")`, that gives a name its value."""
+        found = self._tree.definition(module, ast.Name(name))
+        return (found[0], found[1]) if found and isinstance(found[1], ast.Call) else None
 
     def _bind(
         self, module: Module, node: ast.ClassDef, given: list[ast.expr]
     ) -> dict[str, ast.expr]:
+        """The type that stands for each type parameter: the given one, its default, or `Any`."""
         names = list(self._variables(module, node))
         bound = dict(zip(names, given, strict=False))
         declared = {parameter.name: parameter for parameter in getattr(node, "type_params", ())}
         for name in names[len(given) :]:
-            home, call = self._made(module, name) or (module, None)
+            home, call = self._call_behind(module, name) or (module, None)
             defaults = [k.value for k in call.keywords if k.arg == "default"] if call else []
             default = (
                 defaults[0] if defaults else getattr(declared.get(name), "default_value", None)
@@ -171,7 +170,7 @@ def _member(name: str, statements: list[ast.stmt], translator: Translator) -> Me
     module, last = translator.module, statements[-1]
     if isinstance(last, ast.AnnAssign):
         annotation = ast.unparse(translator.type(last.annotation))
-        return Member(name, annotation=annotation, given=last.value is not None)
+        return Member(name, annotation=annotation, implemented=last.value is not None)
     if not isinstance(last, Function):
         return None
     functions = [statement for statement in statements if isinstance(statement, Function)]
@@ -180,7 +179,7 @@ def _member(name: str, statements: list[ast.stmt], translator: Translator) -> Me
         kinds = [module.kind(decorator) for decorator in function.decorator_list]
         node = translator.code(function)
         decorators = zip(node.decorator_list, kinds, strict=True)
-        node.decorator_list = [d for d, kind in decorators if kind not in NOT_FOR_HEIRS]
+        node.decorator_list = [d for d, kind in decorators if kind not in NOT_INHERITED]
         yields = any(isinstance(n, ast.Yield | ast.YieldFrom) for n in ast.walk(function))
         yields = yields or any(kind.endswith("contextmanager") for kind in kinds)
         forms.append(Form(node, frozenset(kinds), yields))
@@ -190,4 +189,4 @@ def _member(name: str, statements: list[ast.stmt], translator: Translator) -> Me
     given = bool(names & {"self", "cls"}) and not raises and "abstractmethod" not in forms[-1].kinds
     result = ast.unparse(forms[-1].node.returns or ast.Name("")).partition("[")[0]
     awaited = isinstance(last, ast.AsyncFunctionDef) or result.split(".")[-1].startswith(AWAITED)
-    return Member(name, tuple(forms), given=given, awaited=awaited)
+    return Member(name, tuple(forms), implemented=given, awaited=awaited)

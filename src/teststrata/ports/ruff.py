@@ -9,7 +9,7 @@ from pathlib import Path
 
 
 def tidy_all(root: Path, texts: dict[str, str]) -> tuple[dict[str, bytes], str]:
-    """Their new contents, or why there are none. A project may insist on its own ruff."""
+    """The formatted files, or why there are none. It tries our ruff, then the project's."""
     own = [sysconfig.get_path("scripts"), Path(sys.executable).parent]
     folders = [*own, root / ".venv/bin", root / ".venv/Scripts"]
     found = [*(shutil.which("ruff", path=str(folder)) for folder in folders), shutil.which("ruff")]

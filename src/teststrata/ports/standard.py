@@ -57,4 +57,4 @@ STANDARD = Module("standard", "standard.py", SOURCE)
 def name_in_standard(dotted: str) -> str:
     package, name = dotted.partition(".")[0], dotted.rpartition(".")[2]
     name = ALIASES.get(name, name)
-    return name if package in PACKAGES and name in STANDARD.definitions else ""
+    return name if package in PACKAGES and name in STANDARD.members() else ""

@@ -6,7 +6,7 @@ import copy
 from typing import TypeVar
 
 from .imports import Import, Scope
-from .modules import Function, Module, bound_by
+from .modules import Function, Module, names_bound
 
 Node = TypeVar("Node", bound=ast.AST)
 
@@ -20,7 +20,7 @@ class Translator(ast.NodeTransformer):
         self.module, self.owner, self.arguments, self.scope = module, owner, arguments, scope
         self._in_type = False
         constants = (n for n in owner.body if isinstance(n, ast.ClassDef) or _has_value(n))
-        self._constants = {name for node in constants for name in bound_by(node)}
+        self._constants = {name for node in constants for name in names_bound(node)}
 
     def code(self, node: Node) -> Node:
         translated: Node = self.visit(copy.deepcopy(node))
@@ -62,7 +62,7 @@ class Translator(ast.NodeTransformer):
         return self._as(False, node) if self._in_type else self.generic_visit(node)
 
     def visit_Subscript(self, node: ast.Subscript) -> ast.AST:
-        """The strings in these two are values."""
+        """The strings in `Literal`, and in the notes of `Annotated`, are values and not types."""
         kind = self.module.kind(node.value)
         node.value = self.visit(node.value)
         if kind == "Annotated" and isinstance(node.slice, ast.Tuple):
@@ -91,7 +91,7 @@ class Translator(ast.NodeTransformer):
             owner = self.scope.add(Import(self.module.name, self.owner.name))
             return ast.Attribute(ast.Name(owner), node.id)
         own = {p.name for n in ast.walk(self.owner) for p in getattr(n, "type_params", ())}
-        if self.module.stars and node.id not in own and not hasattr(builtins, node.id):
+        if "*" in self.module.origins and node.id not in own and not hasattr(builtins, node.id):
             return ast.Name(self.scope.add(Import(self.module.name, node.id)))
         return node
 

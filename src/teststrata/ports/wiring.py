@@ -4,7 +4,7 @@ import ast
 import builtins
 import textwrap
 
-from .imports import spelled
+from .imports import import_name
 from .layout import Layout
 from .modules import Function
 from .parts import Part
@@ -19,10 +19,8 @@ def wired_as(layout: Layout, port: Port) -> str:
     for node in container.body:
         if isinstance(node, Function) and node.returns and node.decorator_list:
             result = ast.parse(ast.unparse(node.returns).strip("'"), mode="eval").body
-            dotted = module.dotted(result)
-            found = layout.tree.definition(dotted)
-            home = found[0].path if found else ""
-            if (home, dotted.rpartition(".")[2]) == (port.path, port.title):
+            home, found = layout.tree.definition(module, result) or (module, None)
+            if (home.path, getattr(found, "name", "")) == (port.path, port.title):
                 return node.name
     return ""
 
@@ -40,11 +38,11 @@ def advice(layout: Layout, port: Port, stem: str, adapter: Part, on_sessions: bo
     name = f"{stem}_port" if stem in taken | module.origins.keys() else stem
     known = module.origins.get(port.title, port.origin)[:2] == port.origin[:2]
     result = port.title if known else f"{port.title}Port"
-    imports = [_import(spelled(port.origin.module, module.name), port.title, result, 0)]
+    imports = [_import(import_name(port.origin.module, module.name), port.title, result, 0)]
     if port.kinds:
         imports.insert(0, "from typing import Any")
         result += f"[{', '.join(VARIABLES[kind].format('Any') for kind in port.kinds)}]"
-    source = spelled(layout.tree.name_of(adapter.path), module.name)
+    source = import_name(layout.tree.name_of(adapter.path), module.name)
     if on_sessions and layout.has_postgres_extra:
         lazy = textwrap.indent(_import(source, adapter.title, adapter.title, 12), "    ")
         lazy = f'with needs_extra("postgres"):\n{lazy}'

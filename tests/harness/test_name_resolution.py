@@ -64,6 +64,9 @@ def shown(meanings: list[Meaning]) -> list[str]:
         ("import os\n[use(os) for os in y]", ["main.py:2"]),
         ("import os\nclass A:\n    os = 1\n    def f(self): use(os)", ["os"]),
         ("class A:\n    x = int\n    def f(self): use(self.x)", ["int"]),
+        ("class A:\n    def f(self): self.x = int\nuse(A.x)", ["int"]),
+        ("from shop import Base\nerror = Base()\nuse(error.code)", ["shop/errors.py:2"]),
+        ("import os\nit = os.stat\nmade = it()\nuse(made.st_size)", []),
         ("class A(A.B): ...\nuse(A.x)", []),
     ],
 )

@@ -9,7 +9,7 @@ from __future__ import annotations
 import ast
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, TypeGuard
 
 FUNCTIONS = (ast.FunctionDef, ast.AsyncFunctionDef)
 DEFINITIONS = (*FUNCTIONS, ast.ClassDef)
@@ -17,6 +17,7 @@ COMPREHENSIONS = (ast.ListComp, ast.SetComp, ast.DictComp, ast.GeneratorExp)
 SCOPES = (*DEFINITIONS, *COMPREHENSIONS, ast.Lambda, ast.Module)
 ASSIGNMENTS = (ast.Assign, ast.AnnAssign, ast.AugAssign, ast.NamedExpr)
 MOST_ATTRIBUTES = 12  # `a = b.x` with `b = a.y` would make a dotted name without end
+CALLED = "()"  # among the attributes to take, it stands for making an instance of a class
 
 
 class Module:
@@ -188,7 +189,7 @@ class Names:
                 continue
             seen[step] = None
             if isinstance(meaning, str):
-                ends.append(".".join([meaning, *attributes]))
+                ends += [] if CALLED in attributes else [".".join([meaning, *attributes])]
             elif (further := self._next(meaning, attributes)) is not None:
                 waiting += reversed(further)
             elif not attributes:
@@ -200,6 +201,8 @@ class Names:
         node, module = code
         if isinstance(node, ast.Attribute):
             return [(code.at(node.value), (node.attr, *attributes))]
+        if isinstance(node, ast.Call) and attributes:
+            return [(code.at(node.func), (CALLED, *attributes))]
         if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
             if found := module.bindings(node):
                 return [(code.at(each), attributes) for each in found]
@@ -218,18 +221,31 @@ class Names:
             classes = [each for each in module.around(node) if isinstance(each, ast.ClassDef)]
             return [(owner.at(each), (name, *rest)) for each in classes[:1]]
         if isinstance(node, ast.ClassDef):
-            for each in [owner, *self.ancestors(owner)]:
-                if isinstance(each, str) or not isinstance(each.node, ast.ClassDef):
-                    continue
-                if found := each.module.members(each.node).get(name):
-                    return [(each.at(binding), rest) for binding in found]
-        elif isinstance(node, ast.Module):
+            found = [owner] if name == CALLED else self._of_a_class(owner, name)
+            return [(each, rest) for each in found]
+        if isinstance(node, ast.Module):
             if bound := self._top_level(module, name):
                 return [(binding, rest) for binding in bound]
             if module.path.endswith("__init__.py"):
                 inner = self._enter(f"{module.name}.{name}", rest, module.path)
                 return [step for step in inner if isinstance(step[0], Code)]
         return []
+
+    def _of_a_class(self, owner: Code, name: str) -> list[Code]:
+        """What the nearest class body binds; failing that, what methods assign to `self.name`."""
+        family = [each for each in [owner, *self.ancestors(owner)] if is_class(each)]
+        for each in family:
+            if bound := each.module.members(each.node).get(name):
+                return [each.at(binding) for binding in bound]
+        return [
+            each.at(line.value)
+            for each in family
+            for line in ast.walk(each.node)
+            if isinstance(line, ast.Assign | ast.AnnAssign) and line.value
+            for target in (line.targets if isinstance(line, ast.Assign) else [line.target])
+            if isinstance(target, ast.Attribute) and target.attr == name
+            if getattr(target.value, "id", "") == "self"
+        ]
 
     def _import(self, module: Module, alias: ast.alias, attributes: tuple[str, ...]) -> list[Step]:
         source, name = module.imported_by(alias)
@@ -267,6 +283,10 @@ class Names:
                 if path and (other := self.module(path)) and other not in modules:
                     modules.append(other)
         return []
+
+
+def is_class(meaning: Meaning) -> TypeGuard[Code]:
+    return isinstance(meaning, Code) and isinstance(meaning.node, ast.ClassDef)
 
 
 def absolute(name: str, package: str) -> str:

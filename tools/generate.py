@@ -1,6 +1,7 @@
 """Writes what is derived from the rules' declarations. A test fails if it is out of date."""
 
 import importlib
+import inspect
 import json
 from pathlib import Path
 
@@ -18,6 +19,16 @@ from typing import Any
 INDEX: dict[str, dict[str, Any]] = {
 %s}
 """
+REFERENCE = ROOT / "docs/reference.md"
+BEGIN, END = "<!-- `python dev.py generate` writes from here -->
+", "<!-- to here -->
+"
+TITLES = {
+    "run": "While tests run",
+    "policy": "With `--check-policy`",
+    "coverage": "With `--check-coverage`",
+    "reports": "With `--check-ran`",
+}
 
 
 def declared_rules() -> list[Rule]:
@@ -39,6 +50,29 @@ def index(rules: list[Rule]) -> str:
         fields = {k: v for k, v in rule._asdict().items() if k != "name" and v != defaults[k]}
         lines.append(f"    {json.dumps(rule.name)}: {fields!r},\n")
     return INDEX % "".join(lines)
+
+
+def reference(rules: list[Rule]) -> str:
+    before, _, rest = REFERENCE.read_text(encoding="utf-8").partition(BEGIN)
+    text = before + BEGIN
+    for kind, title in TITLES.items():
+        text += f"\n| {title} | Broken when | Keys |\n| --- | --- | --- |\n"
+        text += "".join(_row(rule) for rule in rules if _kind(rule) == kind)
+    return f"{text}\n{END}{rest.partition(END)[2]}"
+
+
+def _kind(rule: Rule) -> str:
+    by_option = [need for need in rule.needs if need in TITLES]
+    return by_option[0] if by_option else "run" if rule.scope == "run" else "policy"
+
+
+def _row(rule: Rule) -> str:
+    summary = " ".join((inspect.getdoc(DECLARED[rule.name]) or "").partition("\n\n")[0].split())
+    if rule.scope == "run" and any(check.rule == rule.name for check in CHECKS.values()):
+        summary += " `--check-policy` looks for it too."
+    name = f"`{rule.name}`" + " (warns)" * (rule.level == "warn")
+    keys = ", ".join(f"`{key}`" for key in rule.settings)
+    return f"| {name} | {summary} | {keys} |\n"
 
 
 def generated() -> dict[Path, str]:

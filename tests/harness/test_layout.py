@@ -26,7 +26,7 @@ def test_it_imports_only_its_dependencies_and_the_standard_library():
 def test_the_hooks_and_the_command_import_without_pytest():
     """Copier's interpreter has none. Only the plugin that the audit injects runs inside one."""
     graph = grimp.build_graph("hooks", "teststrata", cache_dir=None)
-    inside_pytest = graph.find_descendants("teststrata.audit.lent")
+    inside_pytest = graph.find_descendants("teststrata.audit.injected_plugin")
     modules = graph.modules - inside_pytest - {"hooks.run", "teststrata.__main__"}
     script = """
 import importlib, sys

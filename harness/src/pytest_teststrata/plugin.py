@@ -168,21 +168,21 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
 
         yield from plugins(guard, option.strata_services or "embedded")
     if _checks_policy(config) or option.strata_check_coverage:
-        from .rules.engine.command import Checks
+        from .rules.engine.command import CheckCommand
 
-        checks = Checks(extent, golden)
+        checks = CheckCommand(extent, golden)
         if option.strata_check_ran:
             from .rules.engine.check_ran import CheckRan
 
             yield CheckRan(checks)  # first, so that its hook runs after theirs
         yield checks
     if tables.run.check_in_ci:
-        from .run.post_run_checks import Riding, rides
+        from .run.post_run_checks import PostRunVerdict, checks_after_tests
 
-        if rides(config):
-            from .rules.engine.post_run_checks import Ride
+        if checks_after_tests(config):
+            from .rules.engine.post_run_checks import PostRunChecks
 
-            yield from (Ride(extent, golden, guard), Riding(outcomes))
+            yield from (PostRunChecks(extent, golden, guard), PostRunVerdict(outcomes))
     if outcomes.judge.baseline is not None or _checks_policy(config):
         from .run.ratchet import Ratchet
 

@@ -7,7 +7,7 @@ import subprocess
 from collections.abc import Sequence
 
 from .gathering import Gathering
-from .lent.masking import MASK
+from .injected_plugin.masking import MASK
 from .model import Advice, Audit
 
 

@@ -14,9 +14,9 @@ from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.locate import policy_for
 
 from ..errors import Refusal
-from . import advice, environment, lending, problems, terminal
+from . import advice, environment, injection, problems, terminal
 from .gathering import Gathering
-from .lent.exchange import Request, Start
+from .injected_plugin.exchange import Request, Start
 from .model import Audit
 from .problems import Problem
 
@@ -69,8 +69,8 @@ def _look(arguments: argparse.Namespace, gathering: Gathering, scratch: Path) ->
     gathering.take_command(command)
     shown = gathering.command
 
-    def ask(request: Request, number: int) -> lending.Answer:
-        answer = lending.ask(command, request, scratch / str(number))
+    def ask(request: Request, number: int) -> injection.Answer:
+        answer = injection.ask(command, request, scratch / str(number))
         for loaded in answer.loaded:
             gathering.secrets.learn(loaded.variables.items())
         return answer

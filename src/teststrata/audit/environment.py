@@ -8,8 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from . import reach
-from .lent.masking import MASK, masked
+from . import command_check
+from .injected_plugin.masking import MASK, masked
 from .problems import HOW, Problem
 
 FOLDERS = (".venv", "venv", "env", ".env", ".pixi/envs/default", ".pixi/envs/test")
@@ -39,7 +39,7 @@ def command_for(folder: Path, top: Path, given: Sequence[str]) -> Command:
         variables.setdefault("PATH", os.pathsep.join(folders))
     path, own = variables.get("PATH"), bool(environment and environment.is_relative_to(top))
     if words and not _is_an_argument(words[0], folder, path):
-        arguments_at = reach.check(words, folder)
+        arguments_at = command_check.check(words, folder)
         words[0] = _program(words[0], folder, path)
         shown = masked(given, folder, range(at, at + (arguments_at or len(words))))
         return Command(words, variables, arguments_at, shown, shown, own)

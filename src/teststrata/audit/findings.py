@@ -9,7 +9,7 @@ from typing import Any, cast
 from pytest_teststrata.guard.wording import code_in
 from pytest_teststrata.policy.files import InputError, read_source
 
-from .lent.exchange import Collection, Touch
+from .injected_plugin.exchange import Collection, Touch
 from .model import Finding, Test
 from .summary import LEVELS
 

@@ -11,11 +11,11 @@ from pytest_teststrata.report.secrets import Secrets
 
 from . import findings, problems
 from .environment import Command
-from .hiding import remove_from
-from .lending import Answer
-from .lent.exchange import Collection, Request, Touch
+from .injected_plugin.exchange import Collection, Request, Touch
+from .injection import Answer
 from .model import FORMAT, PERMISSIONS, Advice, Audit, Job, LeftOut, Test
 from .problems import Problem
+from .secrets import remove_from
 
 FINISHED = (0, 1, 5)  # pytest's exit codes for passed, failed, and nothing selected
 

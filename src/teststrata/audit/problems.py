@@ -10,8 +10,8 @@ from pytest_teststrata.ci.model import Pipeline
 from pytest_teststrata.ci.runners.unknown import is_known
 from pytest_teststrata.report.secrets import MASK, OPEN, SECRET
 
-from .lent.exchange import Collection
-from .lent.masking import masked
+from .injected_plugin.exchange import Collection
+from .injected_plugin.masking import masked
 
 HOW = "teststrata audit {folder} -- PATH/TO/python -m pytest"
 AS_IN_CI = "As its CI does:"
@@ -56,13 +56,17 @@ def of_start(output: str, code: int, started: bool, shown: str, folder: Path) ->
             f"pytest stopped before it had collected the tests (exit code {code}).{tail(output)}",
             _mend(output, shown, folder),
         )
-    if code and "teststrata_lent" not in output and not re.search(r"\d (passed|failed)", output):
+    if (
+        code
+        and "teststrata_injected" not in output
+        and not re.search(r"\d (passed|failed)", output)
+    ):
         do = f"Mend that, so that `{shown}` starts pytest, and audit again."
         return Problem(f"`{shown}` exited with {code}.{tail(output)}", do)
     return Problem(
         f"`{shown}` started no pytest that the audit could reach. "
         f"Whatever it ran was not recorded.{tail(output)}",
-        f"COMMAND must keep PYTHONPATH and PYTEST_PLUGINS, which lend the recorder: {HOW}",
+        f"COMMAND must keep PYTHONPATH and PYTEST_PLUGINS, which load the recorder: {HOW}",
     )
 
 

@@ -103,9 +103,9 @@ def reach(audit: Audit) -> Fact:
     if unheeded := len(_tests_of(audit, "job-cannot-fail")):
         more.append(f"{unheeded:,} of them by a job that passes even if a test fails")
     accused = _tests_of(audit, "orphan-test")
-    lent = sum(test["id"] in accused for test in tests if test["jobs"])
-    if lent:
-        more.append(f"{lent:,} only by the jobs that onboarding added")
+    only_added = sum(test["id"] in accused for test in tests if test["jobs"])
+    if only_added:
+        more.append(f"{only_added:,} only by the jobs that onboarding added")
     if never := _concerned(audit, "never-ran"):
         more.append(f"{never:,} ran in none of the JUnit reports")
     if unseen := sum(finding["rule"] == "uncollected-file" for finding in audit["findings"]):
@@ -123,7 +123,7 @@ def reach(audit: Audit) -> Fact:
     if audit["problems"] or not tests:
         return Fact("unknown", "unknown", "whether CI runs the tests that were not collected", more)
     disarmed = any(finding["rule"] == "job-cannot-fail" for finding in audit["findings"])
-    tone = "warn" if never or unseen or lent or disarmed else "good"
+    tone = "warn" if never or unseen or only_added or disarmed else "good"
     return Fact(tone, "all", "are selected by a CI job", more)
 
 

@@ -72,7 +72,7 @@ class Outcomes:
         self.is_worker = hasattr(config, "workerinput")
         self.checking_only |= bool(config.getoption("collectonly"))
         if hasattr(config.option, "forked") or getattr(config.option, "numprocesses", None):
-            config.pluginmanager.register(Elsewhere(self))
+            config.pluginmanager.register(ChildReports(self))
 
     def pytest_keyboard_interrupt(self) -> None:
         self.ran_its_course = False
@@ -115,7 +115,7 @@ class Outcomes:
         return not session.testsfailed and any(level == "error" for level, _ in self.from_tests)
 
 
-class Elsewhere:
+class ChildReports:
     """Takes the findings from the reports of a child process, which may never send others."""
 
     def __init__(self, outcomes: Outcomes) -> None:

@@ -1,4 +1,4 @@
-"""Decides whether the policy's checks ride on a run, and under xdist, in which process."""
+"""Decides whether a test run also checks the policy, and under xdist, in which process."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ NO_TEST_RUN = (
 )
 
 
-def rides(config: pytest.Config) -> bool:
+def checks_after_tests(config: pytest.Config) -> bool:
     """Ask it once, and before any test runs."""
     if hasattr(config, "workerinput"):
         return bool(config.workerinput.get(CHOSEN))
@@ -39,7 +39,7 @@ def rides(config: pytest.Config) -> bool:
     return in_ci() and not any(config.getoption(name, False) for name in NO_TEST_RUN)
 
 
-class Riding:
+class PostRunVerdict:
     """Sees to it that the checks are done once, and that their verdict ends the run."""
 
     def __init__(self, outcomes: Outcomes) -> None:

@@ -44,20 +44,20 @@ def stale_entry(path: str, line: int, key: Key) -> Finding:
 
 
 class Ratchet:
-    def __init__(self, extent: RunScope, finish: Completion, time_scale: float) -> None:
-        self.extent = extent
-        self.finish = finish
-        self.marks = extent.marks
-        self.outcomes = extent.outcomes
-        self.judge = extent.outcomes.judge
-        self.policy = extent.policy
+    def __init__(self, run_scope: RunScope, completion: Completion, time_scale: float) -> None:
+        self.run_scope = run_scope
+        self.completion = completion
+        self.marks = run_scope.marks
+        self.outcomes = run_scope.outcomes
+        self.judge = run_scope.outcomes.judge
+        self.policy = run_scope.policy
         self.time_scale = time_scale
-        self.grows = extent.config.option.strata_grow_baseline
-        self.updates = self.grows or extent.config.option.strata_update_baseline
+        self.grows = run_scope.config.option.strata_grow_baseline
+        self.updates = self.grows or run_scope.config.option.strata_update_baseline
         self.grows |= self.updates and self.judge.baseline is None
         self.judge.lenient |= self.grows
         # Such a run tests nothing, so it leaves the entries of other rules as they are.
-        self.of_reports = bool(extent.config.option.strata_check_ran)
+        self.of_reports = bool(run_scope.config.option.strata_check_ran)
         self._passed: set[str] = set()
         self._not_passed: set[str] = set()
         self._torn_down = True  # no fixture's teardown was cut short
@@ -74,7 +74,7 @@ class Ratchet:
         """For each entry that this run can judge, note the tests that must pass for that."""
         shared = [key for key in self.judge.baseline or () if key[0].startswith(FIXTURE)]
         if (self.updates or shared) and not self.of_reports:
-            self._left_out = self.extent.left_out(session, but=self.extent.members.away())
+            self._left_out = self.run_scope.left_out(session, but=self.run_scope.members.away())
         if not self.judge.baseline:
             return
         places = {item: place for place, item in enumerate(self.marks.tests)}
@@ -88,8 +88,8 @@ class Ratchet:
                 name = subject.removeprefix(TEARDOWN)
                 users = [i for i in self.marks.tests if name in getattr(i, "fixturenames", ())]
                 tests[subject] = [item.nodeid for item in users]
-        seen, names = self.extent.seen(), {subject.rpartition("::")[2] for subject in tests}
-        here = self.extent.members.in_sight({subject for subject, _ in self.judge.baseline})
+        seen, names = self.run_scope.seen(), {subject.rpartition("::")[2] for subject in tests}
+        here = self.run_scope.members.in_sight({subject for subject, _ in self.judge.baseline})
         shared = [key for key in shared if key[0] in here]
         self.outcomes.facts.tests_of_entry = {
             " ".join(key): tests.get(key[0], []) if _needs(key[1], "test-run") else []
@@ -144,7 +144,9 @@ class Ratchet:
             mended = {key for key in mended if key[1] not in moved}
         shown = self.policy.relative(self.judge.baseline_path)
         if self.updates:
-            partial = "" if self.of_reports else self._left_out or self.finish.cut_short(session)
+            partial = (
+                "" if self.of_reports else self._left_out or self.completion.cut_short(session)
+            )
             dropped = set() if partial else mended
             mended = mended - dropped
             merged, into = (set(), set()) if partial or self.of_reports else self._merge()
@@ -184,7 +186,7 @@ class Ratchet:
             return False
         if not _needs(rule, "test-run"):
             return rule in (facts.checked_rules or ())
-        if self.extent.config.getoption("setuponly", False):
+        if self.run_scope.config.getoption("setuponly", False):
             return False
         if tests is None:
             passed = self._passed - self._not_passed
@@ -207,7 +209,7 @@ class Ratchet:
         if partial:
             rest = " To record the other tests, run them with --grow-baseline." * self.grows
             self.outcomes.say(f"Only a whole run drops entries, and {partial}.{rest}")
-        if self.judge.baseline is None and (rest := self.extent.members.advice("grow-baseline")):
+        if self.judge.baseline is None and (rest := self.run_scope.members.advice("grow-baseline")):
             self.outcomes.say(f"New violations now fail everywhere. To record the others', {rest}.")
         if self.of_reports and self.judge.baseline is None and self.policy.tables.project.adopted:
             self.outcomes.say(

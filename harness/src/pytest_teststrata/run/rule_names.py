@@ -35,19 +35,19 @@ def _unknown(name: str) -> str:
     return f"unknown rule {name!r}; {hint}"
 
 
-def knows_every_rule(extent: RunScope, missed: list[str]) -> bool:
+def knows_every_rule(run_scope: RunScope, missed: list[str]) -> bool:
     """Whether the run has imported every conftest.py that a whole one would."""
-    return all(path.endswith(".py") for path in extent.marks.unread) and not missed
+    return all(path.endswith(".py") for path in run_scope.marks.unread) and not missed
 
 
 class RuleNames:
-    def __init__(self, extent: RunScope) -> None:
-        self.extent = extent
+    def __init__(self, run_scope: RunScope) -> None:
+        self.run_scope = run_scope
 
     def pytest_collection_finish(self) -> None:
-        outcomes = self.extent.outcomes
+        outcomes = self.run_scope.outcomes
         unknown = unknown_names(outcomes.judge)
-        if not (unknown and knows_every_rule(self.extent, self.extent.missed())):
+        if not (unknown and knows_every_rule(self.run_scope, self.run_scope.missed())):
             return
         for finding in unknown:
             if not outcomes.is_worker:  # xdist would take the error for a crash

@@ -10,14 +10,13 @@ import pytest
 from ...ci import junit
 from ...policy.files import SetupError
 from ..never_ran import never_ran
-from .command import Checks
 
 
 class CheckRan:
-    def __init__(self, checks: Checks) -> None:
+    def __init__(self, checks: CheckCommand) -> None:
         """`checks` sees to it that every test is collected, and that none runs."""
         self.checks = checks
-        self.extent = checks.extent
+        self.run_scope = checks.run_scope
         self.config = config = checks.config
         self.outcomes = checks.outcomes
         if "" in config.option.strata_check_ran:  # it would mean the whole project
@@ -40,11 +39,11 @@ class CheckRan:
                 session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
     def _judge(self) -> None:
-        marks, judge, say = self.extent.marks, self.outcomes.judge, self.outcomes.say
+        marks, judge, say = self.run_scope.marks, self.outcomes.judge, self.outcomes.say
         for finding in never_ran(self.config, marks, judge, self.reports, say):
             judge.add(finding)
         self.outcomes.facts.reports_judged = True
-        if missed := self.extent.missed(but=self.extent.members.away()):
+        if missed := self.run_scope.missed(but=self.run_scope.members.away()):
             more = f" and {len(missed) - 1} more" if missed[1:] else ""
             say(f"Not judged as a whole: this run did not collect {missed[0]}{more}.")
         counted = ("never-ran", "collection-error")

@@ -12,20 +12,20 @@ from ...analysis.project import Project
 from ...policy.files import SetupError, within
 from ...report.findings import Finding
 from ...run.run_scope import RunScope
-from .. import collection as collected
+from .. import collection
 from ..registry import RULES
-from . import no_tests as nothing
+from . import no_tests
 from .checkout import Checkout
 from .dispatch import Dispatch
-from .review import Review
+from .policy_check import PolicyCheck
 
 if TYPE_CHECKING:
     from ...golden.fixture import GoldenFiles
 
 
-class Checks(Review):
-    def __init__(self, extent: RunScope, golden: GoldenFiles | None) -> None:
-        super().__init__(extent, golden)
+class CheckCommand(PolicyCheck):
+    def __init__(self, run_scope: RunScope, golden: GoldenFiles | None) -> None:
+        super().__init__(run_scope, golden)
         config, outcomes = self.config, self.outcomes
         option = config.option
         recording = option.strata_update_baseline or option.strata_grow_baseline
@@ -58,12 +58,12 @@ class Checks(Review):
 
     def _collect_every_test(self) -> None:
         """The policy is the whole project's or member's, wherever in it pytest was started."""
-        config, members = self.config, self.extent.members
+        config, members = self.config, self.run_scope.members
         roots = [self.policy.root / path for path in members.own_roots()]
         typed = set(config.args) & set(config.invocation_params.args)
-        elsewhere = config.invocation_params.dir != config.rootpath
+        started_outside = config.invocation_params.dir != config.rootpath
         given = [(config.invocation_params.dir / argument).resolve() for argument in config.args]
-        if (typed or elsewhere) and not all(any(map(r.is_relative_to, given)) for r in roots):
+        if (typed or started_outside) and not all(any(map(r.is_relative_to, given)) for r in roots):
             paths = [config.rootpath / path for path in config.getini("testpaths")]
             own = [
                 p for p in paths if p.exists() and within(self.policy.relative(p), [members.home])
@@ -117,8 +117,8 @@ class Checks(Review):
             if self.of_policy:
                 self._judge(self.policy_findings(project), "Policy")
             elif self.of_runs:  # which tests such a file has is not known
-                judges = self.extent.members.judges()
-                self.hold(f for f in collected.collection_errors(self.broken) if judges(f.path))
+                judges = self.run_scope.members.judges()
+                self.hold(f for f in collection.collection_errors(self.broken) if judges(f.path))
                 self._insist_on_collection()
             if self.of_coverage:
                 self._judge(self._coverage_findings(project), "Coverage")
@@ -141,7 +141,7 @@ class Checks(Review):
             self.outcomes.say(f"{title}: {self.tally(count)}.")
 
     def tally(self, errors: int) -> str:
-        members = self.extent.members
+        members = self.run_scope.members
         where = f" in {members.home}" if self.collects and members.away() else ""
         if not errors and (self._incomplete or (where and members.home == ".")):
             return "not checked in full"
@@ -155,7 +155,7 @@ class Checks(Review):
 
     def _tell_what_is_missing(self, project: Project, session: pytest.Session) -> None:
         """A generated project may wait for its first test. An adopted one has some."""
-        adopted, members = self.policy.tables.project.adopted, self.extent.members
+        adopted, members = self.policy.tables.project.adopted, self.run_scope.members
         broken, judges = self.broken | self._failed(), members.judges()
         own = {path: error for path, error in broken.items() if judges(path)}
         if rest := members.advice("check-policy"):
@@ -167,7 +167,7 @@ class Checks(Review):
             if self.outcomes.checking_only:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
         explains = adopted and (own or not broken)
-        for remark in nothing.remarks(project, self.extent, own) if explains else ():
+        for remark in no_tests.remarks(project, self.run_scope, own) if explains else ():
             self._incomplete = True
             self.outcomes.say(remark)
         if adopted and not self.marks.tests and self.outcomes.ran_its_course:

@@ -20,33 +20,33 @@ CURES = {
 }
 
 
-def remarks(project: Project, extent: RunScope, broken: dict[str, str]) -> Iterator[str]:
+def remarks(project: Project, run_scope: RunScope, broken: dict[str, str]) -> Iterator[str]:
     """Nothing, if there are tests and no file is `broken`, which has the error of each."""
     if broken:
         first = next(iter(broken))
         more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
         cure = next((cure for sign, cure in CURES.items() if re.search(sign, broken[first])), "")
         yield f"pytest can't collect {first}{more}, so those tests were not checked. {cure}".strip()
-    elif not extent.marks.tests:
-        yield f"pytest collected no test, so none was checked. {_cure(project, extent)}"
+    elif not run_scope.marks.tests:
+        yield f"pytest collected no test, so none was checked. {_cure(project, run_scope)}"
 
 
-def _cure(project: Project, extent: RunScope) -> str:
-    if skipped := next(iter(extent.marks.unread), None):
+def _cure(project: Project, run_scope: RunScope) -> str:
+    if skipped := next(iter(run_scope.marks.unread), None):
         return f"{skipped} skips itself: install what it needs."
     files = [path for path in project.files if not project.is_set_aside(path)]
     names = {path.rpartition("/")[2]: path for path in reversed(files)}
     for name, path in sorted(names.items(), key=lambda pair: pair[0] != "tests.py"):
-        known = extent.plain().is_test_file(project.policy.root / path)
+        known = run_scope.plain().is_test_file(project.policy.root / path)
         if re.fullmatch(r"test.*\.py|.*_tests\.py", name) and not known:
             pattern = "test*.py" if name.startswith("test") else "*_tests.py"
-            patterns = " ".join([*extent.config.getini("python_files"), pattern])
+            patterns = " ".join([*run_scope.config.getini("python_files"), pattern])
             cure = f"It passes over {path}: set `python_files = {patterns}` in pytest's settings."
-            return f"{cure} {DJANGO}" if "manage.py" in names and _lacks_django(extent) else cure
+            return f"{cure} {DJANGO}" if "manage.py" in names and _lacks_django(run_scope) else cure
     if path := next(filter(TEST_FILE.search, files), ""):
         return f"It finds none in {path}: see to `testpaths`, and to the names of the tests."
     return "Add one, in a file named test_*.py."
 
 
-def _lacks_django(extent: RunScope) -> bool:
-    return not hasattr(extent.config.option, "ds")
+def _lacks_django(run_scope: RunScope) -> bool:
+    return not hasattr(run_scope.config.option, "ds")

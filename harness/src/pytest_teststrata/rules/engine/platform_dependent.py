@@ -18,13 +18,13 @@ LISTS_FILES = ("glob", "walk(", "listdir", "iterdir", "scandir")
 BRANCH = re.compile(r"(if|elif|else|try|except|with|for)\b")
 
 
-class Elsewhere:
-    def __init__(self, project: Project, extent: RunScope) -> None:
+class PlatformDependence:
+    def __init__(self, project: Project, run_scope: RunScope) -> None:
         self.project = project
-        self.extent = extent
+        self.run_scope = run_scope
         self.root = root = project.policy.root
         self.text = cache(lambda path: text_of(root / path) or "")
-        self._left_out = LeftOut(extent.config, root)
+        self._left_out = LeftOut(run_scope.config, root)
 
     def names_in(self, path: str) -> list[str]:
         return TEST.findall(self.text(path))
@@ -46,7 +46,7 @@ class Elsewhere:
         return self._left_out.is_a_sample(path)
 
     def is_collected_plainly(self, path: str) -> bool:
-        file, plain = self.root / path, self.extent.plain()
+        file, plain = self.root / path, self.run_scope.plain()
         steps = [file, *(folder for folder in file.parents if self.root in folder.parents)]
         return plain.is_test_file(file) and all(map(plain.enters, steps))
 

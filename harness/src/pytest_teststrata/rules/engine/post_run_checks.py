@@ -23,8 +23,8 @@ from ...report.findings import Finding
 from ...run.run_scope import RunScope
 from ..registry import RULES, Need
 from .checkout import Checkout
-from .platform_dependent import Elsewhere
-from .review import Review, describe_tests
+from .platform_dependent import PlatformDependence
+from .policy_check import PolicyCheck, describe_tests
 
 if TYPE_CHECKING:
     from ...golden.fixture import GoldenFiles
@@ -32,11 +32,11 @@ if TYPE_CHECKING:
 ONLY_HERE = re.compile(r"syntax error|can't be read|is nested")
 
 
-class Ride(Review):
+class PostRunChecks(PolicyCheck):
     after_tests = True
 
-    def __init__(self, extent: RunScope, golden: GoldenFiles | None, guard: Isolation) -> None:
-        super().__init__(extent, golden)
+    def __init__(self, run_scope: RunScope, golden: GoldenFiles | None, guard: Isolation) -> None:
+        super().__init__(run_scope, golden)
         self.guard = guard
         self._project: Project | None = None
         self._unparsed: list[str] = []
@@ -68,7 +68,10 @@ class Ride(Review):
         return (yield)
 
     def _check(self, project: Project) -> None:
-        self.checkout, self.elsewhere = Checkout(project), Elsewhere(project, self.extent)
+        self.checkout, self.platforms = (
+            Checkout(project),
+            PlatformDependence(project, self.run_scope),
+        )
         found = list(self.policy_findings(project))
         levels = {finding: self.judge.level(finding) for finding in found}
         new = [f for f in found if levels[f] in ("error", "warn") and self._is_sure(f)]
@@ -98,17 +101,17 @@ class Ride(Review):
 
     def describe(self, project: Project) -> bool:
         """A file that this job did not collect is still read for the tests that it plainly has."""
-        elsewhere = self.elsewhere
+        platforms = self.platforms
         describe_tests(project, self.marks, every_class=True)
-        project.collected = {path for path in project.collected if not elsewhere.is_a_sample(path)}
+        project.collected = {path for path in project.collected if not platforms.is_a_sample(path)}
         # Another folder's settings do not tell which files the project leaves out.
         own = self.config.rootpath.resolve() == self.policy.root
-        self.missed = sorted(set(self.extent.missed()).intersection(project.present))
+        self.missed = sorted(set(self.run_scope.missed()).intersection(project.present))
         for path in self.missed:
-            if own or not elsewhere.looks_like_a_sample(path):
+            if own or not platforms.looks_like_a_sample(path):
                 project.collected.add(path)
                 if self.config.getini("python_functions") == ["test"]:
-                    names = re.findall(r"(?m)^(?:async )?def (test\w*)", elsewhere.text(path))
+                    names = re.findall(r"(?m)^(?:async )?def (test\w*)", platforms.text(path))
                     project.test_names.update(names)
         return not (self.missed or self.marks.unread)
 
@@ -142,7 +145,7 @@ class Ride(Review):
         return [
             path
             for path in self.missed
-            if path in project.collected and "waive" not in self.elsewhere.text(path)
+            if path in project.collected and "waive" not in self.platforms.text(path)
             if not self._recorded.get(path, set()) & {"orphan-test", "uncollected-file"}
         ]
 
@@ -152,34 +155,34 @@ class Ride(Review):
         return self.checkout.ignored(paths) | set(filter(self.checkout.lies_around, unused))
 
     def _is_sure(self, finding: Finding) -> bool:
-        rule, path, elsewhere = finding.rule, finding.path, self.elsewhere
+        rule, path, platforms = finding.rule, finding.path, self.platforms
         if self._recorded.get(path, set()) & {"unreadable-file", "collection-error"}:
             return False  # the baseline's machine could not look into it
         if not self.dispatch.meets(RULES[rule].needs):  # known only once the files were read
             return False
         if "collected-test" in RULES[rule].needs and not path.endswith((".yml", ".yaml")):
-            return elsewhere.is_collected_everywhere(finding.subject.partition("::")[0])
+            return platforms.is_collected_everywhere(finding.subject.partition("::")[0])
         if rule == "uncollected-file":
             return not self._unparsed and self._is_forgotten(path)
         return rule != "conflict-marker" or path not in self._unparsed
 
     def _is_forgotten(self, path: str) -> bool:
         if path in self._seen:
-            return self.elsewhere.is_collected_everywhere(path)
+            return self.platforms.is_collected_everywhere(path)
         # pytest did not come to it. Only its settings at the root and the CI tell if that is meant.
         at_root = self.config.rootpath.resolve() == self.policy.root
-        if not (at_root and self.checkout.is_whole) or self.elsewhere.may_be_ignored(path):
+        if not (at_root and self.checkout.is_whole) or self.platforms.may_be_ignored(path):
             return False
         if self.config.getoption("inifilename") or self.config.getoption("override_ini"):
             return False
         if self.context.reach or self._reach:
             return True
-        named_as_test = self.extent.plain().is_test_file(self.policy.root / path)
+        named_as_test = self.run_scope.plain().is_test_file(self.policy.root / path)
         return not named_as_test and not self.checkout.may_name(path)
 
     @cached_property
     def _seen(self) -> set[str]:
-        return self.extent.seen()
+        return self.run_scope.seen()
 
     @cached_property
     def _recorded(self) -> dict[str, set[str]]:

@@ -21,7 +21,7 @@ from .exchange import Start
 PATTERNS = ("python_files", "python_classes", "python_functions")
 
 
-class Beyond:
+class UncollectedTests:
     def __init__(self, config: pytest.Config, marks: MarkedTests, folder: Path) -> None:
         self.config = config
         self.marks = marks

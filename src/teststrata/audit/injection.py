@@ -12,8 +12,8 @@ from typing import NamedTuple
 import pytest_teststrata
 
 from .environment import Command
-from .lent import exchange
-from .lent.exchange import Collection, Loaded, Request, Result, Run, Touch
+from .injected_plugin import exchange
+from .injected_plugin.exchange import Collection, Loaded, Request, Result, Run, Touch
 from .problems import HOW, Problem
 
 HARNESS = Path(pytest_teststrata.__file__).parent.parent

@@ -16,7 +16,7 @@ from pytest_teststrata.rules import collection as collected
 from pytest_teststrata.rules.context import Context
 from pytest_teststrata.rules.engine.dispatch import Dispatch
 from pytest_teststrata.rules.engine.excluded_files import LeftOut
-from pytest_teststrata.rules.engine.review import describe_tests
+from pytest_teststrata.rules.engine.policy_check import describe_tests
 from pytest_teststrata.rules.registry import RULES
 from pytest_teststrata.run.markers import MarkedTests
 

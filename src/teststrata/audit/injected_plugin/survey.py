@@ -27,12 +27,12 @@ from pytest_teststrata.rules.engine.excluded_files import LeftOut
 from pytest_teststrata.rules.lenient_jobs import Counted
 from pytest_teststrata.run.markers import MarkedTests
 
-from . import exchange, host, reading
-from .beyond import Beyond
+from . import exchange, existing_harness, source_rules
 from .claims import Claims
 from .exchange import Collection, Request, Start
 from .masking import masked
-from .online import Online
+from .network_tests import NetworkTests
+from .uncollected_tests import UncollectedTests
 
 SELDOM = (30_000, 1_000, 1_000)  # the collector's thresholds while tests are collected
 
@@ -44,19 +44,21 @@ class Survey:
         self.config = config
         self.request = request
         self.scratch = scratch
-        self.policy = Policy(request.policy) if request.policy else reading.presumed(request.root)
-        host.allow_for_old_files(self.policy)
+        self.policy = (
+            Policy(request.policy) if request.policy else source_rules.presumed(request.root)
+        )
+        existing_harness.allow_for_old_files(self.policy)
         self.judge = Judge(self.policy)
         self.judge.lenient = False
         self.marks = MarkedTests(self.policy, config, observe_only=True)
         self.claims = Claims(self.marks, has_policy=bool(request.policy))
         self.left_out = LeftOut(config, self.policy.root)
-        self.beyond = Beyond(config, self.marks, request.folder)
+        self.uncollected = UncollectedTests(config, self.marks, request.folder)
         self._thresholds = gc.get_threshold()
         self._notes: list[str] = []
         self._unheeded: dict[str, list[str]] = {}  # by job, the tests whose failure counts nowhere
         self._foreign: dict[str, str] | None = None
-        for part in (self.marks, self.left_out, self.beyond):
+        for part in (self.marks, self.left_out, self.uncollected):
             config.pluginmanager.register(part)
 
     def pytest_collectstart(self, collector: pytest.Collector) -> None:
@@ -83,27 +85,29 @@ class Survey:
     def _collection(self, selected: list[pytest.Item]) -> Collection:
         reach = Reach(self.config, self.marks, self.request.pipeline)
         ids: dict[str, str] = {}
-        project = reading.project_of(self.marks, has_policy=bool(self.request.policy))
-        counted, online = Counted(reach), Online(self.config, self.marks, project)
+        project = source_rules.project_of(self.marks, has_policy=bool(self.request.policy))
+        counted, online = Counted(reach), NetworkTests(self.config, self.marks, project)
         tests = list(self._tests(counted, online, self._plain_run(selected), ids))
-        whole, further = self.beyond.starts(project, reach)
+        whole, further = self.uncollected.starts(project, reach)
         findings = [*orphans.without_job(reach, self.judge), *credentials.unapproved_jobs(reach)]
         remarks = [] if self.request.start else self._notes  # a further start would repeat them
         findings += [*orphans.without_shard(reach), *counted.findings(say=remarks.append)]
         findings += self._never_ran()
         context = Context(project, self.marks, self.judge, self._notes.append, lambda: reach)
         context.all_collected = whole and not self.marks.unread
-        findings += reading.findings(context)
+        findings += source_rules.findings(context)
         left_out: dict[str, str] = {}
         if whole and not (self.request.start and Start(*self.request.start).settings):
-            findings += reading.uncollected(project, self.marks, self.left_out, reach, left_out)
+            findings += source_rules.uncollected(
+                project, self.marks, self.left_out, reach, left_out
+            )
         unread = self.marks.unread.items()
         return Collection(
             tests=tests,
             findings=list(self._weighed(findings, reach)),
             jobs=list(_jobs(reach)),
             ids=ids,
-            files=sorted(self.beyond.seen()),
+            files=sorted(self.uncollected.seen()),
             broken={path: _cause(report) for path, report in unread if report.failed},
             skipped={path: _reason(report) for path, report in unread if report.skipped},
             left_out=left_out,
@@ -123,11 +127,11 @@ class Survey:
         return lambda item: item in kept and selects(item) is not False
 
     def _tests(
-        self, counted: Counted, online: Online, plain: Selects, ids: dict[str, str]
+        self, counted: Counted, online: NetworkTests, plain: Selects, ids: dict[str, str]
     ) -> Iterator[dict[str, Any]]:
         parent, prefix = None, ""
-        for item, profile in self.marks.with_marker_sets():
-            if not profile.is_a_test:
+        for item, marker_set in self.marks.with_marker_sets():
+            if not marker_set.is_a_test:
                 continue
             if item.parent is not parent:
                 parent = item.parent
@@ -146,7 +150,7 @@ class Survey:
                 "claim": claim.word,
                 "allowed": claim.listed,
                 "online": online.needs(item),
-                "in_plain_run": bool(plain(item)) and "skip" not in profile.marks,
+                "in_plain_run": bool(plain(item)) and "skip" not in marker_set.marks,
                 "uses": None,
                 "seconds": None,
                 "outcome": None,

@@ -19,7 +19,7 @@ from ..context import Context
 from ..registry import RULES, Need, rule_named
 from .dispatch import Dispatch
 from .excluded_files import LeftOut, is_a_template
-from .platform_dependent import Elsewhere
+from .platform_dependent import PlatformDependence
 
 if TYPE_CHECKING:
     from ...ci.selection.reach import Reach
@@ -31,16 +31,16 @@ AFTER_COLLECTING: set[Need] = {"test-names", "collected-test", "every-file", "ch
 ON_REQUEST: set[Need] = {"coverage", "reports"}
 
 
-class Review:
+class PolicyCheck:
     after_tests = False
 
-    def __init__(self, extent: RunScope, golden: GoldenFiles | None) -> None:
-        self.extent = extent
-        self.config = extent.config
-        self.marks = extent.marks
-        self.outcomes = extent.outcomes
-        self.judge = extent.outcomes.judge
-        self.policy = extent.policy
+    def __init__(self, run_scope: RunScope, golden: GoldenFiles | None) -> None:
+        self.run_scope = run_scope
+        self.config = run_scope.config
+        self.marks = run_scope.marks
+        self.outcomes = run_scope.outcomes
+        self.judge = run_scope.outcomes.judge
+        self.policy = run_scope.policy
         self.golden = golden
         self.records_new = False
         self.in_a_part = False  # of the project, as in an image or an sdist
@@ -79,19 +79,19 @@ class Review:
 
     def policy_findings(self, project: Project) -> list[Finding]:
         self.context = context = self.new_context(project)
-        context.all_members = self.extent.members.are_all_here()
+        context.all_members = self.run_scope.members.are_all_here()
         context.all_collected = self.describe(project) and context.all_members
         context.missed, context.judged_by_path = self.missed, self.judged_by_path(project)
         context.knows_every_rule = (
             context.all_members
             and not self.after_tests
-            and knows_every_rule(self.extent, self.missed)
+            and knows_every_rule(self.run_scope, self.missed)
         )
-        context.always_selected = self.extent.plain().addopts.m or ""
+        context.always_selected = self.run_scope.plain().addopts.m or ""
         rules = [name for name, rule in RULES.items() if not ON_REQUEST.intersection(rule.needs)]
         self.dispatch = dispatch = Dispatch(context, self.has, rules)
         found = list(dispatch.of_files())
-        judges = self.extent.members.judges()
+        judges = self.run_scope.members.judges()
         context.unreadable = [f for f in self.unreadable_code(project) if judges(f.path)]
         found += dispatch.of_project()
         self.of_the_ci = dispatch.from_the_ci
@@ -113,12 +113,12 @@ class Review:
 
     def describe(self, project: Project) -> bool:
         """Tell the project which its tests are, and return whether all were collected."""
-        self.missed = self.extent.missed(but=self.extent.members.away())
+        self.missed = self.run_scope.missed(but=self.run_scope.members.away())
         whole = not (self.missed or self.marks.unread)
         describe_tests(project, self.marks, whole)
         self._presume_collected(project, self.missed)
         if project.tables.run.check_in_ci:
-            self._presume_run_elsewhere(project)
+            self._presume_collected_by_jobs(project)
         return whole
 
     def _presume_collected(self, project: Project, missed: list[str]) -> None:
@@ -133,12 +133,12 @@ class Review:
             text = text_of(self.policy.root / path) or ""
             project.test_names.update(re.findall(r"\bdef (test\w*)", text))
 
-    def _presume_run_elsewhere(self, project: Project) -> None:
+    def _presume_collected_by_jobs(self, project: Project) -> None:
         """A job may collect more than this machine, so the baseline holds those findings too."""
-        elsewhere, files = Elsewhere(project, self.extent), set()
+        platforms, files = PlatformDependence(project, self.run_scope), set()
         if self.records_new:
-            files = set(elsewhere.test_files())
-            project.test_names.update(*map(elsewhere.names_in, files))
+            files = set(platforms.test_files())
+            project.test_names.update(*map(platforms.names_in, files))
         for subject, rule in self.judge.baseline or ():
             path, *names = subject.split("::")
             # Else the entry would seem mended.

@@ -13,7 +13,7 @@ from pytest_teststrata._pytest_compat import override_setting, remove_from_hook
 from pytest_teststrata.guard import blame
 from pytest_teststrata.guard.native import unseen_clients
 
-from . import exchange, host, traceless
+from . import exchange, existing_harness, output_files
 from .exchange import Loaded, Request, Result, Run, Start
 from .recorder import Recorder
 from .survey import Survey
@@ -36,11 +36,16 @@ def pytest_load_initial_conftests(
         early_config.known_args_namespace.file_or_dir = list(start.paths)
         for name, value in start.settings:
             override_setting(early_config, name, list(value))
-    traceless.before_plugins(early_config, args, SCRATCH, request)
+    output_files.before_plugins(early_config, args, SCRATCH, request)
     blame.overlook(str(HERE))
     survey = Survey(early_config, request, SCRATCH)
     recorder = Recorder(survey.claims, survey.judge, exchange.channel(SCRATCH, exchange.Touch))
-    for plugin in (Audited(request, recorder), survey, recorder, host.Host(recorder)):
+    for plugin in (
+        Audited(request, recorder),
+        survey,
+        recorder,
+        existing_harness.ExistingHarness(recorder),
+    ):
         early_config.pluginmanager.register(plugin)
     recorder.listen()
     return (yield)
@@ -60,7 +65,7 @@ class Audited:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_cmdline_main(self, config: pytest.Config) -> None:
-        traceless.after_options(config, SCRATCH, self.request)
+        output_files.after_options(config, SCRATCH, self.request)
         if not self.request.run:
             config.option.collectonly, config.option.maxfail, config.option.lf = True, 0, False
         if self.request.start:

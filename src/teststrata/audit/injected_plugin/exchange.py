@@ -16,7 +16,7 @@ from pytest_teststrata.ci.model import Pipeline
 if TYPE_CHECKING:
     from pytest_teststrata.ci.junit import Reports
 
-PACKAGE = "teststrata_lent"
+PACKAGE = "teststrata_injected"
 PROTOCOL = 5
 PROGRESS = "progress"  # a file with the id of each test that has begun, ended by a NUL
 
@@ -35,7 +35,7 @@ class Request(NamedTuple):
     policy: Path | None  # if the repository has one
     pipeline: Pipeline
     reports: Reports | None
-    environment: dict[str, str | None]  # the variables that lending changed, as they were
+    environment: dict[str, str | None]  # the variables that injection changed, as they were
     run: bool
     typed: tuple[str, ...] = ()  # COMMAND; a script that it starts may give pytest more
     start: tuple[Any, ...] = ()  # the fields of a Start, for a further one

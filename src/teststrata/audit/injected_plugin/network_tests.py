@@ -18,7 +18,7 @@ from pytest_teststrata.run.markers import MarkedTests
 MOST_WORDS = 20  # of an advised command, for leaving tests out
 
 
-class Online:
+class NetworkTests:
     def __init__(self, config: pytest.Config, marks: MarkedTests, project: Project) -> None:
         self.marks, relative = marks, marks.policy.relative
         lines = (re.match(r"\s*(\w*)(?:\(.*?\))?:?(.*)", line) for line in config.getini("markers"))
@@ -33,18 +33,18 @@ class Online:
 
     def needs(self, item: pytest.Item) -> bool:
         """By its markers, its place, the policy, or the key that it is skipped without."""
-        profile = self.marks.marker_set(item)
-        if not profile.is_a_test:
+        marker_set = self.marks.marker_set(item)
+        if not marker_set.is_a_test:
             return False
         if (
-            self._markers(profile.marks)
-            or "network" in profile.allowed
+            self._markers(marker_set.marks)
+            or "network" in marker_set.allowed
             or self._place_of(item.path)
         ):
             return True
         if (keyed := self._keyed(item.path)) and keyed.get(name_of(item).partition("[")[0]):
             return _function(item) not in self._in_part or _has_its_own_skip(item)
-        if profile.marks.isdisjoint(("skip", "skipif")):
+        if marker_set.marks.isdisjoint(("skip", "skipif")):
             return False
         skips = (mark for mark in item.iter_markers() if mark.name in ("skip", "skipif"))
         return any(A_KEY.search(str(mark.kwargs.get("reason", mark.args))) for mark in skips)

@@ -9,13 +9,13 @@ from pytest_teststrata.ci.runners import follow
 from pytest_teststrata.ci.runners.model import Call, Unread
 from pytest_teststrata.ci.runners.unknown import is_known
 
-from .lent.masking import masked
+from .injected_plugin.masking import masked
 from .problems import HOW, Problem
 
 # They run the tests where the recorder can't follow, or not with pytest.
 RUNNERS = "tox|nox|docker(-compose)?|podman|unittest|nose2|nosetests|trial|stestr"
 LENDING = ("PYTHONPATH", "PYTEST_PLUGINS")
-MARK = "lent-by-the-audit"
+MARK = "set-by-the-audit"
 
 
 def check(words: list[str], folder: Path) -> int | None:
@@ -42,7 +42,7 @@ def check(words: list[str], folder: Path) -> int | None:
     for call in calls:
         if lost := [name for name in LENDING if MARK not in dict(call.env).get(name, "")]:
             raise Problem(
-                f"COMMAND replaces {' and '.join(lost)}, through which the recorder is lent.",
+                f"COMMAND replaces {' and '.join(lost)}, through which the recorder is loaded.",
                 f"Give pytest itself: {_spelled_out(call, folder)}",
             )
     return at if direct else None

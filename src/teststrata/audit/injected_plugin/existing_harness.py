@@ -22,7 +22,7 @@ from pytest_teststrata.policy.schema import RelPath
 from .recorder import Recorder
 
 
-class Host:
+class ExistingHarness:
     def __init__(self, recorder: Recorder) -> None:
         self.recorder = recorder
 
@@ -31,14 +31,14 @@ class Host:
         if isinstance(plugin, Harness):
             tables = plugin.policy.tables  # its checks in CI would need PyYAML, which may be absent
             plugin.policy.tables = tables._replace(run=tables.run._replace(check_in_ci=False))
-            self._subdue(plugin.start(), sensors)
+            self._make_lenient(plugin.start(), sensors)
         elif isinstance(plugin, ModuleType) and {"OPTIONS", "sensors", "start"} <= {*vars(plugin)}:
             blame.overlook(os.path.dirname(str(plugin.__file__)))
             # The first release's sensors call `worker_starts` by this name.
             vars(self.recorder)["thread_starts"] = self.recorder.worker_starts
-            self._subdue(plugin.start(), plugin.sensors)
+            self._make_lenient(plugin.start(), plugin.sensors)
 
-    def _subdue(self, guard: Any, its_sensors: Any) -> None:
+    def _make_lenient(self, guard: Any, its_sensors: Any) -> None:
         guard.outcomes.judge.lenient = True
         its_sensors.listener = self.recorder
         # Its own I/O, such as starting a server, is no test's; and it knows where its servers are.

@@ -38,12 +38,12 @@ class Claims:
         self._known: dict[tuple[object, MarkerSet], Claim] = {}
 
     def of(self, item: pytest.Item) -> Claim:
-        profile = self.marks.marker_set(item)
-        key = item.parent, profile
+        marker_set = self.marks.marker_set(item)
+        key = item.parent, marker_set
         if key not in self._known:
-            path, markers = self.marks.policy.relative(item.path), profile.marks - PYTESTS_OWN
-            if self.has_policy or not profile.is_a_test:
-                claim = Claim(self._layer(path, markers), profile.allowed, sorted(markers), True)
+            path, markers = self.marks.policy.relative(item.path), marker_set.marks - PYTESTS_OWN
+            if self.has_policy or not marker_set.is_a_test:
+                claim = Claim(self._layer(path, markers), marker_set.allowed, sorted(markers), True)
             else:
                 claim = _by_names(path, sorted(markers), getattr(item, "cls", None))
             self._known[key] = claim._replace(listed=sorted(claim.allowed) if claim.word else None)

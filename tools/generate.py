@@ -20,9 +20,7 @@ INDEX: dict[str, dict[str, Any]] = {
 %s}
 """
 REFERENCE = ROOT / "docs/reference.md"
-BEGIN, END = "<!-- `python dev.py generate` writes from here -->
-", "<!-- to here -->
-"
+BEGIN, END = "<!-- `python dev.py generate` writes from here -->\n", "<!-- to here -->\n"
 TITLES = {
     "run": "While tests run",
     "policy": "With `--check-policy`",

@@ -48,6 +48,28 @@ def test_a_template_on_a_server_gives_the_package(source):
 
 
 @pytest.mark.parametrize(
+    ("source", "place"),
+    [
+        ("gh:org/t", "https://github.com/org/t/blob/HEAD/"),
+        ("https://me:secret@github.com/org/t.git", "https://github.com/org/t/blob/HEAD/"),
+        (
+            "git@gitlab.example.invalid:a/b/t.git",
+            "https://gitlab.example.invalid/a/b/t/-/blob/HEAD/",
+        ),
+        ("github-work:org/t.git", ""),
+        ("https://git.example.invalid/org/t.git", ""),
+        ("/srv/github.com/t", ""),
+        (None, ""),
+    ],
+)
+def test_the_link_to_the_reference_is_given_only_where_its_address_is_known(source, place):
+    text = "{% from 'template/harness/pin.jinja' import reference %}{{ reference(origin) }}"
+    shown = hook_template._environment().from_string(text).render(origin={"_src_path": source})
+
+    assert shown.partition(" ")[0] == f"{place}docs/reference.md"
+
+
+@pytest.mark.parametrize(
     "source", [".", "../t", "/srv/t", "~/t", r"C:\t", "C:/t", "file:///srv/t", "git+file:///srv/t"]
 )
 def test_a_template_in_a_folder_gives_the_wheel(source):

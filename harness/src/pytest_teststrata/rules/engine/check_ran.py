@@ -10,6 +10,7 @@ import pytest
 from ...ci import junit
 from ...policy.files import SetupError
 from ..never_ran import never_ran
+from .command import CheckCommand
 
 
 class CheckRan:

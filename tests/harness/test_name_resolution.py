@@ -74,7 +74,7 @@ def test_a_name_leads_to_its_definition(text: str, expected: list[str]) -> None:
     names = names_of(LIBRARY | {"main.py": text})
     module = names.module("main.py")
     assert module
-    calls = (node for node in ast.walk(module.tree) if isinstance(node, ast.Call))
+    calls = (node for node in ast.walk(module.tree) if isinstance(node, ast.Call) and node.args)
 
     assert shown(names.resolve(Code(next(calls).args[0], module))) == expected
 

@@ -10,12 +10,13 @@ import yaml
 
 from pytest_teststrata.analysis.project import Project
 from pytest_teststrata.analysis.source import Source
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import ProjectCI, read_pipeline
 from pytest_teststrata.policy.files import InputError, within
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.report.findings import Finding
-from pytest_teststrata.rules import ci_jobs as ci
 from pytest_teststrata.rules import ports
+from pytest_teststrata.rules.ci_jobs import unknown_suites, unrun_suites
+from pytest_teststrata.rules.job_not_gated import ungated_jobs
 from pytest_teststrata.services import compose_model
 
 from .answers import Answers, load_yaml
@@ -65,10 +66,8 @@ def _faults(policy: Policy, findings: Iterable[Finding]) -> Iterator[Fault]:
 
 
 def _workflows(policy: Policy) -> Iterator[Fault]:
-    pipeline = read(policy.root)  # an unreadable file has been reported as such
-    findings = ci.suites_in_ci(policy, pipeline, lambda remark: None)
-    yield from _faults(policy, findings)
-    yield from _faults(policy, ci.gated_jobs(policy, pipeline))
+    ci = ProjectCI(policy, read_pipeline(policy.root))  # an unreadable file has been reported
+    return _faults(policy, [*unknown_suites(ci), *unrun_suites(ci), *ungated_jobs(ci)])
 
 
 def _suites(policy: Policy) -> Iterator[Fault]:

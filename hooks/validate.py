@@ -10,7 +10,7 @@ from pathlib import Path
 
 import yaml
 
-from pytest_teststrata.ci.hosts import documents
+from pytest_teststrata.ci import load_gitlab_yaml
 from pytest_teststrata.policy.files import InputError, read_source, read_text
 
 from . import agreement, template
@@ -125,7 +125,7 @@ def _syntax(path: str, kind: str, text: str) -> Iterator[Fault]:
                 warnings.simplefilter("ignore")
                 compile(text, path, "exec", dont_inherit=True)
         elif kind == "YAML" and path.startswith(".gitlab"):  # with `!reference`, or a header
-            documents.load(Path(path), documents.gitlab_scalar)
+            load_gitlab_yaml(Path(path))
         elif kind == "YAML":
             load_yaml(text)
         else:

@@ -10,8 +10,7 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci import Call, is_known
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import kind_by_name
 

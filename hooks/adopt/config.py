@@ -10,8 +10,7 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from pytest_teststrata.ci.model import Pipeline
-from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci import Pipeline, is_known
 from pytest_teststrata.policy import files
 from pytest_teststrata.policy.git import in_checkout
 from pytest_teststrata.policy.names import PROJECT_FILES, PYTEST_FILES, TEST_ROOTS

@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
+from pytest_teststrata.ci import commands_in
 from pytest_teststrata.policy import git
-from pytest_teststrata.rules.ci_jobs import commands_in
 
 PIPELINE = Path(".gitlab-ci.yml")
 TESTS, UPDATES = ".gitlab/teststrata.yml", ".gitlab/teststrata-update.yml"

@@ -15,8 +15,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pytest_teststrata.analysis.syntax import parsed, strings_in
-from pytest_teststrata.ci.model import Job, Pipeline
-from pytest_teststrata.rules.ci_jobs import commands_in
+from pytest_teststrata.ci import Job, Pipeline, commands_in
 
 from .. import declare
 from ..declare import layout, requirements
@@ -98,20 +97,20 @@ class Installs:
 
     def reach(self, job: Job) -> bool | None:
         """Whether the job's pytest gets the harness. None if that can't be seen."""
-        trail = " ".join(step for call in job.calls for step in call.trail)
+        via = " ".join(step for call in job.calls for step in call.via)
         path, start = self._block(job)
-        if re.search(r"\bhatch\b", trail):
+        if re.search(r"\bhatch\b", via):
             return self._is_in(self._parts("list")) or None
-        if re.search(r"\btox\b", trail):
-            names = re.findall(r"\btox -e (\S+)", trail)  # a checker's environment is not edited
+        if re.search(r"\btox\b", via):
+            names = re.findall(r"\btox -e (\S+)", via)  # a checker's environment is not edited
             return None if all(map(layout.CHECKERS.fullmatch, names)) else self._in_tox()
-        if sessions := set(re.findall(r"\bnox -s ([\w-]*\w)", trail)):
+        if sessions := set(re.findall(r"\bnox -s ([\w-]*\w)", via)):
             return _agreed(e for e in self.found if self._session(e) in sessions)
         own = [each for each in self.found if (each.path, each.block) == (path, start)]
         if any(each.harness for each in own):
             return True
         text = self._text_of(path, start)
-        helpers = [each for each in self.found if _is_named(each.path, f"{text} {trail}")]
+        helpers = [each for each in self.found if _is_named(each.path, f"{text} {via}")]
         if _agreed(helpers):
             return True
         # GitLab's jobs inherit `before_script`.

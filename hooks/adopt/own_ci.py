@@ -6,14 +6,15 @@ import shlex
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from pytest_teststrata.ci.model import Job, Pipeline
-from pytest_teststrata.ci.read import FOREIGN
-from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.runners.programs import OTHER_RUNNER
-from pytest_teststrata.ci.runners.signs import names_tester
-from pytest_teststrata.ci.runners.unknown import is_known
-from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, parse, runs_nothing
-from pytest_teststrata.rules.ci_jobs import commands_in
+from pytest_teststrata.ci import (
+    OTHER_RUNNER,
+    Call,
+    Job,
+    Pipeline,
+    commands_in,
+    is_known,
+    names_tester,
+)
 
 from .. import host
 from .installs import Installs
@@ -86,7 +87,7 @@ class OwnCI:
             near = here in (folder, *folder.parents) or folder in here.parents
             # A folder that only the job makes may hold another project.
             near = near and (folder.is_dir() or "repository:" not in self._text(job.path))
-            idle = runs_nothing(parse(call.words, OF_PLUGINS).options, self._dashes)
+            idle = call.arguments().runs_nothing(self._dashes)
             found += [call] * ((near or not is_known(call.folder)) and not idle)
         return found
 
@@ -162,7 +163,7 @@ class OwnCI:
             yield f"{lead}. {when}, {'add' if by_pytest else 'run the tests with'}:\n    {command}"
 
     def uses_tox(self) -> bool:
-        steps = " ".join(step for job in self.testing for c in job.calls for step in c.trail)
+        steps = " ".join(step for job in self.testing for c in job.calls for step in c.via)
         unread = " ".join([*self.unread.values(), *map(self._text, self.pipeline.foreign)])
         return bool(re.search(r"\btox\b", f"{steps} {unread}"))
 
@@ -172,13 +173,11 @@ def _is_ours(path: str) -> bool:
 
 
 def _foreign(pipeline: Pipeline) -> list[str]:
-    """Also those that plainly run no tests."""
-    found = (path for pattern in FOREIGN for path in pipeline.root.glob(pattern))
-    return sorted(path.relative_to(pipeline.root).as_posix() for path in found)
+    return sorted([*pipeline.foreign, *pipeline.chores])
 
 
 def _lacks_ci(call: Call) -> bool:
-    return "CI" not in dict(call.env) and any(step.startswith("docker ") for step in call.trail)
+    return "CI" not in dict(call.env) and any(step.startswith("docker ") for step in call.via)
 
 
 def _ids(jobs: list[Job]) -> str:

@@ -9,8 +9,7 @@ from functools import cached_property
 from pathlib import Path
 
 from pytest_teststrata.analysis.network_needs import Online
-from pytest_teststrata.ci.model import Pipeline
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import Pipeline, read_pipeline
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import TEST_ROOTS, kind_by_name, roots_of
 
@@ -67,7 +66,7 @@ class Survey:
     @cached_property
     def pipeline(self) -> Pipeline:
         """The repository's CI. Its paths start at the repository's root, which may lie above."""
-        return read(Path.cwd())
+        return read_pipeline(Path.cwd())
 
     @cached_property
     def settings_by_file(self) -> dict[str, str]:

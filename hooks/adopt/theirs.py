@@ -8,18 +8,13 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.runners.unknown import is_known, shown
-from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, Arguments, parse, runs_nothing
+from pytest_teststrata.ci import Arguments, Call, is_known, pytest_arguments, shown
 from pytest_teststrata.policy.files import within
-from pytest_teststrata.rules.ci_jobs import FLAGS
 
 from . import config, runner, tox
 from .starts import Start
 from .survey import Survey
 
-VALUED = "-m -k -c -o -p --ignore --ignore-glob --deselect --rootdir --confcutdir".split()
-ARITY = {**OF_PLUGINS, **dict.fromkeys(FLAGS, 0), **dict.fromkeys(VALUED)}
 NEGATED = re.compile(r"\bnot\b\s*(\([^()]*\)|[^\s()]+)")
 WITH_KEYS = re.compile(r"secrets\.(?!GITHUB_TOKEN|CODECOV|COVERALLS)")
 
@@ -54,7 +49,7 @@ def selections(survey: Survey, start: Start, instead: list[str] | None) -> list[
 
     def of(calls: Iterable[tuple[Call, bool]]) -> list[Selection]:
         found = filter(None, (of_call(call, start, everyday) for call, everyday in calls))
-        return [s for s in found if not runs_nothing(s.given.options, f"--{survey.option_prefix}")]
+        return [s for s in found if not s.given.runs_nothing(f"--{survey.option_prefix}")]
 
     if instead is not None:
         return of([(Call(tuple(instead), start.folder or "."), True)])
@@ -101,7 +96,7 @@ def of_call(call: Call, start: Start, everyday: bool) -> Selection | None:
         return None
     place = config.start_in("" if folder == "." else folder, call.words)
     added = config.Config("PYTEST_ADDOPTS", dict(call.env)).words("PYTEST_ADDOPTS")
-    given = parse([*place.config.words("addopts"), *added, *call.words], ARITY)
+    given = pytest_arguments([*place.config.words("addopts"), *added, *call.words])
     named = [_from_root(folder, word) for word in [*given.paths, *given.loose] if is_known(word)]
     named = [path for path in named if os.path.exists(path.partition("::")[0])]
     if not named and given.last("-c"):

@@ -4,14 +4,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from pytest_teststrata.ci.runners import tox_config
-from pytest_teststrata.ci.runners.follow import start
-from pytest_teststrata.ci.runners.model import Call, Context
-from pytest_teststrata.ci.runners.tox import PYTHON
-from pytest_teststrata.ci.runners.undecided import Unreadable
-from pytest_teststrata.ci.runners.unknown import is_known
-from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, parse
-from pytest_teststrata.policy.files import InputError
+from pytest_teststrata.ci import Call, ToxProject, is_known, pytest_arguments
 
 from . import config
 from .public import Public
@@ -36,44 +29,36 @@ class Environment(NamedTuple):
 
 
 def find(folder: str, python: str, runner: str) -> Environment | None:
-    context = start(Path.cwd()).inside(folder or ".")
-    try:
-        found = tox_config.find(context, ".")
-    except (Unreadable, InputError):
-        return None
+    found = ToxProject.find(Path.cwd(), folder or ".")
     if found is None:
         return None
     text = re.sub(r"""(?m)^\s*#.*|["',]""", " ", config.read(found.path))
     if runner != "pytest":
-        commands = str(found.sections["testenv"].get("commands"))
-        runs = re.search(r"\bunittest\b|(manage\.py|django(-admin)?)\W+test\b", commands)
+        runs = re.search(r"\bunittest\b|(manage\.py|django(-admin)?)\W+test\b", found.commands)
         return Environment("py", text, None) if runs else None
-    for name in _names(context, python):
-        if calls := _calls(context, "-e", name):
+    for name in _names(found, python):
+        if calls := found.calls("-e", name):
             return Environment(name, text, calls[0])
     return None
 
 
-def _names(context: Context, python: str) -> list[str]:
+def _names(project: ToxProject, python: str) -> list[str]:
     """Those that run pytest, each for this Python, with the plainest and newest first."""
-    listed = _calls(context) or _calls(context, "-e", "ALL")
+    listed = project.calls() or project.calls("-e", "ALL")
     ours = f"py{python.replace('.', '')}"
     names: list[tuple[tuple[int, ...], str]] = []
-    for name in (call.trail[0].removeprefix("tox -e ") for call in listed if call.trail):
+    for name in (call.via[0].removeprefix("tox -e ") for call in listed if call.via):
         factors = name.split("-")
         odd = any(re.fullmatch(UNUSUAL, factor) for factor in factors)
         exact = ours in factors or python in factors
         # Without a version, it takes the job's Python.
-        rest = ["py" if PYTHON.fullmatch(f) and not (exact and factors[1:]) else f for f in factors]
+        kept = exact and factors[1:]
+        rest = ["py" if project.names_a_python(f) and not kept else f for f in factors]
         names.append(
             ((not odd, -len(factors), "default" in factors, exact, len(names)), "-".join(rest))
         )
     best = [name for _, name in sorted(names, reverse=True) if re.fullmatch(r"[\w.-]+", name)]
     return [*dict.fromkeys(best), "py"]
-
-
-def _calls(context: Context, *words: str) -> list[Call]:
-    return [found for found in context.command(["tox", *words]) if isinstance(found, Call)]
 
 
 def folder_of(call: Call | None, home: str) -> str:
@@ -111,7 +96,7 @@ def arguments(call: Call, public: Public) -> list[str]:
     ]
     if all(map(is_portable, words)):
         return public.arguments(words)
-    given = parse(words, {**OF_PLUGINS, **dict.fromkeys(("-q", "-v", "-x", "-s"), 0)})
+    given = pytest_arguments(words)
     chosen = [word for flag in ("-k", "-m") for v in given.every(flag) for word in (flag, v)]
     paths = public.arguments([word for word in given.paths if is_portable(word)])
     return paths + chosen * all(map(is_known, chosen))

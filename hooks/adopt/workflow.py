@@ -6,9 +6,7 @@ import shlex
 from pathlib import Path
 from typing import Any
 
-from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.runners.unknown import is_known
-from pytest_teststrata.ci.selection.arguments import parse
+from pytest_teststrata.ci import Call, is_known, pytest_arguments
 from pytest_teststrata.policy.files import within
 
 from . import config, online, starts, tox
@@ -18,7 +16,6 @@ from .needs import Needs
 from .public import has_credentials
 from .runner import Runner
 from .survey import Survey
-from .theirs import ARITY
 
 PATH = ".github/workflows/teststrata.yml"
 
@@ -165,7 +162,8 @@ def _selection(settings: Config, call: Call | None, by_tox: bool) -> str:
     """The last `-m`, which ours would replace."""
     added = dict(call.env if call else ()).get("PYTEST_ADDOPTS", "")
     words = [*settings.words("addopts"), *Config("tox", {"": added}).words("")]
-    last = parse([*words, *(call.words if call and by_tox else ())], ARITY).last("-m") or ""
+    words += call.words if call and by_tox else ()
+    last = pytest_arguments(words).last("-m") or ""
     return " ".join(last.split()) if is_known(last) else ""
 
 

@@ -2,8 +2,8 @@
 
 import pytest
 
-from pytest_teststrata.ci import junit_names as ran_names
-from pytest_teststrata.ci.junit import Case, Run
+from pytest_teststrata.ci.junit import names
+from pytest_teststrata.ci.junit.reports import Case, Run
 from tests.support.mini import run_pytest
 from tests.support.shell import commit, write
 
@@ -14,8 +14,8 @@ KNOWN += ["docs/use.rst::use.rst"]
 
 
 def matched(*cases):
-    tests = [ran_names.Test(path, tuple(names)) for path, *names in (t.split("::") for t in KNOWN)]
-    found = ran_names.Names(tests, ["tests/test_shut.py"]).matches(Run("r.xml", cases))
+    tests = [names.Test(path, tuple(rest)) for path, *rest in (t.split("::") for t in KNOWN)]
+    found = names.Names(tests, ["tests/test_shut.py"]).matches(Run("r.xml", cases))
     return ["::".join([m.test.path, *m.test.names]) + m.parameters for _, m in found]
 
 

@@ -4,8 +4,8 @@ import textwrap
 
 import pytest
 
+from pytest_teststrata.ci import read_pipeline
 from pytest_teststrata.ci.hosts.expressions import Partial, holds, texts
-from pytest_teststrata.ci.read import read
 from pytest_teststrata.ci.runners.model import Context
 from pytest_teststrata.ci.runners.unknown import TOKEN
 
@@ -27,7 +27,7 @@ def arguments(*jobs):
 def pipeline(tmp_path):
     def of(workflow, files=None):
         write(tmp_path, {CI: workflow, **(files or {})})
-        return read(tmp_path)
+        return read_pipeline(tmp_path)
 
     return of
 
@@ -428,7 +428,7 @@ def test_composite_actions_get_inputs_and_give_outputs(job):
     )
 
     assert arguments(found) == ["slow -x", "slow-again"]
-    assert (found.calls[0].folder, found.calls[0].trail[:2]) == (".", ("./outer", "./inner"))
+    assert (found.calls[0].folder, found.calls[0].via[:2]) == (".", ("./outer", "./inner"))
 
 
 def test_a_reusable_workflows_jobs_are_the_callers(pipeline):
@@ -578,10 +578,10 @@ def test_a_project_in_a_folder_has_the_repositorys_ci_and_its_own(tmp_path):
     workflow = "jobs: {test: {steps: [run: pytest]}}"
     write(tmp_path, {CI: workflow, f"repo/{CI}": workflow, f"repo/api/{CI}": workflow})
     write(tmp_path, {"repo/.circleci/config.yml": "", "repo/api/Jenkinsfile": ""})
-    alone = read(tmp_path / "repo/api")
+    alone = read_pipeline(tmp_path / "repo/api")
     write(tmp_path, {"repo/.git": "gitdir: elsewhere"})
 
-    found = read(tmp_path / "repo/api")
+    found = read_pipeline(tmp_path / "repo/api")
 
     assert (alone.root, alone.files) == (tmp_path / "repo/api", (CI,))
     assert found.root == tmp_path / "repo"
@@ -606,11 +606,11 @@ def test_a_project_in_a_folder_has_the_repositorys_ci_and_its_own(tmp_path):
 def test_another_systems_file_counts_unless_it_plainly_runs_none(tmp_path, name, text, may_test):
     write(tmp_path, {name: text})
 
-    assert read(tmp_path).foreign == (name,) * may_test
+    assert read_pipeline(tmp_path).foreign == (name,) * may_test
 
 
 def test_the_generated_workflows_are_fully_read(generated, tmp_path):
-    found = read(generated(tmp_path))
+    found = read_pipeline(generated(tmp_path))
 
     assert (found.faults, [job.unread for job in found.jobs if job.unread]) == ((), [])
     assert any("--suite" in words for words in arguments(*found.jobs))

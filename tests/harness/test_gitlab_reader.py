@@ -2,7 +2,7 @@
 
 import pytest
 
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import read_pipeline
 from tests.harness.test_github_reader import arguments, write
 
 CI = ".gitlab-ci.yml"
@@ -12,7 +12,7 @@ CI = ".gitlab-ci.yml"
 def pipeline(tmp_path):
     def of(text, files=None):
         write(tmp_path, {CI: text, **(files or {})})
-        return read(tmp_path)
+        return read_pipeline(tmp_path)
 
     return of
 

@@ -4,11 +4,12 @@ import json
 
 import pytest
 
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import ProjectCI, read_pipeline
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.report.findings import Finding
-from pytest_teststrata.rules import ci_jobs as ci
-from pytest_teststrata.rules import gates
+from pytest_teststrata.rules.ci_jobs import unknown_suites, unreadable_workflows, unrun_suites
+from pytest_teststrata.rules.job_cannot_fail import disarmed_gates, lenient_checks
+from pytest_teststrata.rules.job_not_gated import ungated_jobs
 from tests.support.gitlab import CI, SMALL
 from tests.support.shell import write
 
@@ -74,13 +75,14 @@ def findings(generated, tmp_path_factory):
         for old, new in edits.items():
             assert old in text
             text = text.replace(old, new, 1)
-        pipeline = read(write(project, {CI: text.encode()}))
+        ci = ProjectCI(policy, read_pipeline(write(project, {CI: text.encode()})))
         return [
-            *ci.unreadable_files(policy, pipeline, pytest.fail),
-            *ci.suites_in_ci(policy, pipeline, lambda remark: None),
-            *ci.gated_jobs(policy, pipeline),
-            *(Finding(DISARMED, CI, 1, why) for _, why in gates.disarmed(policy, pipeline)),
-            *(Finding(DISARMED, CI, 1, c[2]) for c in gates.lenient_checks(policy, pipeline, True)),
+            *unreadable_workflows(ci, pytest.fail),
+            *unknown_suites(ci),
+            *unrun_suites(ci),
+            *ungated_jobs(ci),
+            *(Finding(DISARMED, CI, 1, why) for _, why in disarmed_gates(ci)),
+            *(Finding(DISARMED, CI, 1, what) for _, _, what in lenient_checks(ci, True)),
         ]
 
     return after

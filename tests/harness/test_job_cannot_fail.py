@@ -5,12 +5,12 @@ import sys
 
 import pytest
 
-from pytest_teststrata.ci.read import read
-from pytest_teststrata.ci.selection.reach import Reach
+from pytest_teststrata.ci import ProjectCI, Reach, read_pipeline
 from pytest_teststrata.policy.loader import Policy
-from pytest_teststrata.rules import ci_jobs as ci
 from pytest_teststrata.rules import orphans
-from pytest_teststrata.rules.lenient_jobs import Counted
+from pytest_teststrata.rules.ci_jobs import unreadable_workflows
+from pytest_teststrata.rules.job_cannot_fail import lenient_jobs
+from pytest_teststrata.rules.job_not_gated import ungated_jobs
 from tests.support.collecting import collect
 from tests.support.shell import git, write
 
@@ -45,7 +45,7 @@ def reach(seen):
     def of(files):
         written.update(files)
         texts = {k: v if isinstance(v, str) else json.dumps(v) for k, v in files.items()}
-        return Reach(seen.config, seen.marks, read(write(seen.root, texts)))
+        return Reach(seen.config, seen.marks, read_pipeline(write(seen.root, texts)))
 
     yield of
     for name in written:
@@ -213,28 +213,26 @@ STRICT = {
 @pytest.mark.parametrize(("files", "words"), FORGIVING.values(), ids=FORGIVING)
 def test_a_job_that_can_not_fail_has_one_finding_and_no_orphans(reach, seen, files, words):
     whole = reach(files)
-    counted = Counted(whole)
 
-    (finding,) = counted.findings()
+    (finding,) = lenient_jobs(whole)
 
     assert (finding.rule, finding.subject.split()[1]) == ("job-cannot-fail", "t")
     assert words in finding.message
-    assert not counted.jobs_of(seen.marks.tests[1])
-    assert [*orphans.tests_with(whole, ()), *orphans.without_shard(whole)] == []
+    assert not whole.strict_jobs_of(seen.marks.tests[1])
+    assert [*whole.tests_with(()), *orphans.without_shard(whole)] == []
 
 
 @pytest.mark.parametrize("files", STRICT.values(), ids=STRICT)
 def test_where_a_failure_counts_so_does_the_job(reach, seen, files):
     whole = reach(files)
-    counted = Counted(whole)
 
-    assert [*counted.findings(), *orphans.without_shard(whole)] == []
-    assert all(map(counted.jobs_of, seen.marks.tests))
+    assert [*lenient_jobs(whole), *orphans.without_shard(whole)] == []
+    assert all(map(whole.strict_jobs_of, seen.marks.tests))
 
 
 @pytest.mark.parametrize("files", TOO_LATE.values(), ids=TOO_LATE)
 def test_a_strict_run_on_other_events_does_not_make_up_for_a_lenient_one(reach, files):
-    (finding,) = Counted(reach(files)).findings()
+    (finding,) = lenient_jobs(reach(files))
 
     assert finding.subject.split()[1] == "t"
     assert finding.message.endswith(LATER)
@@ -247,7 +245,7 @@ def test_a_gate_without_always_is_told_what_skips_it(tmp_path, condition, cause)
     workflow = json.dumps(gated(job(JUDGE, **{"if": condition}))[GITHUB])
     write(tmp_path, {GITHUB: workflow, "policy.toml": POLICY + f'ci.workflow = "{GITHUB}"'})
 
-    (finding,) = ci.gated_jobs(Policy(tmp_path / "policy.toml"), read(tmp_path))
+    (finding,) = ungated_jobs(ProjectCI(Policy(tmp_path / "policy.toml"), read_pipeline(tmp_path)))
 
     assert finding.message.startswith(f"{cause} would skip the gate")
 
@@ -256,7 +254,7 @@ def test_a_job_that_is_not_read_may_be_the_strict_one(reach):
     files = github(t=job("pytest", **LENIENT), u=job("docker run image pytest"))
     remarks = []
 
-    assert list(Counted(reach(files)).findings(say=remarks.append)) == []
+    assert list(lenient_jobs(reach(files), say=remarks.append)) == []
     assert remarks[0].startswith("ci.yml:t can fail unnoticed")
 
 
@@ -277,7 +275,7 @@ def test_a_suite_must_count_before_it_has_a_test(mini):
 def test_a_check_of_the_policy_must_count_too(reach):
     files = github(t=job("pytest"), checks=job("pytest --check-policy", **LENIENT))
 
-    (finding,) = Counted(reach(files)).findings()
+    (finding,) = lenient_jobs(reach(files))
 
     assert finding.message.endswith("no stricter job runs `pytest --check-policy`")
 
@@ -403,7 +401,7 @@ def test_a_gate_that_judges(reach, gate):
 
 @pytest.mark.parametrize(("gate", "words"), DISARMED.values(), ids=DISARMED)
 def test_a_gate_that_stays_green(reach, gate, words):
-    (finding,) = Counted(reach(gated(gate))).findings()
+    (finding,) = lenient_jobs(reach(gated(gate)))
 
     assert finding.subject == f"{GITHUB} gate"
     assert words in finding.message
@@ -429,13 +427,13 @@ def test_our_gate_is_known_by_its_module_and_runs_no_test(reach, script):
 def test_a_job_that_only_follows_others_is_no_gate(reach):
     notify = job(f"echo {x('needs.a.result')}", needs="a", **{"if": "always()"})
 
-    assert list(Counted(reach(github(a=job("pytest"), notify=notify))).findings()) == []
+    assert list(lenient_jobs(reach(github(a=job("pytest"), notify=notify)))) == []
 
 
 def test_github_refuses_a_merge_key(reach, seen):
     whole = reach({GITHUB: "on: push\njobs:\n  a: &a {steps: [run: pytest]}\n  b:\n    <<: *a\n"})
 
-    (finding,) = ci.unreadable_files(seen.marks.policy, whole.pipeline, pytest.fail)
+    (finding,) = unreadable_workflows(ProjectCI(seen.marks.policy, whole.pipeline), pytest.fail)
 
     assert (finding.line, "merge key" in finding.message) == (5, True)
 
@@ -467,7 +465,7 @@ def test_no_file_that_git_ignores_is_read(tmp_path):
     git(write(tmp_path, ignored | tracked | {".gitignore": "\n".join(ignored)}), "init")
     seen = collect(tmp_path, FILES)
 
-    pipeline = read(tmp_path)
+    pipeline = read_pipeline(tmp_path)
 
     assert (pipeline.files, pipeline.faults, pipeline.foreign) == ((GITLAB,), (), ())
     assert "arguments from a file" in str(Reach(seen.config, seen.marks, pipeline).unknown)
@@ -498,7 +496,7 @@ def test_the_work_on_a_chain_of_jobs_grows_with_its_length(tmp_path, host):
         before = sys.gettrace()
         sys.settrace(trace)
         try:
-            list(ci.gated_jobs(policy, read(tmp_path)))
+            list(ungated_jobs(ProjectCI(policy, read_pipeline(tmp_path))))
         finally:
             sys.settrace(before)
         return count
@@ -511,6 +509,6 @@ def test_a_chain_may_be_longer_than_pythons_stack(tmp_path):
     workflow = chain(GITHUB, 2000)[GITHUB] | {"on": "push"}
     workflow["jobs"]["j0"]["if"] = False
 
-    jobs = read(write(tmp_path, {GITHUB: json.dumps(workflow)})).jobs
+    jobs = read_pipeline(write(tmp_path, {GITHUB: json.dumps(workflow)})).jobs
 
     assert [each.name for each in jobs if not each.occasional] == ["gate"]

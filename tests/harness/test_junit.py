@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from pytest_teststrata.ci import junit
+from pytest_teststrata.ci import read_reports
 from pytest_teststrata.policy.files import InputError
 from tests.support.shell import write
 
@@ -20,7 +20,7 @@ COVERAGE = '<?xml version="1.0" ?>\n<!DOCTYPE coverage SYSTEM "coverage-04.dtd">
 def read(folder, content):
     path = folder / "report.xml"
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
-    return junit.read([path])
+    return read_reports([path])
 
 
 def cases(reports):
@@ -65,15 +65,13 @@ def test_a_module_that_was_skipped_whole(tmp_path):
 @pytest.mark.parametrize(
     ("declared", "actual"),
     [
-        *((name, name) for name in ("utf-8", "iso-8859-1", "windows-1252", "utf-16", "gb18030")),
-        *(("utf-8", name) for name in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "utf-32-le")),
-        ("utf-16", "utf-8"),
+        *((name, name) for name in ("utf-8", "iso-8859-1", "windows-1252", "utf-16")),
+        *(("utf-8", "utf-8-sig"), ("utf-16", "utf-16-be")),
     ],
 )
-def test_every_encoding_gives_the_same(tmp_path, monkeypatch, declared, actual):
-    monkeypatch.setattr(junit, "CHUNK", 61)  # so that some characters lie across two
-
-    [case] = cases(read(tmp_path, DECLARED.format(declared).encode(actual)))
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_every_encoding_gives_the_same(tmp_path, declared, actual, newline):
+    [case] = cases(read(tmp_path, DECLARED.format(declared).replace("\n", newline).encode(actual)))
 
     assert (case.name, case.why_not) == ("test_é", "skipped: größer")
 
@@ -92,11 +90,16 @@ def test_every_encoding_gives_the_same(tmp_path, monkeypatch, declared, actual):
         (b"PK\x03\x04\xff", "but a zip archive; unpack it"),
         (gzip.compress(b"", mtime=0), "gzip; unpack it"),
         ('<!DOCTYPE testsuites [<!ENTITY a "b">]>' + REPORT, "has a DOCTYPE"),
+        (f"<!-- a -->\n<!DOCTYPE testsuites>{REPORT}".encode("utf-16"), ":2: has a DOCTYPE"),
         (SUITE.format("&a;"), "undefined entity"),
         (REPORT + REPORT, "not well-formed XML: junk after"),
-        (DECLARED.format("utf-8").encode("cp1252"), ":2: is not valid utf-8"),
-        (DECLARED.format("klingon"), "unknown encoding 'klingon'"),
-        (DECLARED.format("zlib"), "unknown encoding 'zlib'"),
+        (DECLARED.format("utf-8").encode("cp1252"), ":2: is not well-formed XML: a character"),
+        (DECLARED.format("utf-8").encode("utf-32"), "not valid in its encoding"),
+        (DECLARED.format("utf-8").encode("utf-16"), "not in the encoding that it declares"),
+        (DECLARED.format("utf-16"), "not in the encoding that it declares"),
+        (DECLARED.format("gb18030").encode("gb18030"), "declares an encoding that can't be read"),
+        (DECLARED.format("klingon"), "unknown encoding: klingon"),
+        (DECLARED.format("zlib"), "'zlib' is not a text encoding"),
     ],
 )
 def test_a_file_that_is_no_report_gets_its_cause(tmp_path, content, cause):
@@ -114,11 +117,11 @@ def test_a_report_that_is_cut_off_anywhere_is_refused_also_in_a_folder(tmp_path)
     for length in range(1, len(whole)):
         (tmp_path / "cut.xml").write_bytes(whole[:length])
         with pytest.raises(InputError, match=r"cut\.xml:\d: is cut off"):
-            junit.read([tmp_path])
+            read_reports([tmp_path])
 
 
 def test_the_size_limit(tmp_path, monkeypatch):
-    monkeypatch.setattr(junit, "MAX_BYTES", len(REPORT.encode()))
+    monkeypatch.setattr("pytest_teststrata.ci.junit.reports.MAX_BYTES", len(REPORT.encode()))
 
     assert cases(read(tmp_path, REPORT))
     with pytest.raises(InputError, match="over the limit of"):
@@ -144,7 +147,7 @@ def artifacts(tmp_path):
     ],
 )
 def test_folders_and_patterns(artifacts, given, found):
-    reports = junit.read([artifacts / path for path in given])
+    reports = read_reports([artifacts / path for path in given])
 
     assert [Path(file).name for file in reports.files] == found
     assert bool(reports.remarks) == (given != ["**/junit.xml"])
@@ -163,4 +166,4 @@ def test_folders_and_patterns(artifacts, given, found):
 )
 def test_a_path_without_a_report_is_an_error_beside_good_ones(artifacts, given, cause):
     with pytest.raises(InputError, match=cause):
-        junit.read([artifacts / "b", artifacts / given])
+        read_reports([artifacts / "b", artifacts / given])

@@ -150,7 +150,7 @@ def test_it_finds_what_make_would_start(tmp_path, files, command, calls):
 def test_a_call_has_the_way_to_it(tmp_path):
     (call,) = followed(tmp_path, {"Makefile": "ci:\n\t$(MAKE) t" + ARGS}, "make ci")
 
-    assert call.trail == ("make ci", "make t")
+    assert call.via == ("make ci", "make t")
 
 
 def test_a_missing_target_is_blamed_on_the_missing_include(tmp_path):

@@ -6,14 +6,14 @@ import pytest
 
 from pytest_teststrata.analysis.project import Project
 from pytest_teststrata.analysis.source import Source
+from pytest_teststrata.ci import ProjectCI, read_pipeline
 from pytest_teststrata.ci.model import Job
-from pytest_teststrata.ci.read import read
 from pytest_teststrata.ci.runners.model import Call
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.report.judge import Judge
-from pytest_teststrata.rules import ci_jobs as ci
 from pytest_teststrata.rules import collection as collected
 from pytest_teststrata.rules import credentials, orphans
+from pytest_teststrata.rules.ci_jobs import unrun_suites
 from tests.support.collecting import collect
 from tests.support.shell import append, write
 
@@ -276,6 +276,6 @@ def test_which_unknowns_may_run_a_suite(tmp_path, script, files, verdict):
     remarks = []
 
     policy = Policy(tmp_path / "tests/policy.toml")
-    findings = list(ci.suites_in_ci(policy, read(tmp_path), remarks.append))
+    findings = list(unrun_suites(ProjectCI(policy, read_pipeline(tmp_path)), remarks.append))
 
     assert "finding" * len(findings) + "remark" * len(remarks) == verdict

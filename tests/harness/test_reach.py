@@ -5,10 +5,10 @@ import sys
 
 import pytest
 
+from pytest_teststrata.ci import Selector
 from pytest_teststrata.ci.model import Fault, Job, Pipeline
 from pytest_teststrata.ci.runners.model import Call
 from pytest_teststrata.ci.runners.unknown import unknown
-from pytest_teststrata.ci.selection.reach import Selector
 from tests.support.collecting import collect
 from tests.support.shell import ROOT, run
 

@@ -220,7 +220,7 @@ def test_no_text_for_a_message_holds_an_argument(tmp_path, script):
             texts.append(found.text())
         elif isinstance(found, Call):
             stand_ins = [word for word in found.words if shown(word) != word]
-            texts += map(shown, [found.forgiven, found.folder, *found.trail, *stand_ins])
+            texts += map(shown, [found.forgiven, found.folder, *found.via, *stand_ins])
 
     assert texts
     assert SECRET not in " ".join(texts)

@@ -238,4 +238,4 @@ def test_a_supported_version_is_no_pypy(tmp_path):
 def test_a_call_tells_the_way_to_it(tmp_path):
     (call,) = follow(tmp_path, {"tox.ini": INI}, "tox -e py$X-unit")
 
-    assert call.trail[0] == "tox -e py$X-unit"
+    assert call.via[0] == "tox -e py$X-unit"

@@ -14,10 +14,10 @@ from pathlib import Path
 
 import pytest
 
+from pytest_teststrata.ci import Reach, Selector
 from pytest_teststrata.ci.model import Job as CiJob
 from pytest_teststrata.ci.model import Pipeline
 from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.selection.reach import Reach, Selector
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.run.markers import MarkedTests
 

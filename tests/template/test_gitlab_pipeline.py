@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from hooks.template import parse_toml
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import read_pipeline
 from tests.support import gitlab
 from tests.support.shell import commit, replace, write
 
@@ -29,7 +29,7 @@ def test_each_kind_of_job_is_valid_and_starts_when_it_should(template, tmp_path)
         project = template.project(tmp_path / style, style=style, ci_host="gitlab", **small)
         assert not (project / ".github").exists()
         suites = parse_toml((project / "tests/policy.toml").read_text())["suites"]
-        calls = [call for job in read(project).jobs for call in job.calls]
+        calls = [call for job in read_pipeline(project).jobs for call in job.calls]
         assert {call.words[1] for call in calls if call.words[0] == "--suite"} == suites.keys()
     gitlab.lint(*(tmp_path / style for style in ANSWERS))
 

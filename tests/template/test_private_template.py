@@ -7,7 +7,7 @@ import pytest
 import yaml
 
 from hooks import template as hook_template
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import read_pipeline
 from tests.support import actions, gitlab
 from tests.support.git_server import serving
 from tests.support.mini import run_pytest
@@ -170,7 +170,8 @@ def test_the_policy_accepts_the_gate_until_it_is_disarmed(
 ):
     project = generate(server, tmp_path, host)
     assert run_pytest(project, "--check-policy", PYTHONPATH="src", code=0).rules == []
-    assert [job.unread for job in read(project).jobs if job.unread] == []  # would silence rules
+    jobs = read_pipeline(project).jobs
+    assert [job.unread for job in jobs if job.unread] == []  # would silence rules
 
     replace(project / (gitlab.CI if host == "gitlab" else actions.CI), judging, disarmed)
 

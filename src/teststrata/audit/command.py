@@ -8,7 +8,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import read_pipeline
 from pytest_teststrata.policy.files import InputError, write_text
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.locate import policy_for
@@ -100,9 +100,9 @@ def _request(arguments: argparse.Namespace, folder: Path) -> Request:
     try:
         reports = None
         if arguments.junit:
-            from pytest_teststrata.ci import junit
+            from pytest_teststrata.ci import read_reports
 
-            reports = junit.read(arguments.junit)
+            reports = read_reports(arguments.junit)
     except InputError as error:
         do = "Give --junit the whole files that `pytest --junitxml=FILE` wrote, or their folder."
         raise Problem(str(error), do) from None
@@ -111,7 +111,7 @@ def _request(arguments: argparse.Namespace, folder: Path) -> Request:
         root = Policy(policy).root if policy else folder
     except InputError as error:
         raise Problem(str(error), "Mend the policy: pytest does not start without it.") from None
-    return Request(folder, root, policy, read(root), reports, {}, arguments.run)
+    return Request(folder, root, policy, read_pipeline(root), reports, {}, arguments.run)
 
 
 def _check_target(path: Path) -> None:

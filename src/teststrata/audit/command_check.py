@@ -5,9 +5,7 @@ import re
 import shlex
 from pathlib import Path
 
-from pytest_teststrata.ci.runners import follow
-from pytest_teststrata.ci.runners.model import Call, Unread
-from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci import Call, Unread, follow_command, is_known
 
 from .injected_plugin.masking import masked
 from .problems import HOW, Problem
@@ -24,13 +22,13 @@ def check(words: list[str], folder: Path) -> int | None:
         return 3
     if os.path.basename(words[0]) in ("pytest", "pytest.exe"):
         return 1
-    found = list(follow.start(folder).setting(dict.fromkeys(LENDING, MARK)).command(words))
+    found = follow_command(words, folder, dict.fromkeys(LENDING, MARK))
     calls = [call for call in found if isinstance(call, Call)]
     rest = list(calls[0].words) if len(calls) == 1 else None
     at = len(words) - len(rest) if rest is not None else len(words)
     direct = words[at:] == rest and os.path.basename(words[at - 1]) in ("pytest", "py.test")
     names = list(map(os.path.basename, words[:at] if direct else words[:3]))
-    names += [step for one in found for step in getattr(one, "trail", ())]
+    names += [step for one in found for step in one.via]
     names += [one.why.lstrip("`") for one in found if isinstance(one, Unread)]
     for name in names:
         django = re.search(r"(manage\.py|django-admin|django) test\b", name)

@@ -6,8 +6,7 @@ from collections import defaultdict
 from collections.abc import Sized
 from pathlib import Path
 
-from pytest_teststrata.ci.model import Pipeline
-from pytest_teststrata.ci.runners.unknown import is_known
+from pytest_teststrata.ci import Pipeline, is_known
 from pytest_teststrata.report.secrets import MASK, OPEN, SECRET
 
 from .injected_plugin.exchange import Collection

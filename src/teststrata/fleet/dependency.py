@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from pytest_teststrata.rules.ci_jobs import commands_in
+from pytest_teststrata.ci import commands_in
 
 from .. import git
 

@@ -9,8 +9,7 @@ from typing import NamedTuple
 from hooks.adopt import config
 from hooks.adopt.installs import Checkout, Installs
 from hooks.adopt.runner import is_ours
-from pytest_teststrata.ci.model import Job, Pipeline
-from pytest_teststrata.ci.read import read
+from pytest_teststrata.ci import Job, Pipeline, read_pipeline
 from pytest_teststrata.policy.files import InputError, read_text, within
 from pytest_teststrata.policy.loader import Policy
 
@@ -53,7 +52,8 @@ def judge(root: Path, tests: Path, harness: Dependency, files: list[str]) -> Enf
         back = Path.cwd()
         try:
             os.chdir(root)
-            ci = gaps.CI(policy, pipeline := read(root), _reach(pipeline, harness.pin, files))
+            pipeline = read_pipeline(root)
+            ci = gaps.CI(policy, pipeline, _reach(pipeline, harness.pin, files))
             if causes := [*gaps.of_policy(policy, found), *ci.gaps()]:
                 return Enforcement("partly", "; ".join(causes), relaxed)
             doubt = ci.doubt() if harness.name else SOURCE_COPY
@@ -72,7 +72,7 @@ def _reach(pipeline: Pipeline, pin: str, files: list[str]) -> gaps.Reach:
 
     def reach(job: Job) -> bool | None:
         # Where nothing installs anything, the environment is that of the repository's own lists.
-        ready = not (installs.found or job.unread or any(call.trail for call in job.calls))
+        ready = not (installs.found or job.unread or any(call.via for call in job.calls))
         return is_ours(job.path) or ready or installs.reach(job)
 
     return reach

@@ -5,18 +5,16 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import get_args
 
-from pytest_teststrata.ci.model import Job, Pipeline
-from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.runners.unknown import is_known
-from pytest_teststrata.ci.selection.arguments import OF_PLUGINS, Arguments, parse, runs_nothing
+from pytest_teststrata.ci import Call, Job, Pipeline, ProjectCI, is_known
 from pytest_teststrata.policy import allowances
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import is_online
 from pytest_teststrata.policy.tables import Permission
 from pytest_teststrata.report.waivers import has_ended
-from pytest_teststrata.rules import gates
-from pytest_teststrata.rules.ci_jobs import FLAGS, gated_jobs, suite_of, suites_in_ci, texts_of
+from pytest_teststrata.rules.ci_jobs import unknown_suites, unrun_suites
+from pytest_teststrata.rules.job_cannot_fail import disarmed_gates, lenient_checks
+from pytest_teststrata.rules.job_not_gated import ungated_jobs
 from pytest_teststrata.rules.registry import rule_named
 
 # The template itself writes these, so they are not a team's way around the policy.
@@ -83,15 +81,17 @@ class CI:
 
     def __init__(self, policy: Policy, pipeline: Pipeline, reach: Reach) -> None:
         self.policy, self.pipeline, self.reach = policy, pipeline, reach
-        self.dashes = f"--{policy.tables.project.option_prefix}"
+        self.project = ProjectCI(policy, pipeline)
+        self.dashes = self.project.dashes
         jobs = [job for job in pipeline.everyday().jobs if not job.approved]
         self.calls = [(job, call) for job in jobs for call in job.calls if self._is_here(call)]
         self.testing = [
             (job, call)
             for job, call in self.calls
-            if not runs_nothing(_given(call).options, self.dashes)
+            if not call.arguments().runs_nothing(self.dashes)
         ]
         self.strict = [call for job, call in self.testing if not self._why_idle(job, call)]
+        self._enforced = set(map(self._selection, self.strict))
         self.unread = [job.id for job in jobs if job.unread]
         self.unread += [*(fault.path for fault in pipeline.faults), *pipeline.foreign]
 
@@ -118,15 +118,14 @@ class CI:
             for job, call in self.testing
             if self._is_lost(job, call)
         )
-        policy, pipeline = self.policy, self.pipeline
-        if not pipeline.faults:  # else a job may only seem to be missing
-            unrun = suites_in_ci(policy, pipeline, lambda remark: None)
-            yield from (finding.message for finding in (*unrun, *gated_jobs(policy, pipeline)))
-        for job, why in gates.disarmed(policy, pipeline):
+        ci = self.project
+        if not self.pipeline.faults:  # else a job may only seem to be missing
+            findings = (*unknown_suites(ci), *unrun_suites(ci), *ungated_jobs(ci))
+            yield from (finding.message for finding in findings)
+        for job, why in disarmed_gates(ci):
             yield f"the job {job.name} {why}"
-        for name, call, what in gates.lenient_checks(
-            policy, pipeline.everyday(), bool(self.strict)
-        ):
+        everyday = ProjectCI(self.policy, self.pipeline.everyday())
+        for name, call, what in lenient_checks(everyday, bool(self.strict)):
             yield f"{name} can't fail by {what}: {call.forgiven}"
         if not (self.policy.tables.run.check_in_ci or self._checks_the_policy()):
             option = f"{self.dashes}check-policy"
@@ -134,7 +133,7 @@ class CI:
 
     def _why_idle(self, job: Job, call: Call) -> str:
         """Why a violation would not fail this start of pytest, or its job."""
-        given = _given(call)
+        given = call.arguments()
         if "no:teststrata" in given.every("-p"):
             return "it switches the harness off"
         if any(option.endswith(("-grow-baseline", "-loosen-policy")) for option in given.options):
@@ -145,25 +144,19 @@ class CI:
 
     def _is_lost(self, job: Job, call: Call) -> bool:
         """Whether it enforces nothing, and no stricter start plainly runs the same tests."""
-        others = set(map(self._selection, self.strict))
-        return bool(self._why_idle(job, call)) and not others & {self._selection(call), ()}
+        return bool(self._why_idle(job, call)) and not self._enforced & {self._selection(call), ()}
 
     def _selection(self, call: Call) -> tuple[str, ...]:
-        given = _given(call)
+        given = call.arguments()
         paths = [p for p in given.paths if p.rstrip("/") not in self.policy.tables.project.tests]
-        words = [suite_of(self.policy, call), given.last("-m"), given.last("-k"), *paths]
+        words = [self.project.suite_of(call), given.last("-m"), given.last("-k"), *paths]
         return tuple(filter(None, [*words, *given.every("--ignore")]))
 
     def _checks_the_policy(self) -> bool:
         option = f"{self.dashes}check-policy"
         calls = (call for job, call in self.calls if not self._why_idle(job, call))
-        foreign = texts_of(self.pipeline, self.pipeline.foreign)
-        return any(option in call.words for call in calls) or option in "".join(foreign)
-
-
-def _given(call: Call) -> Arguments:
-    words = [*dict(call.env).get("PYTEST_ADDOPTS", "").split(), *call.words]
-    return parse(words, {**OF_PLUGINS, **dict.fromkeys(FLAGS, 0), "-m": None, "-k": None})
+        foreign = self.pipeline.text(self.pipeline.foreign)
+        return any(option in call.words for call in calls) or option in foreign
 
 
 def some(names: list[str]) -> str:

@@ -2,9 +2,13 @@
 
 from __future__ import annotations
 
+import re
+from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from ..policy.files import InputError, read_text
+from ..policy.git import in_checkout
 from .runners.model import Call
 
 UPDATES = "/teststrata-update.yml"  # ends the path of the weekly job's file, on either host
@@ -58,8 +62,27 @@ class Pipeline(NamedTuple):
     faults: tuple[Fault, ...] = ()
     files: tuple[str, ...] = ()  # those that were read
     foreign: tuple[str, ...] = ()  # files of other CI systems, which may run tests too
+    chores: tuple[str, ...] = ()  # files of other CI systems that plainly run no tests
+
+    def text(self, paths: Iterable[str]) -> str:
+        """What these files of the repository say, without comments and what git ignores."""
+        present = (path for path in paths if in_checkout(self.root, path))
+        return "\n".join(commands_in(self.root / path) for path in present)
 
     def everyday(self) -> Pipeline:
         """The same, with only what answers for a push or a pull request."""
         jobs = (job._replace(calls=job.everyday) for job in self.jobs if not job.occasional)
         return self._replace(jobs=tuple(jobs))
+
+
+def commands_in(path: Path) -> str:
+    """A file's text, with its comments' lines left empty. Empty if it can't be read."""
+    try:
+        return re.sub(r"(?m)^[ \t]*#.*", "", read_text(path)) if path.is_file() else ""
+    except (InputError, OSError):
+        return ""
+
+
+def mentions(text: str, word: str) -> bool:
+    """Whether a text has this as a whole word, and not as a part of a hyphenated one."""
+    return word in text and bool(re.search(rf"(?<![\w-]){re.escape(word)}(?![\w-])", text))

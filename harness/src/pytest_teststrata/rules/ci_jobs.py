@@ -1,224 +1,163 @@
-"""Holds the CI to the policy: every suite runs, and the gate sees every job."""
+"""Every suite runs in the CI, and the CI's files can be read. Also what all rules on jobs share."""
 
 from __future__ import annotations
 
-import os
 import posixpath
 import re
-import shlex
-from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property
-from itertools import pairwise
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from typing import TYPE_CHECKING
 
-from ..analysis.project import Project
-from ..ci.model import Job, Pipeline
-from ..ci.needs import inverted, reached
-from ..ci.runners.model import Call
-from ..ci.runners.unknown import TOKEN, is_known, shown
-from ..ci.selection.arguments import OF_PLUGINS, parse, runs_nothing
-from ..policy.files import InputError, nearest, read_text
-from ..policy.git import in_checkout
-from ..policy.loader import Policy
+from ..ci import ProjectCI, is_known
+from ..policy.files import nearest
 from ..report.findings import Finding
-from . import gitlab_gate as stages
+from .registry import also, rule
 
-PROSE = (".md", ".rst", ".txt", ".html", ".json", ".xml", ".log", ".lock")
-# Without pytest's parser at hand: its usual options that take no value.
-FLAGS = ("-x", "-v", "-q", "-s", "-l", "--verbose", "--quiet", "--exitfirst", "--strict-markers")
-
-
-def from_project(policy: Policy, pipeline: Pipeline, path: str) -> str:
-    """A path of the repository, as findings show it. The CI may lie above the project."""
-    return os.path.relpath(pipeline.root.resolve() / path, policy.root).replace(os.sep, "/")
+if TYPE_CHECKING:
+    from ..analysis.project import Project
+    from .context import Context
 
 
-def is_own_workflow(policy: Policy, path: str) -> bool:
-    named = policy.tables.ci and path == policy.tables.ci.workflow
-    return bool(named) or posixpath.dirname(path) == ".github/workflows"
+@rule(
+    "suite-not-in-ci",
+    fix="give it a line or a job in the CI (`pytest --suite NAME`), or remove it",
+    scope="project",
+    needs=["ci"],
+)
+def suite_not_in_ci(context: Context) -> Iterator[Finding]:
+    """No job of the CI runs a suite of the policy.
+
+    A job or file that can't be followed excuses a suite only if it names it, or leads to a script
+    that does. If the policy has no `[ci]` and no job passes `--suite`, nothing is reported.
+
+    Bad:
+        # tests/policy.toml
+        [suites.nightly]
+        select = "slow"
+        allow_empty = true
+
+    Good:
+        # tests/policy.toml
+        [suites.nightly]
+        select = "slow"
+        allow_empty = true
+
+        # .github/workflows/nightly.yml
+        on: {schedule: [cron: "0 3 * * *"]}
+        jobs:
+          slow:
+            steps:
+              - run: pytest --suite nightly
+    """
+    if ci := readable_ci(context, "suite-not-in-ci"):
+        yield from unrun_suites(ci, doubter(context, "suite-not-in-ci"))
 
 
-def commands_in(path: Path) -> str:
-    """A file's text, with its comments' lines left empty."""
-    try:
-        return re.sub(r"(?m)^[ \t]*#.*", "", read_text(path)) if path.is_file() else ""
-    except (InputError, OSError):
-        return ""
+def unrun_suites(
+    ci: ProjectCI, undecided: Callable[[str], None] = lambda remark: None
+) -> Iterator[Finding]:
+    """`undecided` gets a remark for each suite that only something unknown may run."""
+    policy, pipeline = ci.policy, ci.pipeline
+    run, files = {each.suite for each in ci.suite_runs}, [*pipeline.files, *pipeline.foreign]
+    if not (policy.tables.ci or run or f"{ci.dashes}suite" in pipeline.text(files)):
+        return  # the suites are for people, not for a CI
+    for name in (name for name in policy.tables.suites if name not in run):
+        if why := ci.may_run_unseen(name):
+            undecided(f"Whether a job runs the suite {name} is not known. {why}.")
+        else:
+            path, line = policy.relative(policy.path), policy.line("suites", name)
+            message = f"no workflow runs the suite {name}"
+            yield Finding("suite-not-in-ci", path, line, message, f"suite {name}")
 
 
-def text_in(root: Path, path: str) -> str:
-    """As `commands_in`, but empty for a file that no job has, such as one that git ignores."""
-    return commands_in(root / path) if in_checkout(root, path) else ""
+@rule(
+    "unknown-suite",
+    fix="correct the name, or declare it under [suites] in the policy",
+    scope="project",
+    needs=["ci"],
+)
+def unknown_suite(context: Context) -> Iterator[Finding]:
+    """A job runs a suite that the policy does not declare.
+
+    Bad:
+        # .github/workflows/quick.yml
+        jobs:
+          quick:
+            steps:
+              - run: pytest --suite al
+
+    Good:
+        # .github/workflows/quick.yml
+        jobs:
+          quick:
+            steps:
+              - run: pytest --suite all
+    """
+    if ci := readable_ci(context, "unknown-suite"):
+        yield from unknown_suites(ci)
 
 
-def mentions(text: str, word: str) -> bool:
-    return word in text and bool(re.search(rf"(?<![\w-]){re.escape(word)}(?![\w-])", text))
+def unknown_suites(ci: ProjectCI) -> Iterator[Finding]:
+    suites = ci.policy.tables.suites
+    for name, job, _, inside in ci.suite_runs:
+        if inside and is_known(name) and name not in suites:
+            path = ci.path(job.path)
+            message = f"the job {job.name} runs no known suite: {name!r}; {nearest(name, suites)}"
+            yield Finding("unknown-suite", path, job.line, message, f"{path} {name}")
 
 
-def unreadable_files(
-    policy: Policy, pipeline: Pipeline, say: Callable[[str], None]
+@also("unreadable-file", scope="project", needs=["ci"])
+def unreadable_ci_file(context: Context) -> Iterator[Finding]:
+    return unreadable_workflows(context.once(project_ci), lambda text: remark(context, text))
+
+
+def unreadable_workflows(
+    ci: ProjectCI, say: Callable[[str], None] = lambda remark: None
 ) -> Iterator[Finding]:
     """A workflow must be text and YAML. What else the CI's files must be is for its host to say."""
-    for fault in pipeline.faults:
-        path = from_project(policy, pipeline, fault.path)
-        if is_own_workflow(policy, path) and not fault.cause.startswith("not a "):
+    named = ci.policy.tables.ci
+    for fault in ci.pipeline.faults:
+        path = ci.path(fault.path)
+        own = (named and path == named.workflow) or posixpath.dirname(path) == ".github/workflows"
+        if own and not fault.cause.startswith("not a "):
             yield Finding("unreadable-file", path, fault.line, fault.cause)
         else:
             say(f"Not read: {path}:{fault.line}: {fault.cause}")
 
 
-def suites_in_ci(
-    policy: Policy, pipeline: Pipeline, undecided: Callable[[str], None]
-) -> Iterator[Finding]:
-    """`undecided` gets a remark for each suite that only something unknown may run."""
-    suites, option = policy.tables.suites, f"--{policy.tables.project.option_prefix}suite"
-    run: dict[str, Job] = {}
-    for job in pipeline.jobs:
-        path = from_project(policy, pipeline, job.path)
-        for call in job.calls:
-            folder = from_project(policy, pipeline, call.folder or ".")
-            inside = folder.partition("/")[0] != ".."
-            beside = not (inside or folder.endswith("..") or call.folder.startswith(("/", "..")))
-            name = suite_of(policy, call)
-            if name is None or (beside and is_known(folder)):  # that is another project's
-                continue
-            run.setdefault(name, job)
-            if inside and is_known(name) and name not in suites:
-                message = f"the job {job.name} runs no known suite: {name!r}; "
-                message += nearest(name, suites)
-                yield Finding("unknown-suite", path, job.line, message, f"{path} {name}")
-    missing = [name for name in suites if name not in run]
-    if not (policy.tables.ci or run or _names(pipeline, option)):
-        return  # the suites are for people, not for a CI
-    doubts = Doubts(policy, pipeline, option, run)
-    for name in missing:
-        if why := doubts.about(name):
-            undecided(f"Whether a job runs the suite {name} is not known. {why}.")
-            continue
-        path, line = policy.relative(policy.path), policy.line("suites", name)
-        message = f"no workflow runs the suite {name}"
-        yield Finding("suite-not-in-ci", path, line, message, f"suite {name}")
+def project_ci(context: Context) -> ProjectCI:
+    assert context.reach, 'the rule lacks needs=["ci"]'
+    return ProjectCI(context.project.policy, context.reach.pipeline)
 
 
-def _names(pipeline: Pipeline, option: str) -> bool:
-    return any(option in text for text in texts_of(pipeline, [*pipeline.files, *pipeline.foreign]))
+def readable_ci(context: Context, name: str) -> ProjectCI | None:
+    """None while a broken workflow is an error: its jobs would only seem to be missing."""
+    ci = context.once(project_ci)
+    levels = [context.judge.level(finding) for finding in unreadable_workflows(ci)]
+    if levels:
+        context.unsure.add(name)
+    return None if "error" in levels else ci
 
 
-def suite_of(policy: Policy, call: Call) -> str | None:
-    """The suite that a call runs. It is unknown also where the option itself may be hidden."""
-    dashes = f"--{policy.tables.project.option_prefix}"
-    try:
-        words = [*shlex.split(dict(call.env).get("PYTEST_ADDOPTS", "")), *call.words]
-    except ValueError:
-        words = list(call.words)
-    given = parse(words, {**OF_PLUGINS, **dict.fromkeys(FLAGS, 0), "-m": None, "-k": None})
-    if runs_nothing(given.options, dashes):
-        return None
-    name = given.last(f"{dashes}suite")
-    hidden = (word for word in given.paths if TOKEN.fullmatch(word.lstrip("-")))
-    return next(hidden, None) if name is None else name
+def remark(context: Context, text: str) -> None:
+    """Say it in `--check-policy`, and not after the tests of every job."""
+    if not context.after_tests:
+        context.say(text)
 
 
-class Doubts:
-    """What is unknown counts for a suite only if something ties the two together.
+def doubter(context: Context, name: str) -> Callable[[str], None]:
+    """A function that takes a remark on what the rule `name` could not decide."""
 
-    Otherwise one `docker run` would excuse every suite for good.
-    """
+    def doubt(text: str) -> None:
+        context.unsure.add(name)
+        remark(context, text)
 
-    def __init__(
-        self, policy: Policy, pipeline: Pipeline, option: str, run: dict[str, Job]
-    ) -> None:
-        self.policy, self.pipeline, self.option, self.run = policy, pipeline, option, run
-        self._passing: dict[str, str] | None = None
-
-    def about(self, suite: str) -> str:
-        for name, job in self.run.items():
-            known_parts = TOKEN.split(name.lstrip("-"))[::2]
-            if not is_known(name) and re.fullmatch(".*".join(map(re.escape, known_parts)), suite):
-                return f"{job.id}: {shown(name)} is known only when the job runs"
-        for name, why, text in self._unread:
-            if mentions(f"{why}\n{text}", suite) or self._is_passed(suite, f"{why}\n{text}"):
-                return f"{name}: {why}"
-        return ""
-
-    @cached_property
-    def _unread(self) -> list[tuple[str, str, str]]:
-        """Each job or file that was not followed, with the reason and its text."""
-        root, jobs, found = self.pipeline.root, self.pipeline.jobs, []
-        places = sorted({(job.path, job.line) for job in jobs})
-        ends = {one: after[1] - 1 for one, after in pairwise(places) if one[0] == after[0]}
-        files = {path: commands_in(root / path).split("\n") for path in dict(places)}
-        for job in (job for job in jobs if job.unread):
-            lines = files[job.path][job.line - 1 : ends.get((job.path, job.line))]
-            text = re.sub(r"(?m)^\s*needs:.*(\n\s*- [\w-]+$)*", "", "\n".join(lines))
-            found += [(job.id, why, text) for why in job.unread]
-        for fault in self.pipeline.faults:
-            found.append((fault.path, fault.cause, commands_in(root / fault.path)))
-        for path in self.pipeline.foreign:
-            why = "it belongs to a CI system that is not read"
-            found.append((path, why, commands_in(root / path)))
-        return found
-
-    def _is_passed(self, suite: str, unread: str) -> bool:
-        """By a script, a Dockerfile or the like: by name, or as a variable if the job names it."""
-        if self._passing is None:
-            project = Project(self.policy)
-            read = {from_project(self.policy, self.pipeline, path) for path in self.pipeline.files}
-            paths = (p for p in project.present if p not in read and not p.endswith(PROSE))
-            texts = {p: text_in(self.policy.root, p) for p in paths if not _is_ours(project, p)}
-            self._passing = {path: text for path, text in texts.items() if self.option in text}
-        for path, text in self._passing.items():
-            values = re.findall(rf"{self.option}[\s=,\\\"']+([\w.-]*)", text)
-            open_ended = not self.policy.tables.suites.keys() >= set(values)
-            if suite in values or (open_ended and mentions(unread, posixpath.basename(path))):
-                return True
-        return False
+    return doubt
 
 
-def texts_of(pipeline: Pipeline, paths: Iterable[str]) -> Iterator[str]:
-    return (text_in(pipeline.root, path) for path in paths)
-
-
-def _is_ours(project: Project, path: str) -> bool:
-    return project.is_set_aside(path) or path == project.policy.relative(project.policy.path)
-
-
-def jobs_in(policy: Policy, pipeline: Pipeline, path: str) -> dict[str, Job]:
-    """Those of a workflow, or of a GitLab pipeline with the files that it includes."""
-    homes = [
-        job.id.removesuffix(f":{job.name}") if job.staging else job.path for job in pipeline.jobs
-    ]
-    files = {*homes, *(job.path for job in pipeline.jobs)}
-    wanted = {file for file in files if from_project(policy, pipeline, file) == path}
-    pairs = zip(pipeline.jobs, homes, strict=True)
-    return {job.name: job for job, home in pairs if wanted & {home, job.path}}
-
-
-def gated_jobs(policy: Policy, pipeline: Pipeline) -> Iterator[Finding]:
-    if not policy.tables.ci:
-        return
-    path, name = policy.tables.ci
-    jobs = jobs_in(policy, pipeline, path)
-    if not jobs and mentions(commands_in(policy.root / path), "workflow_call"):
-        return  # its jobs are parts of the job that calls it
-    if name not in jobs:
-        where, line = policy.relative(policy.path), policy.line("ci")
-        yield Finding("job-not-gated", where, line, f"{path} has no job {name}", path)
-        return
-    gate = jobs[name]
-    if not gate.staging and "always()" not in gate.condition:
-        outlasts = re.search(r"! *cancelled\(\)|(?<!!)failure\(\)", gate.condition)
-        cause = "cancelling the run" if outlasts else "a failed job"
-        message = f"{cause} would skip the gate, and a skipped gate counts as green"
-        yield Finding("job-not-gated", path, gate.line, message)
-    for job in stages.ungated(jobs, gate) if gate.staging else _not_needed(jobs, gate):
-        file = from_project(policy, pipeline, job.path)
-        message = f"the gate does not wait for the job {job.name}"
-        yield Finding("job-not-gated", file, job.line, message, f"{file} {job.name}")
-
-
-def _not_needed(jobs: dict[str, Job], gate: Job) -> list[Job]:
-    """A job such as a deployment waits for the gate, not the gate for it."""
-    later = reached([gate.name], inverted({name: job.needs for name, job in jobs.items()}))
-    linked = later.union(gate.needs)
-    return [job for name, job in jobs.items() if name not in linked]
+def tests_in(project: Project, path: str) -> Iterator[tuple[str, int]]:
+    """The name and the line of each test that a file plainly has."""
+    outline = project.outlines.get(path)
+    for test in outline.functions if outline else ():
+        name = test.owner + test.name
+        if re.fullmatch(r"(Test\w*::)*test\w*", name) and not test.fixture:
+            yield name, test.line

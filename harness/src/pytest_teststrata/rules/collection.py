@@ -10,7 +10,7 @@ import pytest
 
 from ..analysis.project import Project
 from ..analysis.source import Class, Outline
-from ..ci.selection.reach import Reach
+from ..ci import Reach
 from ..report.findings import Finding
 from ..report.judge import Judge
 from ..run.markers import MarkedTests, selector

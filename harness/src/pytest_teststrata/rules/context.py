@@ -18,7 +18,7 @@ from ..report.findings import Finding
 if TYPE_CHECKING:
     import pytest
 
-    from ..ci.selection.reach import Reach
+    from ..ci import Reach, Reports
     from ..golden.fixture import GoldenFiles
     from ..report.judge import Judge
     from ..run.markers import MarkedTests
@@ -78,6 +78,8 @@ class Context:
     knows_every_rule: bool = True  # no conftest.py, which may declare one, is out of sight
     left_out: LeftOut | None = None
     golden: GoldenFiles | None = None
+    reports: Reports | None = None  # the JUnit reports that --check-ran was given
+    verbose: bool = False  # a remark may then list everything
     unsure: set[str] = field(default_factory=set)  # rules that may have missed a finding
     _results: dict[object, Any] = field(default_factory=dict)
 

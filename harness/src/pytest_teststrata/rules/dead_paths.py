@@ -13,7 +13,6 @@ from functools import cached_property
 from ..analysis.project import Project, is_walked
 from ..policy.files import InputError, nearest, read_text, within
 from ..policy.spelling import closest, corrected, hint, is_glob, is_slip, nearest_path, readings
-from .ci_jobs import jobs_in
 from .ports import fakes_by_port
 
 LATER = "\nIf it is yet to come, list it in `paths` under [planned]."
@@ -116,13 +115,13 @@ class Paths:
         return f"does not exist{hint(meant)}{LATER}"
 
     def job(self, entry: str, workflow: str) -> str | None:
-        from ..ci.read import read  # slow to import
+        from ..ci import ProjectCI, read_pipeline  # slow to import
 
         try:
             # The usual layout is recognised without parsing the workflow a second time.
             if f"\n  {entry}:\n" in read_text(self.root / workflow).partition("\njobs:")[2]:
                 return None
-            jobs = jobs_in(self.project.policy, read(self.root), workflow)
+            jobs = ProjectCI(self.project.policy, read_pipeline(self.root)).jobs_in(workflow)
         except InputError:
             return None  # the fault is the file's
         if entry in jobs or not jobs:

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import posixpath
-import re
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,44 +9,45 @@ from pathlib import Path
 import pytest
 
 from ..analysis.project import Project
-from ..ci.selection.reach import Reach
-from ..ci.selection.selector import NOT_NAMED
+from ..ci import ProjectCI, Reach
 from ..report.findings import Finding
 from ..report.judge import Judge
-from .ci_jobs import from_project
+from .ci_jobs import doubter, readable_ci, tests_in
+from .collection import jobs_decide
+from .context import Context
+from .registry import also
 
-ONBOARDED = "teststrata.yml"
 MOST = 3  # causes or jobs in one line
 
 
-def onboarded_jobs(reach: Reach) -> set[str]:
-    return {
-        job.id
-        for job in reach.pipeline.jobs
-        if posixpath.basename(job.path) == ONBOARDED
-        if job.name in reach.marks.policy.tables.suites
-        or any(word.endswith(f"suite={job.name}") for call in job.calls for word in call.words)
-    }
-
-
-def own_jobs(reach: Reach) -> Reach:
-    """Onboarding's jobs select every test, so they count only where nothing else runs pytest."""
-    ours = onboarded_jobs(reach)
-    rest = reach.without(ours) if ours else reach
-    return rest if rest.selectors or rest.unknown else reach
+@also("orphan-test", scope="project", needs=["ci"])
+def selected_by_no_job(context: Context) -> Iterator[Finding]:
+    reach, project = context.reach, context.project
+    assert reach
+    if readable_ci(context, "orphan-test"):
+        yield from without_shard(reach)
+    if not jobs_decide(context):
+        return
+    conftests = (context.root / path for path in project.files if path.endswith("conftest.py"))
+    # This very job may be one that the files do not show, or have loaded no such conftest.py.
+    if not context.after_tests or (reach.selectors and not reach.shared.first_rewriter(conftests)):
+        yield from without_job(reach, context.judge)
+        yield from _in_uncollected_files(reach.own(), project, context.judged_by_path)
+    for text in undecided(reach):
+        doubter(context, "orphan-test")(text)
 
 
 def without_job(reach: Reach, judge: Judge) -> Iterator[Finding]:
     """One finding for each test function. Those with the same cause have the same `detail`."""
-    own = own_jobs(reach)
+    own = reach.own()
     lost: dict[object, list[pytest.Item]] = {}
-    for item in () if own.unknown else tests_with(own, ()):
+    for item in () if own.unknown else own.tests_with(()):
         lost.setdefault(_function(item), []).append(item)
     cases = Counter(map(_function, reach.marks.tests if lost else ()))
     causes = _Causes(own)
     for function, items in lost.items():
         some = f" in {len(items)} of its {cases[function]} cases" * (len(items) < cases[function])
-        aside = f", {ONBOARDED} aside" if reach.jobs_of(items[0]) else ""
+        aside = ", teststrata.yml aside" if reach.jobs_of(items[0]) else ""
         message = f"is selected by no job of the CI{some}{aside}"
         finding = judge.about(items[0], "orphan-test", message)
         yield finding._replace(detail=causes.of(items[0]))
@@ -56,45 +55,35 @@ def without_job(reach: Reach, judge: Judge) -> Iterator[Finding]:
 
 def without_shard(reach: Reach) -> Iterator[Finding]:
     """One finding for each set of shards that lacks one, unless other jobs may run its tests."""
-    own = own_jobs(reach)
+    own = reach.own()
     broken = {each.whole for each, gap in own.gaps.items() if gap.sure}
     if not broken:
         return
     rest = own.where(lambda each: each.whole not in broken)
-    left, told = list(tests_with(rest, ())), set()
+    left, told = list(rest.tests_with(())), set()
     for each, jobs in (pair for pair in own.distinct if pair[0].whole in broken):
         job = next(job for job in reach.pipeline.jobs if job.id in jobs)
         if job.id not in told and any(map(each.selects, left)):
             told.add(job.id)
-            path = from_project(reach.marks.policy, reach.pipeline, job.path)
             message = f"the job {job.name} leaves tests out: {own.gaps[each].why}"
-            yield Finding("orphan-test", path, job.line, message, f"{path} {job.name}")
+            yield ProjectCI(reach.marks.policy, reach.pipeline).finding("orphan-test", job, message)
 
 
-def of_file(reach: Reach, project: Project, path: str) -> Iterator[Finding]:
-    """For a test file that this run did not collect, by the paths of the jobs alone."""
-    own, file = own_jobs(reach), project.policy.root / path
-    if own.unknown or not own.distinct or any(each.collects(file) for each, _ in own.distinct):
-        return
-    for name, line in tests_in(project, path):
-        message = f"{name} is selected by no job of the CI"
-        yield Finding("orphan-test", path, line, message, f"{path}::{name}", "no job collects it")
-
-
-def tests_in(project: Project, path: str) -> Iterator[tuple[str, int]]:
-    """The name and the line of each test that a file plainly has."""
-    outline = project.outlines.get(path)
-    for test in outline.functions if outline else ():
-        name = test.owner + test.name
-        if re.fullmatch(r"(Test\w*::)*test\w*", name) and not test.fixture:
-            yield name, test.line
+def _in_uncollected_files(own: Reach, project: Project, paths: list[str]) -> Iterator[Finding]:
+    """For test files that this run did not collect, by the paths of the jobs alone."""
+    for path in paths if own.distinct and not own.unknown else ():
+        if own.collects(project.policy.root / path):
+            continue
+        for name, line in tests_in(project, path):
+            message, subject = f"{name} is selected by no job of the CI", f"{path}::{name}"
+            yield Finding("orphan-test", path, line, message, subject, "no job collects it")
 
 
 def undecided(reach: Reach) -> list[str]:
     """Remarks, if there are tests that no job is known to select, and none can be accused."""
-    own = own_jobs(reach)
+    own = reach.own()
     unknown = own.doubts
-    count = sum(1 for _ in tests_with(own, None)) if unknown or not own.has_jobs else 0
+    count = sum(1 for _ in own.tests_with(None)) if unknown or not own.has_jobs else 0
     if not count:
         return []
     head = f"Whether a job selects {count} test{'s' * (count != 1)} is not known"
@@ -103,25 +92,13 @@ def undecided(reach: Reach) -> list[str]:
     return [f"{head}:", *(f"  {name}: {why}" for name in unknown for why in unknown[name][:MOST])]
 
 
-def tests_with(reach: Reach, *verdicts: tuple[()] | None) -> Iterator[pytest.Item]:
-    for item in reach.ground.reviewed().tests:
-        if reach.jobs_of(item) in verdicts and not _is_an_example(item):
-            yield item
-
-
-def _is_an_example(item: pytest.Item) -> bool:
-    """A doctest is collected only where someone asks for it."""
-    kinds = (f"{cls.__module__}.{cls.__name__}".lower() for cls in type(item).__mro__)
-    return not isinstance(item, pytest.Function) and any(
-        word in kind for kind in kinds for word in ("doctest", "sybil", "markdown")
-    )
-
-
 def _function(item: pytest.Item) -> object:
     return item.parent, item.name.partition("[")[0]
 
 
 class _Causes:
+    """Puts into words why no job selects a test."""
+
     def __init__(self, reach: Reach) -> None:
         self.reach = reach
         starts = {start for each, _ in reach.distinct for start in each.starts}
@@ -133,8 +110,8 @@ class _Causes:
             return "no job runs pytest"
         ways: dict[str, set[str]] = {}
         for each, jobs in reach.distinct:
-            if (how := each.why_not(item)) != NOT_NAMED:
-                ways.setdefault(how, set()).update(jobs)
+            if each.is_below_its_paths(item.path):
+                ways.setdefault(each.why_not(item), set()).update(jobs)
         if not ways:
             return f"no job names {self._unnamed(item.path)}"
         clauses = [

@@ -11,10 +11,10 @@ import pickle
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from pytest_teststrata.ci.model import Pipeline
+from pytest_teststrata.ci import Pipeline
 
 if TYPE_CHECKING:
-    from pytest_teststrata.ci.junit import Reports
+    from pytest_teststrata.ci import Reports
 
 PACKAGE = "teststrata_injected"
 PROTOCOL = 5

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from pytest_teststrata.ci.runners.unknown import shown
+from pytest_teststrata.ci import shown
 from pytest_teststrata.report.secrets import MASK as MASK
 from pytest_teststrata.report.secrets import OPEN
 

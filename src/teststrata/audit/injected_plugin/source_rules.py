@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pytest_teststrata.analysis.project import Project
-from pytest_teststrata.ci.selection.reach import Reach
+from pytest_teststrata.ci import Reach
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.names import TEST_ROOTS, roots_of
 from pytest_teststrata.policy.schema import RelPath

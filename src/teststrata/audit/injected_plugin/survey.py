@@ -13,18 +13,16 @@ from typing import Any
 
 import pytest
 
-from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.runners.unknown import shown
-from pytest_teststrata.ci.selection.reach import Reach, Selector
+from pytest_teststrata.analysis.project import Project
+from pytest_teststrata.ci import Call, ProjectCI, Reach, Selector, shown
 from pytest_teststrata.policy.files import SetupError
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.report.findings import Finding
 from pytest_teststrata.report.judge import Judge, name_of
 from pytest_teststrata.rules import credentials, orphans
-from pytest_teststrata.rules.ci_jobs import from_project
 from pytest_teststrata.rules.context import Context
 from pytest_teststrata.rules.engine.excluded_files import LeftOut
-from pytest_teststrata.rules.lenient_jobs import Counted
+from pytest_teststrata.rules.job_cannot_fail import lenient_jobs
 from pytest_teststrata.run.markers import MarkedTests
 
 from . import exchange, existing_harness, source_rules
@@ -86,13 +84,13 @@ class Survey:
         reach = Reach(self.config, self.marks, self.request.pipeline)
         ids: dict[str, str] = {}
         project = source_rules.project_of(self.marks, has_policy=bool(self.request.policy))
-        counted, online = Counted(reach), NetworkTests(self.config, self.marks, project)
-        tests = list(self._tests(counted, online, self._plain_run(selected), ids))
+        online = NetworkTests(self.config, self.marks, project)
+        tests = list(self._tests(reach, online, self._plain_run(selected), ids))
         whole, further = self.uncollected.starts(project, reach)
         findings = [*orphans.without_job(reach, self.judge), *credentials.unapproved_jobs(reach)]
         remarks = [] if self.request.start else self._notes  # a further start would repeat them
-        findings += [*orphans.without_shard(reach), *counted.findings(say=remarks.append)]
-        findings += self._never_ran()
+        findings += [*orphans.without_shard(reach), *lenient_jobs(reach, say=remarks.append)]
+        findings += self._never_ran(project, reach)
         context = Context(project, self.marks, self.judge, self._notes.append, lambda: reach)
         context.all_collected = whole and not self.marks.unread
         findings += source_rules.findings(context)
@@ -127,7 +125,7 @@ class Survey:
         return lambda item: item in kept and selects(item) is not False
 
     def _tests(
-        self, counted: Counted, online: NetworkTests, plain: Selects, ids: dict[str, str]
+        self, reach: Reach, online: NetworkTests, plain: Selects, ids: dict[str, str]
     ) -> Iterator[dict[str, Any]]:
         parent, prefix = None, ""
         for item, marker_set in self.marks.with_marker_sets():
@@ -137,9 +135,10 @@ class Survey:
                 parent = item.parent
                 prefix = f"{self.policy.relative(item.path)}::{name_of(item)}"
                 prefix = prefix.removesuffix(item.name)
-            name, claim, jobs = prefix + item.name, self.claims.of(item), counted.jobs_of(item)
+            name, claim = prefix + item.name, self.claims.of(item)
+            jobs = reach.strict_jobs_of(item)
             if jobs == ():
-                for job in counted.reach.jobs_of(item) or ():
+                for job in reach.jobs_of(item) or ():
                     self._unheeded.setdefault(job, []).append(name)
             if name != item.nodeid:
                 ids[item.nodeid] = name
@@ -157,16 +156,17 @@ class Survey:
                 "jobs": None if jobs is None else list(jobs),
             }
 
-    def _never_ran(self) -> list[Finding]:
+    def _never_ran(self, project: Project, reach: Reach) -> list[Finding]:
         reports, remarks = self.request.reports, list[str]()
         if not reports:
             return []
         from pytest_teststrata.rules.never_ran import never_ran
 
         # Whether a report is of other tests is known only when every start has seen it.
-        unnamed = reports._replace(named=frozenset())
+        context = Context(project, self.marks, self.judge, remarks.append, lambda: reach)
+        context.reports = reports._replace(named=frozenset())
         try:
-            found = list(never_ran(self.config, self.marks, self.judge, unnamed, remarks.append))
+            found = list(never_ran(context))
         except SetupError as error:
             self._foreign = dict.fromkeys(["", *reports.files], str(error))
             return []
@@ -180,8 +180,9 @@ class Survey:
         return found
 
     def _weighed(self, findings: list[Finding], reach: Reach) -> Iterator[dict[str, Any]]:
+        ci = ProjectCI(self.policy, reach.pipeline)
         unheeded = {
-            f"{from_project(self.policy, reach.pipeline, job.path)} {job.name}": tests
+            f"{ci.path(job.path)} {job.name}": tests
             for job in reach.pipeline.jobs
             if (tests := self._unheeded.get(job.id))
         }
@@ -223,7 +224,7 @@ def _spelled(call: Call, root: Path) -> str:
     options = dict(call.env).get("PYTEST_ADDOPTS")
     words = [f"PYTEST_ADDOPTS={options}"] * bool(options) + ["pytest", *call.words]
     command = folder + shlex.join(masked(words, root / call.folder))
-    return " > ".join([*map(shown, call.trail), command])
+    return " > ".join([*map(shown, call.via), command])
 
 
 def _cause(report: pytest.CollectReport) -> str:

@@ -9,9 +9,7 @@ from pathlib import Path
 import pytest
 
 from pytest_teststrata.analysis.project import Project
-from pytest_teststrata.ci.runners.model import Call
-from pytest_teststrata.ci.selection.invocation import Invocation
-from pytest_teststrata.ci.selection.reach import Reach, Selector
+from pytest_teststrata.ci import Call, Invocation, Reach, Selector
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.run.configured_filters import options_in
 from pytest_teststrata.run.markers import MarkedTests
@@ -63,7 +61,7 @@ class UncollectedTests:
             found = {file: self._start_for(file, selector, plain) for file in files}
             files = [file for file in files if not found[file]]
             places = {place for place in found.values() if place}
-            further.append(self._start(selector.told, places) if selector.told else Start(()))
+            further.append(self._start(selector.asked, places) if selector.asked else Start(()))
         return not further[0].paths, [start for start in further if start.paths]
 
     def _start(self, told: Invocation, places: set[Path]) -> Start:

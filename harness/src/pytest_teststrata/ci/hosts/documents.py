@@ -70,6 +70,11 @@ def load(path: Path, scalar: Callable[[str], object]) -> list[Any]:
         raise InputError(path, f"not valid YAML: {problem}", line) from None
 
 
+def load_gitlab_yaml(path: Path) -> list[Any]:
+    """The documents of a file that may have `!reference` or a header. Raises InputError."""
+    return load(path, gitlab_scalar)
+
+
 def _kind(event: object) -> str:
     return type(event).__name__
 

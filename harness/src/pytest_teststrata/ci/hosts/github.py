@@ -124,9 +124,9 @@ class _Workflows:
         self.reading.spend()
         job = table(workflow["jobs"][name])
         approved = bool(job.get("environment"))
-        trail = tuple(map(posixpath.basename, callers[1:]))
+        via = tuple(map(posixpath.basename, callers[1:]))
         if "uses" not in job:
-            yield (), approved, self.steps(workflow, name, scope, trail)
+            yield (), approved, self.steps(workflow, name, scope, via)
             return
         for inner in self.rows(workflow, job, scope):
             uses = localized(self.reading, self.home, as_text(job["uses"]))
@@ -136,11 +136,11 @@ class _Workflows:
                 address = uses.partition("@")[0]
                 why = f"the workflow {address} is in another repository"
                 chore = is_chore(*address.partition("/.github/workflows/")[::2], given)
-                yield (), approved, [] if chore else [Unread(why, trail)]
+                yield (), approved, [] if chore else [Unread(why, via)]
             elif path in callers or len(callers) > MAX_NESTING:
-                yield (), approved, [Unread(f"the workflow {uses} is called in a circle", trail)]
+                yield (), approved, [Unread(f"the workflow {uses} is called in a circle", via)]
             elif not (self.reading.has(path) and table((self.load(path) or {}).get("jobs"))):
-                yield (), approved, [Unread(f"the workflow {uses} can't be read", trail)]
+                yield (), approved, [Unread(f"the workflow {uses} can't be read", via)]
             else:
                 called = self.load(path) or {}
                 passed = {**scope, "inputs": _passed(called, table(job.get("with")), inner)}
@@ -151,18 +151,18 @@ class _Workflows:
                         yield (other, *key), approved or waits, found
 
     def steps(
-        self, workflow: dict[str, Any], name: str, scope: Scope, trail: tuple[str, ...]
+        self, workflow: dict[str, Any], name: str, scope: Scope, via: tuple[str, ...]
     ) -> list[Found]:
-        if (*trail, name) in self.settled:
-            return self.settled[(*trail, name)]
+        if (*via, name) in self.settled:
+            return self.settled[(*via, name)]
         job, found = table(workflow["jobs"][name]), []
         for inner in self.rows(workflow, job, scope):
             runner = Runner(self.reading, self.home)
-            runner.job(workflow, job, inner, trail)
+            runner.job(workflow, job, inner, via)
             found += runner.found
         text = str([job | {"if": ""}, workflow.get("env"), workflow.get("defaults")])
         if not VARIES.search(text):
-            self.settled[(*trail, name)] = found
+            self.settled[(*via, name)] = found
         return found
 
     def rows(self, workflow: dict[str, Any], job: dict[str, Any], scope: Scope) -> Iterator[Scope]:

@@ -47,7 +47,7 @@ class _Frame(NamedTuple):
     scope: Scope
     env: Variables  # of the steps that called the action, which outranks what was written
     defaults: dict[str, Any]
-    trail: tuple[str, ...]
+    via: tuple[str, ...]
     sure: bool = True  # no undecided `if` stands before it
     actions: tuple[str, ...] = ()
 
@@ -60,7 +60,7 @@ class Runner:
         self.checkouts: dict[str, bool] = {}  # folders of the workspace, and whether each is ours
 
     def job(
-        self, workflow: dict[str, Any], job: dict[str, Any], scope: Scope, trail: tuple[str, ...]
+        self, workflow: dict[str, Any], job: dict[str, Any], scope: Scope, via: tuple[str, ...]
     ) -> Variables:
         """Fills `found`, and gives the job's outputs."""
         self.workspace: str = scope["github"]["workspace"]
@@ -69,7 +69,7 @@ class Runner:
         for level in (workflow, table(job.get("container")), job):
             self.env |= _variables(level.get("env"), {**scope, "env": Partial(self.env)})
             defaults |= table(table(level.get("defaults")).get("run"))
-        after = self.steps(job, _Frame(scope, {}, defaults, trail))
+        after = self.steps(job, _Frame(scope, {}, defaults, via))
         if continues_on_error(job, scope):
             self.found[:] = forgive(self.found, "it has `continue-on-error`")
         return _variables(job.get("outputs"), after)
@@ -158,7 +158,7 @@ class Runner:
         if not language and OTHER_LANGUAGES.search(shell):
             if TEST_RUNNER.search(f"{shell} {text}"):
                 why = f"a script for `{shell.split()[0]}` is not read"
-                self.found.append(Unread(why, frame.trail))
+                self.found.append(Unread(why, frame.via))
             return []
         runs = []
         for env in _variants(self.env | frame.env, text):
@@ -170,7 +170,7 @@ class Runner:
                 env["GITHUB_EVENT_NAME"] = frame.scope["github"]["event_name"]
             env = {"CI": "true", "GITHUB_ACTIONS": "true"} | env
             env = {name: self.without_checkout(value) for name, value in env.items()}
-            found = self.reading.follow(script, start, env, frame.trail)
+            found = self.reading.follow(script, start, env, frame.via)
             self.found += [item for item in found if self.concerns_us(item)]
             written: Written = {}
             for file, name, value, sure in _assignments(found):
@@ -210,7 +210,7 @@ class Runner:
         inputs = {name: "\n".join(options(value)) for name, value in given.items()}
         action = uses.partition("@")[0]
         if command := command_of(uses, inputs):
-            self.script(command, "", "bash", frame._replace(trail=(*frame.trail, action)))
+            self.script(command, "", "bash", frame._replace(via=(*frame.via, action)))
             return
         self.blur(inputs.get("script", "") if "github-script" in uses else "")
         commands, folder = action_commands(uses, inputs)
@@ -221,10 +221,10 @@ class Runner:
             self.found[before:] = forgive(self.found[before:], "a step has `continue_on_error`")
         if "docker" in uses and self.found[before:]:  # its folders and variables are not ours
             why = f"the action {action} may run tests in a container"
-            self.found[before:] = [Unread(why, frame.trail)]
+            self.found[before:] = [Unread(why, frame.via)]
         if not commands and may_test(uses, inputs, self.reading.at(self.home)):
             why = f"the action {action} may run tests, and is not read"
-            self.found.append(Unread(why, frame.trail))
+            self.found.append(Unread(why, frame.via))
 
     def local_action(self, uses: str, given: Variables, frame: _Frame) -> Variables:
         place = self.in_workspace(uses[2:])
@@ -238,7 +238,7 @@ class Runner:
         action = table(documents[0] if documents else None)
         runs = table(action.get("runs"))
         if folder in frame.actions or len(frame.actions) > MAX_NESTING:
-            self.found.append(Unread(f"the action {uses} is used in a circle", frame.trail))
+            self.found.append(Unread(f"the action {uses} is used in a circle", frame.via))
         elif as_text(runs.get("using")).lower() == "composite":
             location = self.reading.at(folder).absolute()
             github = Partial(frame.scope["github"], action_path=location)
@@ -246,17 +246,17 @@ class Runner:
             defaults = {k: table(v).get("default") for k, v in table(action.get("inputs")).items()}
             scope["inputs"] = {k.lower(): v for k, v in _variables(defaults, scope).items()} | given
             env = frame.env | {"GITHUB_ACTION_PATH": location}
-            trail, actions = (*frame.trail, uses), (*frame.actions, folder)
+            via, actions = (*frame.via, uses), (*frame.actions, folder)
             outputs = {k: table(v).get("value") for k, v in table(action.get("outputs")).items()}
-            inner = _Frame(scope, env, {}, trail, frame.sure, actions)
+            inner = _Frame(scope, env, {}, via, frame.sure, actions)
             after = self.steps(runs | {"outputs": outputs}, inner)
             return _variables(outputs, after)
         elif not runs and not self.reading.has(joined(folder, "Dockerfile")):
             if not is_harmless(posixpath.basename(folder)):
-                self.found.append(Unread(f"the action {uses} can't be read", frame.trail))
+                self.found.append(Unread(f"the action {uses} can't be read", frame.via))
         elif self.names_a_runner(folder, runs):
             why = f"the action {uses} may run tests, and only composite actions are read"
-            self.found.append(Unread(why, frame.trail))
+            self.found.append(Unread(why, frame.via))
         else:
             self.other_action(uses, given, frame)
         return {}

@@ -93,28 +93,28 @@ class Reading:
         return start(self.root).inside(folder)
 
     def follow(
-        self, what: Script, folder: str, env: dict[str, str], trail: tuple[str, ...] = ()
+        self, what: Script, folder: str, env: dict[str, str], via: tuple[str, ...] = ()
     ) -> tuple[Found, ...]:
         # Rows of a matrix often differ only in variables. A script that does nothing of interest
         # while those are unknown does nothing for any row, and is not read again.
-        place = (what, folder, trail, tuple(env))
+        place = (what, folder, via, tuple(env))
         if (last := self._quiet.get(place)) is not None:
             blurred = {k: v if last[k] == v else unknown(f"${k}") for k, v in env.items()}
-            if not self._follow(what, folder, blurred, trail):
+            if not self._follow(what, folder, blurred, via):
                 self._quiet[place] = blurred
                 return ()
-        found = self._follow(what, folder, env, trail)
+        found = self._follow(what, folder, env, via)
         if not found:
             self._quiet[place] = env
         return found
 
     def _follow(
-        self, what: Script, folder: str, env: dict[str, str], trail: tuple[str, ...]
+        self, what: Script, folder: str, env: dict[str, str], via: tuple[str, ...]
     ) -> tuple[Found, ...]:
-        key = (what, folder, trail, tuple(env.items()))
+        key = (what, folder, via, tuple(env.items()))
         if key not in self._followed:
             self.spend(10)
-            context = self.at(folder).setting(env)._replace(trail=trail)
+            context = self.at(folder).setting(env)._replace(via=via)
             if what.language == "python":
                 found = context.command(["python", "-c", what.text])
             else:  # the shell reader tells a script's language by its name

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 
@@ -41,6 +41,12 @@ def start(root: Path) -> Context:
     return Context(root, Following())
 
 
+def follow_command(words: Sequence[str], root: Path, env: Mapping[str, str]) -> list[Call | Unread]:
+    """What a command would do about tests, if it were started in `root` with these variables."""
+    found = start(root).setting(env).command(words)
+    return [each for each in found if not isinstance(each, Wrote)]
+
+
 class Following:
     """Bounds the work on one script or command, with all that it calls."""
 
@@ -71,7 +77,7 @@ class Following:
         if key in self.open or len(self.open) >= MAX_DEPTH:
             cause = "calls itself" if key in self.open else "lies too deep to follow"
             return iter([context.unread(f"{name} {cause}")])
-        place = (key, context.root, context.trail, context.source, context.mount)
+        place = (key, context.root, context.via, context.source, context.mount)
         if place in self.done:
             self.budget.spend(len(self.done[place]))
             return iter(self.done[place])
@@ -149,7 +155,7 @@ def _command(words: Sequence[str], context: Context) -> Iterator[Found]:
     elif name == "pytest":
         env = tuple(sorted(context.env.items()))
         arguments = tuple(_with_slashes(word, context) for word in words[1:])
-        yield Call(arguments, context.folder, env, context.trail)
+        yield Call(arguments, context.folder, env, context.via)
     elif name in RUNNERS:
         runner = importlib.import_module(f".{RUNNERS[name]}", __package__)
         piped = context.piped if name == "python" else ""

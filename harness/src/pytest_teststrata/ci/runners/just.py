@@ -194,7 +194,7 @@ class Run:
                     yield from self.recipe(other, need, values, context)
                 else:
                     yield from self.missing(other, path, context)
-            inner = scope.context._replace(trail=context.trail)
+            inner = scope.context._replace(via=context.via)
             if recipe.attribute("no-cd") is not None or "no-cd" in file.settings:
                 inner = inner._replace(folder=self.context.folder)
             for folder in recipe.attribute("working-directory") or []:

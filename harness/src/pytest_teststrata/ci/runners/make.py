@@ -134,7 +134,7 @@ class Run:
 
     def load(self, files: list[str]) -> None:
         variables, request = self.text.variables, self.request
-        level = sum(step.startswith("make ") for step in self.context.trail)
+        level = sum(step.startswith("make ") for step in self.context.via)
         own = {"CURDIR": here(self.context), "MAKECMDGOALS": " ".join(request.goals)}
         wins = has(request.options, "-e --environment-overrides")
         for name, value in self.context.env.items():

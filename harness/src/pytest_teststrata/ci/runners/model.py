@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import os
 import posixpath
+import shlex
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
 from ...policy.git import in_checkout
+from ..selection.arguments import Arguments, pytest_arguments
 from .unknown import is_known, shown
 
 # The options of a shell that decide whether a failure counts: `set -e` and `set -o pipefail`.
@@ -22,20 +25,32 @@ class Call(NamedTuple):
     words: tuple[str, ...]  # the arguments, as pytest gets them
     folder: str = "."  # from the repository's root
     env: tuple[tuple[str, str], ...] = ()  # what the repository's files set for it, sorted
-    trail: tuple[str, ...] = ()  # the way to it, as in ("make test", "tox -e py312")
+    via: tuple[str, ...] = ()  # the way to it, as in ("make test", "tox -e py312")
     # Why its failure surely does not fail the command that was followed, as a clause. Empty if
     # it counts, or may.
     forgiven: str = ""
+
+    def arguments(self) -> Arguments:
+        """Its options and paths, with those in PYTEST_ADDOPTS."""
+        return _arguments(dict(self.env).get("PYTEST_ADDOPTS", ""), self.words)
+
+
+@lru_cache(maxsize=1024)
+def _arguments(added: str, words: tuple[str, ...]) -> Arguments:
+    try:
+        return pytest_arguments([*shlex.split(added), *words])
+    except ValueError:  # a quote is not closed
+        return pytest_arguments(words)
 
 
 class Unread(NamedTuple):
     """Something that may run tests, and could not be followed."""
 
     why: str  # a clause, as in "`docker run app` starts a command that is not read"
-    trail: tuple[str, ...] = ()
+    via: tuple[str, ...] = ()
 
     def text(self) -> str:
-        return shown(f"{self.why} (through {', '.join(self.trail)})" if self.trail else self.why)
+        return shown(f"{self.why} (through {', '.join(self.via)})" if self.via else self.why)
 
 
 class Wrote(NamedTuple):
@@ -58,7 +73,7 @@ def forgive(found: Iterable[Found], why: str) -> Iterator[Found]:
 def doubt(found: Iterable[Found], why: str) -> Iterator[Found]:
     """The same, for a command that may do something else than it seems to: no call is sure."""
     for item in found:
-        yield Unread(why, item.trail) if why and isinstance(item, Call) else item
+        yield Unread(why, item.via) if why and isinstance(item, Call) else item
 
 
 class Follower(Protocol):
@@ -75,7 +90,7 @@ class Context(NamedTuple):
     follower: Follower
     folder: str = "."  # from the root, with forward slashes
     env: Mapping[str, str] = {}  # what the repository's files set; the rest is not known
-    trail: tuple[str, ...] = ()
+    via: tuple[str, ...] = ()
     piped: str = ""  # the command's standard input
     source: str = ""  # the script's `$0`
     mount: tuple[str, str] = ("", "")  # in a container: a path there, and the folder that it is
@@ -97,10 +112,10 @@ class Context(NamedTuple):
         return self._replace(env={**self.env, **variables})
 
     def through(self, step: str) -> Context:
-        return self._replace(trail=(*self.trail, step))
+        return self._replace(via=(*self.via, step))
 
     def unread(self, why: str) -> Unread:
-        return Unread(why, self.trail)
+        return Unread(why, self.via)
 
     def absolute(self) -> str:
         """The folder, as `$PWD` and its like give it."""

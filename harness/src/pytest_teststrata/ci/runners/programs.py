@@ -11,6 +11,7 @@ from .model import Call, Context, Found, forgive
 from .python import entry_starts_tests, module_file
 from .signs import (
     NAMES_TESTS,
+    OTHER_RUNNER,
     asks_for_tests,
     leads_to_tests,
     may_run_tests,
@@ -23,7 +24,6 @@ from .signs import (
 from .unknown import is_known, unknown
 from .wrappers import values_of
 
-OTHER_RUNNER = "runs tests without calling pytest in sight"
 TESTERS = set(
     "unittest nose nosetests nose2 trial twisted.trial stestr testr green ward zope-testrunner "
     "zope.testrunner testtools.run xmlrunner ptw pytest-watch ctest ansible-test mutmut "

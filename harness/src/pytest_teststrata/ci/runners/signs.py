@@ -11,6 +11,7 @@ from ...policy.files import InputError, read_script
 from .model import Call, Context, Found, Unread, Wrote
 from .unknown import TOKEN, in_full, shown
 
+OTHER_RUNNER = "runs tests without calling pytest in sight"  # ends the reason of an `Unread`
 TESTERS = r"pytest|py\.test|tox|nox|unittest|nosetests|nose2|stestr"
 # The long patterns are compiled when they are first used, as a plain call of pytest needs none.
 NAMES_TESTER = (

@@ -123,7 +123,7 @@ def guarded(words: Sequence[str], context: Context, found: Iterator[Found]) -> I
 
 def entering(context: Context, step: str) -> Context:
     """The context of a task. One may call itself, with other variables, but not for ever."""
-    if len(context.trail) > MAX_DEPTH or context.trail.count(step) > 2:
+    if len(context.via) > MAX_DEPTH or context.via.count(step) > 2:
         raise Unreadable("its tasks keep calling each other")
     return context.through(step)
 

@@ -104,7 +104,7 @@ class Poe:
     def named(self, words: list[str], context: Context, cwd: str | None) -> Plan:
         name = "".join(words[:1])
         if name not in self.tasks:
-            yield from absent(self.home._replace(trail=context.trail), "poe", name, self.lack())
+            yield from absent(self.home._replace(via=context.via), "poe", name, self.lack())
             return
         task, folder = self.tasks[name]
         kind = scalar(self.config.get("default_task_type", "cmd"))

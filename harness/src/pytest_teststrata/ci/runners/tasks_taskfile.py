@@ -213,7 +213,7 @@ class Run:
         file, task = found[0], table(found[1]) or {"cmds": found[1]}
         values = self.defined(table(task, "vars"), {**file.values, "TASK": name, **passed})
         context = file.context.inside(spaced(self.render(task.get("dir"), values)) or ".")
-        context = self.environment(context._replace(trail=self.context.trail), task, values)
+        context = self.environment(context._replace(via=self.context.via), task, values)
         values["TASK_DIR"] = here(context)
         needs = [table(need) or {"task": need} for need in listed(task.get("deps"))]
         for need in needs:

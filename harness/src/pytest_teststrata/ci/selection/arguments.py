@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from ..runners.unknown import is_known
@@ -48,6 +48,13 @@ OF_PLUGINS: Arity = {
     **dict.fromkeys(("--cov", "--benchmark-compare", "--benchmark-histogram"), "?"),
     **dict.fromkeys(("--remote-data", "--picked"), "?"),
 }
+# For where pytest's own parser is not at hand.
+USUAL: Arity = {
+    **OF_PLUGINS,
+    **dict.fromkeys("-x -v -q -s -l --verbose --quiet --exitfirst --strict-markers".split(), 0),
+    **dict.fromkeys("-m -k -c -o -p --ignore --ignore-glob --deselect".split()),
+    **dict.fromkeys(("--rootdir", "--confcutdir")),
+}
 SYNONYMS = {"--override-ini": "-o", "--config-file": "-c", "--keepduplicates": "--keep-duplicates"}
 # pytest starts, and runs no test.
 IDLE = frozenset(
@@ -70,8 +77,17 @@ class Arguments(NamedTuple):
     def every(self, option: str) -> tuple[str, ...]:
         return tuple(self.options.get(option, ()))
 
+    def runs_nothing(self, dashes: str) -> bool:
+        """Whether pytest starts and runs no test. `dashes` is how the harness's options begin."""
+        given = self.options.keys()
+        checks = {f"{dashes}check-policy", f"{dashes}check-ran"}
+        if "--cov" not in given:
+            checks.add(f"{dashes}check-coverage")
+        recording = given & {f"{dashes}update-baseline", f"{dashes}grow-baseline"}
+        return bool(given & IDLE or (given & checks and not recording))
 
-def parse(words: Sequence[str], arity: Arity) -> Arguments:
+
+def pytest_arguments(words: Sequence[str], arity: Arity = USUAL) -> Arguments:
     found = Arguments({}, [], [], [])
     waiting = list(reversed(words))
     while waiting:
@@ -122,13 +138,3 @@ def _split(word: str, arity: Arity) -> list[tuple[str, str | None]]:
             return [*found, (f"-{letter}", word[index:].removeprefix("=") or None)]
         found.append((f"-{letter}", None))
     return found
-
-
-def runs_nothing(options: Iterable[str], dashes: str) -> bool:
-    """`dashes` is how the harness's own options begin."""
-    given = set(options)
-    checks = {f"{dashes}check-policy", f"{dashes}check-ran"}
-    if "--cov" not in given:
-        checks.add(f"{dashes}check-coverage")
-    recording = given & {f"{dashes}update-baseline", f"{dashes}grow-baseline"}
-    return bool(given & IDLE or (given & checks and not recording))

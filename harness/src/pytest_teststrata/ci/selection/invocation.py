@@ -16,10 +16,10 @@ import pytest
 from ..._pytest_compat import find_settings, option_actions
 from ...policy.files import InputError, read_text
 from ...policy.loader import Policy
-from ..runners.follow import start as checkout_at
+from ..runners.follow import start
 from ..runners.model import Call
 from ..runners.unknown import is_known, unknowns_in
-from .arguments import OF_PLUGINS, Arguments, parse, runs_nothing
+from .arguments import OF_PLUGINS, Arguments, pytest_arguments
 from .partial_runs import Part, part_of
 
 MAJOR = int(pytest.__version__.partition(".")[0].replace("unknown", "0"))
@@ -71,7 +71,7 @@ class Reader:
     def __init__(self, config: pytest.Config, policy: Policy, root: Path) -> None:
         self.policy = policy
         self.root = root
-        self._checkout = checkout_at(root)  # it has no file that git ignores
+        self._checkout = start(root)  # it has no file that git ignores
         self.dashes = f"--{policy.tables.project.option_prefix}"
         actions = option_actions(config)
         self.arity = {**OF_PLUGINS, **{name: action.nargs for name, action in actions.items()}}
@@ -84,7 +84,7 @@ class Reader:
 
     def read(self, call: Call) -> Invocation | None:
         """None if it runs no test. Raises Unsure."""
-        if runs_nothing(parse(call.words, self.arity).options, self.dashes):
+        if pytest_arguments(call.words, self.arity).runs_nothing(self.dashes):
             return None
         try:
             return self._read(call)
@@ -109,11 +109,11 @@ class Reader:
     def _read_in(self, folder: Path, call: Call) -> Invocation | None:
         variable = dict(call.env).get("PYTEST_ADDOPTS", "")
         words = list(self._with_files([*shlex.split(variable), *call.words], folder))
-        own = parse(words, self.arity)
+        own = pytest_arguments(words, self.arity)
         rootdir, file, settings = self._setup(folder, own)
         addopts = self._with_files(_setting("addopts", settings, own), folder)
-        given = parse([*addopts, *words], self.arity)
-        if runs_nothing(given.options, self.dashes):
+        given = pytest_arguments([*addopts, *words], self.arity)
+        if given.runs_nothing(self.dashes):
             return None
         for option in (*CHOOSING, self.suite):
             values = given.every(option)
@@ -188,7 +188,7 @@ class Reader:
         _require([*given.paths, *given.loose], "an argument of pytest")
         by_name = "--pyargs" in given.options
         words = given.paths or (testpaths if by_name else _matching(folder, testpaths)) or ["."]
-        starts = [start for word in words for start in self._start(folder, word, by_name, bases)]
+        starts = [each for word in words for each in self._start(folder, word, by_name, bases)]
         if MAJOR >= 9 and "--keep-duplicates" not in given.options:  # it drops one inside another
             whole = {path for path, name in starts if not name}
             starts = [start for start in starts if whole.isdisjoint(start[0].parents)]

@@ -19,8 +19,8 @@ from ...guard.blame import in_the_harness
 from ...policy.files import InputError, read_source, within
 from ...policy.loader import markers_in
 from ...report.judge import name_of
-from ...run import requested_tests as asked
 from ...run.markers import MarkedTests, selector
+from ...run.requested_tests import is_online, is_only_slow, names_tests
 from ..runners.model import Call
 from .invocation import COPIES, MAJOR, Invocation, Reader, Unsure
 
@@ -37,7 +37,7 @@ NOT_NAMED = "by its paths"
 NAMING = ("python_classes", "python_functions")
 
 
-class Ground:
+class Shared:
     """What the selectors of one repository share, so that each fact is worked out once."""
 
     def __init__(self, config: pytest.Config, marks: MarkedTests, root: Path) -> None:
@@ -129,116 +129,132 @@ class Selector:
         marks: MarkedTests,
         call: Call,
         root: Path,
-        ground: Ground | None = None,
+        shared: Shared | None = None,
     ) -> None:
         self.call = call
         self.policy = marks.policy
-        self.ground = ground or Ground(config, marks, root)
-        self.told: Invocation | None = None
+        self.shared = shared or Shared(config, marks, root)
+        self.asked: Invocation | None = None
         self.unknown = ""  # why nothing can be said of it
         self.starts: tuple[Path, ...] = ()
         self._scopes: dict[Path, Scope] = {}
         self._folders: dict[str, str] = {}
         try:
-            if told := self.ground.reader.read(call):
-                self._prepare(told)
-                self.told = told
+            if asked := self.shared.reader.read(call):
+                self._prepare(asked)
+                self.asked = asked
         except Unsure as error:
             self.unknown = str(error)
-        self.runs_tests = bool(self.told or self.unknown)
-        names = self.told and (self.told.python_classes, self.told.python_functions)
-        self._renames = bool(names) and names != self.ground.own_names
+        self.runs_tests = bool(self.asked or self.unknown)
+        names = self.asked and (
+            self.asked.python_classes,
+            self.asked.python_functions,
+        )
+        self._renames = bool(names) and names != self.shared.own_names
 
-    def _prepare(self, told: Invocation) -> None:
-        self._markers = _compiled("-m", told.markers)
-        self._keywords = _compiled("-k", told.keywords)
-        self._searches = "-k" not in told.inherited and asked.names_tests(told.keywords)
-        self._rewriter = self.ground.first_rewriter(told.plugins)
-        self._shown = frozenset(markers_in(told.markers))
-        self._sought = re.findall(r"[^\s()]+", told.keywords.lower())
+    def _prepare(self, asked: Invocation) -> None:
+        self._markers = _compiled("-m", asked.markers)
+        self._keywords = _compiled("-k", asked.keywords)
+        self._searches = "-k" not in asked.inherited and names_tests(asked.keywords)
+        self._rewriter = self.shared.first_rewriter(asked.plugins)
+        self._shown = frozenset(markers_in(asked.markers))
+        self._sought = re.findall(r"[^\s()]+", asked.keywords.lower())
         self._by_words: dict[tuple[bool, ...], bool] = {}
-        self._head: tuple[Path | None, Path] = (None, told.top)  # for the file last asked about
-        self._above = [str(folder) for folder in reversed(told.top.parents)]
-        starts, project = tuple(dict.fromkeys(path for path, _ in told.starts)), self.policy.root
-        self._suite = self.policy.tables.suites.get(told.suite or "")
+        self._head: tuple[Path | None, Path] = (
+            None,
+            asked.top,
+        )  # for the file last asked about
+        self._above = [str(folder) for folder in reversed(asked.top.parents)]
+        starts, project = (
+            tuple(dict.fromkeys(path for path, _ in asked.starts)),
+            self.policy.root,
+        )
+        self._suite = self.policy.tables.suites.get(asked.suite or "")
         ours = any(path.is_relative_to(project) or project.is_relative_to(path) for path in starts)
-        if told.suite is not None and ours and not self._suite:
-            raise Unsure(f"pytest is given the suite {told.suite!r}, which the policy lacks")
+        if asked.suite is not None and ours and not self._suite:
+            raise Unsure(f"pytest is given the suite {asked.suite!r}, which the policy lacks")
         self.starts = starts
-        self._asked: dict[str, list[str]] = {}
-        for path, name in told.starts:
-            self._asked.setdefault(str(path), []).append(name)
+        self._names_at: dict[str, list[str]] = {}
+        for path, name in asked.starts:
+            self._names_at.setdefault(str(path), []).append(name)
         above = {folder for path in starts for folder in path.parents if MAJOR >= 8}
         self._on_the_way = set(map(str, above.union(starts)))
 
     @cached_property
     def whole(self) -> Invocation | None:
         """What it is told, less the number of its shard."""
-        part = self.told and self.told.part
-        return self.told and self.told._replace(part=part and part._replace(shard=None))
+        part = self.asked and self.asked.part
+        return self.asked and self.asked._replace(part=part and part._replace(shard=None))
 
     def doubt(self) -> str:
         """Why it may select a test that it seems to leave out."""
-        if not self.told:
+        if not self.asked:
             return self.unknown
-        file = self.ground.rewriter() or self._rewriter
+        file = self.shared.rewriter() or self._rewriter
         return f"{file} changes which tests pytest is asked for" if file else ""
+
+    def is_exact(self) -> bool:
+        """Whether it surely selects all that it seems to."""
+        return bool(self.asked and self.asked.exact and not self.doubt())
+
+    def is_below_its_paths(self, path: Path) -> bool:
+        return self.scope(path).barred != NOT_NAMED
 
     def collects(self, path: Path) -> bool:
         """Whether it takes this for a test file, by paths and settings alone."""
-        if not self.told or (scope := self.scope(path)).barred:
+        if not self.asked or (scope := self.scope(path)).barred:
             return False
         if path.suffix != ".py":
-            return self._takes_text(self.told, scope)
-        return scope.given or self.ground.fits(self.told.python_files, scope.path)
+            return self._takes_text(self.asked, scope)
+        return scope.given or self.shared.fits(self.asked.python_files, scope.path)
 
     def selects(self, item: pytest.Item) -> bool | None:
-        if self.told and not self.why_not(item):
+        if self.asked and not self.why_not(item):
             return True
         return None if self.doubt() else False
 
     def why_not(self, item: pytest.Item, keywords: bool = True) -> str:
         """How it leaves a test out, as in "with -m 'not slow'"; nothing if it selects the test."""
-        told, scope = self.told, self.scope(item.path)
-        if not told or scope.barred:
+        asked, scope = self.asked, self.scope(item.path)
+        if not asked or scope.barred:
             return scope.barred
-        if barred := self._by_kind(told, scope, item):
+        if barred := self._by_kind(asked, scope, item):
             return barred
         if scope.names and not _is_among(name_of(item), scope.names):
             return "by naming other tests of its file"
-        for prefix in told.deselect:
-            if self._node_id(told, scope, item).startswith(prefix):
+        for prefix in asked.deselect:
+            if self._node_id(asked, scope, item).startswith(prefix):
                 return f"with --deselect {shlex.quote(prefix)}"
-        marks = self.ground.marks_of(item)
-        if self._markers and not self._has_markers(told, item, marks):
-            return _with("-m", told.markers, told)
+        marks = self.shared.marks_of(item)
+        if self._markers and not self._has_markers(asked, item, marks):
+            return _with("-m", asked.markers, asked)
         if keywords and self._keywords and not self.has_keywords(item):
-            return _with("-k", told.keywords, told)
+            return _with("-k", asked.keywords, asked)
         if self._suite:
-            marks = self.ground.reviewed().marker_set(item).in_suites
-            return "" if selector(self._suite.select)(marks) else f"with the suite {told.suite}"
-        for marker in self.policy.tables.run.leave_out if told.leaves_out else ():
+            marks = self.shared.reviewed().marker_set(item).in_suites
+            return "" if selector(self._suite.select)(marks) else f"with the suite {asked.suite}"
+        for marker in self.policy.tables.run.leave_out if asked.leaves_out else ():
             if marker in marks and not self._asks_for(scope, item):
                 return f"as `run.leave_out` in the policy has {marker}"
         return ""
 
     def _asks_for(self, scope: Scope, item: pytest.Item) -> bool:
-        """Whether it runs a test that a plain run leaves out, as running/asked.py decides."""
-        marks = self.ground.reviewed()
-        profile = marks.marker_set(item)
-        if self._searches and asked.is_only_slow(profile, self.policy.tables.run.leave_out):
+        """Whether it runs a test that a plain run leaves out, as run/requested_tests.py decides."""
+        marks = self.shared.reviewed()
+        marker_set = marks.marker_set(item)
+        if self._searches and is_only_slow(marker_set, self.policy.tables.run.leave_out):
             return True
         names = [name for name in scope.named if _is_among(name_of(item), [name])]
-        if not (names and asked.is_online(profile)):
+        if not (names and is_online(marker_set)):
             return bool(names)
         beside = (test for test in marks.tests if test.path == item.path)
-        offline = [name_of(test) for test in beside if not asked.is_online(marks.marker_set(test))]
+        offline = [name_of(test) for test in beside if not is_online(marks.marker_set(test))]
         return any(not any(_is_among(test, [name]) for test in offline) for name in names)
 
     def has_keywords(self, item: pytest.Item) -> bool:
-        if self._head[0] is not item.path and self.told:
-            self._head = item.path, self.ground.head(self._top_of(self.told, item.path))
-        text = self.ground.words_of(item, self._head[1], self._shown)
+        if self._head[0] is not item.path and self.asked:
+            self._head = item.path, self.shared.head(self._top_of(self.asked, item.path))
+        text = self.shared.words_of(item, self._head[1], self._shown)
         found = tuple([word in text for word in self._sought])
         if found not in self._by_words:
             self._by_words[found] = self._keywords.evaluate(lambda w, **_: w.lower() in text)
@@ -246,52 +262,52 @@ class Selector:
 
     def tells_apart(self, path: Path) -> bool:
         """Whether two tests of a file with the same markers may fare differently, -k aside."""
-        told, scope = self.told, self.scope(path)
-        if not told or scope.barred:
+        asked, scope = self.asked, self.scope(path)
+        if not asked or scope.barred:
             return False
-        by_id = any(path.name in prefix for prefix in told.deselect)
-        return bool(by_id or self._renames or scope.named or "=" in told.markers)
+        by_id = any(path.name in prefix for prefix in asked.deselect)
+        return bool(by_id or self._renames or scope.named or "=" in asked.markers)
 
     def scope(self, path: Path) -> Scope:
         if path not in self._scopes:
             scope = self._scope(str(path))
             if scope.barred == NOT_NAMED:  # this process may have come to it through a link
                 folder, name = os.path.split(path)
-                if (real := self.ground.real(folder)) != folder:
+                if (real := self.shared.real(folder)) != folder:
                     scope = self._scope(os.path.join(real, name))
             self._scopes[path] = scope
         return self._scopes[path]
 
     def _scope(self, path: str) -> Scope:
-        if not self.told:
+        if not self.asked:
             return Scope(NOT_NAMED)
-        around = self._bars_folder(self.told, os.path.dirname(path))
-        if given := self._asked.get(path):
+        around = self._bars_folder(self.asked, os.path.dirname(path))
+        if given := self._names_at.get(path):
             named = tuple(name for name in given if name)
             return Scope("", named if around and "" not in given else (), named, True, path)
-        return Scope(around or self._ignores(self.told, path), path=path)
+        return Scope(around or self._ignores(self.asked, path), path=path)
 
-    def _bars_folder(self, told: Invocation, folder: str) -> str:
+    def _bars_folder(self, asked: Invocation, folder: str) -> str:
         if folder not in self._folders:
             above = os.path.dirname(folder)
-            if folder in self._asked or above == folder:
-                barred = "" if folder in self._asked else NOT_NAMED
+            if folder in self._names_at or above == folder:
+                barred = "" if folder in self._names_at else NOT_NAMED
             else:
-                barred = self._bars_folder(told, above)
+                barred = self._bars_folder(asked, above)
             if not barred and folder not in self._on_the_way:
-                barred = self._ignores(told, folder)
-                if not barred and self.ground.fits(told.norecursedirs, folder):
+                barred = self._ignores(asked, folder)
+                if not barred and self.shared.fits(asked.norecursedirs, folder):
                     barred = "with `norecursedirs`"
-                if not (barred or told.enters_environments) and self.ground.is_environment(folder):
+                if not (barred or asked.enters_environments) and self.shared.is_environment(folder):
                     barred = "as part of an environment"
             self._folders[folder] = barred
         return self._folders[folder]
 
-    def _ignores(self, told: Invocation, path: str) -> str:
-        for ignored, spelling in told.ignore:
+    def _ignores(self, asked: Invocation, path: str) -> str:
+        for ignored, spelling in asked.ignore:
             if path == ignored:
                 return f"with --ignore={shlex.quote(spelling)}"
-        for pattern, spelling in told.ignore_glob:
+        for pattern, spelling in asked.ignore_glob:
             if fnmatch(path, pattern):
                 return f"with --ignore-glob={shlex.quote(spelling)}"
         never = self.policy.tables.layout.never_collect
@@ -299,23 +315,23 @@ class Selector:
             return "with `never_collect` in the policy"
         return ""
 
-    def _by_kind(self, told: Invocation, scope: Scope, item: pytest.Item) -> str:
+    def _by_kind(self, asked: Invocation, scope: Scope, item: pytest.Item) -> str:
         """What another plugin or a hook collected here is taken to be collected there too."""
-        fits = self.ground.fits
+        fits = self.shared.fits
         if isinstance(item, pytest.Function):
-            if self._renames and (key := self._misnamed(told, item)):
+            if self._renames and (key := self._misnamed(asked, item)):
                 return f"with `{key}`"
-            if scope.given or fits(told.python_files, scope.path):
+            if scope.given or fits(asked.python_files, scope.path):
                 return ""
-            usual = fits(self.ground.own_patterns, scope.path) or item.session.isinitpath(item.path)
+            usual = fits(self.shared.own_patterns, scope.path) or item.session.isinitpath(item.path)
             return "with `python_files`" if usual else ""
         if type(item.parent).__module__ != "_pytest.doctest":
             return ""
         if item.path.suffix == ".py":
-            return "" if told.doctest_modules else "for want of --doctest-modules"
-        return "" if self._takes_text(told, scope) else "for want of --doctest-glob"
+            return "" if asked.doctest_modules else "for want of --doctest-modules"
+        return "" if self._takes_text(asked, scope) else "for want of --doctest-glob"
 
-    def _misnamed(self, told: Invocation, item: pytest.Function) -> str:
+    def _misnamed(self, asked: Invocation, item: pytest.Function) -> str:
         """The setting by which this process takes it for a test, and the call does not."""
         if type(item).__module__ == "_pytest.unittest":
             return ""
@@ -323,35 +339,35 @@ class Selector:
             (0, node.name, node.obj) for node in item.listchain() if type(node) is pytest.Class
         ]
         for kind, name, value in (*names, (1, item.originalname, item.obj)):
-            lost = _is_named(name, self.ground.own_names[kind])
-            lost = lost and not _is_named(name, getattr(told, NAMING[kind]))
+            lost = _is_named(name, self.shared.own_names[kind])
+            lost = lost and not _is_named(name, getattr(asked, NAMING[kind]))
             if lost and getattr(value, "__test__", False) is not True:
                 return NAMING[kind]
         return ""
 
-    def _takes_text(self, told: Invocation, scope: Scope) -> bool:
-        given = scope.given and bool(told.doctest_globs) and scope.path.endswith((".txt", ".rst"))
-        return given or self.ground.fits(told.doctest_globs, scope.path)
+    def _takes_text(self, asked: Invocation, scope: Scope) -> bool:
+        given = scope.given and bool(asked.doctest_globs) and scope.path.endswith((".txt", ".rst"))
+        return given or self.shared.fits(asked.doctest_globs, scope.path)
 
-    def _top_of(self, told: Invocation, file: Path) -> str:
+    def _top_of(self, asked: Invocation, file: Path) -> str:
         """The folder at the top of pytest's tree of collectors, on the way to a file."""
-        top, path = str(told.top), str(file)
+        top, path = str(asked.top), str(file)
         if MAJOR < 8:
-            return str(told.rootdir)
+            return str(asked.rootdir)
         for folder in self._above:
-            if folder in self._asked and path.startswith(os.path.join(folder, "")):
+            if folder in self._names_at and path.startswith(os.path.join(folder, "")):
                 return folder
         if path.startswith(os.path.join(top, "")):
             return top
         return next((f for f in map(str, reversed(file.parents)) if f not in self._above), path)
 
-    def _node_id(self, told: Invocation, scope: Scope, item: pytest.Item) -> str:
-        file = scope.path.removeprefix(os.path.join(told.rootdir, "")).replace(os.sep, "/")
+    def _node_id(self, asked: Invocation, scope: Scope, item: pytest.Item) -> str:
+        file = scope.path.removeprefix(os.path.join(asked.rootdir, "")).replace(os.sep, "/")
         return f"{file}::{item.nodeid.partition('::')[2]}"
 
-    def _has_markers(self, told: Invocation, item: pytest.Item, marks: frozenset[str]) -> bool:
-        if "=" not in told.markers:
-            return selector(told.markers)(marks)
+    def _has_markers(self, asked: Invocation, item: pytest.Item, marks: frozenset[str]) -> bool:
+        if "=" not in asked.markers:
+            return selector(asked.markers)(marks)
 
         def has(name: str, /, **wanted: object) -> bool:
             if not wanted:
@@ -368,8 +384,8 @@ def _compiled(option: str, expression: str) -> Any:
         raise Unsure(f"pytest's {option} is not an expression") from None
 
 
-def _with(option: str, expression: str, told: Invocation) -> str:
-    source = " from `addopts`" if option in told.inherited else ""
+def _with(option: str, expression: str, asked: Invocation) -> str:
+    source = " from `addopts`" if option in asked.inherited else ""
     return f"with {option} {shlex.quote(' '.join(expression.split()))}{source}"
 
 

@@ -7,10 +7,12 @@ from pathlib import Path
 
 import pytest
 
-from ...ci import junit
+from ...analysis.project import Project
+from ...ci import read_reports
 from ...policy.files import SetupError
-from ..never_ran import never_ran
+from ..registry import RULES
 from .command import CheckCommand
+from .dispatch import Dispatch
 
 
 class CheckRan:
@@ -26,7 +28,7 @@ class CheckRan:
         # In `--check-ran=a.xml b.xml`, pytest holds the second for a test path.
         more = [word for word in config.option.file_or_dir if word.lower().endswith(".xml")]
         paths = [Path(os.path.expanduser(word)) for word in config.option.strata_check_ran + more]
-        self.reports = junit.read([path if here == Path.cwd() else here / path for path in paths])
+        self.reports = read_reports([path if here == Path.cwd() else here / path for path in paths])
         config.option.xmlpath = None  # from `addopts`, it may be one of these very reports
 
     # Before the ratchet's, which reads the findings.
@@ -40,13 +42,16 @@ class CheckRan:
                 session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
     def _judge(self) -> None:
-        marks, judge, say = self.run_scope.marks, self.outcomes.judge, self.outcomes.say
-        for finding in never_ran(self.config, marks, judge, self.reports, say):
+        judge, say = self.outcomes.judge, self.outcomes.say
+        context = self.checks.new_context(Project(self.checks.policy))
+        context.reports, context.verbose = self.reports, self.config.getoption("verbose", 0) > 0
+        rules = [name for name, rule in RULES.items() if "reports" in rule.needs]
+        for finding in Dispatch(context, "reports".__eq__, rules).of_project():
             judge.add(finding)
-        self.outcomes.facts.reports_judged = True
+        self.outcomes.facts.reports_judged = context.unsure.isdisjoint(rules)
         if missed := self.run_scope.missed(but=self.run_scope.members.away()):
             more = f" and {len(missed) - 1} more" if missed[1:] else ""
             say(f"Not judged as a whole: this run did not collect {missed[0]}{more}.")
-        counted = ("never-ran", "collection-error")
+        counted = (*rules, "collection-error")
         errors = sum(level == "error" for f, level in judge.verdicts.items() if f.rule in counted)
         say(f"Reports: {self.checks.tally(errors)}.")

@@ -7,10 +7,10 @@ from collections.abc import Iterable
 from functools import cached_property
 
 from ...analysis.project import Project
+from ...ci import commands_in, mentions
 from ...policy import git
 from ...policy.files import within
 from ...policy.loader import required_paths
-from ..ci_jobs import mentions, text_in
 from .excluded_files import RUNNERS
 
 CI_FILES = (".github/**/*.y*ml", ".gitlab-ci.yml", "pyproject.toml", "tox.toml", *RUNNERS)
@@ -64,6 +64,7 @@ class Checkout:
         """Whether a job may give this file to pytest, by the bare text of the CI's files."""
         tops = [self.root, *(up for up in self.root.parents if (up / ".git").exists())]
         files = ((top, file) for top in tops for each in CI_FILES for file in top.glob(each))
-        text = "\n".join(text_in(top, file.relative_to(top).as_posix()) for top, file in files)
+        present = (f for top, f in files if git.in_checkout(top, f.relative_to(top).as_posix()))
+        text = "\n".join(map(commands_in, present))
         folder, _, name = path.rpartition("/")
         return mentions(text, name) or f"{folder}/*" in text or "python_files=" in text

@@ -14,11 +14,9 @@ from typing import Any
 import pytest
 
 from ..._pytest_compat import conftest_modules, matches_path
-from ...ci.runners.model import Call
-from ...ci.selection.reach import Reach, Selector
+from ...ci import Reach, commands_in, mentions
 from ...policy.files import InputError, read_source
 from ...run.absent_tests import text_of
-from ..ci_jobs import commands_in, mentions, texts_of
 
 # By a folder's name, in lower case and without `test` at either end.
 FOLDERS = {
@@ -165,16 +163,17 @@ class InTheCi:
 
     def __init__(self, reach: Reach) -> None:
         self.reach = reach
+        self._plain = reach.plain_run()
 
     def why(self, file: Path) -> str:
-        reach, root = self.reach, self.reach.ground.root
+        reach, root = self.reach, self.reach.shared.root
         if self._plain.collects(file):
             return ""  # pytest did look at it, and found nothing
         for each, jobs in reach.distinct:
             if each.collects(file):
                 return f"{min(jobs)} collects it"
         places = [file]
-        if reach.unknown and any(matches_path(p, file) for p in reach.ground.own_patterns):
+        if reach.unknown and any(matches_path(p, file) for p in reach.shared.own_patterns):
             plain = {folder for start in self._plain.starts for folder in (start, *start.parents)}
             places += [folder for folder in file.parents if folder not in plain]
         for place in places:
@@ -185,15 +184,7 @@ class InTheCi:
         return ""
 
     @cached_property
-    def _plain(self) -> Selector:
-        ground, project = self.reach.ground, self.reach.marks.policy.root
-        call = Call((), os.path.relpath(project, ground.root))
-        return Selector(ground.config, ground.marks, call, ground.root, ground)
-
-    @cached_property
     def _text(self) -> str:
         pipeline, unknown = self.reach.pipeline, self.reach.unknown
         files = [*pipeline.files, *pipeline.foreign, *(RUNNERS if unknown else ())]
-        return "\n".join(
-            [*texts_of(pipeline, files), *(w for why in unknown.values() for w in why)]
-        )
+        return "\n".join([pipeline.text(files), *(w for why in unknown.values() for w in why)])

@@ -22,7 +22,7 @@ from .excluded_files import LeftOut, is_a_template
 from .platform_dependent import PlatformDependence
 
 if TYPE_CHECKING:
-    from ...ci.selection.reach import Reach
+    from ...ci import Reach
     from ...golden.fixture import GoldenFiles
 
 # A run that has collected tests, and read the files, has these.
@@ -166,10 +166,9 @@ class PolicyCheck:
         return [each for each in unparsed if each.path in code or not is_data(each.path)]
 
     def read_ci(self) -> Reach | None:
-        from ...ci.read import read  # slow to import, and the other checks do without it
-        from ...ci.selection.reach import Reach
+        from ...ci import Reach, read_pipeline  # slow to import, and few checks need them
 
-        return Reach(self.config, self.marks, read(self.policy.root))
+        return Reach(self.config, self.marks, read_pipeline(self.policy.root))
 
     def judged_by_path(self, project: Project) -> list[str]:
         """The test files that are judged by the jobs' paths alone, as this run lacks them."""

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from ...analysis.project import Project
-from ...ci.selection.reach import Reach
+from ...ci import Reach
 from ...guard.isolation import Isolation
 from ...report.findings import Finding
 from ...run.run_scope import RunScope
@@ -132,12 +132,12 @@ class PostRunChecks(PolicyCheck):
         return [finding for finding in found if finding.path not in only_here]
 
     def read_ci(self) -> Reach | None:
-        from ...ci.read import read
+        from ...ci import read_pipeline
 
         if not self.checkout.is_whole:
             self._not_judged.append("the CI's files (no git checkout)")
             return None
-        pipeline = read(self.policy.root)
+        pipeline = read_pipeline(self.policy.root)
         self._reach = Reach(self.config, self.marks, pipeline)
         return self._reach if pipeline.files or pipeline.faults else None
 

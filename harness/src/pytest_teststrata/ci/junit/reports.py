@@ -3,20 +3,18 @@
 from __future__ import annotations
 
 import ast
-import codecs
 import glob
 import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
-from xml.parsers import expat
+from typing import BinaryIO, NamedTuple
+from xml.etree.ElementTree import Element, ParseError, iterparse
+from xml.parsers.expat import errors
 
-from ..policy.files import InputError
+from ...policy.files import InputError
 
 MAX_BYTES = 256 * 1024 * 1024  # of one report
-CHUNK = 1024 * 1024
-MOST_TEXT = 4096  # of a skip's explanation
 ROOTS = ("testsuites", "testsuite")
 OTHER_ROOTS = {"coverage": "a coverage report", "html": "an HTML page"}
 OTHER_FORMATS = {
@@ -25,11 +23,11 @@ OTHER_FORMATS = {
     b"\x1f\x8b": "compressed with gzip; unpack it",
     b"SQLite format": "an SQLite database, such as coverage's data",
 }
-UNMARKED = {
-    b"<\0\0\0": "utf-32-le",
-    b"\0\0\0<": "utf-32-be",
-    b"<\0": "utf-16-le",
-    b"\0<": "utf-16-be",
+CUT_OFF = {
+    errors.XML_ERROR_NO_ELEMENTS,
+    errors.XML_ERROR_UNCLOSED_TOKEN,
+    errors.XML_ERROR_PARTIAL_CHAR,
+    errors.XML_ERROR_UNCLOSED_CDATA_SECTION,
 }
 OF_COLLECTION = ("collection skipped", "collection failure")
 # How unittest names a module that it could not load, and a fixture that stopped its tests.
@@ -65,7 +63,7 @@ class Foreign(InputError):
     """XML of another kind, which a folder of artifacts may hold too."""
 
 
-def read(paths: Sequence[Path]) -> Reports:
+def read_reports(paths: Sequence[Path]) -> Reports:
     """Each path is a report, a folder of them, or a glob pattern. Raises InputError."""
     found: dict[str, list[Run]] = {}  # by the real path, so that none counts twice
     files, remarks = [], []
@@ -76,7 +74,7 @@ def read(paths: Sequence[Path]) -> Reports:
             real = os.path.realpath(path)
             try:
                 if real not in found:
-                    found[real] = _Reader(path, shared).runs()
+                    found[real] = _runs_in(path, shared)
                     files.append(str(path))
             except Foreign as error:
                 if path == given:
@@ -131,138 +129,90 @@ def _what_else(folder: Path) -> str:
     return f"unpack {packed}" if packed else "no file is named *.xml"
 
 
-def _encoding(head: bytes) -> str:
-    for name, marks in {
-        "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-        "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-        "utf-8-sig": (codecs.BOM_UTF8,),
-    }.items():
-        if head.startswith(marks):
-            return name
-    for start, name in UNMARKED.items():
+def _runs_in(path: Path, shared: dict[Case, Case]) -> list[Run]:
+    if os.path.exists(path) and not os.path.isfile(path):
+        raise InputError(path, "is not a regular file")
+    try:
+        with open(path, "rb") as file:
+            if (size := os.fstat(file.fileno()).st_size) > MAX_BYTES:
+                raise InputError(path, f"has {size:,} bytes, over the limit of {MAX_BYTES:,}")
+            _refuse_other_formats(path, file.read(64 * 1024))
+            file.seek(0)
+            return list(_parse(path, file, shared))
+    except OSError as error:
+        raise InputError(path, f"can't be read: {error.strerror}") from None
+    except ParseError as error:
+        raise InputError(path, _why_malformed(error), error.position[0]) from None
+    except (LookupError, ValueError) as error:
+        cause = f"declares an encoding that can't be read ({error}); save it as UTF-8"
+        raise InputError(path, cause) from None
+
+
+def _refuse_other_formats(path: Path, head: bytes) -> None:
+    """Name what a failed download or a wrong path gives, which is only "syntax error" to expat."""
+    for start, kind in OTHER_FORMATS.items():
         if head.startswith(start):
-            return name
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)["']""", head)
-    # What could be read as ASCII up to here is not wide, whatever it says.
-    wide = declared and re.match(rb"(?i)utf-?(16|32)", declared[1])
-    return declared[1].decode() if declared and not wide else "utf-8"
-
-
-class _Reader:
-    def __init__(self, path: Path, shared: dict[Case, Case]) -> None:
-        self.path = path
-        self.shared = shared
-        self.parser = parser = expat.ParserCreate()
-        parser.StartDoctypeDeclHandler = self._doctype
-        parser.StartElementHandler = self._root
-        parser.EndElementHandler = self._end
-        self._runs: list[Run] = []
-        self._open: list[tuple[str, list[Case]]] = []  # each suite's own count, and its cases
-        self._case: dict[str, str] = {}
-        self._results: list[dict[str, str]] = []
-
-    def runs(self) -> list[Run]:
-        try:
-            for text in self._texts():
-                self.parser.Parse(text, False)
-        except OSError as error:
-            raise InputError(self.path, f"can't be read: {error.strerror}") from None
-        except expat.ExpatError as error:
-            cause = f"is not well-formed XML: {expat.ErrorString(error.code)}"
-            raise InputError(self.path, cause, error.lineno) from None
-        try:
-            self.parser.Parse("", True)
-        except expat.ExpatError as error:
-            cause = "is cut off; was its job stopped, or its download incomplete?"
-            raise InputError(self.path, cause, error.lineno) from None
-        return self._runs
-
-    def _texts(self) -> Iterator[str]:
-        """Decoded here, since expat knows few encodings and trusts a declaration over a mark."""
-        if os.path.exists(self.path) and not os.path.isfile(self.path):
-            raise InputError(self.path, "is not a regular file")
-        with open(self.path, "rb") as file:
-            size = os.fstat(file.fileno()).st_size
-            if size > MAX_BYTES:
-                raise InputError(self.path, f"has {size:,} bytes, over the limit of {MAX_BYTES:,}")
-            data = file.read(CHUNK)
-            for start, kind in OTHER_FORMATS.items():
-                if data.startswith(start):
-                    raise InputError(self.path, f"is not JUnit XML, but {kind}")
-            encoding = _encoding(data)
-            try:
-                "".encode(encoding)  # refuses a codec that is not for text, too
-                decode = codecs.getincrementaldecoder(encoding)().decode
-                yield self._opening(decode(data).lstrip("\ufeff \t\r\n"))
-                while data := file.read(CHUNK):
-                    yield decode(data)
-            except LookupError:
-                raise InputError(self.path, f"has the unknown encoding {encoding!r}") from None
-            except UnicodeError as error:
-                cause = f"is not valid {encoding.removesuffix('-sig')} text; save it as UTF-8"
-                before = data[: getattr(error, "start", 0)] if size <= CHUNK else b""
-                line = self.parser.CurrentLineNumber + before.count(b"\n")
-                raise InputError(self.path, cause, line) from None
-
-    def _opening(self, text: str) -> str:
-        if not text:
-            raise InputError(self.path, "is empty; was its job stopped before pytest ended?")
-        if text[:14].lower() == "<!doctype html":
-            raise Foreign(self.path, "is not JUnit XML, but an HTML page")
-        if not text.startswith("<"):
-            kind = "JSON" if text[0] in "[{" else f"text that begins with {text[:20]!r}"
-            raise InputError(self.path, f"is not JUnit XML, but {kind}")
-        return text
-
-    def _doctype(self, name: str, *rest: object) -> None:
-        self._refuse_foreign(name)
+            raise InputError(path, f"is not JUnit XML, but {kind}")
+    text = head.decode("ascii", "ignore").replace("\0", "").strip()  # the same in any encoding
+    if not text:
+        raise InputError(path, "is empty; was its job stopped before pytest ended?")
+    if not text.startswith("<"):
+        kind = "JSON" if text[0] in "[{" else f"text that begins with {text[:20]!r}"
+        raise InputError(path, f"is not JUnit XML, but {kind}")
+    if doctype := re.match(r"(?i)(?:<\?[^>]*>|<!--(?:[^-]|-[^-])*-->|\s)*<!doctype\s+(\w+)", text):
+        _refuse_other_root(path, doctype[1])
         cause = "has a DOCTYPE, which could define entities; no test runner writes one"
-        raise InputError(self.path, cause, self.parser.CurrentLineNumber)
-
-    def _refuse_foreign(self, root: str) -> None:
-        if root.rpartition(":")[2] not in ROOTS:
-            kind = OTHER_ROOTS.get(root.lower(), f"a document of <{root[:40]}>")
-            raise Foreign(self.path, f"is not JUnit XML, but {kind}")
-
-    def _root(self, tag: str, attributes: dict[str, str]) -> None:
-        self._refuse_foreign(tag)
-        self.parser.StartElementHandler = self._start
-        self._start(tag, attributes)
-
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        tag = tag.rpartition(":")[2]
-        if tag == "testcase":
-            self._case, self._results = attributes, []
-        elif tag in ROOTS:
-            self._open.append((attributes.get("tests", ""), []))
-        elif tag in ("skipped", "failure", "error"):
-            self._results.append({**attributes, "tag": tag, "text": ""})
-            self.parser.CharacterDataHandler = self._text if tag == "skipped" else None
-
-    def _text(self, text: str) -> None:
-        if self._results and len(self._results[-1]["text"]) < MOST_TEXT:
-            self._results[-1]["text"] += text
-
-    def _end(self, tag: str) -> None:
-        tag = tag.rpartition(":")[2]
-        if tag == "skipped":
-            self.parser.CharacterDataHandler = None
-        elif tag == "testcase" and self._case.get("name"):  # an interrupted test has no name
-            case = _case(self._case, self._results)
-            self._open[-1][1].append(self.shared.setdefault(case, case))
-        elif tag in ROOTS:
-            count, cases = self._open.pop()
-            if cases:
-                more = bool(re.fullmatch(r"[0-9]{1,12}", count)) and int(count) > len(cases)
-                self._runs.append(Run(str(self.path), tuple(cases), more))
+        raise InputError(path, cause, doctype[0].count("\n") + 1)
 
 
-def _case(attributes: dict[str, str], results: list[dict[str, str]]) -> Case:
-    case = Case(attributes.get("classname", ""), attributes["name"], attributes.get("file", ""))
+def _refuse_other_root(path: Path, root: str) -> None:
+    if root not in ROOTS:
+        kind = OTHER_ROOTS.get(root.lower(), f"a document of <{root[:40]}>")
+        raise Foreign(path, f"is not JUnit XML, but {kind}")
+
+
+def _why_malformed(error: ParseError) -> str:
+    message = errors.messages[error.code]
+    if message in CUT_OFF:
+        return "is cut off; was its job stopped, or its download incomplete?"
+    if message == errors.XML_ERROR_INCORRECT_ENCODING:
+        return "is not in the encoding that it declares; save it as UTF-8"
+    if message == errors.XML_ERROR_INVALID_TOKEN:
+        return "is not well-formed XML: a character is out of place, or not valid in its encoding"
+    return f"is not well-formed XML: {message}"
+
+
+def _parse(path: Path, file: BinaryIO, shared: dict[Case, Case]) -> Iterator[Run]:
+    suites: list[list[Case]] = []  # the cases of each suite that is open
+    for event, element in iterparse(file, ("start", "end")):
+        tag = _tag(element)
+        if event == "start":
+            if not suites:
+                _refuse_other_root(path, tag)
+            if tag in ROOTS:
+                suites.append([])
+        elif tag == "testcase":
+            if element.get("name"):  # an interrupted test has no name
+                case = _case(element)
+                suites[-1].append(shared.setdefault(case, case))
+            element.clear()  # its captured output may be large
+        elif tag in ROOTS and (cases := suites.pop()):
+            count = element.get("tests", "")
+            more = bool(re.fullmatch(r"[0-9]{1,12}", count)) and int(count) > len(cases)
+            yield Run(str(path), tuple(cases), more)
+
+
+def _tag(element: Element) -> str:
+    return element.tag.rpartition("}")[2]  # without its namespace
+
+
+def _case(element: Element) -> Case:
+    case = Case(element.get("classname", ""), element.attrib["name"], element.get("file", ""))
+    results = [child for child in element if _tag(child) in ("skipped", "failure", "error")]
     # Several skips are those of subtests, so the test began; but a file may be collected twice.
     if not results or (results[1:] and results[0].get("message") not in OF_COLLECTION):
         return case
-    tag, message, text = (results[0].get(key, "") for key in ("tag", "message", "text"))
+    tag, message, text = _tag(results[0]), results[0].get("message", ""), results[0].text or ""
     why_not = skipped(message or text) if tag == "skipped" else "could not be collected"
     if unloaded := UNLOADED.fullmatch(case.classname):
         return Case(unloaded[1], case.name, "", why_not, whole=True)

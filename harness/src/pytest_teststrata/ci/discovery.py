@@ -34,12 +34,13 @@ LEADS_ON = (
 )
 
 
-def read(project: Path) -> Pipeline:
+def read_pipeline(project: Path) -> Pipeline:
+    """The CI at the root of the repository, and that in the project's own folder."""
     project = Path(os.path.abspath(project))
     root = next((up for up in (project, *project.parents) if os.path.lexists(up / ".git")), project)
     reading = Reading(root)
     jobs: list[Job] = []
-    foreign: list[str] = []
+    others: list[str] = []
     for home in dict.fromkeys((".", project.relative_to(root).as_posix())):
         taken = {job.id for job in jobs}
         found = list(read_github(reading, home))
@@ -52,9 +53,10 @@ def read(project: Path) -> Pipeline:
                 job = job._replace(unread=tuple(w for w in job.unread if UNKNOWN_PROGRAM not in w))
             jobs.append(job._replace(id=f"{home}/{job.id}") if job.id in taken else job)
         paths = sorted(path.relative_to(root).as_posix() for path in _foreign(root / home))
-        paths = [path for path in paths if reading.has(path)]
-        foreign += [path for path in paths if not _does_chores(path, reading.text(path))]
-    return Pipeline(root, tuple(jobs), tuple(reading.faults), tuple(reading.files), tuple(foreign))
+        others += filter(reading.has, paths)
+    chores = tuple(path for path in others if _does_chores(path, reading.text(path)))
+    foreign = tuple(path for path in others if path not in chores)
+    return Pipeline(root, tuple(jobs), tuple(reading.faults), tuple(reading.files), foreign, chores)
 
 
 def _does_chores(path: str, text: str) -> bool:

@@ -12,7 +12,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from .junit import Case, Run
+from .reports import Case, Run
 
 Words = tuple[str, ...]
 GROUP = re.compile(r"(?<=\])@[^\]]*$")  # what xdist's `--dist loadgroup` appends

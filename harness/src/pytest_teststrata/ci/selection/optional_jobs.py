@@ -3,42 +3,34 @@
 from __future__ import annotations
 
 import ast
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import Path
 
 import pytest
 
-from ..ci.hosts.expressions import Partial, holds
-from ..ci.read import read
-from ..ci.selection.reach import Reach, Selector
-from ..report.waivers import DEFINITIONS, module_marks
-from ..run.absent_tests import text_of
-from ..run.markers import MarkedTests, selector
-from .orphans import onboarded_jobs
+from ...report.waivers import DEFINITIONS, module_marks
+from ...run.absent_tests import text_of
+from ...run.markers import selector
+from ..hosts.expressions import Partial, holds
+from .reach import Reach
+from .selector import Selector
 
 ON_A_PULL_REQUEST = {"github": Partial(event_name="pull_request", ref="refs/pull/1/merge")}
 
 
-class MayStayOff:
-    """The CI is read only once a test has not run."""
+class OptionalJobs:
+    """The suites and jobs that wait for keys, a schedule or a person, or have a condition."""
 
-    def __init__(
-        self,
-        config: pytest.Config,
-        marks: MarkedTests,
-        named: Iterable[pytest.Item],
-        say: Callable[[str], None],
-    ) -> None:
-        """`named` are the tests that a report shows, whether they ran or not."""
-        self.config = config
-        self.marks = marks
-        self.policy = marks.policy
-        self.named = named
-        self.say = say
+    def __init__(self, reach: Reach, reported: Iterable[pytest.Item]) -> None:
+        """`reported` are the tests that a report shows, whether they ran or not."""
+        self.marks, self.policy, self.reported = reach.marks, reach.marks.policy, reported
+        self._reach = reach.without(())
+        self._reach.gaps.clear()  # a test may be left to a job even if that runs only a part
+        self._onboarded = reach.onboarded()
 
     def only(self, item: pytest.Item) -> str:
-        """Those suites or jobs, in words; nothing if another would run the test."""
+        """Those that select a test, in words; nothing if a regular job selects it too."""
         marks = self.marks.marker_set(item).in_suites
         return self._suites(marks) or self._jobs(self._reach.jobs_of(item) or ())
 
@@ -61,10 +53,12 @@ class MayStayOff:
         )
 
     def _takes(self, call: Selector, marks: frozenset[str]) -> bool:
-        if not call.told:
+        if not call.asked:
             return False
-        suite = self.policy.tables.suites.get(call.told.suite or "")
-        return selector(suite.select if suite else "")(marks) and selector(call.told.markers)(marks)
+        suite = self.policy.tables.suites.get(call.asked.suite or "")
+        return selector(suite.select if suite else "")(marks) and selector(call.asked.markers)(
+            marks
+        )
 
     def _suites(self, marks: frozenset[str]) -> str:
         suites = self.policy.tables.suites
@@ -82,16 +76,6 @@ class MayStayOff:
         if could_be_on and any(could_be_on >= shown for shown in self._shown):
             return ""
         return _in_words("job", jobs)
-
-    @cached_property
-    def _reach(self) -> Reach:
-        reach = Reach(self.config, self.marks, read(self.policy.root))
-        reach.gaps.clear()  # a test may be left to a job even if that runs only a part
-        return reach
-
-    @cached_property
-    def _onboarded(self) -> set[str]:
-        return onboarded_jobs(self._reach)
 
     @cached_property
     def _waiting(self) -> set[str]:
@@ -114,7 +98,7 @@ class MayStayOff:
     @cached_property
     def _shown(self) -> set[frozenset[str]]:
         """Sets of jobs, of each of which one must have reported."""
-        selecting = {self._reach.jobs_of(item) or () for item in self.named}
+        selecting = {self._reach.jobs_of(item) or () for item in self.reported}
         own = (frozenset(jobs) - self._onboarded or frozenset(jobs) for jobs in selecting)
         return {jobs - self._waiting for jobs in own} - {frozenset()}
 

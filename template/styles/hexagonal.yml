@@ -55,14 +55,16 @@ layers:
       - "{{ package_name }}.container"
       - sqlite3
       - testcontainers
-    forbid_construction: [sqlalchemy.create_engine]
+    forbid_construction: [sqlalchemy.create_engine, "sqlalchemy.create_*_engine", "sqlalchemy.**.create*_engine"]
     forbid_patching: [sqlalchemy.create_engine, sqlalchemy.Engine, sqlalchemy.engine]
+    forbid_doubles_of: [engine, create_engine, connect, bind]
+    forbid_whole_sql: true
     forbid_permissions: *no_service
     guide:
       belongs: >-
         the repository on a recording fake of the SQLAlchemy session: statements, call order, row
         mapping, and driver errors that become domain errors.
-      excludes: a fake engine, a running database, an emulator, or SQLite in place of Postgres.
+      excludes: a mock or fake of the engine, a running database, an emulator, or SQLite in place of Postgres.
       thumb: assert on fragments and bound values, never on a whole statement.
       example: a unique violation rolls back and raises the domain's error.
   unit-http:
@@ -92,9 +94,11 @@ layers:
     path: tests/e2e
     marks: [e2e]
     forbid_imports: ["{{ package_name }}"]
+    forbid_mocks: true
+    forbid_fakes: true
     guide:
       belongs: the running application on the real, migrated database, as a black box.
-      excludes: any import of the package.
+      excludes: any import of the package; a fake or a mock, also one that a fixture brings.
       thumb: it needs a real transaction, a race, a foreign key, `ON CONFLICT` or JSONB.
       example: a batch that fails halfway leaves nothing behind.
   utils:
@@ -163,13 +167,13 @@ changes:
 
 judgement:
   - Use a fake to check state, and a mock only to check an interaction.
-  - Compile statements with the Postgres dialect, and assert on fragments and bound values.
+  - Compile statements with the Postgres dialect.
   - Each foreign key, `ON CONFLICT` and JSONB query has a test in `e2e` that fails without it.
   - Nothing under `unit` stands in for Postgres with an emulator.
 
 with_browser:
   roles: {browser: e2e/browser}
   layers:
-    browser: {path: tests/e2e/browser}
+    browser: {path: tests/e2e/browser, forbid_mocks: true, forbid_fakes: true}
   changes:
     a page or its script: "`e2e/browser`"

@@ -108,6 +108,38 @@ HEXAGONAL = drivers_in("tests/unit/core/test_drivers.py") | {
         def test_helper(): assert mailer()  # expect: no-mocks
         def test_plain(words, tmp_path): assert words
         """,
+    "tests/e2e/test_doubles.py": """
+        from unittest import mock
+        from tests.utils.doubles import mailer
+
+        def test_fake(api, clock): assert api.get("/")  # expect: no-fakes
+        def test_behind(service): assert service  # expect: no-fakes
+        def test_helper(api): assert mailer()  # expect: no-mocks
+        def test_patch(api):
+            with mock.patch("time.time"):  # expect: no-mocks
+                assert api.get("/")
+        def test_real(api, monkeypatch): assert not monkeypatch.setenv("MODE", "test")
+        """,
+    "tests/unit/adapters/db/test_engine.py": """
+        from unittest import mock
+        import sqlalchemy as sa
+        from sqlalchemy.ext.asyncio import AsyncEngine, AsyncSession, create_async_engine
+        from sqlalchemy.orm import sessionmaker
+
+        def test_engines():
+            assert create_async_engine("")  # expect: forbidden-construction
+            assert sa.create_mock_engine("", print)  # expect: forbidden-construction
+            assert mock.Mock(spec=AsyncEngine)  # expect: forbidden-double
+            assert sessionmaker(bind=mock.Mock())  # expect: forbidden-double
+            assert mock.patch("psycopg.connect")  # expect: forbidden-double
+            assert mock.patch("shop.container.create_engine")  # expect: forbidden-double
+            assert mock.patch.object(sa.Engine, "connect")  # expect: patched-adapter
+
+        def test_session():
+            session = mock.Mock(spec=AsyncSession)
+            assert "FROM notes" in session.sql and session.values == {"limit": 1}
+            assert session.sql == "SELECT notes.id FROM notes"  # expect: whole-sql
+        """,
 }
 
 PYRAMID = drivers_in("tests/core/test_drivers.py") | {

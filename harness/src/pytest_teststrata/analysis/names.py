@@ -208,8 +208,7 @@ class Names:
                 return [(code.at(each), attributes) for each in found]
             return self._global(module, node.id, attributes, own=False)
         if isinstance(node, ast.Name):
-            line = module.parents[node]
-            value = line.value if isinstance(line, ASSIGNMENTS) else None
+            value = _assigned_to(node, module)
             return [(code.at(value), attributes)] if value else None
         if isinstance(node, ast.alias):
             return self._import(module, node, attributes)
@@ -310,6 +309,15 @@ def bound_by(node: ast.AST) -> str:
     if isinstance(node, (*DEFINITIONS, ast.ExceptHandler, ast.MatchAs, ast.MatchStar)):
         return node.name or ""
     return ""
+
+
+def _assigned_to(target: ast.expr, module: Module) -> ast.expr | None:
+    """Also in `a, b = 1, 2`."""
+    outer = module.parents[target]
+    if isinstance(outer, ast.Tuple) and isinstance(whole := _assigned_to(outer, module), ast.Tuple):
+        starred = any(isinstance(part, ast.Starred) for part in [*outer.elts, *whole.elts])
+        return None if starred else dict(zip(outer.elts, whole.elts, strict=False)).get(target)
+    return outer.value if isinstance(outer, ASSIGNMENTS) else None
 
 
 def _inside(scope: ast.AST) -> list[ast.AST]:

@@ -7,28 +7,29 @@ a file that the workers share. So each of its users needs the permission.
 from __future__ import annotations
 
 import functools
-import inspect
 from typing import Any
+
+from ..analysis.fixtures import code_of
 
 
 @functools.cache
 def among(fixtures: tuple[Any, ...]) -> list[str]:
-    """Their keys. `fixtures` are all that one test has used."""
+    """The keys of the uniform ones, among all the fixtures that one test has used as it ran."""
     by_name = {fixture.argname: fixture for fixture in fixtures}
 
-    def is_alike(fixture: Any, askers: tuple[Any, ...]) -> bool:
+    def is_uniform(fixture: Any, askers: tuple[Any, ...]) -> bool:
         if fixture is None or fixture.params:  # `request` has no definition
             return False
         if fixture.scope == "session" or _is_pytests(fixture) or fixture in askers:
             return True
-        return all(is_alike(by_name.get(name), (*askers, fixture)) for name in fixture.argnames)
+        return all(is_uniform(by_name.get(name), (*askers, fixture)) for name in fixture.argnames)
 
-    return [key(f) for f in fixtures if not _is_pytests(f) and is_alike(f, ())]
+    return [key(f) for f in fixtures if not _is_pytests(f) and is_uniform(f, ())]
 
 
 def key(fixture: Any) -> str:
-    """The same in every process."""
-    code = getattr(inspect.unwrap(fixture.func), "__code__", None)
+    """A name for a fixture that is the same in every process."""
+    code = code_of(fixture.func)
     return ascii((fixture.argname, code and (code.co_filename, code.co_firstlineno)))
 
 

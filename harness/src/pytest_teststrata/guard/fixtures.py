@@ -8,6 +8,7 @@ import re
 from types import FrameType
 from typing import Any, NamedTuple
 
+from .._pytest_compat import active_fixtures, autouse_fixture_names, request_of
 from ..policy.loader import Policy
 from ..report.baseline import FIXTURE
 from .blame import HARNESS, is_the_projects
@@ -25,7 +26,7 @@ SET_UP = ("setUp", "asyncSetUp", "tearDown", "asyncTearDown")  # unittest calls 
 
 
 class Origin(NamedTuple):
-    """A shared fixture."""
+    """A shared fixture, under the name that the baseline has for it."""
 
     subject: str
     wide: bool  # it outlives a test
@@ -36,7 +37,7 @@ class Origin(NamedTuple):
 
 
 class Fixtures:
-    """No public name of pytest's tells any of this."""
+    """A fixture is shared if it outlives a test, is autouse, or lies in another file."""
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
@@ -53,7 +54,7 @@ class Fixtures:
                 if type(frame.f_locals["self"]) is getattr(item, "cls", None):
                     return self.set_up_of(item)
             elif module == "pytest_trio.plugin" and function == "run":  # within the test's call
-                for fixture in item._request._fixture_defs.values():
+                for fixture in active_fixtures(request_of(item)).values():
                     if fixture.func is getattr(frame.f_locals.get("self"), "_func", None):
                         return self.origin(fixture, item)
             frame = frame.f_back
@@ -67,7 +68,7 @@ class Fixtures:
         function = self._written(fixture.func)
         path = self._path(function)
         elsewhere = path and path != self.policy.relative(item.path)
-        if not (wide or elsewhere or is_autouse(fixture, item)):
+        if not (wide or elsewhere or name in autouse_fixture_names(item)):
             return None
         if not path:
             ours = _file(function).startswith(HARNESS)  # whose package has several names
@@ -110,10 +111,6 @@ class Fixtures:
         file = _file(function)
         theirs = not file.startswith(HARNESS) and is_the_projects(file, self._root)
         return self.policy.relative(file) if theirs else ""
-
-
-def is_autouse(fixture: Any, item: Any) -> bool:
-    return fixture.argname in item.session._fixturemanager._getautousenames(item)
 
 
 def _file(function: Any) -> str:

@@ -55,6 +55,8 @@ class Layer(NamedTuple):
     forbid_permissions: tuple[Permission, ...] = ()  # whatever a test's markers allow
     forbid_fakes: bool = False  # through fixtures too; `mocks_allowed_for` excuses some
     forbid_canned_mocks: bool = False
+    forbid_doubles_of: Names = ()  # plain names, such as `engine`
+    forbid_whole_sql: bool = False
     forbid_extras: bool = False  # whatever pyproject.toml has only as an optional dependency
     optional_imports: Names = ()  # modules without which its tests must skip
     frameworks: Names = ()  # optional modules, each with a marker of its name; a test has one

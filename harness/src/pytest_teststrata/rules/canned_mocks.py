@@ -1,4 +1,4 @@
-"""Finds mocks that answer with a canned value."""
+"""The rule against mocks that answer with a canned value."""
 
 from __future__ import annotations
 
@@ -6,93 +6,100 @@ import ast
 import re
 from collections.abc import Iterator
 
-from ..analysis.helpers import functions_of, reached, support_files
-from ..analysis.project import Project
-from ..analysis.source import Function, Source
+from ..analysis.double_usage import MOCK, Double, words_around
+from ..analysis.names import Code, Names
+from ..analysis.reached_code import graph_of, lines_of
+from ..analysis.source import Source
 from ..analysis.syntax import FunctionNode, first_name, is_literal, last_name, names_in
-from ..policy.tables import Layer
 from ..report.findings import Finding
 from .context import Context, File
-from .doubles import MOCK, has_word
-from .registry import also
+from .registry import also, rule
 
 SIGNS = re.compile(r"return_value|side_effect|read_data|and_return|thenReturn|[Mm]ock")
 OTHER_LIBRARIES = frozenset({"and_return", "thenReturn"})  # flexmock and mockito
 SERIES = frozenset({"iter", "list", "tuple", "cycle", "repeat", "chain", "range"})
 ERROR = re.compile(r"(?i)(error|exception|exc|err|timeout|interrupt|exit|violation|failure)s?$")
 # These make a mock fit for a `with`, and answer no question.
-PLUMBING = re.compile(r"__a?(enter|exit)__\.return_value$")
-Canned = tuple[int, int, str]  # its first and last line, and what is set
+CONTEXT_MANAGER = re.compile(r"__a?(enter|exit)__\.return_value$")
 
 
-def canned_mocks(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
-    for canned in _Reader(source).found() if layer.forbid_canned_mocks else ():
-        if not _is_excused(source, canned, layer):
-            yield _finding(source, canned, "")
+@rule(
+    "canned-mock",
+    fix="use a fake, which computes its answers from what it was given",
+    settings=["forbid_canned_mocks"],
+)
+def canned_mock(file: File) -> Iterator[Finding]:
+    """A mock in a layer with `forbid_canned_mocks` has a fixed answer.
+
+    That is a `return_value`, a `side_effect` that lists answers or ignores its arguments, or
+    `read_data`. A mock that only raises or records calls has none. The fixtures and helpers that
+    the layer's tests use count too, and a word of `mocks_allowed_for` excuses a mock. The rule does
+    not see a stub that is a class of your own.
+
+    Given:
+        # tests/policy.toml
+        [layers.unit]
+        forbid_canned_mocks = true
+
+    Bad:
+        from unittest.mock import Mock
+
+        def test_sums_the_prices():
+            price_of = Mock(return_value=2)
+            assert sum(map(price_of, ["tea", "tea"])) == 4
+
+    Good:
+        def test_sums_the_prices():
+            price_of = {"tea": 2, "soup": 5}.get
+            assert sum(map(price_of, ["tea", "soup"])) == 7
+    """
+    if file.settings.forbid_canned_mocks:
+        for mock, finding in _CannedAnswers(file.project.names, file).found():
+            if not mock.has_any(file.settings.mocks_allowed_for):
+                yield finding
 
 
-def canned_elsewhere(project: Project) -> Iterator[Finding]:
+@also("canned-mock", scope="project")
+def canned_mocks_elsewhere(context: Context) -> Iterator[Finding]:
     """In the fixtures and helpers that a layer's tests use, and that lie outside such a layer."""
-    layers = {n: layer for n, layer in project.tables.layers.items() if layer.forbid_canned_mocks}
-    waiting: dict[tuple[str, int], list[tuple[Source, Canned]]] = {}
-    for source in support_files(project) if layers else ():
-        if project.policy.layer_of(source.path) not in layers:
-            for canned in _Reader(source).found():
-                key = source.path, _function_at(source, canned[0]).line
-                waiting.setdefault(key, []).append((source, canned))
-    for name, layer in layers.items():
-        for start in functions_of(project, name) if waiting else ():
-            for path, function in reached(project, start, through_fixtures=True):
-                for source, canned in list(here := waiting.get((path, function.line), [])):
-                    if not _is_excused(source, canned, layer):
-                        here.remove((source, canned))
-                        yield _finding(source, canned, f"; {start.path} uses it")
+    project, graph = context.project, graph_of(context.project)
+    strict = {name for name, layer in project.tables.layers.items() if layer.forbid_canned_mocks}
+    waiting: dict[str, dict[Double, Finding]] = {}
+    for path in filter(project.is_test_side, project.outlines):
+        outside = path not in project.collected and project.policy.layer_of(path) not in strict
+        if outside and (source := project.read(path)):
+            waiting[path] = dict(_CannedAnswers(project.names, source).found())
+    if not any(waiting.values()):
+        return
+    if context.presumed or not context.all_collected:
+        context.unsure.add("canned-mock")
+    for item, layer in context.tests_under("forbid_canned_mocks"):
+        for code in graph.serving(item, graph.called).code:
+            for mock in list(answers := waiting.get(code.path, {})):
+                if mock.line in lines_of(code.node) and not mock.has_any(layer.mocks_allowed_for):
+                    finding, user = answers.pop(mock), project.policy.relative(item.path)
+                    yield finding._replace(message=f"{finding.message}; {user} uses it")
 
 
-def _finding(source: Source, canned: Canned, more: str) -> Finding:
-    line, _, what = canned
-    subject = source.subject(_function_at(source, line), what)
-    message = f"gives a mock a canned answer, by {what}{more}"
-    return Finding("canned-mock", source.path, line, message, subject)
+class _CannedAnswers:
+    """Those of one file."""
 
-
-def _is_excused(source: Source, canned: Canned, layer: Layer) -> bool:
-    """By a word in the statement, or in the name of the fixture that makes the mock."""
-    lines = source.text.split("\n")[canned[0] - 1 : canned[1]]
-    text = " ".join([*lines, _function_at(source, canned[0]).fixture or ""])
-    return any(has_word(text, word) for word in layer.mocks_allowed_for)
-
-
-def _function_at(source: Source, line: int) -> Function:
-    for node, function in source.functions:
-        first = min(part.lineno for part in [node, *node.decorator_list])
-        if first <= line <= (node.end_lineno or 0):
-            return function
-    return source.top
-
-
-class _Reader:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, names: Names, source: Source) -> None:
+        self.names = names
         self.source = source
-        self.nodes = list(ast.walk(source.tree)) if SIGNS.search(source.text) else []
-        self.values: dict[tuple[Function, str], list[ast.AST]] = {}  # what each name is bound to
-        for node in self.nodes:
-            if isinstance(node, FunctionNode):
-                around = _function_at(source, node.lineno)
-                scope = source.top if around.line == node.lineno else around
-                self.values.setdefault((scope, node.name), []).append(node)
-            for target, value in _assigned(node):
-                if isinstance(target, ast.Name):
-                    key = _function_at(source, target.lineno), target.id
-                    self.values.setdefault(key, []).append(value)
 
-    def found(self) -> list[Canned]:
-        found = set()
-        for node in self.nodes:
+    def found(self) -> Iterator[tuple[Double, Finding]]:
+        source = self.source
+        for node in ast.walk(source.tree) if SIGNS.search(source.text) else ():
             if isinstance(node, ast.Call | ast.Assign | ast.AnnAssign):
-                what = self._in_call(node) if isinstance(node, ast.Call) else self._assigns(node)
-                found |= {(node.lineno, node.end_lineno or node.lineno, each) for each in what}
-        return sorted(found)
+                ways = self._in_call(node) if isinstance(node, ast.Call) else self._assigns(node)
+                for way in dict.fromkeys(ways):
+                    around = (f for each, f in source.functions if node.lineno in lines_of(each))
+                    function, line = next(around, source.top), node.lineno
+                    mock = Double(way, source.path, line, words_around(source, node, function))
+                    message = f"gives a mock a canned answer, by {way}"
+                    subject = source.subject(function, way)
+                    yield mock, Finding("", source.path, line, message, subject)
 
     def _assigns(self, node: ast.AST) -> Iterator[str]:
         for target, value in _assigned(node):
@@ -155,20 +162,17 @@ class _Reader:
                 yield "side_effect"
         elif parts[-1] == "return_value":
             is_data = is_literal(value) and ast.unparse(value) not in ("None", "False", "True")
-            if (is_data or not PLUMBING.search(path)) and last_name(value) != "DEFAULT":
+            if (is_data or not CONTEXT_MANAGER.search(path)) and last_name(value) != "DEFAULT":
                 yield "return_value"
         elif "return_value" in parts and is_literal(value):
             yield "return_value"
 
     def _bound(self, node: ast.AST) -> list[ast.AST]:
-        """What a name may stand for; anything else stands for itself."""
+        """What a name may stand for in this file; anything else stands for itself."""
         if not isinstance(node, ast.Name):
             return [node]
-        function = _function_at(self.source, node.lineno)
-        outer = (
-            [] if node.id in function.parameters else self.values.get((self.source.top, node.id))
-        )
-        return self.values.get((function, node.id)) or outer or []
+        meanings = self.names.resolve(self.source.code(node))
+        return [m.node for m in meanings if isinstance(m, Code) and m.path == self.source.path]
 
     def _is_a_series(self, node: ast.AST) -> bool:
         """Of answers. A mock that only raises has none."""
@@ -223,15 +227,3 @@ def _assigned(node: ast.AST) -> Iterator[tuple[ast.expr, ast.expr]]:
                 yield target, node.value
             elif isinstance(node.value, ast.Tuple):
                 yield from zip(target.elts, node.value.elts, strict=False)
-
-
-@also("canned-mock", scope="tests")  # WIRING
-def _canned_mock_0(file: File) -> Iterator[Finding]:
-    yield from (
-        f for f in canned_mocks(file.project, file, file.settings) if f.rule == "canned-mock"
-    )
-
-
-@also("canned-mock", scope="project")  # WIRING
-def _canned_mock_1(context: Context) -> Iterator[Finding]:
-    yield from (f for f in canned_elsewhere(context.project) if f.rule == "canned-mock")

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import ast
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
+
+import pytest
 
 from ..analysis.project import Project
 from ..analysis.source import Source
@@ -16,8 +18,6 @@ from ..policy.tables import Layer
 from ..report.findings import Finding
 
 if TYPE_CHECKING:
-    import pytest
-
     from ..ci import Reach, Reports
     from ..golden.fixture import GoldenFiles
     from ..report.judge import Judge
@@ -96,6 +96,15 @@ class Context:
     def tests(self) -> list[pytest.Item]:
         """Every test that was collected, selected or not."""
         return list(self.marks.tests)
+
+    def tests_under(self, key: str) -> Iterator[tuple[pytest.Function, Layer]]:
+        """The test functions of the layers that set a key, each with its layer."""
+        policy = self.project.policy
+        layers = {name: each for name, each in policy.tables.layers.items() if getattr(each, key)}
+        layer_at = cache(lambda file: layers.get(policy.layer_of(policy.relative(file)) or ""))
+        for item in self.marks.tests:
+            if isinstance(item, pytest.Function) and (layer := layer_at(item.path)):
+                yield item, layer
 
     def finding(
         self, about: pytest.Item | os.PathLike[str] | str, message: str, line: int = 1

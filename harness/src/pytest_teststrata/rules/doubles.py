@@ -1,212 +1,290 @@
-"""Rules on what a test may build, mock or patch."""
+"""Rules on the mocks and fakes that a layer's tests may use.
+
+A mock in the layer's own files is reported at its line. Any other double is reported at each test
+that gets it, since it may be right for the tests of another layer.
+"""
 
 from __future__ import annotations
 
 import ast
-import re
-from collections.abc import Iterator
-from functools import lru_cache
+from collections.abc import Callable, Iterable, Iterator
 
-from ..analysis.helpers import functions_of, reached, support_files
-from ..analysis.project import Project, fits, has_wildcard, wildcard
-from ..analysis.source import Function, Source
+import pytest
+
+from ..analysis.constructions import constructions_of
+from ..analysis.double_usage import Double, doubles_of, mocks_in
+from ..analysis.names import Code
+from ..analysis.project import Project
+from ..analysis.reached_code import Route, graph_of
+from ..analysis.syntax import FunctionNode, last_name, words_in
 from ..policy.tables import Layer
 from ..report.findings import Finding
 from .context import Context, File
-from .registry import also
+from .registry import also, rule
 
-MOCK = re.compile(
-    r"(unittest\.mock|mock|\w*mocker)\.(\w*Mock|patch(\.(object|multiple))?|create_autospec"
-    r"|mock_open|spy|stub)|monkeypatch\.(set|del)attr|flexmock(\.flexmock)?"
+# These say that something is a double, or which flavour it has, and not what it stands for.
+FILLERS = {"mock", "mocked", "fake", "stub", "dummy", "spy", "patched", "async", "db", "sql"}
+
+Forbids = Callable[[Project, Double, Layer], bool]
+Got = Iterable[tuple[Double, Route]]
+
+
+@rule("no-mocks", fix="use the real thing, or a fake of its port", settings=["forbid_mocks"])
+def no_mocks(file: File) -> Iterator[Finding]:
+    """A test under `forbid_mocks` uses a mock or a patch, through a fixture or helper too.
+
+    A word of `mocks_allowed_for`, such as `llm`, excuses a mock that has it in its statement or in
+    the name of its fixture. `monkeypatch.setenv` is no mock.
+
+    Given:
+        # tests/policy.toml
+        [layers.unit]
+        forbid_mocks = true
+
+    Bad:
+        from unittest.mock import Mock
+
+        def test_sorts_by_length():
+            assert sorted(["bb", "a"], key=Mock(side_effect=len)) == ["a", "bb"]
+
+    Good:
+        def test_sorts_by_length():
+            assert sorted(["bb", "a"], key=len) == ["a", "bb"]
+    """
+    for mock, function in mocks_in(file) if file.settings.forbid_mocks else ():
+        if _forbids_mock(file.project, mock, file.settings) and not _is_an_adapter(file, mock):
+            message = f"uses {mock.name} in this layer"
+            yield Finding("", file.path, mock.line, message, file.subject(function, mock.name))
+
+
+@also("no-mocks", scope="project")
+def mocks_from_elsewhere(context: Context) -> Iterator[Finding]:
+    for item, layer in context.tests_under("forbid_mocks"):
+        mocks = _mocks(context.project, item, layer, _forbids_mock)
+        yield from _at_test(context, item, "no-mocks", mocks, "uses {} in this layer")
+
+
+@rule(
+    "no-fakes",
+    fix="use the real thing, or move the test to a layer that has fakes",
+    scope="project",
+    settings=["forbid_fakes"],
 )
-FACTORY = re.compile(r"(create|build|make)_\w+|connect")
-CLASS = re.compile(r"[A-Z]\w*(?<!Error)(?<!Exception)")
-RENAMING = re.compile(r"(?m)^ *(\w+) = (\w+)([\w.]*) *(?:#.*)?$")
+def no_fakes(context: Context) -> Iterator[Finding]:
+    """A test under `forbid_fakes` uses a fake, through a fixture or helper too.
+
+    A fake is a class with behaviour that lies in the fakes' folder, implements a port, or is named
+    like `FakeClock` or `StubMailer`. A word of `mocks_allowed_for` in its name excuses it. A waiver
+    may stand at the test, or where the fake is made.
+
+    Given:
+        # tests/policy.toml
+        [layers.unit]
+        forbid_fakes = true
+        # tests/conftest.py
+        import pytest
+
+        class FakeClock:
+            def hour(self):
+                return 9
+
+        @pytest.fixture
+        def clock():
+            return FakeClock()
+
+    Bad:
+        def test_pads_the_hour(clock):
+            assert f"{clock.hour():02}" == "09"
+
+    Good:
+        def test_pads_the_hour():
+            assert str(9).zfill(2) == "09"
+    """
+    for item, layer in context.tests_under("forbid_fakes"):
+        fakes = doubles_of(context.project).fakes(item)
+        forbidden = (got for got in fakes if not got[0].has_any(layer.mocks_allowed_for))
+        yield from _at_test(context, item, "no-fakes", forbidden, "uses the fake {} in this layer")
 
 
-def construction(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
-    prefixes = layer.forbid_construction
-    if not prefixes or source.path.endswith("conftest.py"):
-        return
-    for call, function, name in _constructions(project, source, prefixes):
-        if function.fixture and layer.fixtures_may_construct:
-            continue
-        message, subject = f"constructs {name}", source.subject(function, name)
-        yield Finding("forbidden-construction", source.path, call.lineno, message, subject)
+@rule("patched-adapter", fix="pass in the fake of its port instead", settings=["forbid_patching"])
+def patched_adapter(file: File) -> Iterator[Finding]:
+    """A test patches a module or a class that its layer's `forbid_patching` names.
+
+    It sees a patch of a class or a module, and not of an instance.
+
+    Given:
+        # tests/policy.toml
+        [layers.unit]
+        forbid_patching = ["shop.mail"]
+        # src/shop/mail.py
+        def send(text): ...
+
+        def greet(send=send):
+            send("Hello")
+
+    Bad:
+        from shop import mail
+
+        def test_greets(monkeypatch):
+            sent = []
+            monkeypatch.setattr(mail, "send", sent.append)
+            mail.greet(mail.send)
+            assert sent == ["Hello"]
+
+    Good:
+        from shop import mail
+
+        def test_greets():
+            sent = []
+            mail.greet(sent.append)
+            assert sent == ["Hello"]
+    """
+    for mock, function in mocks_in(file) if file.settings.forbid_patching else ():
+        if _is_an_adapter(file, mock):
+            message = f"patches the adapter {mock.target}"
+            yield Finding("", file.path, mock.line, message, file.subject(function, mock.target))
 
 
-def construction_elsewhere(project: Project) -> Iterator[Finding]:
-    """By a helper in a file that may construct, or by a factory of the source."""
-    for name, layer in project.tables.layers.items():
-        builders = _builders(project, layer.forbid_construction)
-        for start in functions_of(project, name) if builders else ():
-            path, function = start
-            if path.endswith("conftest.py") or (function.fixture and layer.fixtures_may_construct):
-                continue
-            for helper_path, helper in reached(project, start):
-                built = builders.get((helper_path, helper.line))
-                if built and helper_path != path:
-                    message = f"constructs {built}, through {helper.name} of {helper_path}"
-                    subject = f"{path}::{function.owner}{function.name} {built}"
-                    yield Finding("forbidden-construction", path, function.line, message, subject)
-                    break
+@rule(
+    "forbidden-double",
+    fix="replace what the code under test talks to directly, such as the session",
+    settings=["forbid_doubles_of"],
+)
+def forbidden_double(file: File) -> Iterator[Finding]:
+    """A test mocks, patches or fakes something that its layer's `forbid_doubles_of` names.
+
+    The entries are plain names, such as `engine`. A patch stands for its target, a mock for its
+    `spec`, and a fake for its class. Any other mock stands for the variable, parameter or fixture
+    that holds it. Case and words such as `mock`, `fake`, `db` and `async` are ignored: `engine`
+    covers `AsyncEngine` and `mock_engine`, but not `search_engine`. Fixtures and helpers count too.
+
+    Given:
+        # tests/policy.toml
+        [layers.unit]
+        forbid_doubles_of = ["engine"]
+        # src/shop/orders.py
+        def save(session):
+            session.commit()
+
+    Bad:
+        from unittest.mock import Mock
+        from shop import orders
+
+        def test_commits():
+            engine = Mock()
+            orders.save(engine.connect())
+            engine.connect().commit.assert_called_once()
+
+    Good:
+        from unittest.mock import Mock
+        from shop import orders
+
+        def test_commits():
+            session = Mock()
+            orders.save(session)
+            session.commit.assert_called_once()
+    """
+    for mock, function in mocks_in(file) if file.settings.forbid_doubles_of else ():
+        name = _forbidden_name(file.project, mock, file.settings)
+        if name and not _is_an_adapter(file, mock):
+            message = f"replaces {name} with a double"
+            yield Finding("", file.path, mock.line, message, file.subject(function, name))
 
 
-def _builders(project: Project, prefixes: tuple[str, ...]) -> dict[tuple[str, int], str]:
-    """What each such function builds, by its file and line."""
-    if not prefixes:
-        return {}
-    classes = {name for _, name in _classes_under(project, prefixes)}
-    found = {
-        (path, function.line): built
-        for path, outline in project.outlines.items()
-        if project.is_source(path)
-        for function in outline.functions
-        for built in sorted(classes & function.called)
-        if not function.owner
-        if built == function.result or (not function.result and FACTORY.fullmatch(function.name))
-        if not (FACTORY.fullmatch(function.name) and fits(outline.module, prefixes))
-    }
-    for source in support_files(project):
-        layer = project.tables.layers.get(project.policy.layer_of(source.path) or "")
-        is_held = layer and set(prefixes) <= set(layer.forbid_construction)
-        if source.path.endswith("conftest.py") or not is_held:  # else it has its own finding
-            for _, function, name in _constructions(project, source, prefixes):
-                found[source.path, function.line] = name
-    return found
+@also("forbidden-double", scope="project")
+def forbidden_doubles_from_elsewhere(context: Context) -> Iterator[Finding]:
+    project = context.project
+    for item, layer in context.tests_under("forbid_doubles_of"):
+        got = [*_mocks(project, item, layer, _forbids_double), *doubles_of(project).fakes(item)]
+        named = ((d._replace(name=_forbidden_name(project, d, layer)), route) for d, route in got)
+        forbidden = ((double, route) for double, route in named if double.name)
+        yield from _at_test(context, item, "forbidden-double", forbidden, "uses a double of {}")
 
 
-def _constructions(
-    project: Project, source: Source, prefixes: tuple[str, ...]
-) -> Iterator[tuple[ast.Call, Function, str]]:
-    """Each call that builds what the prefixes name, with its function and the name of that."""
-    other_names = _other_names(source)
-    for call, function in source.calls:
-        name = source.resolve(call.func)
-        if tuple(name.split(".")[-2:]) in _plain_methods(project):
-            continue
-        if _builds(project, name, prefixes):
-            yield call, function, name
-        else:
-            is_partial = name == "functools.partial" and call.args
-            for meant in (
-                [source.resolve(call.args[0])] if is_partial else other_names.get(name, ())
-            ):
-                if _builds(project, meant, prefixes):
-                    yield call, function, meant
+def _mocks(project: Project, item: pytest.Function, layer: Layer, forbids: Forbids) -> Got:
+    """The forbidden ones that a test gets, unless they are findings where they are made."""
+    for mock, route in doubles_of(project).mocks(item):
+        in_tests = mock.path and project.is_test_side(mock.path)
+        home = project.tables.layers.get((in_tests and project.policy.layer_of(mock.path)) or "")
+        if forbids(project, mock, layer) and not (home and forbids(project, mock, home)):
+            yield mock, route
 
 
-@lru_cache(maxsize=1)
-def _plain_methods(project: Project) -> set[tuple[str, ...]]:
-    """The class and name of each method of the source that is no other way to construct."""
-    building: dict[tuple[str, ...], bool] = {}
-    for path, outline in project.outlines.items():
-        for method in outline.functions if project.is_source(path) else ():
-            if owner := method.owner.removesuffix("::").rpartition("::")[2]:
-                signs = {method.result, *method.called}
-                signs.update(() if method.result else (on for on, _ in method.uses))
-                builds = bool(signs & {owner, "cls", "Self"} or FACTORY.fullmatch(method.name))
-                building[owner, method.name] = builds or building.get((owner, method.name), False)
-    return {key for key, builds in building.items() if not builds}
+def _at_test(
+    context: Context, item: pytest.Function, name: str, doubles: Got, message: str
+) -> Iterator[Finding]:
+    """One finding for a test and all its parameters: the first that is not waived."""
+    reported = context.once(_reported)
+    for double, route in doubles:
+        through = f", through the fixture {' -> '.join(route)}" if route else ""
+        finding = context.judge.about(item, name, message.format(double.name) + through)
+        made_at = [(double.path, double.line)] if double.path else []
+        if finding.key not in reported and context.judge.level(finding, item, made_at):
+            reported.add(finding.key)
+            yield finding._replace(detail="".join(f"made at {p}:{line}" for p, line in made_at))
 
 
-def _other_names(source: Source) -> dict[str, tuple[str, ...]]:
-    """The bases of each class of the file, and the class behind each `Name = Class`."""
-    found = {each.name: each.parents for each in source.outline.classes}
-    for name, start, rest in RENAMING.findall(source.text):
-        found[name] = (source.aliases.get(start, start) + rest,)
-    return found
+def _reported(context: Context) -> set[tuple[str, str]]:
+    return set()
 
 
-@lru_cache(maxsize=4096)
-def _builds(project: Project, name: str, patterns: tuple[str, ...]) -> bool:
-    """As a class or factory under an entry, as the very thing it names, or as a library's class."""
-    parts, classes = name.split("."), _classes_under(project, patterns)
-    # By the class's name too, since a package may export it under a shorter path.
-    if any((parts[0], part) in classes for part in parts[-2:]):
-        return True
-    if not fits(name, patterns):
-        return False
-    if FACTORY.fullmatch(parts[-1]):
-        return True
-    if any(wildcard(p).fullmatch(name) for p in patterns if not has_wildcard(p.split(".")[-1])):
-        return True
-    shipped = project.is_source(project.file_of(name.partition(".")[0], "") or "")
-    return not shipped and bool(CLASS.fullmatch(name.rpartition(".")[2]))
+def _forbids_mock(project: Project, mock: Double, layer: Layer) -> bool:
+    return layer.forbid_mocks and not mock.has_any(layer.mocks_allowed_for)
 
 
-def _patches(project: Project, target: str, prefixes: tuple[str, ...]) -> bool:
-    parts, classes = target.split("."), _classes_under(project, prefixes)
-    return bool(target and fits(target, prefixes)) or any((parts[0], p) in classes for p in parts)
+def _forbids_double(project: Project, mock: Double, layer: Layer) -> bool:
+    return bool(_forbidden_name(project, mock, layer))
 
 
-def mocks(project: Project, source: Source, layer: Layer) -> Iterator[Finding]:
-    for call, function in source.calls if layer.forbid_mocks or layer.forbid_patching else ():
-        name = source.resolve(call.func)
-        if not MOCK.fullmatch(name):
-            continue
-        target = _target(source, call) if re.search(r"patch|spy", name) else ""
-        if _patches(project, target, layer.forbid_patching):
-            message, subject = f"patches the adapter {target}", source.subject(function, target)
-            yield Finding("patched-adapter", source.path, call.lineno, message, subject)
-        elif layer.forbid_mocks:
-            statement = " ".join(source.text.split("\n")[call.lineno - 1 : call.end_lineno])
-            if not any(has_word(statement, word) for word in layer.mocks_allowed_for):
-                message, subject = f"uses {name} in this layer", source.subject(function, name)
-                yield Finding("no-mocks", source.path, call.lineno, message, subject)
-
-
-def has_word(text: str, word: str) -> bool:
-    """`llm` begins a word in fake_llm and in AzureLLM, but not in fulfillment."""
-    return bool(re.search(rf"(?:(?<![A-Za-z])|(?![a-z]))(?i:{re.escape(word)})", text))
-
-
-def _target(source: Source, call: ast.Call) -> str:
-    """The dotted name that a patch replaces, given as a string or as an object and a name."""
-    given = [*call.args, *(k.value for k in call.keywords if k.arg in ("target", "attribute"))]
-    if not given:
-        return ""
-    if isinstance(given[0], ast.Constant):
-        return str(given[0].value)
-    if isinstance(given[0], ast.Name) and given[0].id in source.constants:
-        return source.constants[given[0].id]
-    attribute = [str(node.value) for node in given[1:2] if isinstance(node, ast.Constant)]
-    return ".".join([source.resolve(given[0]), *attribute])
-
-
-@lru_cache(maxsize=64)
-def _classes_under(project: Project, prefixes: tuple[str, ...]) -> frozenset[tuple[str, str]]:
-    """The package and name of each class under the prefixes. The source has been read by now."""
-    return frozenset(
-        (outline.module.partition(".")[0], found.name)
-        for outline in project.outlines.values()
-        for found in outline.classes
-        if fits(f"{outline.module}.{found.name}", prefixes)
-        and not any(base.endswith(("Error", "Exception")) for base in found.bases)
+def _is_an_adapter(file: File, mock: Double) -> bool:
+    patterns = file.settings.forbid_patching
+    return bool(patterns) and constructions_of(file.project, patterns).covers(
+        mock.target, file.path
     )
 
 
-@also("forbidden-construction", scope="tests")  # WIRING
-def _forbidden_construction_0(file: File) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in construction(file.project, file, file.settings)
-        if f.rule == "forbidden-construction"
-    )
+def _forbidden_name(project: Project, double: Double, layer: Layer) -> str:
+    """The name of what it stands for, if `forbid_doubles_of` has that."""
+
+    def essence(name: str) -> list[str]:
+        return [word for word in words_in(name) if word not in FILLERS]
+
+    forbidden = [essence(name) or [name] for name in layer.forbid_doubles_of]
+    return next((name for name in _stands_for(project, double) if essence(name) in forbidden), "")
 
 
-@also("no-mocks", scope="tests")  # WIRING
-def _no_mocks_1(file: File) -> Iterator[Finding]:
-    yield from (f for f in mocks(file.project, file, file.settings) if f.rule == "no-mocks")
+def _stands_for(project: Project, double: Double) -> Iterator[str]:
+    if double.target:
+        *owners, attribute = double.target.split(".")
+        yield from [attribute, *(owner for owner in owners[-1:] if owner[:1].isupper())]
+    elif not (double.call and isinstance(call := double.call.node, ast.Call)):
+        yield double.name.rpartition(".")[2]
+    elif specs := [*call.args, *(k.value for k in call.keywords if k.arg in ("spec", "spec_set"))]:
+        for spec in project.names.resolve(double.call.at(specs[0])):
+            yield (
+                spec.rpartition(".")[2] if isinstance(spec, str) else getattr(spec.node, "name", "")
+            )
+    else:
+        yield from _holders(project, double.call)
 
 
-@also("patched-adapter", scope="tests")  # WIRING
-def _patched_adapter_1(file: File) -> Iterator[Finding]:
-    yield from (f for f in mocks(file.project, file, file.settings) if f.rule == "patched-adapter")
-
-
-@also("forbidden-construction", scope="project")  # WIRING
-def _forbidden_construction_2(context: Context) -> Iterator[Finding]:
-    yield from (
-        f for f in construction_elsewhere(context.project) if f.rule == "forbidden-construction"
-    )
+def _holders(project: Project, value: Code) -> Iterator[str]:
+    """The names of the variables, parameters and fixtures that a value goes into."""
+    module = value.module
+    holder = module.parents[value.node]
+    scope = next(module.scopes_of(value.node))
+    if isinstance(holder, ast.keyword):
+        yield holder.arg or ""
+    elif isinstance(holder, ast.Return | ast.Yield):
+        yield getattr(scope, "name", "")
+    elif isinstance(holder, ast.Call) and value.node in holder.args:
+        for callee in graph_of(project).entered(project.names.resolve(value.at(holder.func))):
+            if isinstance(callee.node, FunctionNode):
+                taken = [a.arg for a in callee.node.args.args if a.arg not in ("self", "cls")]
+                yield from taken[holder.args.index(value.node) :][:1]
+    elif isinstance(holder, ast.Assign | ast.AnnAssign) and isinstance(value.node, ast.Call):
+        targets = holder.targets if isinstance(holder, ast.Assign) else [holder.target]
+        yield from map(last_name, targets)
+        for use in ast.walk(scope):
+            if isinstance(use, ast.Name) and any(b in targets for b in module.bindings(use)):
+                yield from _holders(project, value.at(use))

@@ -2,237 +2,198 @@
 
 from __future__ import annotations
 
-import inspect
-import re
-from collections.abc import Iterator, Sequence
-from functools import lru_cache
-from typing import Any
+import ast
+from collections import Counter
+from collections.abc import Iterator
+from functools import cache, lru_cache
 
-import pytest
-
-from ..analysis.helpers import Place, reached
+from ..analysis.constructions import products_of
+from ..analysis.fixtures import Fixture, fixtures_of
+from ..analysis.names import Code
 from ..analysis.project import Project
-from ..analysis.source import Function
+from ..analysis.reached_code import CodeGraph, graph_of
+from ..analysis.syntax import FunctionNode, last_name, names_in, strings_in
 from ..golden.calls import Reader
-from ..policy.tables import Layer
 from ..report.findings import Finding
-from ..report.judge import Judge
-from ..run.absent_tests import text_of
-from ..run.markers import MarkedTests
 from .context import Context
-from .registry import also
+from .registry import also, rule
 
-Fixture = Any  # pytest's FixtureDef
 DATABASE = "postgres_url"
 
 
-def unshared_fixtures(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
-    users: dict[tuple[str, str], dict[Fixture, int]] = {}  # by the layer's path and shared name
-    for item, layer in _tests(project, marks, "shared_fixtures"):
-        in_use = [fixture for chain in _chains(item).values() for fixture in chain]
+@rule(
+    "unshared-fixture",
+    fix='define the shared fixture once, with `scope="session"`, and take that',
+    scope="project",
+    settings=["shared_fixtures"],
+)
+def unshared_fixture(context: Context) -> Iterator[Finding]:
+    """One of `shared_fixtures` lacks `scope="session"`, has parameters or is defined twice.
+
+    Another fixture that builds the same class breaks the rule too. One that takes the shared
+    fixture and hands it on does not.
+
+    Given:
+        # tests/policy.toml
+        [layers.unit]
+        shared_fixtures = ["container"]
+
+    Bad:
+        import pytest
+
+        @pytest.fixture
+        def container():
+            return {"ready": True}
+
+        def test_starts(container):
+            assert container["ready"]
+
+    Good:
+        import pytest
+
+        @pytest.fixture(scope="session")
+        def container():
+            return {"ready": True}
+
+        def test_starts(container):
+            assert container["ready"]
+    """
+    users: dict[tuple[str, str], Counter[Fixture]] = {}  # by the layer's path and the shared name
+    for item, layer in context.tests_under("shared_fixtures"):
+        in_use = [fixture._replace(route=(), takes=()) for fixture in fixtures_of(item)]
         for name in layer.shared_fixtures:
-            counts = users.setdefault((layer.path, name), {})
-            for fixture in in_use:
-                counts[fixture] = counts.get(fixture, 0) + 1
-    faults: dict[Finding, None] = {}
-    for (_, name), counts in users.items():
-        faults.update(dict.fromkeys(_second_builds(project, name, counts)))
-    yield from faults
+            users.setdefault((layer.path, name), Counter()).update(in_use)
+    graph = graph_of(context.project)
+    found = (f for (_, name), counts in users.items() for f in _second_builds(graph, name, counts))
+    yield from dict.fromkeys(found)
 
 
-def _second_builds(project: Project, name: str, counts: dict[Fixture, int]) -> Iterator[Finding]:
-    places = {f: place for f in counts if (place := _place_of(project, f.func))}
-    # One that takes its namesake only hands it on.
-    own = [f for f in places if f.argname == name and name not in f.argnames]
-    own.sort(key=lambda f: (f.scope != "session", len(f.baseid), -counts[f]))
-    kind = _kind_of(project, name, places[own[0]] if own else None)
-    for fixture, place in places.items():
+def _second_builds(graph: CodeGraph, name: str, users: Counter[Fixture]) -> Iterator[Finding]:
+    written = {f: code for f in users if (code := graph.function(f.function))}
+    own = [f for f in written if f.name == name and name not in f.parameters]
+    own.sort(key=lambda f: (f.scope != "session", len(f.definition.baseid), -users[f]))
+    kind = _class_built(graph.project, name, written[own[0]] if own else None)
+    for fixture, code in written.items():
         if fixture in own and fixture.scope != "session":
             fault = f"is built again for each {fixture.scope}"
-        elif fixture in own and len(fixture.params or ()) > 1:
+        elif fixture in own and len(fixture.definition.params or ()) > 1:
             fault = "is built again for each of its parameters"
         elif fixture in own[1:]:
-            fault = f"is a second one, beside that of {places[own[0]].path}"
-        elif fixture not in own and _builds(project, place, kind):
+            fault = f"is a second one, beside that of {written[own[0]].path}"
+        elif fixture not in own and kind and _builds(graph, code, kind):
             fault = f"builds a {kind} of its own, instead of taking {name}"
         else:
             continue
-        path, function = place
-        message = f"the fixture {fixture.argname} {fault}"
-        subject = f"{path}::{function.owner}{function.name}"
-        yield Finding("unshared-fixture", path, function.line, message, subject)
+        around = [n.name for n in code.module.around(code.node) if isinstance(n, ast.ClassDef)]
+        subject = "::".join([code.path, *reversed(around), getattr(code.node, "name", "")])
+        line = getattr(code.node, "lineno", 1)
+        yield Finding("", code.path, line, f"the fixture {fixture.name} {fault}", subject)
 
 
-def _kind_of(project: Project, name: str, place: Place | None) -> str:
-    """The class of the source that the fixture builds. No test of the layer need take it."""
-    classes = {
-        found.name
-        for path, outline in project.outlines.items()
-        if project.is_source(path)
-        for found in outline.classes
-    }
-    namesakes = [f for f in project.helpers.get(name, ()) if f.fixture]
-    for function in [*([place.function] if place else []), *namesakes]:
-        for kind in (function.result, name.title().replace("_", "")):
-            if kind in classes:
-                return kind
-    return ""
+def _class_built(project: Project, name: str, shared: Code | None) -> str:
+    """The name of the source's class that the fixture gives. No test of the layer need take it."""
+    outlines = project.outlines.values()
+    classes = {c.name for each in outlines if project.is_source(each.path) for c in each.classes}
+    functions = [(each.path, f) for each in outlines for f in each.functions if f.fixture == name]
+    functions.sort(key=lambda found: not shared or found[0] != shared.path)
+    kinds = (kind for _, f in functions for kind in (f.result, name.title().replace("_", "")))
+    return next((kind for kind in kinds if kind in classes), "")
 
 
-def _builds(project: Project, place: Place, kind: str) -> bool:
-    places = [place, *reached(project, place)] if kind else []
-    return any(
-        project.outlines[path].aliases.get(name, name).rpartition(".")[2] == kind
-        for path, function in places
-        if project.is_test_side(path) or function.result == kind
-        for name in function.called
-    )
+def _builds(graph: CodeGraph, fixture: Code, kind: str) -> bool:
+    for code in graph.reached([fixture], graph.called):
+        if graph.project.is_test_side(code.path):
+            built = [use.meaning for use in graph.contents(code).uses if use.called]
+        else:
+            built = list(products_of(graph, code))
+        if any(isinstance(each, Code) and getattr(each.node, "name", "") == kind for each in built):
+            return True
+    return False
 
 
-def unclean_databases(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
+@also("unclean-database", scope="project")
+def plainly_unclean_databases(context: Context) -> Iterator[Finding]:
     """What the code plainly shows. services/unclean.py sees the rest while the tests run."""
-    found: dict[Finding, None] = {}
-    for item, _ in _tests(project, marks, "require_clean_db"):
-        chains = _chains(item)
-        if DATABASE not in chains or "clean_db" in chains:
+    graph, found = graph_of(context.project), []
+    members = cache(lambda fixtures: _database_members(graph, fixtures))
+    for item, _ in context.tests_under("require_clean_db"):
+        fixtures = fixtures_of(item)
+        nearest = {fixture.name: fixture for fixture in fixtures}
+        if DATABASE not in nearest or "clean_db" in nearest:
             continue
         # A shared fixture may only prepare the database, which is no use of it by this test.
-        own = [f for chain in chains.values() for f in chain if f.scope == "function"]
-        code = [item.function, *(fixture.func for fixture in own)]
-        places = [place for each in code if (place := _place_of(project, each))]
-        if any("clean_db" in place.function.names for place in places):
+        own = [item.function, *(f.function for f in fixtures if f.scope == "function")]
+        users = [code.node for code in map(graph.function, own) if code]
+        if any("clean_db" in _mentions(user) for user in users):
             continue  # by `getfixturevalue`
-        if ways := [way for place in places for way in _ways_in(project, place, chains)]:
-            message = f"uses the database through {ways[0]}, and does not take clean_db"
-            found[judge.about(item, "unclean-database", message)] = None
-    yield from found
+        taken = [(user, nearest[n]) for user in users for n in _parameters(user) if n in nearest]
+        for user, fixture in (pair for pair in taken if pair[1].scope != "function"):
+            leading = tuple(graph.function(f.function) for f in fixture.closure() if _leads_in(f))
+            if fixture.name == DATABASE or (leading and _uses_any(user, members(leading))):
+                message = f"uses the database through {fixture.name}, and does not take clean_db"
+                found.append(context.finding(item, message))
+                break
+    yield from dict.fromkeys(found)
 
 
-def _ways_in(project: Project, user: Place, chains: dict[str, Sequence[Fixture]]) -> Iterator[str]:
-    """The shared fixtures by which a function reaches the database."""
-    for name in user.function.parameters:
-        if name not in chains or chains[name][-1].scope == "function":
-            continue
-        below = _leading_to_the_database(name, chains, set())
-        places = [place for f in below if (place := _place_of(project, f.func))]
-        members = _database_members(project, tuple(places))
-        if name == DATABASE or (below and (members is None or members & user.function.names)):
-            yield name
+def _leads_in(fixture: Fixture) -> bool:
+    return any(DATABASE in each.parameters for each in fixture.closure())
 
 
-def _leading_to_the_database(
-    name: str, chains: dict[str, Sequence[Fixture]], seen: set[str]
-) -> list[Fixture]:
-    """The fixture of that name and those below it, as far as they take the database."""
-    found: list[Fixture] = []
-    for fixture in () if name in seen else reversed(chains.get(name, ())):
-        inner = [_leading_to_the_database(n, chains, seen | {name}) for n in fixture.argnames]
-        if DATABASE in fixture.argnames or any(inner):
-            found += [fixture, *(each for group in inner for each in group)]
-    return found
+def _uses_any(user: ast.AST, members: set[str] | None) -> bool:
+    return members is None or not members.isdisjoint(_mentions(user))
 
 
-@lru_cache(maxsize=64)
-def _database_members(project: Project, fixtures: tuple[Place, ...]) -> set[str] | None:
+def _database_members(graph: CodeGraph, fixtures: tuple[Code | None, ...]) -> set[str] | None:
     """A container also gives what needs no database, such as a clock. So which members do?
 
     Those that lead to the keyword under which a fixture hands the URL in. None stands for all.
     """
-    texts = (text_of(project.policy.root / place.path) or "" for place in fixtures)
-    members = {name for text in texts for name in re.findall(rf"(\w+)={DATABASE}\b", text)}
-    kind = fixtures[0].function.result if fixtures else ""
-    methods: list[Function] = [
-        function
-        for path, outline in project.outlines.items()
-        if project.is_source(path)
-        for function in outline.functions
-        if function.owner == f"{kind}::"
-    ]
+    written = [fixture for fixture in fixtures if fixture]
+    nodes = (node for fixture in written for node in fixture.module.parents)
+    given = (node for node in nodes if isinstance(node, ast.keyword))
+    members = {k.arg for k in given if k.arg and getattr(k.value, "id", "") == DATABASE}
+    methods = [method for fixture in written[:1] for method in _methods_of_result(graph, fixture)]
     if not (members and methods):
         return None
     keywords = members - {method.name for method in methods}  # to read the URL is not to use it
-    while more := {m.name for m in methods if m.names & members} - members:
+    while more := {m.name for m in methods if _mentions(m) & members} - members:
         members |= more
     return None if "__init__" in members else members - keywords
 
 
-def without_golden(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
+def _methods_of_result(graph: CodeGraph, fixture: Code) -> Iterator[FunctionNode]:
+    """Of the source's classes in its annotation, as in `Iterator[Container]`."""
+    annotation = getattr(fixture.node, "returns", None)
+    for name in filter(last_name, ast.walk(annotation)) if annotation else ():
+        for kind in graph.names.resolve(fixture.at(name)):
+            if isinstance(kind, Code) and isinstance(kind.node, ast.ClassDef):
+                body = kind.node.body if graph.project.is_source(kind.path) else []
+                yield from (node for node in body if isinstance(node, FunctionNode))
+
+
+@also("no-golden", scope="project")
+def plainly_without_golden(context: Context) -> Iterator[Finding]:
     """Whether a test that hands the fixture on does use it shows only when it runs."""
-    reader, found = Reader(), {}
-    for item, _ in _tests(project, marks, "require_golden"):
-        if "golden" in item.fixturenames:
-            if not reader.calls_of(item).ignores:
-                continue
+    graph, reader, found = graph_of(context.project), Reader(), []
+    for item, _ in context.tests_under("require_golden"):
+        if "golden" not in item.fixturenames:
+            functions = [item.function, *(fixture.function for fixture in fixtures_of(item))]
+            written = filter(None, map(graph.function, functions))
+            if not any({"golden", "getfixturevalue"} <= _mentions(code.node) for code in written):
+                found.append(context.finding(item, "uses no golden file"))
+        elif reader.calls_of(item).ignores:
             message = "takes the fixture golden, and compares nothing with it"
-        else:
-            code = [item.function, *(f.func for chain in _chains(item).values() for f in chain)]
-            places = [place for each in code if (place := _place_of(project, each))]
-            if any({"golden", "getfixturevalue"} <= place.function.names for place in places):
-                continue
-            message = "uses no golden file"
-        found[judge.about(item, "no-golden", message)] = True
-    yield from found
+            found.append(context.finding(item, message))
+    yield from dict.fromkeys(found)
 
 
-def _tests(
-    project: Project, marks: MarkedTests, key: str
-) -> Iterator[tuple[pytest.Function, Layer]]:
-    """Those of the layers that set this key."""
-    policy = project.policy
-    layers = {name: layer for name, layer in project.tables.layers.items() if getattr(layer, key)}
-    files = {item.path for item in marks.tests} if layers else set()
-    names = {file: policy.layer_of(policy.relative(file)) or "" for file in files}
-    for item in marks.tests if layers else ():
-        if isinstance(item, pytest.Function) and names[item.path] in layers:
-            yield item, layers[names[item.path]]
-
-
-def _chains(item: Any) -> dict[str, Sequence[Fixture]]:
-    """By name, the definitions that a test gets, the nearest last. pytest has no public list."""
-    found = {}
-    for name, visible in item._fixtureinfo.name2fixturedefs.items():
-        first = len(visible) - 1
-        while first > 0 and name in visible[first].argnames:
-            first -= 1
-        if visible and name in item.fixturenames:
-            found[name] = visible[first:]
-    return found
+def _parameters(function: ast.AST) -> list[str]:
+    taken = ast.iter_child_nodes(getattr(function, "args", function))
+    return [node.arg for node in taken if isinstance(node, ast.arg)]
 
 
 @lru_cache(maxsize=1024)
-def _place_of(project: Project, function: Any) -> Place | None:
-    code = getattr(inspect.unwrap(function), "__code__", None)
-    path = project.policy.relative(code.co_filename) if code else ""
-    if not code or path not in project.outlines:
-        return None
-    # Its code begins at its first decorator.
-    named = [f for f in project.outlines[path].functions if f.name == code.co_name]
-    later = [f for f in named if f.line >= code.co_firstlineno]
-    return Place(path, min(later, key=lambda f: f.line)) if later else None
-
-
-@also("unshared-fixture", scope="project")  # WIRING
-def _unshared_fixture_0(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in unshared_fixtures(context.project, context.marks, context.judge)
-        if f.rule == "unshared-fixture"
-    )
-
-
-@also("unclean-database", scope="project")  # WIRING
-def _unclean_database_1(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in unclean_databases(context.project, context.marks, context.judge)
-        if f.rule == "unclean-database"
-    )
-
-
-@also("no-golden", scope="project")  # WIRING
-def _no_golden_2(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in without_golden(context.project, context.marks, context.judge)
-        if f.rule == "no-golden"
-    )
+def _mentions(function: ast.AST) -> set[str]:
+    """Its parameters, variables, attributes and strings."""
+    return names_in(function).union(strings_in(function), _parameters(function))

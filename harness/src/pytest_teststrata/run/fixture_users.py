@@ -3,17 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import Any
 
-from ..guard.fixtures import Fixtures, is_autouse
+import pytest
+
+from .._pytest_compat import autouse_fixture_names
+from ..analysis.fixtures import Fixture, fixtures_of
+from ..guard.fixtures import Fixtures, Origin
 from ..report.baseline import FIXTURE, Key
 from .absent_tests import still_named
 from .markers import MarkedTests
 
 Groups = list[list[str]]  # of tests; one of each group must pass
+User = tuple[pytest.Item, object]  # with a value that is equal where the fixture does the same
 
 
-def witnesses(marks: MarkedTests, keys: list[Key], whole: bool) -> Iterator[tuple[Key, Groups]]:
+def deciding_tests(
+    marks: MarkedTests, keys: list[Key], whole: bool
+) -> Iterator[tuple[Key, Groups]]:
     """For each entry that this run can judge. `whole` says that it leaves out no test."""
     root, users = marks.policy.root, _users(marks) if whole else {}
     for subject, rule in keys:
@@ -33,40 +39,35 @@ def witnesses(marks: MarkedTests, keys: list[Key], whole: bool) -> Iterator[tupl
         elif own and subject not in users and not still_named(root / path, name):
             yield (subject, rule), []
         elif not marks.unread:  # a test may still ask for it by name as it runs
-            free = [
-                i for i, profile in marks.with_marker_sets() if permission not in profile.allowed
-            ]
-            asking = [i for i in free if "request" in getattr(i, "fixturenames", ())]
+            bound = [i for i, given in marks.with_marker_sets() if permission not in given.allowed]
+            asking = [i for i in bound if "request" in getattr(i, "fixturenames", ())]
             yield (subject, rule), [[item.nodeid] for item in asking]
 
 
-def _users(marks: MarkedTests) -> dict[str, list[tuple[Any, object]]]:
-    """Each fixture's tests, with a value that is equal where it does the same for them."""
-    fixtures = Fixtures(marks.policy)
-    users: dict[str, list[tuple[Any, object]]] = {}
-    origins: dict[object, Any] = {}
+def _users(marks: MarkedTests) -> dict[str, list[User]]:
+    """The tests of each shared fixture, by its name in the baseline."""
+    shared = Fixtures(marks.policy)
+    users: dict[str, list[User]] = {}
+    origins: dict[object, Origin | None] = {}
     for item in marks.tests:
-        defined = getattr(getattr(item, "_fixtureinfo", None), "name2fixturedefs", {})
-        for overriding in [[None], *defined.values()]:
-            for fixture in reversed(overriding):
-                if (fixture, item.parent) not in origins:
-                    found = fixtures.origin(fixture, item) if fixture else fixtures.set_up_of(item)
-                    origins[fixture, item.parent] = found
-                if origin := origins[fixture, item.parent]:
-                    occasion = _occasion(fixture, item, defined) if fixture else item
-                    users.setdefault(origin.subject, []).append((item, occasion))
-                if not fixture or fixture.argname not in fixture.argnames:
-                    break  # it does not build on the one that it overrides
+        for fixture in [None, *fixtures_of(item)]:  # None stands for unittest's `setUp`
+            key = fixture and fixture.definition, item.parent
+            if key not in origins:
+                origins[key] = shared.origin(key[0], item) if key[0] else shared.set_up_of(item)
+            if origin := origins[key]:
+                occasion = _occasion(fixture, item) if fixture else item
+                users.setdefault(origin.subject, []).append((item, occasion))
     return users
 
 
-def _occasion(fixture: Any, item: Any, defined: dict[str, Any]) -> object:
-    names = [fixture.argname]
-    for name in names:
-        names += {n for f in defined.get(name, ()) for n in f.argnames}.difference(names)
-    if fixture.scope == "function" and ("request" in names or not is_autouse(fixture, item)):
+def _occasion(fixture: Fixture, item: pytest.Item) -> object:
+    """It differs wherever the fixture is set up anew and can tell that it serves another test."""
+    parts = fixture.closure()
+    sees_the_test = any("request" in part.parameters for part in parts)
+    is_autouse = fixture.name in autouse_fixture_names(item)
+    if fixture.scope == "function" and (sees_the_test or not is_autouse):
         return item
     params = getattr(getattr(item, "callspec", None), "params", {})
-    given = frozenset((f, id(params.get(name))) for name in names for f in defined.get(name, ()))
+    given = frozenset((part.definition, id(params.get(part.name))) for part in parts)
     place = {"class": item.parent, "module": item.path, "package": item.path.parent}
     return place.get(fixture.scope), given

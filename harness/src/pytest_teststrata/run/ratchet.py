@@ -10,7 +10,7 @@ from ..report.baseline import FIXTURE, TEARDOWN, Key
 from ..report.findings import Finding
 from ..rules.registry import Need, rule, rule_named
 from .absent_tests import still_named
-from .fixture_users import witnesses
+from .fixture_users import deciding_tests
 from .run_scope import Completion, RunScope
 
 
@@ -97,7 +97,7 @@ class Ratchet:
             if not key[0].startswith(FIXTURE) and self._is_on(key[1])
             if key[0] in here and self._is_in_sight(key, seen, names, key[0] in tests)
         }
-        judged = witnesses(self.marks, shared, not self._left_out) if shared else ()
+        judged = deciding_tests(self.marks, shared, not self._left_out) if shared else ()
         self.outcomes.facts.users_of_entry = {
             " ".join(key): groups for key, groups in judged if self._is_on(key[1])
         }

@@ -123,10 +123,10 @@ HEXAGONAL = drivers_in("tests/unit/core/test_drivers.py") | {
     "tests/unit/adapters/db/test_engine.py": """
         from unittest import mock
         import sqlalchemy as sa
-        from sqlalchemy.ext.asyncio import AsyncEngine, AsyncSession, create_async_engine
-        from sqlalchemy.orm import sessionmaker
+        from sqlalchemy.orm import Session, sessionmaker
 
         def test_engines():
+            from sqlalchemy.ext.asyncio import AsyncEngine, create_async_engine
             assert create_async_engine("")  # expect: forbidden-construction
             assert sa.create_mock_engine("", print)  # expect: forbidden-construction
             assert mock.Mock(spec=AsyncEngine)  # expect: forbidden-double
@@ -136,7 +136,7 @@ HEXAGONAL = drivers_in("tests/unit/core/test_drivers.py") | {
             assert mock.patch.object(sa.Engine, "connect")  # expect: patched-adapter
 
         def test_session():
-            session = mock.Mock(spec=AsyncSession)
+            session = mock.Mock(spec=Session)
             assert "FROM notes" in session.sql and session.values == {"limit": 1}
             assert session.sql == "SELECT notes.id FROM notes"  # expect: whole-sql
         """,

@@ -175,3 +175,61 @@ def test_without_the_table_the_error_says_what_to_add(mini):
     out = mini.write({MODULE: "def test_it(golden): golden.match(1)"}).pytest(code=1).out
 
     assert re.search(r'tests/policy.toml:\n.*\[golden\]\n.*path = "tests/integration"', out)
+
+
+STORED = {  # as a released harness wrote them
+    "both-A_b-d677b475.json": """{
+  "format": 1,
+  "category": "k",
+  "description": "d\u2028",
+  "query": "A b",
+  "expected_order": "strict",
+  "expected_nodes": [
+    {
+      "t": "A b",
+      "n": 1
+    }
+  ],
+  "checksum": "c622f0745e4ed5d4"
+}
+""",
+    "test_bills.golden/both-A_b+a760b0e1.json": """{
+  "golden.match": 1,
+  "checksum": "2c43262084961373",
+  "category": "k",
+  "value": {
+    "c": "A b",
+    "d": "Decimal(1.0)"
+  }
+}
+""",
+    "test_bills.golden/both-A_b+a760b0e1@A_b+a760b0e1.txt": (
+        '# {"golden.match": 1, "checksum": "dfcc6f3b1082ffca", "escaped": true, '
+        '"final_newline": false}\nA b\\r\n\\u001b\n'
+    ),
+}
+
+
+def test_the_names_and_the_bytes_of_the_files_never_change(mini):
+    tests = r"""
+        import decimal, pytest
+        @pytest.mark.parametrize("c", ["A b"])
+        def test_both(golden, c):
+            golden.check(query=c, description="d\u2028", nodes=[{"t": c, "n": 1}], category="k")
+            golden.match({"c": c, "d": decimal.Decimal("1.0")}, category="k")
+            golden.match(c + "\r\n\x1b", name=c)
+        """
+    mini.policy(POLICY).write({MODULE: tests}).pytest("--update-golden", code=0)
+
+    written = tree(mini.path / "tests/integration")
+    assert {name: written[name].decode() for name in STORED} == STORED
+
+
+def test_a_run_without_a_golden_test_does_not_import_the_store(mini):
+    tests = """
+        import sys
+        from pytest_teststrata.golden import Golden
+        def test_it(): assert "pytest_teststrata.golden.records" not in sys.modules
+        """
+
+    assert mini.policy(POLICY).write({MODULE: tests}).pytest().outcomes == {"test_it": "passed"}

@@ -160,9 +160,9 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         yield Frameworks(marks)
     golden = None
     if tables.golden:
-        from .golden.fixture import GoldenFiles
+        from .golden.plugin import GoldenFiles
 
-        golden = GoldenFiles(tables.golden, extent, finish, guard)
+        golden = GoldenFiles(tables.golden.path, extent, finish, guard)
     if tables.services.postgres or tables.services.valkey or option.strata_services == "compose":
         from .services.servers import plugins
 
@@ -189,7 +189,6 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         yield Ratchet(extent, finish, timing.scale)
     if golden:  # after the checks, so that its hook runs first and they find no removed file
         yield golden
-        golden.configure(config)
     yield (report := Report(outcomes))
     stops = [tables.run.stop_seconds, *(marker.stop_seconds for marker in tables.markers.values())]
     if any(stops) and guard.policy.level("hung-test") != "off":

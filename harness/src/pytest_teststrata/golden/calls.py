@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pytest
 
+from .._pytest_compat import fixture_closure
 from ..run.absent_tests import is_spelled_out, text_of
 
 Function = (ast.FunctionDef, ast.AsyncFunctionDef)
@@ -30,6 +31,8 @@ class Calls(NamedTuple):
 
 
 class Reader:
+    """Reads each test function once, however many cases it has."""
+
     def __init__(self) -> None:
         self._trees: dict[str, ast.Module] = {}
         self._known: dict[object, Calls] = {}
@@ -61,10 +64,9 @@ def _first_line(node: ast.FunctionDef | ast.AsyncFunctionDef) -> int:
     return min([node.lineno, *(decorator.lineno for decorator in node.decorator_list)])
 
 
-def _fixtures_get_it(item: Any) -> bool:
-    """No public name of pytest's tells what a test's fixtures ask for."""
-    known = item._fixtureinfo.name2fixturedefs
-    return any("golden" in fixture.argnames for group in known.values() for fixture in group)
+def _fixtures_get_it(item: pytest.Item) -> bool:
+    definitions = (each for chain in fixture_closure(item).values() for each in chain)
+    return any("golden" in definition.argnames for definition in definitions)
 
 
 def _calls_in(test: ast.FunctionDef | ast.AsyncFunctionDef, tree: ast.Module) -> Calls:

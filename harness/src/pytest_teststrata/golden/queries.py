@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Container
+from collections.abc import Iterator
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
 import pytest
 
-from ..policy.files import InputError, nearest, read_text
-from ..run.absent_tests import text_of
-from ..run.run_scope import RunScope
+from ..policy.files import InputError, nearest
+from .fixture import MARKER
+from .records import json_object_in
 
-MARKER = "golden_files"
 WRITTEN = ("format", "expected_order", "expected_nodes", "checksum")  # by `--update-golden`
 
 
@@ -32,10 +30,7 @@ class Driving(NamedTuple):
     path: Path
 
 
-def parametrize(metafunc: pytest.Metafunc) -> None:
-    mark = metafunc.definition.get_closest_marker(MARKER)
-    if not mark:
-        return
+def parametrize(metafunc: pytest.Metafunc, mark: pytest.Mark) -> None:
     folder, name = metafunc.definition.path.parent, metafunc.definition.name
     if "golden" not in metafunc.fixturenames:
         pytest.fail(f"{name} has the marker {MARKER}, so it must take `golden`", pytrace=False)
@@ -66,28 +61,18 @@ def driving_file(item: pytest.Item) -> Path | None:
 
 
 def query_in(path: Path) -> Query:
-    """Whatever the checksum says. InputError if rewriting the file would lose some of it."""
-    return _query(path, _content(path))
+    """Ignores the checksum. Raises InputError if rewriting the file would lose some of it."""
+    return _query(path, json_object_in(path))
 
 
 def is_unanswered(path: Path) -> bool:
     """Whether it is a query as a person writes it, which has no results yet."""
     try:
-        content = _content(path)
+        content = json_object_in(path)
         _query(path, content)
     except InputError:
         return False
     return content.keys().isdisjoint({"expected_nodes", "checksum"})
-
-
-def _content(path: Path) -> dict[str, object]:
-    try:
-        content = json.loads(read_text(path))
-    except (ValueError, RecursionError) as error:
-        raise InputError(path, f"is not valid JSON: {error}", getattr(error, "lineno", 1)) from None
-    if not isinstance(content, dict):
-        raise InputError(path, 'must be an object with "query" and "description"')
-    return content
 
 
 def _query(path: Path, content: dict[str, object]) -> Query:
@@ -103,15 +88,7 @@ def _query(path: Path, content: dict[str, object]) -> Query:
     return Query(*texts)
 
 
-def may_be_driving(extent: RunScope, path: Path, unknown: Container[str]) -> bool:
-    """Whether a module that did not give the test here may give it on another machine."""
-    policy = extent.policy
-    for folder in (parent for parent in path.parents if parent.is_relative_to(policy.root)):
-        for module in folder.glob("*.py"):
-            for arguments in re.findall(rf"\b{MARKER}\(([^)]*)", text_of(module) or ""):
-                patterns = filter(_is_a_pattern, re.findall(r"[\"']([^\"']+)[\"']", arguments))
-                if policy.relative(module) in unknown or any(
-                    path in folder.glob(p) for p in patterns
-                ):
-                    return True
-    return False
+def patterns_in(source: str) -> Iterator[list[str]]:
+    """The patterns that each use of the marker in a module's text spells out."""
+    for arguments in re.findall(rf"\b{MARKER}\(([^)]*)", source):
+        yield list(filter(_is_a_pattern, re.findall(r"[\"']([^\"']+)[\"']", arguments)))

@@ -1,20 +1,24 @@
-"""The files of `golden.match`: text under a line of header, or JSON."""
+"""What a golden file holds. Users have stored these formats, so no byte of them may change.
+
+`golden.match` writes text under a line of header, or JSON. `golden.check` writes a JSON ranking.
+"""
 
 from __future__ import annotations
 
 import difflib
 import enum
+import hashlib
 import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from ..policy.files import InputError, read_text
-from .files import checksum
+from ..policy.files import MAX_BYTES, InputError, read_text
 from .values import as_json
 
-SUFFIXES = (".json", ".txt")
-MARK = "golden.match"  # the first key of each file; its value is the format's number
+FOLDER = ".golden"  # the suffix of a folder that holds the matches of one module
+MARK = "golden.match"  # the first key of each match; its value is the format's number
 LARGEST = 1 << 30
 LONGEST_DIFF = 200
 # What a checkout or an editor would change, what nobody could see, and what UTF-8 can't hold.
@@ -23,25 +27,52 @@ ESCAPE = re.compile(r"\\(\\|r|u[0-9a-f]{4})")
 
 
 class Record(NamedTuple):
-    suffix: str
+    kind: Literal["text", "data", "ranking"]
     value: Any  # the text, or what JSON holds
     category: str
 
     @property
+    def suffix(self) -> str:
+        return ".txt" if self.kind == "text" else ".json"
+
+    @property
     def checksum(self) -> str:
-        return checksum(self._asdict())
+        """A digest of the meaning alone, so that re-indenting a file is no edit."""
+        meaning = {"suffix": self.suffix, "value": self.value, "category": self.category}
+        text = json.dumps(self.value if self.kind == "ranking" else meaning, sort_keys=True)
+        return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
 def record_of(value: object, category: str) -> Record:
     if isinstance(value, str) and not isinstance(value, enum.Enum):
-        return Record(".txt", str.__str__(value), category)
-    return Record(".json", as_json(value), category)
+        return Record("text", str.__str__(value), category)
+    return Record("data", as_json(value), category)
+
+
+def ranking_of(query: str, description: str, nodes: Iterable[object], category: str) -> Record:
+    content = {
+        "format": 1,
+        "category": category,
+        "description": description,
+        "query": query,
+        "expected_order": "strict",
+        "expected_nodes": json.loads(json.dumps(list(nodes), default=_refuse)),
+    }
+    return Record("ranking", content, category)
+
+
+def _refuse(value: object) -> object:
+    message = f"a golden node holds text and whole numbers, not {value!r}"
+    raise TypeError(f"{message}; golden.match(value) records any result")
 
 
 def dump(record: Record) -> str:
+    if record.kind == "ranking":
+        content = {**record.value, "checksum": record.checksum}
+        return json.dumps(content, indent=2, ensure_ascii=False) + "\n"
     head: dict[str, Any] = {MARK: 1, "checksum": record.checksum}
     head |= {"category": record.category} if record.category else {}
-    if record.suffix == ".json":
+    if record.kind == "data":
         return _json({**head, "value": record.value}, indent=2) + "\n"
     text = record.value
     if FRAGILE.search(text):
@@ -52,43 +83,77 @@ def dump(record: Record) -> str:
 
 
 def load(path: Path) -> Record:
-    """InputError if the file is not as `dump` wrote it, but for how an editor saves it."""
-    text = read_text(path, LARGEST)
-    first, _, body = text.partition("\n")
-    is_json = path.suffix == ".json"
+    """Raises InputError if the file is not as `dump` wrote it, but for how an editor saves it."""
+    head, record = _parse_text(path) if path.suffix == ".txt" else _parse_json(path)
+    if head.get("checksum") != record.checksum:
+        raise InputError(path, "was edited by hand: its checksum does not match")
+    return record
+
+
+def _parse_text(path: Path) -> tuple[dict[str, Any], Record]:
+    first, _, body = read_text(path, LARGEST).partition("\n")
     try:
-        head = json.loads(text if is_json else first.removeprefix("#"))
+        head = json.loads(first.removeprefix("#"))
+    except (ValueError, RecursionError):
+        head = None
+    if not isinstance(head, dict) or head.get(MARK) != 1:
+        raise InputError(path, "was edited by hand: see its header")
+    body = body.removesuffix("\n") + "\n" * bool(head.get("final_newline", True))
+    text = ESCAPE.sub(_unescape, body) if head.get("escaped") else body
+    return head, Record("text", text, head.get("category", ""))
+
+
+def _parse_json(path: Path) -> tuple[dict[str, Any], Record]:
+    content = json_object_in(path)
+    category = content.get("category", "")
+    if content.get(MARK) == 1 and content.keys() - {"category"} == {MARK, "checksum", "value"}:
+        return content, Record("data", content["value"], category)
+    ranking = {key: value for key, value in content.items() if key != "checksum"}
+    return content, Record("ranking", ranking, category)
+
+
+def json_object_in(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path, _limit(path)))
     except (ValueError, RecursionError) as error:
-        cause = f"is not valid JSON: {error}" if is_json else "was edited by hand: see its header"
-        raise InputError(path, cause, getattr(error, "lineno", 1)) from None
-    if isinstance(head, dict) and head.get(MARK) == 1:
-        body = body.removesuffix("\n") + "\n" * bool(head.get("final_newline", True))
-        body = ESCAPE.sub(_unescape, body) if head.get("escaped") and not is_json else body
-        record = Record(
-            path.suffix, head.get("value") if is_json else body, head.get("category", "")
-        )
-        if head.get("checksum") == record.checksum and (not is_json or _is_bare(head)):
-            return record
-    raise InputError(path, "was edited by hand: its checksum does not match")
+        raise InputError(path, f"is not valid JSON: {error}", getattr(error, "lineno", 1)) from None
+    if not isinstance(content, dict):
+        raise InputError(path, "must be a JSON object, in braces")
+    return content
 
 
-def _is_bare(content: dict[str, Any]) -> bool:
-    return content.keys() - {"category"} == {MARK, "checksum", "value"}
+def in_match_folder(path: Path) -> bool:
+    return path.parent.suffix == FOLDER
 
 
-def is_record(path: Path) -> bool:
-    """Whether `golden.match` wrote it, whatever has become of it since."""
+def _limit(path: Path) -> int:
+    """A match may be of any size. A large file elsewhere is the tests' own data."""
+    return LARGEST if in_match_folder(path) else MAX_BYTES
+
+
+def is_intact(path: Path) -> bool:
     try:
-        text = read_text(path, LARGEST) if path.suffix in SUFFIXES else ""
+        load(path)
     except InputError:
         return False
+    return True
+
+
+def is_golden(path: Path) -> bool:
+    """Whether --update-golden wrote the file, whatever has become of it since."""
+    try:
+        text = read_text(path, _limit(path))
+    except InputError:
+        return False
+    if not in_match_folder(path):
+        return '"expected_nodes"' in text and f'"{MARK}":' not in text
     # A README may quote a header, and a merge may have put a line above it.
     start = r"(<{7} .*\n)?# \{" if path.suffix == ".txt" else r"(?s).*?"
     return bool(re.match(start + r'"golden\.match":\s*\d', text)) and '"checksum":' in text
 
 
 def difference(expected: Record, actual: Record) -> str:
-    escape = any(r.suffix == ".txt" and FRAGILE.search(r.value) for r in (expected, actual))
+    escape = any(r.kind == "text" and FRAGILE.search(r.value) for r in (expected, actual))
     old, new = (_lines(record, escape) for record in (expected, actual))
     if expected.suffix != actual.suffix:
         old, new = [f"(as {expected.suffix})", *old], [f"(as {actual.suffix})", *new]
@@ -99,8 +164,13 @@ def difference(expected: Record, actual: Record) -> str:
 
 
 def _lines(record: Record, escape: bool) -> list[str]:
-    head = [f"(category {_json(record.category)})"] * bool(record.category)
-    if record.suffix == ".json":
+    if record.kind == "ranking":  # one line for each result, so that a diff shows what moved
+        fields = dict(sorted(record.value.items()))
+        nodes = fields.pop("expected_nodes", [])
+        rows = [json.dumps(node, sort_keys=True, ensure_ascii=False) for node in nodes]
+        return [f"{key}: {value}" for key, value in fields.items()] + rows
+    head = [f"(category {_json(record.category)})"] if record.category else []
+    if record.kind == "data":
         return head + _json(record.value, indent=2).split("\n")
     *lines, last = (_escaped(record.value) if escape else record.value).split("\n")
     return head + lines + ([last, "\\ No newline at the end"] if last else [])

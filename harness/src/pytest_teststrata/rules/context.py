@@ -19,7 +19,7 @@ from ..report.findings import Finding
 
 if TYPE_CHECKING:
     from ..ci import Reach, Reports
-    from ..golden.fixture import GoldenFiles
+    from ..golden.plugin import GoldenFiles
     from ..report.judge import Judge
     from ..run.markers import MarkedTests
     from .engine.excluded_files import LeftOut

@@ -156,14 +156,3 @@ def _dead_setting_0(context: Context) -> Iterator[Finding]:
         )
         if f.rule == "dead-setting"
     )
-
-
-@also("golden-missing", scope="project")  # WIRING
-def _golden_missing_0(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in dead_settings(
-            context.project, context.marks.tests, context.all_collected and not context.after_tests
-        )
-        if f.rule == "golden-missing"
-    )

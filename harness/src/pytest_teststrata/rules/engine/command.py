@@ -20,7 +20,7 @@ from .dispatch import Dispatch
 from .policy_check import PolicyCheck
 
 if TYPE_CHECKING:
-    from ...golden.fixture import GoldenFiles
+    from ...golden.plugin import GoldenFiles
 
 
 class CheckCommand(PolicyCheck):

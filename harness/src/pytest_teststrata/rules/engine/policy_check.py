@@ -23,7 +23,7 @@ from .platform_dependent import PlatformDependence
 
 if TYPE_CHECKING:
     from ...ci import Reach
-    from ...golden.fixture import GoldenFiles
+    from ...golden.plugin import GoldenFiles
 
 # A run that has collected tests, and read the files, has these.
 AFTER_COLLECTING: set[Need] = {"test-names", "collected-test", "every-file", "checkout"}

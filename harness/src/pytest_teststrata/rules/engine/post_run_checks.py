@@ -27,7 +27,7 @@ from .platform_dependent import PlatformDependence
 from .policy_check import PolicyCheck, describe_tests
 
 if TYPE_CHECKING:
-    from ...golden.fixture import GoldenFiles
+    from ...golden.plugin import GoldenFiles
 
 ONLY_HERE = re.compile(r"syntax error|can't be read|is nested")
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import yaml
 
+from pytest_teststrata.analysis.fake_owners import Fakes
 from pytest_teststrata.analysis.project import Project
 from pytest_teststrata.analysis.source import Source
 from pytest_teststrata.ci import ProjectCI, read_pipeline
@@ -157,9 +158,10 @@ def _fakes(project: Project, fresh: bool) -> Iterator[Fault]:
             except InputError:
                 continue  # reported as such
             project.outlines[path] = source.outline
-    yield from _faults(project.policy, ports.ports_without_fakes(project))
+    fakes = Fakes(project)
+    yield from _faults(project.policy, ports.ports_without_fakes(fakes))
     used = "\n".join(text for path, text in _texts(project) if not path.startswith(table.fakes))
-    for fakes in ports.fakes_by_port(project).values() if fresh else ():
-        for path, fake in fakes:
+    for port in fakes.ports if fresh else ():
+        for path, fake in fakes.of(port):
             if not re.search(rf"\b{fake.name}\(", used):
                 yield Fault(path, fake.line, f"no test or fixture uses {fake.name}")

@@ -41,6 +41,7 @@ layers:
       - "*mocker.async_stub"
     fixtures_may_construct: true
     forbid_private: true
+    raises_own_errors: true
     guide:
       belongs: what a note is, and what can be done with one.
       excludes: >-
@@ -147,7 +148,8 @@ changes:
   behaviour of a domain: that domain's folder, on injected fixtures
   one more example of known behaviour: "a class under `@case(ID)`, in a `*_cases.py` file; some test must take that id"
   a new way to fail: >-
-    its domain's folder; the source raises only the errors of `core/errors.py`, so add one there
+    its domain's folder; the source raises only the errors of `core/errors.py`, so add one there,
+    and name it in `pytest.raises`
   a new backend: "no new test: add a context to the fixture's parameters"
   a new domain: a new folder
 

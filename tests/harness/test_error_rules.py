@@ -114,6 +114,130 @@ FINE = """
         def __getitem__(self, key): raise KeyError(key)
         def __getattr__(self, name): raise AttributeError(name)
     """
+CONTAINERS = """
+    import io
+    import queue
+    from collections import UserList, abc
+    from collections.abc import MutableMapping as Table
+
+    class Cache(Table[str, int]):
+        def pop(self, key): raise KeyError(key)
+        def popitem(self): raise KeyError
+        def remove(self, key): raise ValueError(key)  # expect: foreign-error
+        def get(self, key): raise KeyError(key)  # expect: foreign-error
+
+    class SmallCache(Cache):
+        def pop(self, key):
+            raise KeyError(key)
+            raise IndexError(key)  # expect: foreign-error
+
+    class Tags(abc.MutableSet):
+        def remove(self, tag): raise KeyError(tag)
+        def pop(self): raise KeyError
+
+    class Lines(UserList):
+        def pop(self): raise IndexError
+        def index(self, line): raise ValueError(line)
+        def remove(self, line):
+            raise ValueError(line)
+            raise KeyError(line)  # expect: foreign-error
+
+    class Indexed:
+        def __getitem__(self, key): ...
+
+    class ByItsMethods(Indexed):
+        def pop(self, key): raise KeyError(key)
+
+    class Jobs(queue.Queue):
+        def get_nowait(self): raise queue.Empty
+
+    class Download(io.RawIOBase):
+        def seek(self, to): raise io.UnsupportedOperation
+
+    class Repository:
+        def __contains__(self, key): ...
+        def pop(self, key): raise KeyError(key)  # expect: foreign-error
+        def remove(self, key): raise KeyError(key)  # expect: foreign-error
+        def index(self, note): raise ValueError(note)  # expect: foreign-error
+
+    def pop(key): raise KeyError(key)  # expect: foreign-error
+    """
+EXPECTING = """
+    import asyncio
+    import json
+    import unittest
+    import pytest
+    from pytest import raises as fails
+    from shop import errors, model
+    from shop.errors import BadJson, Missing, TimeoutError
+    from tests.unit.tools import Boom, register
+
+    EITHER = (Missing, OSError)
+    Oops = LookupError
+
+    def test_foreign(cart):
+        with pytest.raises(Exception, match="no"): cart.pay()  # expect: foreign-raises
+        with pytest.raises(ValueError): cart.pay()  # expect: foreign-raises
+        with pytest.raises(KeyError): cart.pay()  # expect: foreign-raises
+        with pytest.raises(json.JSONDecodeError): cart.pay()  # expect: foreign-raises
+        with pytest.raises(BadJson): cart.pay()  # expect: foreign-raises
+        with pytest.raises((Missing, TypeError)): cart.pay()  # expect: foreign-raises
+        with pytest.raises(EITHER): cart.pay()  # expect: foreign-raises
+        with fails(expected_exception=Oops): cart.pay()  # expect: foreign-raises
+        pytest.raises(RuntimeError, cart.pay)  # expect: foreign-raises
+
+    class Cases(unittest.TestCase):
+        def test_foreign(self):
+            with self.assertRaises(OSError): model.pay()  # expect: foreign-raises
+
+    def test_own(cart):
+        with pytest.raises(Missing): cart.pay()
+        with pytest.raises((errors.AppError, TimeoutError)): cart.pay()
+        with pytest.raises(Boom): cart.pay()
+
+    @pytest.mark.parametrize("error", [ValueError, Missing])
+    def test_unknown(cart, error):
+        with pytest.raises(error): cart.pay()
+        with pytest.raises(cart.error): cart.pay()
+
+    def test_what_the_source_may_raise(cart):
+        with pytest.raises(SystemExit): cart.pay()
+        with pytest.raises(asyncio.CancelledError): cart.pay()
+        with pytest.raises(pytest.skip.Exception): cart.pay()
+        with pytest.raises(KeyError): cart["tea"]
+        with pytest.raises(KeyError): cart.pop("tea")
+        with pytest.raises(ValueError): cart.index("tea")
+        with pytest.raises(StopIteration): next(cart)
+        with pytest.raises(TypeError): hash(cart)
+        with pytest.raises(AttributeError): cart.total = 0
+        with pytest.raises(ValueError): model.Size("huge")
+
+    def test_raised_by_the_test(cart):
+        with pytest.raises(RuntimeError), cart.transaction():
+            raise RuntimeError
+
+    def test_given_to_a_double(cart):
+        cart.bank.side_effect = ConnectionError
+        with pytest.raises(ConnectionError): cart.pay()
+
+    def test_raised_by_a_fixture(offline_cart):
+        with pytest.raises(OSError): offline_cart.pay()
+
+    def test_raised_by_a_helper():
+        with pytest.raises(ValueError): register("taken")
+    """
+PLANTING = """
+    import pytest
+
+    @pytest.fixture
+    def cart(): ...
+
+    @pytest.fixture
+    def offline(): return OSError()
+
+    @pytest.fixture
+    def offline_cart(cart, offline): ...
+    """
 MESSAGES = """
     import logging
     import sys
@@ -167,13 +291,29 @@ MESSAGES = """
 
 def test_the_source_raises_only_its_own_errors(mini):
     mini.policy('[layout]\nerrors_module = "src/shop/errors.py"\nown_errors_only = true\n')
-    files = {"errors": ERRORS, "foreign": FOREIGN, "fine": FINE}
+    files = {"errors": ERRORS, "foreign": FOREIGN, "fine": FINE, "containers": CONTAINERS}
     mini.write({f"src/shop/{name}.py": text for name, text in files.items()})
     mini.write({"tests/unit/helper.py": "def boom(): raise ValueError"})
 
     result = mini.check_as_announced()
 
     assert "raises fastapi.HTTPException, which is not one of the project's errors" in result.out
+
+
+def test_a_test_expects_only_the_projects_errors(mini):
+    free = "import pytest\ndef test_it():\n    with pytest.raises(ValueError): int('')"
+    mini.policy("raises_own_errors = true", under="layers.unit").write(
+        {
+            "src/shop/errors.py": ERRORS,
+            "src/shop/model.py": "import enum\nclass Size(enum.Enum): ...\ndef pay(): ...",
+            "tests/unit/tools.py": "class Boom(Exception): ...\ndef register(_): raise ValueError",
+            "tests/unit/conftest.py": PLANTING,
+            "tests/unit/test_it.py": EXPECTING,
+            "tests/integration/test_free.py": free,
+        }
+    )
+
+    assert "expects json.JSONDecodeError, which is not one" in mini.check_as_announced().out
 
 
 def test_banned_words_count_in_error_messages(mini):

@@ -350,6 +350,19 @@ EXTRA = 'images = ["Pillow", "yaml-plus"]\n'
 
 # test_contexts.py has the rest of this style's.
 CONTEXTS = drivers_in("tests/notes/test_drivers.py") | {
+    "tests/notes/test_expecting.py": """
+        import pytest
+        from shop.core.errors import InvalidNoteError
+        from shop.core.model import valid_title
+
+        def test_any_failure_will_do():
+            with pytest.raises(Exception, match="title"):  # expect: foreign-raises
+                valid_title("")
+
+        def test_refused_by_name():
+            with pytest.raises(InvalidNoteError):
+                valid_title("")
+        """,
     "src/shop/core/raising.py": """
         from . import errors
 

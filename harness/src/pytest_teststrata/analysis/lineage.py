@@ -1,18 +1,27 @@
-"""Which of the project's classes a name stands for, and which of them inherit from which."""
+"""The classes in the outlines of some files, and which of them inherit from which.
+
+A name is taken for the one class that has it. Only to tell namesakes apart is a file parsed again.
+"""
 
 from __future__ import annotations
 
-import posixpath
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from .names import Meaning, is_class
 from .project import Project
 from .source import Class
 
 
 class Placed(NamedTuple):
+    """A class, with the path of its file."""
+
     path: str
     definition: Class
+
+    def is_among(self, meanings: Iterable[Meaning]) -> bool:
+        places = ((m.path, getattr(m.node, "lineno", 0)) for m in meanings if is_class(m))
+        return (self.path, self.definition.line) in places
 
 
 class Lineage:
@@ -30,13 +39,12 @@ class Lineage:
         return self.dotted(outline.aliases.get(name, name) if outline else name, path)
 
     def dotted(self, name: str, path: str) -> list[Placed]:
-        found = self._by_name.get(name.rpartition(".")[2], [])
-        if len(found) < 2:
-            return found
-        file = self.project.file_of(name, posixpath.dirname(path)) if "." in name else path
-        # A package may export it from one of its modules.
-        folder = (file or "?").removesuffix("__init__.py")
-        return [placed for placed in found if placed.path.startswith(folder)] or found
+        """The same for a name that has been put through the file's imports."""
+        namesakes, names = self._by_name.get(name.rpartition(".")[2], []), self.project.names
+        if len(namesakes) < 2:
+            return namesakes
+        meant = names.absolute(name, path) if "." in name else names.lookup(path, name)
+        return [placed for placed in namesakes if placed.is_among(meant)] or namesakes
 
     def parents(self, child: Placed) -> list[Placed]:
         names = child.definition.parents

@@ -8,20 +8,19 @@ import re
 from collections.abc import Iterator
 from functools import cache, cached_property
 
-from ..policy.files import InputError, read_source, within
+from ..policy.files import within
+from .names import Code
 from .project import Project
-from .source import FunctionNode, Import
+from .source import Import
+from .syntax import names_in, strings_in
 
 NOT_IN_PYTHON = re.compile(r"(\.[\w-]+)?\.(so|pyd)$|\.(pyi|pyx)$")
-STAR = re.compile(r"\bimport\s*\*")
 
 
 class Modules:
     def __init__(self, project: Project) -> None:
         self.project = project
         self.run_by = cache(self._run_by)
-        self._source = cache(project.read)
-        self._exports = cache(self._find_exports)
 
     @cached_property
     def files(self) -> dict[str, str | None]:
@@ -52,6 +51,11 @@ class Modules:
                 return tuple(path for path in files if path and path != target), target
         return (), target
 
+    def names_behind(self, name: str, folder: str) -> list[str]:
+        """The module names of the project's file that an import leads to, if there is one."""
+        target = self.run_by(name, folder)[1]
+        return self.project.names_of(target) if target else []
+
     def module_named(self, name: str, folder: str) -> str:
         """`a.b` for `from a.b import c`, if it is known that `c` is no module."""
         target, outer = self.run_by(name, folder)[1], name.rpartition(".")[0]
@@ -71,57 +75,34 @@ class Modules:
 
     def names_in(self, path: str, found: Import) -> list[str]:
         """What an import names: with `from package import *`, also the modules in `__all__`."""
-        package = self.run_by(found.name, posixpath.dirname(path))[1] or ""
-        if f"/{package}".endswith(f"/{found.name.replace('.', '/')}/__init__.py"):
-            listed = self._exports(package)
-            if listed and self._is_starred(path, found):
-                return [found.name, *(f"{found.name}.{name}" for name in listed)]
-        return [found.name]
-
-    def _find_exports(self, package: str) -> list[str]:
-        source = self._source(package)
-        return [
-            node.value
-            for line in (source.tree.body if source and "__all__" in source.text else ())
-            if "__all__" in _bound([line])
-            for node in ast.walk(line)
-            if isinstance(node, ast.Constant) and isinstance(node.value, str)
-            if self.project.module_at(f"{posixpath.dirname(package)}/{node.value}")
-        ]
-
-    def _is_starred(self, path: str, found: Import) -> bool:
-        try:
-            lines = read_source(self.project.policy.root / path).split("\n")
-        except InputError:
-            return False
-        return bool(STAR.search(lines[found.line - 1].partition("#")[0]))
+        names = self.project.names
+        module = names.module(path) if "*" in self.project.outlines[path].aliases else None
+        stars = module.members().get("*", []) if module else []
+        if not (
+            module and any(getattr(module.parents[s], "lineno", 0) == found.line for s in stars)
+        ):
+            return [found.name]
+        lists = names.absolute(f"{found.name}.__all__", path)
+        listed = strings_in(*(each.node for each in lists if isinstance(each, Code)))
+        inner = (f"{found.name}.{name}" for name in listed)
+        return [found.name, *(name for name in inner if self.files.get(name))]
 
     def members(self, path: str, owner: str = "") -> set[str] | None:
         """The names in a module, or in its class `owner`. None if they can't all be known."""
-        source = self._source(path) if path.endswith(".py") else None
-        if not source:
+        module = self.project.names.module(path) if path.endswith(".py") else None
+        if not module:
             return None
+        names = set(module.members())
         if owner:
-            node = next((node for node in source.classes if node.name == owner), None)
-            if not node or node.bases or node.keywords or node.decorator_list:
+            node = next(iter(module.members().get(owner, [])), None)
+            if (
+                not isinstance(node, ast.ClassDef)
+                or node.bases
+                or node.keywords
+                or node.decorator_list
+            ):
                 return None
             names = {part.attr for part in ast.walk(node) if isinstance(part, ast.Attribute)}
-            names |= {*_bound(node.body), *dir(type)}
-        else:
-            names = set(_bound(source.tree.body))
-        made_later = names & {"*", "__getattr__"} or "globals()" in source.text
+            names |= {*module.members(node), *dir(type)}
+        made_later = names & {"*", "__getattr__"} or "globals" in names_in(module.tree)
         return None if made_later else names
-
-
-def _bound(body: list[ast.stmt]) -> Iterator[str]:
-    waiting: list[ast.AST] = list(body)
-    while waiting:
-        node = waiting.pop()
-        if isinstance(node, FunctionNode | ast.ClassDef):
-            yield node.name
-        elif isinstance(node, ast.alias):
-            yield node.asname or node.name.partition(".")[0]
-        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
-            yield node.id
-        else:
-            waiting += ast.iter_child_nodes(node)

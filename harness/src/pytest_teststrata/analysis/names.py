@@ -46,6 +46,11 @@ class Module:
                 yield outer
             node = outer
 
+    def place_of(self, node: ast.AST) -> str:
+        """The classes and functions around a node, as in `Cart::total`."""
+        names = [outer.name for outer in self.around(node) if isinstance(outer, DEFINITIONS)]
+        return "::".join(reversed(names))
+
     def members(self, scope: ast.AST | None = None) -> dict[str, list[ast.AST]]:
         """The nodes that bind each name in a scope, or at the top level. `*` has star imports."""
         scope = scope or self.tree

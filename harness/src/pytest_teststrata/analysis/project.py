@@ -9,11 +9,10 @@ from collections.abc import Iterator
 from functools import cache, cached_property
 from pathlib import Path
 
-from ..policy.files import InputError, read_source, within
+from ..policy.files import InputError, within
 from ..policy.loader import Policy
 from .names import Module, Names
 from .source import Function, Outline, Source
-from .syntax import parsed
 
 NOT_OURS = frozenset({"node_modules", "site-packages", "__pycache__", "__pypackages__"})
 NOT_OURS_AT_THE_ROOT = frozenset({"build", "dist", "htmlcov", "mutants"})
@@ -154,10 +153,8 @@ class Project:
         return next(filter(None, map(self.module_at, stems)), None)
 
     def _parse_module(self, path: str) -> Module | None:
-        try:
-            return Module(path, self.module_of(path), parsed(read_source(self.policy.root / path)))
-        except InputError:
-            return None
+        source = self.read(path)
+        return source.module if source else None
 
     def imported(self) -> set[str | None]:
         """The files that those read so far import."""

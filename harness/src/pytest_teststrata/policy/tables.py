@@ -49,6 +49,7 @@ class Layer(NamedTuple):
     mocks_allowed_for: Names = ()
     forbid_patching: Names = ()
     forbid_private: bool = False
+    raises_own_errors: bool = False  # `pytest.raises` names no built-in or third-party error
     file_names: Names = ()  # glob patterns
     test_names: Pattern | None = None
     given_when_then: bool = False

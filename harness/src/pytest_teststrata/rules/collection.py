@@ -18,7 +18,6 @@ from ..run.run_scope import TEST_FILE
 from ..run.selection import empty_suite
 from .context import Context
 from .engine.excluded_files import InTheCi, LeftOut
-from .ports import Pairing, unproven_fakes
 from .registry import also
 
 TEST_CLASS = re.compile("^Test|Tests?$")
@@ -62,51 +61,6 @@ def _written_marks(item: pytest.Item) -> Iterator[tuple[str, str]]:
             yield mark.name, place.replace("cls", "class")
     for mark in item.callspec.marks if hasattr(item, "callspec") else ():
         yield mark.name, "parameter"
-
-
-def pairings(marks: MarkedTests) -> Iterator[Pairing]:
-    table = marks.policy.tables.ports
-    # For each test body and side, a test from each class or file that runs it.
-    sides: dict[object, dict[bool, dict[object, pytest.Function]]] = {}
-    owners: dict[object, frozenset[str]] = {}
-    in_file: dict[object, set[str]] = {}
-    for item, profile in marks.with_marker_sets() if table else ():
-        if table and isinstance(item, pytest.Function) and (item.cls or hasattr(item, "callspec")):
-            if item.parent not in owners:
-                owners[item.parent] = _owners(item)
-                in_file.setdefault(item.path, set()).update(owners[item.parent])
-            if "skip" in profile.marks and "skip" in dict(_written_marks(item)):
-                continue  # it runs nowhere, unlike one under `skipif`
-            real = not profile.marks.isdisjoint(table.real_marks)
-            sides.setdefault(item.function, {}).setdefault(real, {})[item.parent] = item
-    for items in sides.values():
-        if len(items) == 2:
-            found = {
-                parent: Pairing(
-                    marks.policy.relative(item.path),
-                    item.originalname,
-                    _given(item),
-                    frozenset(in_file[item.path] - owners[parent]),
-                )
-                for parent, item in items[False].items()
-            }
-            whole = items[True].keys() <= found.keys()
-            lenders = tuple(found[parent] for parent in items[True]) if whole else ()
-            for parent, pairing in found.items():
-                yield pairing if parent in items[True] else pairing._replace(lenders=lenders)
-
-
-def _given(item: pytest.Function) -> frozenset[str]:
-    values = item.callspec.params.values() if hasattr(item, "callspec") else ()
-    given = {getattr(value, "__name__", type(value).__name__) for value in values}
-    return frozenset(given.union(item.fixturenames, item.function.__code__.co_names))
-
-
-def _owners(item: pytest.Function) -> frozenset[str]:
-    """The classes around a test and their bases, in the form of `Function.owner`."""
-    around = [node.obj for node in item.listchain() if isinstance(node, pytest.Class)]
-    names = (base.__qualname__ for cls in around for base in cls.__mro__)
-    return frozenset(f"{name.replace('.', '::')}::" for name in names)
 
 
 def uncollected_files(
@@ -261,11 +215,6 @@ def _unreadable_file_6(context: Context) -> Iterator[Finding]:
     yield from (f for f in _unreadable(context) if f.rule == "unreadable-file")
 
 
-@also("unproven-fake", scope="project")  # WIRING
-def _unproven_fake_7(context: Context) -> Iterator[Finding]:
-    yield from (f for f in _unproven(context) if f.rule == "unproven-fake")
-
-
 def jobs_decide(context: Context) -> bool:
     """Whether a test is an orphan by the CI's own jobs, and not by the suites."""
     return context.project.tables.project.adopted or not context.project.tables.suites
@@ -277,10 +226,3 @@ def _orphans(context: Context) -> Iterator[Finding]:
 
 def _unreadable(context: Context) -> list[Finding]:
     return [finding._replace(rule="unreadable-file") for finding in context.unreadable]
-
-
-def _unproven(context: Context) -> Iterator[Finding]:
-    if not context.all_collected:
-        context.unsure.add("unproven-fake")
-    if context.all_members and not (context.broken or context.missed):
-        yield from unproven_fakes(context.project, pairings(context.marks), context.marks.unread)

@@ -10,10 +10,10 @@ from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from functools import cached_property
 
+from ..analysis.fake_owners import Fakes
 from ..analysis.project import Project, is_walked
 from ..policy.files import InputError, nearest, read_text, within
 from ..policy.spelling import closest, corrected, hint, is_glob, is_slip, nearest_path, readings
-from .ports import fakes_by_port
 
 LATER = "\nIf it is yet to come, list it in `paths` under [planned]."
 MEANT = "\nIf it is meant as it stands, list it in `paths` under [planned]."
@@ -73,7 +73,7 @@ class Paths:
         filled = all(outlines) and any(o.classes or o.functions for o in outlines if o)
         if not filled or self._is_planned(entry):
             return None
-        if _holds(entry, (port.path for port in fakes_by_port(self.project))):
+        if _holds(entry, (port.path for port in Fakes(self.project).ports)):
             return None
         return f"holds no port: no Protocol or abstract class with a public method{LATER}"
 

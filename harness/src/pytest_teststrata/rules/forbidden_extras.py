@@ -11,17 +11,13 @@ from ..analysis.import_guards import Probes
 from ..analysis.project import Project
 from ..analysis.skips import Skips, Use
 from ..report.findings import Finding
-from . import imports
 from .context import Context
 from .registry import also
 
 
-def forbidden_imports(project: Project) -> Iterator[Finding]:
-    """By `forbid_extras` and by `forbid_imports`. What both forbid is told once."""
-    of_extras = {(each.subject, each.line): each for each in _extra_imports(project)}
-    for finding in imports.forbidden_imports(project):
-        yield of_extras.pop((finding.subject, finding.line), finding)
-    yield from of_extras.values()
+def extra_imports(context: Context) -> list[Finding]:
+    """rules/imports.py leaves out what is among these."""
+    return list(_extra_imports(context.project))
 
 
 def _extra_imports(project: Project) -> Iterator[Finding]:
@@ -90,4 +86,4 @@ def _route(skips: Skips, own: set[str], name: str, folder: str) -> Use | None:
 
 @also("forbidden-import", scope="project")  # WIRING
 def _forbidden_import_0(context: Context) -> Iterator[Finding]:
-    yield from (f for f in forbidden_imports(context.project) if f.rule == "forbidden-import")
+    yield from context.once(extra_imports)

@@ -1,53 +1,85 @@
-"""Every port has a fake that behaves, and a contract test holds it to the real adapter."""
+"""Every port has a fake, and a fake behaves."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+import ast
+import re
+from collections.abc import Iterator
 from fnmatch import fnmatchcase
-from typing import NamedTuple
 
-from ..analysis.constant_methods import ignores_its_input
 from ..analysis.fake_owners import Fakes, holds_fakes
-from ..analysis.lineage import Placed
 from ..analysis.project import Project
-from ..analysis.source import Function, Outline, Source
+from ..analysis.syntax import FunctionNode, last_name, words_in
 from ..report.findings import Finding
 from .context import Context, File
-from .registry import also
+from .registry import also, rule
+
+# A fake is always up, has nothing to open or close, and has the same traits all its life.
+UNCHANGING = re.compile(
+    r"(\w+_)?(health\w*|ping|alive|live(ness)?|ready|readiness|available|reachable|connected|up|ok"
+    r"|name|version|kind|dialect|provider|backend|dimensions?|capabilities|enabled|configured)"
+    r"|(is_)?(health|supports|can)_\w+|status|describe|check_connection|model(_id)?"
+    r"|a?close|open|(dis)?connect|start|stop|shutdown|dispose|flush"
+)
+OF_THE_STATE = frozenset({"all", "count", "current", "first", "last", "latest", "list", "next"})
 
 
-class Pairing(NamedTuple):
-    """A test that runs both with and without a real adapter."""
-
-    path: str
-    name: str
-    given: frozenset[str]  # its fixtures, and the names of the classes among its parameters
-    strangers: frozenset[str] = frozenset()  # the file's test classes that it is not in or under
-    # If its own class has no real side: the classes that have, provided each has a fake one too.
-    lenders: tuple[Pairing, ...] = ()
+def fakes_in(context: Context) -> Fakes:
+    """For `context.once`."""
+    return Fakes(context.project)
 
 
-class Reach(NamedTuple):
-    """What a contract test mentions, itself or through its fixtures and helpers."""
+@rule(
+    "port-without-fake",
+    fix="add a class that implements it to the fakes folder",
+    scope="project",
+    needs=["every-file"],
+)
+def port_without_fake(context: Context) -> Iterator[Finding]:
+    """A port has no fake of its own.
 
-    names: set[str]
-    fakes: dict[Placed, bool]  # whether each stands among the parameters, or where they are read
-    speaks_of: list[Placed]  # the ports in the names of the test, its file and its variables
+    A port is a Protocol or an abstract class with a public method, in the `paths` of `[ports]`.
+
+    A fake belongs to the ports that it inherits from or is named for; failing that, to those that
+    its fixtures or its file name; failing that, to those that the real adapters in its contract
+    inherit from; failing that, to every port that it fits. To serve two ports with the same
+    methods, inherit from both.
+
+    Given:
+        # tests/policy.toml
+        [ports]
+        paths = ["src/shop/ports.py"]
+        fakes = "tests/fakes"
+        real_marks = ["integration"]
+        [rules]
+        unproven-fake = "off"
+        # src/shop/ports.py
+        from typing import Protocol
+
+        class Mailer(Protocol):
+            def send(self, text): ...
+
+    Bad:
+        # tests/fakes/mailer.py
+        class FakeMailer:
+            def post(self, text):
+                self.sent = text
+
+    Good:
+        # tests/fakes/mailer.py
+        class FakeMailer:
+            def send(self, text):
+                self.sent = text
+    """
+    return ports_without_fakes(context.once(fakes_in))
 
 
-def fakes_by_port(project: Project) -> dict[Placed, list[Placed]]:
-    fakes = Fakes(project)
-    return {port: fakes.of(port) for port in fakes.ports}
-
-
-def ports_without_fakes(project: Project) -> Iterator[Finding]:
-    fakes = Fakes(project)
+def ports_without_fakes(fakes: Fakes) -> Iterator[Finding]:
     for port in fakes.ports:
         if not fakes.of(port):
             path, found = port
-            message = (
-                f"no fake implements the port {found.name} ({', '.join(sorted(found.members))})"
-            )
+            methods = ", ".join(sorted(found.members))
+            message = f"no fake implements the port {found.name} ({methods})"
             detail = "\n".join(
                 f"{fake.definition.name} has these methods, but is the fake of "
                 f"{own[0].definition.name}; if it is for both, let it inherit from both"
@@ -58,164 +90,93 @@ def ports_without_fakes(project: Project) -> Iterator[Finding]:
             yield Finding("port-without-fake", path, found.line, message, subject, detail)
 
 
-def unproven_fakes(
-    project: Project, pairings: Iterable[Pairing], unread: Iterable[str]
-) -> Iterator[Finding]:
-    fakes = Fakes(project)
-    if not fakes.ports:
+@also("file-name", scope="files")
+def fake_file_name(file: File) -> Iterator[Finding]:
+    table, name = file.project.tables.ports, file.path.rpartition("/")[2]
+    if not (table and table.fake_names and file.classes and holds_fakes(file.project, file.path)):
         return
-    homes = {f: path for path, outline in project.outlines.items() for f in outline.functions}
-    pairings = list(pairings)
-    skipped = []
-    for path in unread:  # skipped for want of an optional package: its tests are unknown
-        if path in project.outlines:
-            names = {name for f in project.outlines[path].functions for name in f.names}
-            reach = _reach(fakes, homes, Pairing(path, "", frozenset(names)))
-            skipped.append(Reach(reach.names, dict.fromkeys(reach.fakes, True), []))
-    reached = skipped + [_reach_in_its_class(fakes, homes, pairing) for pairing in pairings]
-    for fake, ports in fakes.own.items():
-        for port in ports:
-            stand_ins = [fake, *_heirs_that_run_it(fakes, fake, port)]
-            if any(_proves(fakes, reach, f, port) for reach in reached for f in stand_ins):
-                continue
-            path, name = fake.path, fake.definition.name
-            real = f"a real adapter of {port.definition.name}"
-            message = f"no contract test runs {name} beside {real}"
-            yield Finding("unproven-fake", path, fake.definition.line, message, f"{path}::{name}")
+    if not any(fnmatchcase(name, pattern) for pattern in table.fake_names):
+        yield Finding("", file.path, 1, f"the name is not like {' or '.join(table.fake_names)}")
 
 
-def _heirs_that_run_it(fakes: Fakes, fake: Placed, port: Placed) -> Iterator[Placed]:
-    """Its heirs that serve the same port, and override none of that port's methods."""
-    for heir in fakes.heirs(fake):
-        if heir in fakes.of(port) and not port.definition.members & heir.definition.members:
-            yield heir
+@rule(
+    "constant-fake",
+    fix="compute the result from the arguments and the fake's state",
+    scope="files",
+)
+def constant_fake(file: File) -> Iterator[Finding]:
+    """A fake's method ignores its arguments and its state, and returns a constant.
 
+    A test on such a fake passes whatever the code under test did. A health check, a name and
+    `close` are excused, and so is a method without arguments that is constant in the real adapter
+    too.
 
-def _proves(fakes: Fakes, reach: Reach, fake: Placed, port: Placed) -> bool:
-    """A contract may use a second fake, as a collaborator, that has methods of the same names."""
-    used = port.definition.members & reach.names
-    if fake not in reach.fakes or not used:
-        return False
-    standing = (reach.fakes[fake], any(own in reach.speaks_of for own in fakes.own[fake]))
-    return not any(
-        (varies, other in reach.speaks_of) > standing and used <= other.definition.members
-        for rival, varies in reach.fakes.items()
-        if rival != fake and rival in fakes.own and rival not in fakes.of(port)
-        for other in fakes.own[rival]
-    )
+    Given:
+        # tests/policy.toml
+        [ports]
+        paths = ["src/shop/ports.py"]
+        fakes = "tests/fakes"
+        real_marks = ["integration"]
+        [rules]
+        unproven-fake = "off"
+        # src/shop/ports.py
+        from typing import Protocol
 
+        class Prices(Protocol):
+            def of(self, item): ...
 
-def _reach_in_its_class(fakes: Fakes, homes: dict[Function, str], pairing: Pairing) -> Reach:
-    """A real adapter in another class proves no fake of an unrelated port."""
-    reach = _reach(fakes, homes, pairing)
-    lent = [
-        [port for fake in _reach(fakes, homes, lender).fakes for port in fakes.own.get(fake, ())]
-        for lender in pairing.lenders
-    ]
-    if lent and all(lent):
-        family = {
-            p for ports in lent for own in ports for p in [own, *fakes.lineage.ancestors(own)]
-        }
-        related = {fake for port in family.intersection(fakes.ports) for fake in fakes.of(port)}
-        return reach._replace(fakes={f: v for f, v in reach.fakes.items() if f in related})
-    return reach
+    Bad:
+        # tests/fakes/prices.py
+        class FakePrices(dict):
+            def of(self, item):
+                return 100
 
-
-def _reach(fakes: Fakes, homes: dict[Function, str], pairing: Pairing) -> Reach:
-    project, path = fakes.project, pairing.path
-    functions = project.outlines[path].functions if path in project.outlines else []
-    tests = [f for f in functions if f.name == pairing.name and f.owner not in pairing.strangers]
-    reach = Reach(set(), {}, fakes.named_by(pairing.name, path.rpartition("/")[2]))
-    for test in tests:
-        reach.speaks_of.extend(fakes.named_by(test.owner, *test.names))
-    waiting = [(name, path, False) for name in (pairing.name, *pairing.given)]
-    seen = set()
-    while waiting:
-        if (mention := waiting.pop()) in seen:
-            continue
-        seen.add(mention)
-        name, home, varies = mention
-        for fake in fakes.lineage.named(name, home):
-            reach.fakes[fake] = varies or reach.fakes.get(fake, False)
-        if name not in reach.names:
-            reach.names.add(name)
-            for function in _meant(project, homes, pairing, tests, name):
-                varies = not function.names.isdisjoint({"param", "parametrize"})
-                waiting += [(found, homes[function], varies) for found in function.names]
-    return reach
-
-
-def _meant(
-    project: Project, homes: dict[Function, str], pairing: Pairing, tests: list[Function], name: str
-) -> list[Function]:
-    """The definitions of a name that a test may get. Two contracts may both call theirs `sut`."""
-    path = pairing.path
-    outline = project.outlines.get(path)
-    local = [f for f in outline.functions if (f.fixture or f.name) == name] if outline else []
-    if outline:
-        local = [f for f in local if f.owner not in pairing.strangers or _is_shared(outline, f)]
-    owners = {test.owner for test in tests}
-    if outline and not any(found.bases for found in outline.classes) and tests:
-        local = [f for f in local if not f.fixture or any(o.startswith(f.owner) for o in owners)]
-    if local and not any(_builds_on_its_name(function) for function in local):
-        return local
-    others = [f for f in project.helpers.get(name, []) if homes[f] != path]
-    others = [f for f in others if f.fixture or not f.owner]
-    above = [f for f in others if f.fixture and _is_conftest_of(homes[f], path)]
-    nearest = max(above, key=lambda function: len(homes[function]), default=None)
-    if outline and name in outline.aliases:
-        file = project.file_of(outline.aliases[name], path.rpartition("/")[0])
-        return local + ([f for f in others if homes[f] == file] or others)
-    if nearest and not _builds_on_its_name(nearest):
-        return [*local, nearest]
-    elsewhere = [f for f in others if f.fixture and homes[f].endswith("conftest.py")]
-    return local + ([f for f in others if f in above or f not in elsewhere] or others)
-
-
-def _is_shared(outline: Outline, method: Function) -> bool:
-    """Another class may take it by name, as in `make = TestOther.make`."""
-    owner = method.owner.split("::")[-2]
-    return any(owner in names for names in outline.values.values()) or any(
-        owner in function.names and method.name in function.names for function in outline.functions
-    )
-
-
-def _builds_on_its_name(function: Function) -> bool:
-    """A fixture may be built on the one that it overrides."""
-    return bool(function.fixture) and function.fixture in function.names
-
-
-def _is_conftest_of(conftest: str, path: str) -> bool:
-    return conftest.endswith("conftest.py") and path.startswith(
-        conftest.removesuffix("conftest.py")
-    )
-
-
-def fake_files(project: Project, source: Source) -> Iterator[Finding]:
-    table, file = project.tables.ports, source.path.rpartition("/")[2]
-    if not table or not holds_fakes(project, source.path):
-        return
-    patterns = table.fake_names
-    if patterns and source.classes and not any(fnmatchcase(file, p) for p in patterns):
-        yield Finding("file-name", source.path, 1, f"the name is not like {' or '.join(patterns)}")
-    for node, function in source.functions:
-        if function.owner and not node.name.startswith("_") and ignores_its_input(project, node):
+    Good:
+        # tests/fakes/prices.py
+        class FakePrices(dict):
+            def of(self, item):
+                return self[item]
+    """
+    for node, function in file.functions if holds_fakes(file.project, file.path) else ():
+        public_method = function.owner and not node.name.startswith("_")
+        if public_method and _is_constant(node) and not _is_rightly_so(file.project, node):
             message = f"{node.name} ignores its arguments and state, and returns a constant"
-            yield Finding(
-                "constant-fake", source.path, node.lineno, message, source.subject(function)
-            )
+            yield file.finding(node, message)
 
 
-@also("file-name", scope="files")  # WIRING
-def _file_name_0(file: File) -> Iterator[Finding]:
-    yield from (f for f in fake_files(file.project, file) if f.rule == "file-name")
+def _is_constant(method: FunctionNode) -> bool:
+    if any(last_name(decorator).endswith("property") for decorator in method.decorator_list):
+        return False
+    if isinstance(method.returns, ast.Constant) and method.returns.value is None:
+        return False  # it has no result, as with a `close` that ends in `return None`
+    nodes = [node for statement in method.body for node in ast.walk(statement)]
+    parameters = _parameters(method)
+    for node in nodes:
+        if isinstance(node, ast.Name) and node.id in parameters:
+            return False
+        # `Note(...)` and `list()` of constants are constants; `next_id()` may not be.
+        called = last_name(node) if isinstance(node, ast.Call) else "A"
+        if not called[:1].isupper() and called not in ("list", "dict", "set", "tuple", "datetime"):
+            return False
+    return any(isinstance(node, ast.Return) and node.value for node in nodes)
 
 
-@also("constant-fake", scope="files")  # WIRING
-def _constant_fake_0(file: File) -> Iterator[Finding]:
-    yield from (f for f in fake_files(file.project, file) if f.rule == "constant-fake")
+def _is_rightly_so(project: Project, method: FunctionNode) -> bool:
+    """Whether the real adapter's answer is as constant."""
+    if _parameters(method) - {"self", "cls", "timeout"}:
+        return False
+    words = words_in(method.name)
+    if UNCHANGING.fullmatch("_".join(words)) and OF_THE_STATE.isdisjoint(words):
+        return True
+    real = [
+        found
+        for path, outline in project.outlines.items()
+        if project.is_source(path)
+        for found in outline.functions
+        if found.name == method.name and found.owner and (found.constant or not found.empty)
+    ]
+    return bool(real) and all(found.constant for found in real)
 
 
-@also("port-without-fake", scope="project")  # WIRING
-def _port_without_fake_1(context: Context) -> Iterator[Finding]:
-    yield from (f for f in ports_without_fakes(context.project) if f.rule == "port-without-fake")
+def _parameters(function: FunctionNode) -> set[str]:
+    return {node.arg for node in ast.walk(function.args) if isinstance(node, ast.arg)}

@@ -9,19 +9,22 @@ from functools import cached_property
 from ..policy.files import within
 from .assertion_libraries import ASSERTING, MARKS, checks_through_library, reads_as_check
 from .project import Project
-from .single_test import Subject
+from .single_test import SingleTest
 from .source import Function, Outline
 from .syntax import last_name, names_in
 
 
 class Evidence:
+    """An outline settles it for most tests. For the rest, the syntax tree is asked."""
+
     def __init__(self, project: Project) -> None:
         self.project = project
 
     def in_outline(self, test: Function, outline: Outline) -> bool:
         return bool(test.asserts_at) or self._called_by(test, outline, test.called)
 
-    def in_syntax(self, test: Subject) -> bool:
+    def in_syntax(self, test: SingleTest) -> bool:
+        """A doctest, a `raise`, a plugin's mark, or a check that the test is handed and uses."""
         if test.has_doctest or test.raises_by_hand or MARKS & set(map(last_name, test.marks)):
             return True
         function, outline = test.function, test.source.outline
@@ -38,10 +41,9 @@ class Evidence:
             or any(f.name == "pytest_generate_tests" and _asserts(f) for f in outline.functions)
         )
 
-    def beside_fillers(self, test: Subject) -> bool:
-        """Whether anything is checked by more than the likes of `assert True`."""
-        fillers = {m.line for m in test.function.mistakes if m.kind == "filler"}
-        rest = [n for n in ast.walk(test.node) if getattr(n, "lineno", 0) not in fillers]
+    def apart_from(self, test: SingleTest, statements: list[ast.stmt]) -> bool:
+        """Whether the test would check anything without these statements."""
+        rest = set(ast.walk(test.node)).difference(*map(ast.walk, statements))
         if any(isinstance(node, ast.Assert | ast.Raise) for node in rest):
             return True
         called = {last_name(node) for node in rest if isinstance(node, ast.Call)}
@@ -92,7 +94,7 @@ class Evidence:
 
     @cached_property
     def helpers(self) -> set[str]:
-        """The names of those that assert, themselves or through others."""
+        """The names of the helpers that assert, themselves or through others."""
         project = self.project
         fakes = [project.tables.ports.fakes] if project.tables.ports else []
         of_fakes = {
@@ -117,7 +119,7 @@ class Evidence:
         return found
 
     def _in_table(self, outline: Outline, names: set[str]) -> bool:
-        """Whether one of them is assigned a check, such as a `pytest.raises`, here or elsewhere."""
+        """Whether one of the names is assigned a value with a check in it, in any test file."""
         waiting, seen = [(outline, names)], set()
         while waiting:
             home, names = waiting.pop()

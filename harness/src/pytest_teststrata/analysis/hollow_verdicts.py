@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import ast
-import posixpath
 import re
 from collections.abc import Iterator
 from functools import cached_property
 
-from .broken_assertions import Mistake
-from .lineage import Lineage, Placed
+from .assertion_evidence import Evidence
+from .names import Code, Meaning
 from .project import Project
-from .single_test import Subject
+from .single_test import SingleTest
+from .statements import Mistake
 from .syntax import last_name
 
 # With these words, the author says that the comparison is there to be run.
@@ -26,61 +26,59 @@ MEANT_EMPTY = re.compile(
 )
 # Any other mark with arguments may tell a plugin or a fixture what to check.
 PLAIN_MARKS = frozenset({"parametrize", "timeout", "filterwarnings", "waive", "asyncio"})
-PLAIN_BASES = re.compile(
+PLAIN_DECORATORS = re.compile(r"\bmark\.|\bpatch\b|\bskip|^hypothesis\.")
+BASES_WITHOUT_TESTS = re.compile(
     r"object|abc\.ABC|typing\.Generic|(unittest|django|rest_framework)\..*TestCase"
 )
 SETS_UP = re.compile(r"(?i)(async)?(set_?up|tear_?down)")
 
 
-class Hollows:
-    def __init__(self, project: Project) -> None:
+class Verdicts:
+    def __init__(self, project: Project, evidence: Evidence) -> None:
         self.project = project
+        self.evidence = evidence
 
-    def of(self, test: Subject, asserting: set[str], checks: bool) -> Iterator[Mistake]:
-        """`asserting` names the helpers that assert; `checks` says that the test has a check."""
+    def sure_mistakes(self, test: SingleTest, found: list[Mistake]) -> Iterator[Mistake]:
         if test.function.empty and not self._may_be_empty(test):
-            yield Mistake(test.node.lineno, "empty", "is empty")
-        for mistake in test.function.mistakes:
-            if mistake.kind == "filler":
-                sure = not checks
-            elif mistake.kind in ("comparison", "operator"):
-                watched = mistake.names & asserting or self._is_wrapped(test)
-                meant = MEANT.search(test.prose) or (
-                    mistake.kind == "operator" and test.compares_for_effect(mistake.line)
-                )
-                sure = not watched and not meant
-            elif mistake.kind in ("returned", "uncalled"):
-                sure = not self._is_wrapped(test)
-            else:
-                sure = not mistake.names & self._defined and not self._has_spies(test, mistake)
-            if sure:
-                yield mistake
+            yield Mistake(test.node, "is empty")
+        yield from (mistake for mistake in found if not self._is_excused(test, mistake, found))
 
-    def switches_off(self, test: Subject) -> bool:
-        """Whether it is empty, and overrides a test of a base class, or may: of one not read."""
+    def _is_excused(self, test: SingleTest, mistake: Mistake, found: list[Mistake]) -> bool:
+        # A decorator may supply the check, or expect an error.
+        wrapped = not all(PLAIN_DECORATORS.search(test.name_of(d)) for d in test.decorators)
+        match mistake.excuse:
+            case "other-check":
+                idle = [each.node for each in found if each.excuse == "other-check"]
+                return self.evidence.apart_from(test, idle)
+            case "decorator":
+                return wrapped
+            case "comparison" | "operator":
+                prose = f"{test.node.name.replace('_', ' ')} {test.notes}"
+                if wrapped or mistake.names & self.evidence.helpers or MEANT.search(prose):
+                    return True
+                return mistake.excuse == "operator" and test.compares_for_effect(mistake.node.lineno)
+            case "own-definition":
+                imported = {each.name.partition(".")[0] for each in test.source.outline.imports}
+                # The spies of kgb have a real `called_with`.
+                return "kgb" in imported or bool(mistake.names & self._defined)
+        return False
+
+    def switches_off(self, test: SingleTest) -> bool:
+        """Whether it is empty and overrides an inherited test, or may: of a base that is not read."""
         if not (test.function.empty and test.owners):
             return False
-        own = self._class_of(test)
-        ancestors = self._lineage.ancestors(own)
-        return any(test.node.name in _members(placed) for placed in ancestors) or any(
-            self._is_unread(parent, placed)
-            for placed in [own, *ancestors]
-            for parent in placed.definition.parents
-        )
-
-    def _is_unread(self, parent: str, child: Placed) -> bool:
-        if PLAIN_BASES.fullmatch(parent):
-            return False
-        # A class of the project may merely have the same name.
-        file = self.project.file_of(parent, posixpath.dirname(child.path))
-        if "." in parent and file not in self.project.outlines:
-            return True
-        return all(found == child for found in self._lineage.dotted(parent, child.path))
-
-    def _class_of(self, test: Subject) -> Placed:
-        path, line = test.source.path, test.owners[-1].lineno
-        classes = self.project.outlines[path].classes
-        return Placed(path, next(found for found in classes if found.line == line))
+        names, own = self.project.names, test.source.code(test.owners[-1])
+        for each in [own, *names.ancestors(own)]:
+            if isinstance(each, str):
+                if not BASES_WITHOUT_TESTS.fullmatch(each):
+                    return True
+            elif not isinstance(each.node, ast.ClassDef):
+                return True
+            elif len(names.bases(each)) < len(each.node.bases):
+                return True
+            elif each is not own and test.node.name in _members(each):
+                return True
+        return False
 
     @cached_property
     def _defined(self) -> set[str]:
@@ -88,21 +86,7 @@ class Hollows:
         functions = {function.name for outline in outlines for function in outline.functions}
         return functions.union(*(outline.values for outline in outlines))
 
-    @cached_property
-    def _lineage(self) -> Lineage:
-        return Lineage(self.project, self.project.outlines)
-
-    def _has_spies(self, test: Subject, mistake: Mistake) -> bool:
-        """The spies of kgb have a real `called_with`."""
-        imports = test.source.outline.imports
-        return mistake.kind == "mock" and any(i.name.partition(".")[0] == "kgb" for i in imports)
-
-    def _is_wrapped(self, test: Subject) -> bool:
-        """Whether a decorator may supply the check, or expect an error."""
-        names = map(test.name_of, test.decorators)
-        return not all(re.search(r"\bmark\.|\bpatch\b|\bskip|^hypothesis\.", n) for n in names)
-
-    def _may_be_empty(self, test: Subject) -> bool:
+    def _may_be_empty(self, test: SingleTest) -> bool:
         if test.fixtures or test.has_doctest:
             return True
         # Where it would fail as `no-assertion` instead, its waiver must go on fitting.
@@ -113,22 +97,36 @@ class Hollows:
             configured = isinstance(mark, ast.Call) and name not in PLAIN_MARKS
             if configured or name == "django_db" or "mark." not in test.name_of(mark):
                 return True
-        return bool(test.owners) and self._class_explains(test)
+        return bool(test.owners) and (self._is_overridden(test) or self._only_sets_up(test))
 
-    def _class_explains(self, test: Subject) -> bool:
-        """It may wait to be overridden, or only run the set-up."""
-        lineage, name, own = self._lineage, test.node.name, self._class_of(test)
-        heirs = [c for c in lineage.classes if own in lineage.ancestors(c)]
-        if any(name in _members(placed) for placed in heirs):
-            return True
-        alone = (own.definition.members & self.project.test_names) == {name}
-        return alone and any(
-            SETS_UP.match(function.name) or function.fixture
-            for placed in [own, *lineage.ancestors(own)]
-            for function in self.project.outlines[placed.path].functions
-            if function.owner.endswith(f"{placed.definition.name}::")
+    def _is_overridden(self, test: SingleTest) -> bool:
+        names = self.project.names
+        return any(
+            _name_of(base) == test.owners[-1].name
+            for path, outline in self.project.outlines.items()
+            for found in outline.classes
+            if found.bases and test.node.name in found.members | found.attributes
+            for heir in names.lookup(path, found.name)
+            if isinstance(heir, Code)
+            for base in names.ancestors(heir)
+        )
+
+    def _only_sets_up(self, test: SingleTest) -> bool:
+        """Whether it is its class's only test, and is there to have the set-up run."""
+        own = test.source.code(test.owners[-1])
+        if _members(own).keys() & self.project.test_names != {test.node.name}:
+            return False
+        return any(
+            SETS_UP.match(name) or any(last_name(d).endswith("fixture") for d in decorators)
+            for each in [own, *self.project.names.ancestors(own)]
+            for name, nodes in _members(each).items()
+            for decorators in [getattr(nodes[-1], "decorator_list", ())]
         )
 
 
-def _members(placed: Placed) -> frozenset[str]:
-    return placed.definition.members | placed.definition.attributes
+def _members(owner: Meaning) -> dict[str, list[ast.AST]]:
+    return {} if isinstance(owner, str) else owner.module.members(owner.node)
+
+
+def _name_of(base: Meaning) -> str:
+    return base.rpartition(".")[2] if isinstance(base, str) else getattr(base.node, "name", "")

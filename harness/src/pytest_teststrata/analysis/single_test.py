@@ -1,4 +1,4 @@
-"""A closer look at one test. Few need it, so their files are read again for it."""
+"""Questions about one test that only its syntax tree can answer."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ OPERATORS = frozenset(f"__{name}__" for name in ("eq", "ne", "lt", "le", "gt", "
 SKIP_TEST = frozenset({"SkipTest", "Skipped"})
 
 
-class Subject:
+class SingleTest:
     def __init__(self, source: Source, node: FunctionNode, function: Function) -> None:
         self.source = source
         self.node = node
@@ -26,7 +26,7 @@ class Subject:
         """The classes around it, from the outermost."""
         line = self.node.lineno
         around = [c for c in self.source.classes if c.lineno <= line <= (c.end_lineno or 0)]
-        return sorted(around, key=lambda found: found.lineno)
+        return sorted(around, key=attrgetter("lineno"))
 
     @cached_property
     def decorators(self) -> list[ast.expr]:
@@ -51,7 +51,7 @@ class Subject:
 
     @property
     def never_passes(self) -> bool:
-        """It is skipped or expected to fail, on every machine and with every parameter."""
+        """Whether it is skipped or expected to fail, on every machine and with every parameter."""
         for mark in self.marks:
             name = self.name_of(mark).rpartition(".")[2]
             given = [k.value for k in getattr(mark, "keywords", ()) if k.arg == "condition"]
@@ -108,7 +108,7 @@ class Subject:
         )
 
     def compares_for_effect(self, line: int) -> bool:
-        """The comparison at this line runs an operator of the file's own, or fills a cache."""
+        """Whether the comparison at this line runs an operator of the file's own, or fills a cache."""
         special = {
             found.name
             for found in self.source.classes
@@ -128,13 +128,9 @@ class Subject:
         )
 
     @property
-    def prose(self) -> str:
-        return f"{self.node.name.replace('_', ' ')} {self.notes}"
-
-    @property
     def notes(self) -> str:
         """Its docstring and its comments."""
-        lines = self.source.text.split("\n")[self.node.lineno - 1 : self.node.end_lineno]
+        lines = self.source.lines[self.node.lineno - 1 : self.node.end_lineno]
         notes = [ast.get_docstring(self.node) or "", *(line.partition("#")[2] for line in lines)]
         return " ".join(notes)
 
@@ -147,6 +143,7 @@ def _assigned(body: list[ast.stmt], name: str) -> ast.expr | None:
 
 
 def _defined_in(definition: ast.AST) -> set[str]:
+    """The names that a class or function defines or mentions."""
     parts = ast.walk(definition)
     return {part.name for part in parts if isinstance(part, FunctionNode)} | names_in(definition)
 

@@ -4,24 +4,25 @@ from __future__ import annotations
 
 import ast
 import warnings
-from collections.abc import Iterable
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..policy.files import InputError, read_source
-from .broken_assertions import Mistake, Reader
 from .import_time import called_lines, script_lines
 from .names import Code, Module, absolute
 from .syntax import FunctionNode as FunctionNode
-from .syntax import is_literal
+from .syntax import does_nothing, is_literal
 from .syntax import last_name as last_name
 
-GIVES = ("Iterator", "Iterable", "Generator")
+ITERATORS = ("Iterator", "Iterable", "Generator")
 IMPORTERS = frozenset({"import_module", "__import__", "importorskip"})
-
 # These call one of their arguments, which is at this position.
 RUNNERS = {"to_thread": 0, "run_sync": 0, "run_in_executor": 1}
+NOTABLE = frozenset(
+    {ast.Assert, ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef}
+    | {ast.Import, ast.ImportFrom, ast.Raise, ast.Yield, ast.If}
+)
 
 
 class Import(NamedTuple):
@@ -45,24 +46,24 @@ class Class(NamedTuple):
 class Function:
     """A function or method, with all that is nested in it; or the rest of the file."""
 
+    fixture: str | None = None  # the name that tests ask for
+    result = ""  # the last part of its return annotation
+    asserts_at = 0  # the line of the last assertion
+    yields_at = 0
+    checks_at = 0  # the line of the last call of an `assert_...`, in a fixture
+    returns = False  # it ends by returning a value
+    empty = False
+    constant = False  # it only returns a literal
+    predicate = False  # it answers yes or no, and raises nothing itself
+
     def __init__(self, name: str, owner: str, line: int) -> None:
         self.name = name
         self.owner = owner  # the enclosing classes, each followed by "::"
         self.line = line
-        self.fixture: str | None = None  # the name that tests ask for
         self.names: set[str] = set()  # parameters, variables, attributes and short strings
         self.called: set[str] = set()  # the last part of each called name
         self.uses: set[tuple[str, str]] = set()  # `a` and `b`, for each call of `a.b`
         self.parameters: list[str] = []
-        self.result = ""  # the last part of its return annotation
-        self.mistakes: list[Mistake] = []
-        self.asserts_at = 0  # the line of the last assertion
-        self.yields_at = 0
-        self.checks_at = 0  # the line of the last call of an `assert_...`, in a fixture
-        self.returns = False  # it ends by returning a value
-        self.empty = False
-        self.constant = False  # it only returns a literal
-        self.predicate = False  # it answers yes or no, and raises nothing itself
 
 
 class Outline(NamedTuple):
@@ -87,34 +88,33 @@ class Source:
         self.aliases: dict[str, str] = {}
         self.outline = Outline(path, module, [], [], [], self.aliases, {})
         self.calls: list[tuple[ast.Call, Function]] = []
-        self.private: list[tuple[ast.Attribute, Function]] = []
+        self.private: list[tuple[ast.Attribute, Function]] = []  # each `a._b`
         self.functions: list[tuple[FunctionNode, Function]] = []
         self.classes: list[ast.ClassDef] = []
-        self._package = module if path.endswith("__init__.py") else module.rpartition(".")[0]
-        self.top = Function("", "", 1)
-        self._definitions(self.tree.body, "", False)
-        for call, function in self.calls:
-            self._import_by_call(call, function)
-        self._time_imports()
-        # These come after the walk, which finds the imports that they resolve.
-        self.outline.classes.extend(map(self._class, self.classes))
-        for definition, function in self.functions:
-            function.mistakes = Reader(definition, self.resolve).mistakes
-        self._forget_idle_raises()
         self.constants: dict[str, str] = {}  # the texts that the top level names
+        self.top = Function("", "", 1)
+        self._package = module if path.endswith("__init__.py") else module.rpartition(".")[0]
+        self._definitions(self.tree.body, "", False)
+        # These come after the walk, which finds the imports that they resolve.
+        if any(name in self.text for name in IMPORTERS):
+            for call, function in self.calls:
+                self._import_by_call(call, function)
+        self._note_when_imports_run()
+        self.outline.classes.extend(map(self._class, self.classes))
         for node in self.tree.body:
-            if isinstance(node, ast.Assign):
+            if type(node) is ast.Assign:
                 self._assignment(last_name(node.targets[0]), node.value)
 
     def resolve(self, node: ast.AST) -> str:
         """The dotted name that an expression stands for, through the file's imports."""
-        parts = []
-        while isinstance(node, ast.Attribute | ast.Subscript):
-            if isinstance(node, ast.Attribute):
-                parts.append(node.attr)
+        rest = ""
+        while type(node) is not ast.Name:
+            if type(node) is ast.Attribute:
+                rest = f".{node.attr}{rest}"
+            elif type(node) is not ast.Subscript:
+                return f"?{rest}"
             node = node.value
-        start = self.aliases.get(node.id, node.id) if isinstance(node, ast.Name) else "?"
-        return ".".join([start, *reversed(parts)])
+        return self.aliases.get(node.id, node.id) + rest
 
     def code(self, node: ast.AST) -> Code:
         """A node of this file, to be handed to `project.names`, which does not keep the file."""
@@ -124,74 +124,93 @@ class Source:
     def module(self) -> Module:
         return Module(self.path, self.outline.module, self.tree)
 
+    @cached_property
+    def lines(self) -> list[str]:
+        return self.text.split("\n")
+
     def subject(self, function: Function, detail: str = "") -> str:
+        """What the baseline calls a finding in that function."""
         return f"{self.path}::{function.owner}{function.name} {detail}".strip()
 
     def _definitions(self, body: list[ast.stmt], owner: str, typing: bool) -> None:
-        """Walk the body of the file or of a class, and note what each of its tables mentions."""
-        everything = self.top.names
+        """Walk the body of the file or of a class, and note the names in each assigned value."""
+        top, everything = self.top, self.top.names
         for node in reversed(body):
-            if isinstance(node, ast.Assign | ast.AnnAssign):
+            if type(node) is ast.FunctionDef:
+                self._function(node, owner, typing)
+            elif type(node) is ast.Assign or type(node) is ast.AnnAssign:
                 target = node.targets[0] if isinstance(node, ast.Assign) else node.target
-                self.top.names = self.outline.values.setdefault(last_name(target), set())
-            self._walk([node], self.top, owner, typing)
-            if self.top.names is not everything:
-                everything |= self.top.names
-                self.top.names = everything
+                top.names = self.outline.values.setdefault(last_name(target), set())
+                self._walk([node], top, owner, typing)
+                everything |= top.names
+                top.names = everything
+            else:
+                self._walk([node], top, owner, typing)
 
-    def _walk(self, nodes: Iterable[Any], scope: Function, owner: str, typing: bool) -> None:
-        stack, names = list(nodes), scope.names
-        while stack:  # the hot loop of --check-policy: the commonest nodes come first
+    def _walk(self, stack: list[Any], scope: Function, owner: str, typing: bool) -> None:
+        """Empties `stack`. It is the hot loop of --check-policy, so common nodes come first."""
+        names = scope.names
+        while stack:
             node = stack.pop()
             kind: type = type(node)
             if kind is ast.Name:
                 names.add(node.id)
-            elif kind is ast.Constant:
-                if type(node.value) is str and node.value.isidentifier():
-                    names.add(node.value)
             elif kind is ast.Attribute:
                 names.add(node.attr)
                 if node.attr[0] == "_":
                     self.private.append((node, scope))
                 stack.append(node.value)
+            elif kind is ast.Constant:
+                if type(node.value) is str and node.value.isidentifier():
+                    names.add(node.value)
+            elif kind is ast.Call:
+                self._call(node, scope)
+                stack += node.func, *node.args, *node.keywords
+            elif kind is ast.keyword or kind is ast.Expr:
+                stack.append(node.value)
+            elif kind is ast.Assign:
+                stack += *node.targets, node.value
+            elif kind is ast.Compare:
+                stack += node.left, *node.comparators
             elif kind is ast.arg:
                 names.add(node.arg)
             elif kind not in NOTABLE or self._visit(node, scope, owner, typing):
-                for field in _children(kind):
-                    child = getattr(node, field)
-                    if type(child) is list:
-                        stack += child
-                    elif child is not None:
-                        stack.append(child)
+                for field in _child_fields(kind):
+                    if child := getattr(node, field):
+                        stack += child if type(child) is list else [child]
+
+    def _call(self, node: ast.Call, scope: Function) -> None:
+        self.calls.append((node, scope))
+        called = node.func
+        if type(called) is ast.Attribute:
+            name = called.attr
+            if type(called.value) is ast.Name:
+                scope.uses.add((called.value.id, name))
+            elif name == "match" and last_name(called.value) == "golden":  # as in `self.golden`
+                scope.uses.add(("golden", name))
+        else:
+            name = last_name(called)
+        scope.called.add(name)
+        if name in RUNNERS:
+            scope.called.update(map(last_name, node.args[RUNNERS[name] :][:1]))
+        if scope.fixture and name.startswith("assert"):
+            scope.checks_at = max(scope.checks_at, node.lineno)
 
     def _visit(self, node: ast.AST, scope: Function, owner: str, typing: bool) -> bool:
         """Note a node, and say whether its children are still to be walked."""
-        if isinstance(node, ast.Call):
-            self.calls.append((node, scope))
-            called = node.func
-            if type(called) is ast.Attribute and type(called.value) is ast.Name:
-                scope.uses.add((called.value.id, called.attr))
-            name = last_name(called)
-            if name == "match" and last_name(getattr(called, "value", node)) == "golden":
-                scope.uses.add(("golden", name))  # also as `self.golden`
-            scope.called.add(name)
-            if name in RUNNERS:
-                scope.called.update(map(last_name, node.args[RUNNERS[name] :][:1]))
-            if scope.fixture and name.startswith("assert"):
-                scope.checks_at = max(scope.checks_at, node.lineno)
-        elif isinstance(node, ast.Assert):
+        if isinstance(node, ast.Assert):
             if not _always_true(node.test):
                 scope.asserts_at = max(scope.asserts_at, node.lineno)
-        elif isinstance(node, ast.FunctionDef | ast.AsyncFunctionDef) and scope is self.top:
+        elif isinstance(node, (ast.Import, ast.ImportFrom)):
+            self._import(node, scope, typing)
+            return False
+        elif isinstance(node, FunctionNode) and scope is self.top:
             self._function(node, owner, typing)
             return False
         elif isinstance(node, ast.ClassDef) and scope is self.top:
             self.classes.append(node)
             self._definitions(node.body, f"{owner}{node.name}::", typing)
-            self._walk(node.decorator_list, scope, owner, typing)
-            return False
-        elif isinstance(node, ast.Import | ast.ImportFrom):
-            self._import(node, scope, typing)
+            self._walk([*node.decorator_list], scope, owner, typing)
             return False
         elif isinstance(node, ast.Raise):
             scope.predicate = False
@@ -202,68 +221,32 @@ class Source:
         elif isinstance(node, ast.If):
             negated = isinstance(node.test, ast.UnaryOp) and isinstance(node.test.op, ast.Not)
             if last_name(getattr(node.test, "operand", node.test)) == "TYPE_CHECKING":
-                self._walk(node.body, scope, owner, typing or not negated)
-                self._walk(node.orelse, scope, owner, typing or negated)
+                self._walk([*node.body], scope, owner, typing or not negated)
+                self._walk([*node.orelse], scope, owner, typing or negated)
                 return False
         return True
 
     def _function(self, node: FunctionNode, owner: str, typing: bool) -> None:
-        function = Function(node.name, owner, node.lineno)
-        function.returns = isinstance(node.body[-1], ast.Return) and bool(node.body[-1].value)
-        function.predicate = _is_predicate(node)
-        function.empty = all(map(_does_nothing, node.body))
-        function.constant = _is_constant(node)
-        function.parameters = [a.arg for a in node.args.args + node.args.kwonlyargs]
-        function.result = _result(node.returns) if node.returns else ""
-        for decorator in node.decorator_list:
-            if last_name(decorator).endswith("fixture"):
-                keywords = {k.arg: k.value for k in getattr(decorator, "keywords", ())}
-                function.fixture = str(getattr(keywords.get("name"), "value", node.name))
+        function = _signature_of(node, owner)
         self.functions.append((node, function))
         self.outline.functions.append(function)
         self._walk([node.args, *node.decorator_list, *node.body], function, owner, typing)
         for arg in node.args.args if "match" in function.names else ():
-            if arg.arg == "golden" or "Golden" in ast.unparse(arg.annotation or arg):
-                # A helper may have another name for it, and a fixture may only hand it on.
-                used = function.fixture or (arg.arg, "match") in function.uses
-                function.uses |= {("golden", "match")} if used else set()
-
-    def _forget_idle_raises(self) -> None:
-        """`pytest.raises(Error)` without its `with` checks nothing."""
-        for _, function in self.functions:
-            idle = {m.line for m in function.mistakes if m.kind == "raises"}
-            for name in sorted(function.called) if idle else ():
-                renamed = not self.aliases.get(name, f".{name}").endswith(f".{name}")
-                if name != "raises" and not renamed:
-                    continue
-                calls = [c for c, f in self.calls if f is function and last_name(c) == name]
-                lines = {call.lineno for call in calls}
-                if lines <= idle:
-                    function.called.remove(name)
-
-    def _time_imports(self) -> None:
-        imports = self.outline.imports
-        scripted = script_lines(self.tree) if "__name__" in self.top.names else set()
-        calls_its_own = any(f.name in self.top.called for _, f in self.functions if not f.owner)
-        called = set()
-        if calls_its_own and any(found.lazy for found in imports):
-            called = called_lines(self.tree)
-        if scripted or called:
-            imports[:] = [
-                found._replace(called=found.line in called, scripted=found.line in scripted)
-                for found in imports
-            ]
+            is_golden = arg.arg == "golden" or "Golden" in ast.unparse(arg.annotation or arg)
+            # A helper may have another name for it, and a fixture may only hand it on.
+            if is_golden and (function.fixture or (arg.arg, "match") in function.uses):
+                function.uses.add(("golden", "match"))
 
     def _assignment(self, name: str, value: ast.expr) -> None:
+        """At the top level: a named text, or a `partial`, which counts as a function."""
         if isinstance(value, ast.Constant) and isinstance(value.value, str):
             self.constants[name] = value.value
-        elif name.startswith("test"):
-            return
         elif isinstance(value, ast.Call) and last_name(value) == "partial" and value.args:
-            function = Function(name, "", value.lineno)
-            function.called.add(last_name(value.args[0]))
-            function.names |= function.called
-            self.outline.functions.append(function)
+            if not name.startswith("test"):
+                function = Function(name, "", value.lineno)
+                function.called.add(last_name(value.args[0]))
+                function.names |= function.called
+                self.outline.functions.append(function)
 
     def _class(self, node: ast.ClassDef) -> Class:
         methods = {n.name for n in node.body if isinstance(n, FunctionNode) and n.name[0] != "_"}
@@ -301,11 +284,37 @@ class Source:
                 module = absolute(module, package if isinstance(package, str) else self._package)
                 self.outline.imports.append(Import(module, call.lineno, scope is not self.top))
 
+    def _note_when_imports_run(self) -> None:
+        imports, top = self.outline.imports, self.top
+        scripted = script_lines(self.tree) if "__name__" in top.names else set()
+        called = set()
+        if top.called and any(found.lazy for found in imports):
+            if any(f.name in top.called for _, f in self.functions if not f.owner):
+                called = called_lines(self.tree)
+        if scripted or called:
+            imports[:] = [
+                found._replace(called=found.line in called, scripted=found.line in scripted)
+                for found in imports
+            ]
 
-NOTABLE = frozenset(
-    {ast.Call, ast.Assert, ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef}
-    | {ast.Import, ast.ImportFrom, ast.Raise, ast.Yield, ast.If}
-)
+
+def _signature_of(node: FunctionNode, owner: str) -> Function:
+    """All that can be told without walking the body."""
+    function, last = Function(node.name, owner, node.lineno), node.body[-1]
+    function.parameters = [a.arg for a in node.args.args + node.args.kwonlyargs]
+    if isinstance(last, ast.Return) and last.value:
+        function.returns = True
+        function.predicate = isinstance(last.value, ast.Compare)
+        function.constant = is_literal(last.value) and all(map(does_nothing, node.body[:-1]))
+    function.empty = does_nothing(last) and all(map(does_nothing, node.body))
+    if node.returns:
+        function.result = _result(node.returns)
+        function.predicate |= getattr(node.returns, "id", "") == "bool"
+    for decorator in node.decorator_list:
+        if last_name(decorator).endswith("fixture"):
+            keywords = {k.arg: k.value for k in getattr(decorator, "keywords", ())}
+            function.fixture = str(getattr(keywords.get("name"), "value", node.name))
+    return function
 
 
 def _always_true(node: ast.expr) -> bool:
@@ -314,34 +323,15 @@ def _always_true(node: ast.expr) -> bool:
     return isinstance(node, ast.Constant) and bool(node.value)
 
 
-def _is_predicate(node: FunctionNode) -> bool:
-    last = node.body[-1]
-    compares = isinstance(last, ast.Return) and isinstance(last.value, ast.Compare)
-    return compares or getattr(node.returns, "id", "") == "bool"
-
-
-def _is_constant(node: FunctionNode) -> bool:
-    last = node.body[-1]
-    if not isinstance(last, ast.Return) or not last.value or not is_literal(last.value):
-        return False
-    return all(map(_does_nothing, node.body[:-1]))
-
-
-def _does_nothing(node: ast.stmt) -> bool:
-    if isinstance(node, ast.Expr | ast.Return):
-        return node.value is None or isinstance(node.value, ast.Constant)
-    return isinstance(node, ast.Pass)
-
-
 def _result(annotation: ast.expr) -> str:
     """`Cache`, also for `Iterator[Cache]` as a fixture gives it."""
-    if isinstance(annotation, ast.Subscript) and last_name(annotation).endswith(GIVES):
+    if isinstance(annotation, ast.Subscript) and last_name(annotation).endswith(ITERATORS):
         return last_name(getattr(annotation.slice, "elts", [annotation.slice])[0])
     return last_name(annotation)
 
 
 @cache
-def _children(kind: type) -> tuple[str, ...]:
+def _child_fields(kind: type) -> tuple[str, ...]:
     leaves = ("ctx", "op", "ops", "type_comment", "name", "conversion", "is_async", "simple")
     return tuple(field for field in getattr(kind, "_fields", ()) if field not in leaves)
 

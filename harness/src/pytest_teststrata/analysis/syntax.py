@@ -41,6 +41,13 @@ def is_literal(node: ast.AST) -> bool:
     return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Constant)
 
 
+def does_nothing(node: ast.stmt) -> bool:
+    """`pass`, `...`, a docstring, or the return of a constant."""
+    if type(node) is ast.Expr or type(node) is ast.Return:
+        return node.value is None or type(node.value) is ast.Constant
+    return type(node) is ast.Pass
+
+
 def words_in(name: str) -> list[str]:
     """`llm` and `client`, for both LLMClient and llm_client."""
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])[0-9]*|[A-Z]?[a-z]+[0-9]*", name)]

@@ -42,11 +42,12 @@ layers:
     fixtures_may_construct: true
     forbid_private: true
     raises_own_errors: true
+    forbid_context_branches: true
     guide:
       belongs: what a note is, and what can be done with one.
       excludes: >-
-        building a dependency or a `Mock()`, touching a private attribute, or importing a driver or
-        a framework into a test of `core` alone.
+        building a dependency or a `Mock()`, touching a private attribute, asking which context the
+        test is in, or importing a driver or a framework into a test of `core` alone.
       thumb: take `service`, and the test runs once for each context.
       example: a dry run changes nothing, and a write does.
   search:
@@ -78,7 +79,7 @@ layers:
     path: tests
     guide:
       belongs: a new folder for each new domain.
-      excludes: a folder named for a type of test.
+      excludes: a folder or a marker named for a type of test, such as `unit` or `e2e`.
       thumb: name it as the users would.
       example: "`tests/billing`."
   fixtures:
@@ -140,6 +141,8 @@ boundaries:
 layout:
   forbidden_folders:
     [unit, integration, e2e, end_to_end, functional, system, acceptance, smoke, regression, mock, external]
+  # `slow`, `smoke` and `live` stay: they say what a test costs or needs, and the suites go by them.
+  forbidden_markers: [unit, e2e, end_to_end, functional, system, acceptance, regression, contract]
   errors_module: "src/{{ package_name }}/core/errors.py"
   case_files: ["*_cases.py"]
   own_errors_only: true
@@ -152,9 +155,6 @@ changes:
     and name it in `pytest.raises`
   a new backend: "no new test: add a context to the fixture's parameters"
   a new domain: a new folder
-
-judgement:
-  - A test's body never asks which context it is in.
 
 checklist:
   - New tests take their dependencies from fixtures, and run in every context that applies.

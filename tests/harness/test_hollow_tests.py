@@ -537,3 +537,130 @@ def test_a_method_is_no_test_for_sharing_its_name_with_one(current):
         """
     test = "from tests.helpers import Shared\nclass TestOwn(Shared): ..."
     current.write({"tests/helpers.py": helpers, FILE: test}).check_as_announced()
+
+
+def test_a_test_that_asserts_only_what_its_mock_was_told(current):
+    test = """
+    import shop
+    from unittest.mock import AsyncMock, MagicMock as Double, patch
+
+    def test_told_at_once():
+        m = mock.Mock(return_value=3)
+        assert m() == 3  # expect: hollow-test
+
+    def test_told_later():
+        m, x = None, make()
+        store = Double()
+        store.get.return_value = x
+        make(store)
+        assert x == store.get(1)  # expect: hollow-test
+
+    def test_through_a_variable():
+        store = Double()
+        store.query.return_value.first.return_value = {"id": 1}
+        found = store.query(1).first()
+        assert found == {"id": 1}  # expect: hollow-test
+
+    async def test_awaited():
+        fetch = AsyncMock(return_value=None)
+        found = await fetch()
+        assert found is None  # expect: hollow-test
+
+    def test_patched():
+        with patch("shop.make", return_value=3) as made:
+            assert made() == 3  # expect: hollow-test
+
+    def test_calls_what_it_patched():
+        with patch("shop.make", return_value=3):
+            assert shop.make() == 3  # expect: hollow-test
+
+    @patch.object(shop, "make")
+    def test_decorated(made):
+        made.return_value = True
+        assert shop.make()  # expect: hollow-test
+
+    def test_by_the_plugin(mocker, store):
+        mocker.patch.object(store, "get", return_value=3)
+        assert store.get() == 3  # expect: hollow-test
+
+    def test_from_a_fixture(mock_store):
+        mock_store.get.return_value = 3
+        assert mock_store.get() == 3  # expect: hollow-test
+        assert True
+
+    class Old(unittest.TestCase):
+        def test_it(self):
+            self.store = mock.Mock()
+            self.store.get.return_value = 3
+            self.assertEqual(self.store.get(), 3)  # expect: hollow-test
+    """
+    current.write({FILE: HEAD + test}).check_as_announced()
+
+
+def test_a_mock_s_answer_beside_real_code_is_not_hollow(current):
+    test = """
+    import shop
+    from unittest.mock import Mock, patch
+
+    def confirm(value): assert value
+
+    def test_real_code_passes_it_on():
+        m = Mock(return_value=3)
+        assert make(m) == 3
+        assert make(m()) == 3
+
+    def test_another_assertion():
+        m = Mock(return_value=3)
+        assert m() == 3; assert make()
+
+    def test_a_helper_asserts():
+        m = Mock(return_value=3)
+        assert m() == 3
+        confirm(make(m))
+
+    def test_an_error_is_expected():
+        m = Mock(return_value=3)
+        assert m() == 3
+        with pytest.raises(KeyError): make(m)
+
+    def test_the_variable_is_used_again():
+        m = Mock(return_value=3)
+        found = m()
+        found = make(found)
+        assert found == 3
+
+    def test_the_name_is_used_again():
+        m = Mock(return_value=3)
+        m = make(m)
+        assert m() == 3
+
+    def test_real_code_changes_the_value():
+        m = Mock(return_value=[])
+        make(m)
+        assert m() == [1]
+
+    def test_equality_is_real():
+        m = Mock(return_value=make(1))
+        assert m() == make(1)
+
+    def test_a_side_effect_runs_real_code():
+        m = Mock(return_value=3, side_effect=make)
+        assert m() == 3
+
+    def test_an_imported_name_is_not_patched():
+        with patch("shop.make", return_value=3):
+            assert make() == 3
+
+    def test_before_and_after_the_patch():
+        with patch("shop.make", return_value=3): make()
+        assert shop.make() == 3
+
+    def test_a_patch_that_never_starts():
+        patcher = patch("shop.make", return_value=3)
+        assert shop.make() == 3
+
+    def test_a_stub_of_our_own(stub):
+        stub.get.return_value = 3
+        assert stub.get() == 3
+    """
+    current.write({FILE: HEAD + test}).check_as_announced()

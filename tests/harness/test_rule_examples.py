@@ -21,7 +21,7 @@ from tools.generate import declared_rules
 
 RULES = {rule.name: rule for rule in declared_rules() if rule.name in DECLARED}
 POLICY, TEST_FILE = "tests/policy.toml", "tests/unit/test_example.py"
-STEP = re.compile(r"(?m)^(?:# ([\w./-]+(?:\.\w+|/))|\$ (.*\bpytest\b.*))$")
+STEP = re.compile(r"(?m)^(?:# ([\w./-]+(?:\.\w+|/|/METADATA))|\$ (.*\bpytest\b.*))$")
 
 
 def section(name, title):

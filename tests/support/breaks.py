@@ -397,6 +397,25 @@ CONTEXTS = drivers_in("tests/notes/test_drivers.py") | {
         # waive[foreign-error until 2020-01-31]: callers catch it  # expect: expired-waiver
         def older(): raise TypeError  # expect: foreign-error
         """,
+    "tests/notes/test_sorted.py": """
+        import pytest
+
+        from tests.fakes.fake_repository import FakeNoteRepository
+
+        def test_asks_for_the_class(repository):
+            if isinstance(repository, FakeNoteRepository):  # expect: context-branch
+                assert repository
+
+        def test_asks_for_the_marker(repository, request):
+            if request.node.get_closest_marker("integration"):  # expect: context-branch
+                assert repository
+
+        @pytest.mark.unit  # expect: forbidden-marker  # expect: unknown-marker
+        def test_has_a_category(repository): assert repository
+
+        @pytest.mark.mock  # expect: marker-placement
+        def test_has_a_context(repository): assert repository
+        """,
     "tests/notes/cases_title.py": """
         from tests.registry import case
 

@@ -24,7 +24,6 @@ NEED_WITH = {
     "pytest.deprecated_call": 0,
 }
 EXPECTING = re.compile(r"(?i)rais|warn|err|exc|expect|assert|fail|suppress|deprec|catch|check|thro")
-# The operators of some libraries assert: `expect(total) == 3`.
 FLUENT = re.compile(r"_*(assert\w*|expect|should\w*|ensure|verify|check|must|demand|require)$")
 FILLER = "asserts only what is always true"
 
@@ -45,7 +44,7 @@ class BrokenAssertions:
         self.source = source
         self.function = function
         self.found: list[Mistake] = []
-        self.idle: list[ast.Call] = []  # calls such as `pytest.raises(Error)` that lack their `with`
+        self.idle: list[ast.Call] = []  # such as `pytest.raises(Error)` without its `with`
         self._block(function.body, NOTHING_AROUND)
 
     def _note(self, node: ast.stmt, message: str, excuse: Excuse = "none", *names: str) -> None:
@@ -72,7 +71,9 @@ class BrokenAssertions:
             names = {self.source.resolve(call.func).rpartition(".")[2] for call in calls}
             # A manager that is not made here may come from a table of outcomes.
             expects = len(calls) < len(node.items) or any(map(EXPECTING.search, names))
-            return Surroundings(around.expects_error or expects, around.managers | names, around.loop)
+            return Surroundings(
+                around.expects_error or expects, around.managers | names, around.loop
+            )
         if isinstance(node, ast.For | ast.AsyncFor | ast.While):
             return around._replace(loop=node)
         if isinstance(node, FunctionNode | ast.ClassDef):  # whoever calls it may expect an error
@@ -96,7 +97,9 @@ class BrokenAssertions:
             if name == "suppress" and lost_assertions.CATCH_A_FAILURE & names_in(*call.args):
                 yield from lost_assertions.swallowed(function, node.body, around.loop)
             elif name in ("raises", "assertRaises", "assertRaisesRegex"):
-                yield from lost_assertions.in_raises(source, function, node.body, call, item.optional_vars)
+                yield from lost_assertions.in_raises(
+                    source, function, node.body, call, item.optional_vars
+                )
 
     def _expression(self, node: ast.Expr, around: Surroundings) -> None:
         value = node.value.value if isinstance(node.value, ast.Await) else node.value
@@ -104,14 +107,15 @@ class BrokenAssertions:
             self._call(node, value, around)
         elif isinstance(value, ast.Attribute):
             name = value.attr
-            if name in MOCK_ASSERTIONS or re.match(r"self\.assert[A-Z]\w*$", self.source.resolve(value)):
+            if name in MOCK_ASSERTIONS or re.match(
+                r"self\.assert[A-Z]\w*$", self.source.resolve(value)
+            ):
                 self._note(node, f"never calls {name}", "own-definition", name)
             elif name in ("called", *MOCK_CHECKS) and self._is_a_mock(value.value):
                 self._note(node, f"reads {name}, and does not assert it")
-        elif _compares(value) and not around.expects_error:
-            if not any(map(FLUENT.match, names_in(value))):
-                excuse: Excuse = "operator" if _may_be_overloaded(value) else "comparison"
-                self._note(node, "compares without `assert`", excuse, *around.managers)
+        elif _compares(value) and not (around.expects_error or _is_fluent(value)):
+            excuse: Excuse = "operator" if _may_be_overloaded(value) else "comparison"
+            self._note(node, "compares without `assert`", excuse, *around.managers)
 
     def _call(self, node: ast.Expr, call: ast.Call, around: Surroundings) -> None:
         name = last_name(call.func)
@@ -187,6 +191,11 @@ def _compares(node: ast.expr) -> bool:
     if isinstance(node, ast.BoolOp):  # not `a == b or fail()`
         return all(map(_compares, node.values))
     return isinstance(node.operand if isinstance(node, ast.UnaryOp) else node, ast.Compare)
+
+
+def _is_fluent(node: ast.expr) -> bool:
+    """The operators of some libraries assert: `expect(total) == 3`."""
+    return any(map(FLUENT.match, names_in(node)))
 
 
 def _may_be_overloaded(node: ast.expr) -> bool:

@@ -1,13 +1,15 @@
-"""Reads how a file puts classes into the case registry, and what it asks of that registry."""
+"""Reads how a file puts classes into the case registry."""
 
 from __future__ import annotations
 
 import ast
 from collections.abc import Iterator
+from fnmatch import fnmatchcase
 from typing import NamedTuple
 
-from .source import FunctionNode, Source
-from .syntax import first_name, last_name
+from .project import Project
+from .source import Source
+from .syntax import FunctionNode, first_name, last_name
 
 # Methods with which a class may be put into a registry or a list of cases.
 ADDERS = frozenset({"register", "add", "append", "extend", "insert", "update", "setdefault"})
@@ -30,6 +32,11 @@ class Registration(NamedTuple):
     def text(self) -> str | None:
         """The id, if it is spelt out."""
         return str(self.id.value) if isinstance(self.id, ast.Constant) else None
+
+
+def is_named_for_cases(project: Project, path: str) -> bool:
+    name = path.rpartition("/")[2]
+    return any(fnmatchcase(name, pattern) for pattern in project.tables.layout.case_files)
 
 
 def is_case(source: Source, node: ast.AST) -> bool:

@@ -56,7 +56,9 @@ class Verdicts:
                 prose = f"{test.node.name.replace('_', ' ')} {test.notes}"
                 if wrapped or mistake.names & self.evidence.helpers or MEANT.search(prose):
                     return True
-                return mistake.excuse == "operator" and test.compares_for_effect(mistake.node.lineno)
+                return mistake.excuse == "operator" and test.compares_for_effect(
+                    mistake.node.lineno
+                )
             case "own-definition":
                 imported = {each.name.partition(".")[0] for each in test.source.outline.imports}
                 # The spies of kgb have a real `called_with`.
@@ -64,21 +66,20 @@ class Verdicts:
         return False
 
     def switches_off(self, test: SingleTest) -> bool:
-        """Whether it is empty and overrides an inherited test, or may: of a base that is not read."""
+        """Whether it is empty and overrides an inherited test, or may do so in an unread base."""
         if not (test.function.empty and test.owners):
             return False
-        names, own = self.project.names, test.source.code(test.owners[-1])
-        for each in [own, *names.ancestors(own)]:
-            if isinstance(each, str):
-                if not BASES_WITHOUT_TESTS.fullmatch(each):
-                    return True
-            elif not isinstance(each.node, ast.ClassDef):
-                return True
-            elif len(names.bases(each)) < len(each.node.bases):
-                return True
-            elif each is not own and test.node.name in _members(each):
-                return True
-        return False
+        own = test.source.code(test.owners[-1])
+        bases = self.project.names.ancestors(own)
+        inherits_it = any(test.node.name in _members(base) for base in bases)
+        return inherits_it or any(map(self._may_hide_tests, [own, *bases]))
+
+    def _may_hide_tests(self, base: Meaning) -> bool:
+        if isinstance(base, str):
+            return not BASES_WITHOUT_TESTS.fullmatch(base)
+        if not isinstance(base.node, ast.ClassDef):
+            return True
+        return len(self.project.names.bases(base)) < len(base.node.bases)
 
     @cached_property
     def _defined(self) -> set[str]:

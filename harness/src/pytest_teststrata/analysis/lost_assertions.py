@@ -22,7 +22,11 @@ TOO_LATE = "asserts after the statement that raises, so never"
 
 
 def in_raises(
-    source: Source, function: FunctionNode, body: list[ast.stmt], call: ast.Call, info: ast.expr | None
+    source: Source,
+    function: FunctionNode,
+    body: list[ast.stmt],
+    call: ast.Call,
+    info: ast.expr | None,
 ) -> Iterator[Mistake]:
     """In the body of `with raises(...) as info`."""
     raised = next((n for n, node in enumerate(body) if type(node) is ast.Raise), len(body))
@@ -73,9 +77,9 @@ def in_finally(node: ast.Try) -> Iterator[Mistake]:
     if not isinstance(last, ast.Return) or (last.value and not is_literal(last.value)):
         return
     looks = any(is_assertion(part) or type(part) is ast.If for part in statements(node.finalbody))
-    if not looks and not any(map(_catches_a_failure, node.handlers)):
-        if lost := next(filter(is_assertion, statements(node.body)), None):
-            yield Mistake(lost, "returns in `finally`, which drops this failure")
+    lost = next(filter(is_assertion, statements(node.body)), None)
+    if lost and not looks and not any(map(_catches_a_failure, node.handlers)):
+        yield Mistake(lost, "returns in `finally`, which drops this failure")
 
 
 def swallowed(

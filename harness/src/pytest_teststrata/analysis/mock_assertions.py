@@ -88,7 +88,9 @@ class OwnMocks:
             for item in node.items if isinstance(node, ast.With | ast.AsyncWith) else ():
                 name = ast.unparse(item.optional_vars) if item.optional_vars else ""
                 found.append((name, item.context_expr, getattr(node, "end_lineno", end)))
-        return [(n, c, last) for n, c, last in found if isinstance(c, ast.Call) and self._makes_one(c)]
+        return [
+            (n, c, last) for n, c, last in found if isinstance(c, ast.Call) and self._makes_one(c)
+        ]
 
     def _makes_one(self, node: ast.expr) -> bool:
         called = self.source.resolve(node.func) if isinstance(node, ast.Call) else ""
@@ -104,9 +106,8 @@ class OwnMocks:
             if keyword.arg == "return_value"
         ]
         for node in statements(self.function.body):
-            if isinstance(node, ast.Assign) and last_name(node.targets[0]) == "return_value":
-                if self._is_a_mock(node.targets[0]):
-                    told.append((self._path(node.targets[0]), node.value, node.lineno))
+            if isinstance(node, ast.Assign) and self._is_a_return_value(node.targets[0]):
+                told.append((self._path(node.targets[0]), node.value, node.lineno))
         for path, value, line in told:
             if len(self._bindings(re.split(r"\W", path)[0])) < 2:
                 found.append(Answer(path, value, line, end))
@@ -117,10 +118,10 @@ class OwnMocks:
                     found.append(Answer(target + path[len(own) :], value, line, last))
         return found
 
-    def _is_a_mock(self, target: ast.expr) -> bool:
-        """One from a fixture is known by its name, as in `mock_client.get.return_value`."""
+    def _is_a_return_value(self, target: ast.expr) -> bool:
+        """A mock from a fixture is known by its name, as in `mock_client.get.return_value`."""
         named = "mock" in first_name(target).lower() and len(names_in(target)) > 2
-        return named or self.include(target)
+        return last_name(target) == "return_value" and (named or self.include(target))
 
     def _patched(self, call: ast.Call) -> str:
         """What a patch replaces, as the test would write it; nothing for a patch not yet begun."""
@@ -140,7 +141,11 @@ class OwnMocks:
             part = "()" if node.attr == "return_value" else f".{node.attr}"
             return self._path(node.value) + part
         # A function that was imported by its name stays the real one when its module is patched.
-        return self.source.resolve(node) if is_owner and isinstance(node, ast.Name) else ast.unparse(node)
+        return (
+            self.source.resolve(node)
+            if is_owner and isinstance(node, ast.Name)
+            else ast.unparse(node)
+        )
 
     def _behind(self, node: ast.expr) -> ast.expr:
         """Without `await`; for a variable that is assigned once, its value."""

@@ -26,7 +26,6 @@ class Project:
         self.collected: set[str] = set()  # files that gave tests
         self.test_names: set[str] = set()
         self.lineage: set[str] | None = None  # the tests' classes and their bases, if all are known
-        self.case_ids: dict[str, str] = {}  # where each registered case was first seen
         layers = [layer.path for layer in self.tables.layers.values()]
         # In an adopted repository, a layer at "." only gives stray tests their markers.
         self._has_a_default = self.tables.project.adopted and "." in layers

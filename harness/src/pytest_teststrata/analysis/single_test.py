@@ -108,7 +108,7 @@ class SingleTest:
         )
 
     def compares_for_effect(self, line: int) -> bool:
-        """Whether the comparison at this line runs an operator of the file's own, or fills a cache."""
+        """Whether the comparison there runs an operator of the file's own, or fills a cache."""
         special = {
             found.name
             for found in self.source.classes

@@ -241,12 +241,13 @@ class Source:
         """At the top level: a named text, or a `partial`, which counts as a function."""
         if isinstance(value, ast.Constant) and isinstance(value.value, str):
             self.constants[name] = value.value
+        elif name.startswith("test"):
+            return
         elif isinstance(value, ast.Call) and last_name(value) == "partial" and value.args:
-            if not name.startswith("test"):
-                function = Function(name, "", value.lineno)
-                function.called.add(last_name(value.args[0]))
-                function.names |= function.called
-                self.outline.functions.append(function)
+            function = Function(name, "", value.lineno)
+            function.called.add(last_name(value.args[0]))
+            function.names |= function.called
+            self.outline.functions.append(function)
 
     def _class(self, node: ast.ClassDef) -> Class:
         methods = {n.name for n in node.body if isinstance(n, FunctionNode) and n.name[0] != "_"}
@@ -287,10 +288,9 @@ class Source:
     def _note_when_imports_run(self) -> None:
         imports, top = self.outline.imports, self.top
         scripted = script_lines(self.tree) if "__name__" in top.names else set()
-        called = set()
-        if top.called and any(found.lazy for found in imports):
-            if any(f.name in top.called for _, f in self.functions if not f.owner):
-                called = called_lines(self.tree)
+        own = (function.name for _, function in self.functions if not function.owner)
+        may_run = top.called and any(i.lazy for i in imports) and not top.called.isdisjoint(own)
+        called = called_lines(self.tree) if may_run else set()
         if scripted or called:
             imports[:] = [
                 found._replace(called=found.line in called, scripted=found.line in scripted)

@@ -50,6 +50,7 @@ class Layer(NamedTuple):
     forbid_patching: Names = ()
     forbid_private: bool = False
     raises_own_errors: bool = False  # `pytest.raises` names no built-in or third-party error
+    forbid_context_branches: bool = False  # no test's body asks which context it is in
     file_names: Names = ()  # glob patterns
     test_names: Pattern | None = None
     given_when_then: bool = False
@@ -96,6 +97,7 @@ class Layout(NamedTuple):
     never_collect: Paths = ()
     forbidden_paths: Paths = ()
     forbidden_folders: Names = ()
+    forbidden_markers: Names = ()  # that no test may have in its code
     banned_words: Names = ()
     errors_module: RelPath | None = None
     case_files: Names = ()  # glob patterns

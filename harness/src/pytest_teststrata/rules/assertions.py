@@ -145,9 +145,12 @@ def _findings(context: Context) -> list[Finding]:
 def _without_evidence(project: Project, evidence: Evidence) -> Iterator[Function]:
     for path, outline in project.outlines.items():
         for function in outline.functions:
-            if not function.asserts_at and project.is_test(path, function):
-                if not evidence.in_outline(function, outline):
-                    yield function
+            if (
+                not function.asserts_at
+                and project.is_test(path, function)
+                and not evidence.in_outline(function, outline)
+            ):
+                yield function
 
 
 def _read_again(project: Project, tests: set[Function]) -> Iterator[SingleTest]:

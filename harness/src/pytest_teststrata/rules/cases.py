@@ -1,275 +1,101 @@
-"""Rules on the classes of the case registry."""
+"""Rules on how each case is put into the case registry."""
 
 from __future__ import annotations
 
-import ast
-import posixpath
 import re
-import sys
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
-from functools import cached_property
 
-from ..analysis.case_registrations import (
-    ADDERS,
-    Registration,
-    by_hand,
-    decorated,
-    is_case,
-    top_level,
-)
-from ..analysis.project import Project
-from ..analysis.source import Source, last_name
-from ..analysis.syntax import names_in
+from ..analysis.case_registrations import Registration, by_hand, decorated, is_named_for_cases
 from ..report.findings import Finding
-from ..report.judge import Judge
-from ..run.markers import MarkedTests
-from ..run.run_scope import TEST_FILE
 from .context import Context, File
-from .registry import also
+from .registry import rule
 
 ISSUE_LINK = re.compile(r"TODO\b.*(https?://\S+\d|#\d+)")
-# A class with one of these bases is no case.
-HELPERS = re.compile(r"\w*(Enum|Error|Exception)|Flag|Protocol|NamedTuple|TypedDict|ABC(Meta)?")
-NOT_IMPORTED = "Nothing imports its file while the tests are collected."
 
 
-def case_classes(project: Project, source: Source) -> Iterator[Finding]:
-    if not project.tables.layout.case_files:
-        return
-    found = list(decorated(source)) if _is_named_for_cases(project, source.path) else []
-    if found or project.is_test_side(source.path):
-        found += by_hand(source)
-    lines = source.text.split("\n")
-    for case in found:
-        subject, place = f"{source.path}::{case.name}", f"{source.path}:{case.line}"
-        first = project.case_ids.setdefault(case.title, place) if case.id else place
-        if first != place:
-            message = f"the id {case.title} is taken by the case at {first}"
-            yield Finding("duplicate-case", source.path, case.line, message, subject)
-        start = case.line - 1
-        while start and lines[start - 1].lstrip().startswith("#"):
-            start -= 1
-        linked = any(map(ISSUE_LINK.search, lines[start : case.last]))
-        if case.by_hand and not (linked or _links_in_its_class(source, case.name, lines)):
-            message = f"{case.name} is registered by hand, with no TODO that links an issue"
-            yield Finding("manual-case", source.path, case.line, message, subject)
-        elif case.manual and not (linked or case.by_hand):
-            message = f"the manual case {case.title} has no TODO that links an issue"
-            yield Finding("manual-case", source.path, case.line, message, subject)
+@rule(
+    "manual-case",
+    fix="add a comment `TODO` with the link to the issue for automating it",
+    scope="files",
+    settings=["case_files"],
+)
+def manual_case(file: File) -> Iterator[Finding]:
+    """A case is manual, or is registered by a call, and has no `TODO` that links an issue.
 
+    Given:
+        # tests/policy.toml
+        [layout]
+        case_files = ["*_cases.py"]
 
-def _links_in_its_class(source: Source, name: str, lines: list[str]) -> bool:
-    for node in (node for node in source.classes if node.name == name):
-        start = node.lineno - 1
-        while start and lines[start - 1].lstrip().startswith(("#", "@")):
-            start -= 1
-        if any(map(ISSUE_LINK.search, lines[start : node.end_lineno])):
-            return True
-    return False
+    Bad:
+        # tests/unit/receipt_cases.py
+        @case("receipt-on-paper", manual=True)
+        class OnPaper: ...
 
-
-def _is_named_for_cases(project: Project, path: str) -> bool:
-    name = path.rpartition("/")[2]
-    return any(fnmatchcase(name, pattern) for pattern in project.tables.layout.case_files)
-
-
-def cases_that_never_run(project: Project, marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
-    """A class that is not registered, and a registered one that no test takes."""
-    if project.tables.layout.case_files:
-        cases = Cases(project, marks)
-        yield from cases.unregistered()
-        if marks.tests:
-            yield from cases.unused()
-
-
-class Cases:
-    def __init__(self, project: Project, marks: MarkedTests) -> None:
-        self.project = project
-        self.marks = marks
-        self.sources: list[Source] = []  # those of the tests that may have to do with cases
-        for path, outline in project.outlines.items():
-            imports = " ".join(found.name for found in outline.imports)
-            concerned = _is_named_for_cases(project, path) or re.search("case|registry", imports)
-            if concerned and project.is_test_side(path) and "pytest_cases" not in imports:
-                self.sources += filter(None, [project.read(path)])
-
-    def unregistered(self) -> Iterator[Finding]:
-        project = self.project
-        classes = [found for outline in project.outlines.values() for found in outline.classes]
-        for source in self.sources:
-            is_a_test = source.path in project.collected or TEST_FILE.search(source.path)
-            if is_a_test or not _is_named_for_cases(project, source.path):
+    Good:
+        # tests/unit/receipt_cases.py
+        @case("receipt-on-paper", manual=True)  # TODO: automate, #12
+        class OnPaper: ...
+    """
+    for case in _registered_in(file):
+        if not (case.by_hand or case.manual) or _links_an_issue(file, case.line, case.last, "#"):
+            continue
+        if case.by_hand:
+            own = (node for node in file.classes if node.name == case.name)
+            if any(_links_an_issue(file, n.lineno, n.end_lineno, "#", "@") for n in own):
                 continue
-            users = [source, *self._importers(source)]
-            excused = {case.name for user in users for case in by_hand(user)}
-            excused.update(base for user in users for c in user.outline.classes for base in c.bases)
-            excused.update(c.name for c in classes if self._registers_itself(c.bases))
-            for node in top_level(source.tree.body):
-                if not isinstance(node, ast.ClassDef) or node.name in excused:
-                    continue
-                if not (self._may_be_registered(source, node) or _is_a_helper(source, node)):
-                    message = f"{node.name} is not registered, so it never runs"
-                    subject = f"{source.path}::{node.name}"
-                    yield Finding("unregistered-case", source.path, node.lineno, message, subject)
-
-    def _may_be_registered(self, source: Source, node: ast.ClassDef) -> bool:
-        """By the decorator with its id, or by one of the project's that may stand for it."""
-        if any(node.lineno <= case.last <= (node.end_lineno or 0) for case in decorated(source)):
-            return True
-        own = {
-            function.name for function in source.outline.functions
-        } | source.outline.values.keys()
-        for decorator in (getattr(each, "func", each) for each in node.decorator_list):
-            name = source.resolve(decorator)
-            if not is_case(source, decorator) and (name in own or self._file_of(name, source)):
-                return True
-        return False
-
-    def _registers_itself(self, bases: tuple[str, ...]) -> bool:
-        hooks = self.project.helpers.get("__init_subclass__", [])
-        return any(hook.owner.split("::")[-2] in bases for hook in hooks if hook.owner)
-
-    def unused(self) -> Iterator[Finding]:
-        for source in self.sources:
-            for case in (*decorated(source), *by_hand(source)):
-                registry = self._file_of(case.by, source)
-                if not registry or case.manual or self._is_used(case, source, registry):
-                    continue
-                message = f"no test runs the case {case.title}"
-                detail = "" if source.path in self._loaded.values() else NOT_IMPORTED
-                subject = f"{source.path}::{case.name}"
-                yield Finding("unused-case", source.path, case.line, message, subject, detail)
-
-    def _is_used(self, case: Registration, source: Source, registry: str) -> bool:
-        if (source.path, case.name) in self._taken or ("", case.text) in self._taken:
-            return True
-        if case.by_hand and any(name == case.name for _, name in self._taken):
-            return True  # its class may come from another file
-        for user in self._importers(source):
-            functions = (f for f in user.outline.functions if user.path in self._tests or f.fixture)
-            if any(case.name in function.names for function in functions):
-                return True
-        found = _is_named_for_cases(self.project, source.path) or self._importers(source)
-        if not (found or source.path in self._loaded.values()):
-            return False
-        prefixes = self._asked.get(registry, ())
-        return any(case.text is None or case.text.startswith(prefix) for prefix in prefixes)
-
-    @cached_property
-    def _taken(self) -> set[tuple[str, str | None]]:
-        """The file and name of each class among the tests' parameters; with no file, each text."""
-        found: set[tuple[str, str | None]] = set()
-        for item in self.marks.tests:
-            for value in item.callspec.params.values() if hasattr(item, "callspec") else ():
-                for part in value if issubclass(type(value), tuple) else [value]:
-                    kind = part if issubclass(type(part), type) else type(part)
-                    if kind is str:
-                        found.add(("", part))
-                    elif path := self._loaded.get(kind.__module__):
-                        found.add((path, kind.__name__))
-        return found
-
-    @cached_property
-    def _asked(self) -> dict[str, set[str]]:
-        """By a registry's file, the starts of the ids that may run where collection can't show it.
-
-        A test may loop over them, or stand in a file that this run has not collected.
-        """
-        partly = any("::" in argument for argument in self.marks.tests[0].config.args)
-        found: dict[str, set[str]] = {}
-        for source in self.sources:
-            unseen = partly or source.path not in self._tests
-            for call, _ in source.calls:
-                name = source.resolve(call.func)
-                last, home = name.rpartition(".")[2], self._file_of(name, source)
-                fills = last == "case" or ADDERS.intersection(last.split("_"))
-                if not home or home == source.path or fills or last[:1].isupper():
-                    continue
-                if last != "parameters" or unseen:
-                    given = [*call.args, *(keyword.value for keyword in call.keywords)][:1]
-                    prefix = "".join(str(p.value) for p in given if isinstance(p, ast.Constant))
-                    found.setdefault(home, set()).add(prefix)
-        return found
-
-    @cached_property
-    def _tests(self) -> set[str]:
-        return set(map(self.project.policy.relative, {item.path for item in self.marks.tests}))
-
-    @cached_property
-    def _loaded(self) -> dict[str, str]:
-        """By its name, the file of each imported module that may hold cases."""
-        stems = {posixpath.basename(source.path).removesuffix(".py") for source in self.sources}
-        return {
-            name: self.project.policy.relative(file)
-            for name, module in list(sys.modules.items())
-            if name.rpartition(".")[2] in stems and (file := getattr(module, "__file__", None))
-        }
-
-    def _file_of(self, name: str, user: Source) -> str | None:
-        """The file of the tests that a dotted name leads into."""
-        while "." in name:
-            path = self.project.file_of(name, posixpath.dirname(user.path))
-            if path and self.project.is_test_side(path):
-                return path
-            name = name.rpartition(".")[0]
-        return None
-
-    def _importers(self, source: Source) -> list[Source]:
-        return [user for user in self.sources if source.path in self._imported[user.path]]
-
-    @cached_property
-    def _imported(self) -> dict[str, set[str | None]]:
-        return {
-            user.path: {
-                self.project.file_of(found.name, posixpath.dirname(user.path))
-                for found in user.outline.imports
-            }
-            for user in self.sources
-        }
+            message = f"{case.name} is registered by hand, with no TODO that links an issue"
+        else:
+            message = f"the manual case {case.title} has no TODO that links an issue"
+        yield Finding("", file.path, case.line, message, f"{file.path}::{case.name}")
 
 
-def _is_a_helper(source: Source, node: ast.ClassDef) -> bool:
-    """By its name or its bases, or because another definition of the file makes use of it."""
-    bases = [*node.bases, *(keyword.value for keyword in node.keywords)]
-    if node.name.startswith("_") or any(HELPERS.fullmatch(last_name(base)) for base in bases):
-        return True
-    others = [other for other in source.classes if other is not node]
-    in_functions = any(node.name in f.names for f in source.outline.functions if not f.owner)
-    built = any(last_name(call.func) == node.name for call, _ in source.calls)
-    return built or in_functions or node.name in names_in(*others)
+@rule(
+    "duplicate-case", fix="give each case an id of its own", scope="files", settings=["case_files"]
+)
+def duplicate_case(file: File) -> Iterator[Finding]:
+    """Two cases are registered under one id.
+
+    Given:
+        # tests/policy.toml
+        [layout]
+        case_files = ["*_cases.py"]
+
+    Bad:
+        # tests/unit/title_cases.py
+        @case("title")
+        class Blank: ...
+
+        @case("title")
+        class Long: ...
+
+    Good:
+        # tests/unit/title_cases.py
+        @case("title-blank")
+        class Blank: ...
+
+        @case("title-long")
+        class Long: ...
+    """
+    for case in _registered_in(file):
+        place = f"{file.path}:{case.line}"
+        if case.id and (first := file.context.once(_places).setdefault(case.title, place)) != place:
+            message = f"the id {case.title} is taken by the case at {first}"
+            yield Finding("", file.path, case.line, message, f"{file.path}::{case.name}")
 
 
-@also("manual-case", scope="files")  # WIRING
-def _manual_case_0(file: File) -> Iterator[Finding]:
-    yield from (f for f in case_classes(file.project, file) if f.rule == "manual-case")
+def _places(context: Context) -> dict[str, str]:
+    """Where each id was first seen. It fills as the files are read."""
+    return {}
 
 
-@also("duplicate-case", scope="files")  # WIRING
-def _duplicate_case_0(file: File) -> Iterator[Finding]:
-    yield from (f for f in case_classes(file.project, file) if f.rule == "duplicate-case")
+def _registered_in(file: File) -> list[Registration]:
+    found = list(decorated(file)) if is_named_for_cases(file.project, file.path) else []
+    return [*found, *by_hand(file)] if found or file.project.is_test_side(file.path) else []
 
 
-@also("unregistered-case", scope="files")  # WIRING
-def _unregistered_case_0(file: File) -> Iterator[Finding]:
-    yield from (f for f in case_classes(file.project, file) if f.rule == "unregistered-case")
-
-
-@also("unused-case", scope="project")  # WIRING
-def _unused_case_1(context: Context) -> Iterator[Finding]:
-    if not context.all_collected:
-        context.unsure.add("unused-case")
-    yield from (
-        f
-        for f in cases_that_never_run(context.project, context.marks, context.judge)
-        if f.rule == "unused-case"
-    )
-
-
-@also("unregistered-case", scope="project")  # WIRING
-def _unregistered_case_1(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in cases_that_never_run(context.project, context.marks, context.judge)
-        if f.rule == "unregistered-case"
-    )
+def _links_an_issue(file: File, first: int, last: int | None, *above: str) -> bool:
+    """In these lines, or in those just above them that begin with one of `above`."""
+    while first > 1 and file.lines[first - 2].lstrip().startswith(above):
+        first -= 1
+    return any(map(ISSUE_LINK.search, file.lines[first - 1 : last]))

@@ -1,66 +1,55 @@
-"""Rules on what pytest collected, and on what it did not."""
+"""Rules on the files that pytest does not collect, or that can't be read at all."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator
 from functools import cache
+from typing import TYPE_CHECKING
 
 import pytest
 
 from ..analysis.project import Project
 from ..analysis.source import Class, Outline
-from ..ci import Reach
 from ..report.findings import Finding
-from ..report.judge import Judge
-from ..run.markers import MarkedTests, selector
+from ..run.markers import MarkedTests
 from ..run.run_scope import TEST_FILE
-from ..run.selection import empty_suite
 from .context import Context
 from .engine.excluded_files import InTheCi, LeftOut
-from .registry import also
+from .registry import rule
+
+if TYPE_CHECKING:
+    from ..ci import Reach
 
 TEST_CLASS = re.compile("^Test|Tests?$")
 
 
-def orphans(marks: MarkedTests, judge: Judge, always: str, whole: bool) -> Iterator[Finding]:
-    """`always` is the -m expression in `addopts`, which narrows every suite."""
-    suites = {name: selector(s.select) for name, s in marks.policy.tables.suites.items()}
-    kinds = {profile for _, profile in marks.with_marker_sets()}
-    chosen = {
-        kind: [n for n in suites if suites[n](kind.in_suites) and selector(always)(kind.marks)]
-        for kind in kinds
-    }
-    for item, profile in marks.with_marker_sets():
-        if not chosen[profile]:
-            own = ", ".join(sorted(profile.marks.intersection(marks.policy.tables.markers)))
-            cause = f"; `addopts` has -m {always!r}" if always else ""
-            message = f"is selected by no suite (its markers: {own or 'none'}{cause})"
-            yield judge.about(item, "orphan-test", message)
-    filled = {name for names in chosen.values() for name in names}
-    for name, suite in marks.policy.tables.suites.items():
-        if name not in filled and not suite.allow_empty and whole:
-            yield empty_suite(marks, name)
+@rule(
+    "uncollected-file",
+    fix="name a file test_*.py, in a layer; name a class Test*, with no __init__",
+    scope="project",
+)
+def uncollected_file(context: Context) -> Iterator[Finding]:
+    """A file or a class has tests, and pytest collects none of them.
 
+    A file that others import, and a base class, hold tests to be inherited. An onboarded repository
+    may also leave a file out on purpose: by pytest's settings, by a name such as `examples`, or
+    because a job runs it in another way.
 
-def misplaced_markers(marks: MarkedTests, judge: Judge) -> Iterator[Finding]:
-    restricted = {
-        n for n, marker in marks.policy.tables.markers.items() if marker.only_on_parameters
-    }
-    for item in marks.tests if restricted else ():
-        for name, place in _written_marks(item):
-            if name in restricted and place != "parameter":
-                yield judge.about(item, "marker-placement", f"has the marker {name} on its {place}")
+    Bad:
+        # tests/unit/cart_tests.py
+        def test_total():
+            assert sum([1, 2]) == 3
 
-
-def _written_marks(item: pytest.Item) -> Iterator[tuple[str, str]]:
-    """Each marker that stands in the test's code, and where; not those that a hook added."""
-    for place in ("function", "cls", "module"):
-        written = getattr(getattr(item, place, None), "pytestmark", [])
-        for mark in written if isinstance(written, list | tuple) else [written]:
-            yield mark.name, place.replace("cls", "class")
-    for mark in item.callspec.marks if hasattr(item, "callspec") else ():
-        yield mark.name, "parameter"
+    Good:
+        # tests/unit/test_cart.py
+        def test_total():
+            assert sum([1, 2]) == 3
+    """
+    project, marks, left_out = context.project, context.marks, context.left_out
+    yield from uncollected_classes(project, marks, context.missed)
+    reach = context.reach if left_out else None
+    yield from uncollected_files(project, marks, left_out, reach, context.presumed)
 
 
 def uncollected_files(
@@ -83,7 +72,7 @@ def files_not_collected(
     reach: Reach | None,
     presumed: Collection[str] = (),
 ) -> Iterator[tuple[str, int, str]]:
-    """Each that has tests, with the line of its first, and why it is left out if that is meant."""
+    """Each that has tests: its path, its first test's line, and why it is left out on purpose."""
     in_ci = InTheCi(reach) if left_out and reach else None
     imported = cache(project.imported)
     unread = tuple(f"{path}/" for path in marks.unread)
@@ -121,7 +110,7 @@ def uncollected_classes(
 
 
 def _is_used(project: Project, found: Class) -> bool:
-    """As a helper; or as the base of a class in a file that was skipped."""
+    """Whether the class is a helper, or the base of one in a file that was skipped."""
     return any(
         any(found.name in function.names for function in outline.functions)
         or any(found.name in other.bases for other in outline.classes)
@@ -130,7 +119,7 @@ def _is_used(project: Project, found: Class) -> bool:
 
 
 def _first_test(outline: Outline, named_as_test: bool) -> int:
-    """In a helper's file, a function such as `test_data` that returns a value is no test."""
+    """Its line, or 0. In a helper's file, a `test_data` that returns a value is no test."""
     suites = {
         found.name
         for found in outline.classes
@@ -148,81 +137,54 @@ def _first_test(outline: Outline, named_as_test: bool) -> int:
     )
 
 
+@rule(
+    "collection-error",
+    fix="run `pytest --collect-only` on the file to see the whole error",
+    scope="project",
+)
+def collection_error(context: Context) -> Iterator[Finding]:
+    """pytest fails when it imports or collects a test file.
+
+    Bad:
+        from shop import totl
+
+        def test_total():
+            assert totl([]) == 0
+
+    Good:
+        def test_total():
+            assert sum([]) == 0
+    """
+    # A syntax error breaks every file that imports it, and is reported once, where it is.
+    if "error" not in map(context.judge.level, unreadable_file(context)):
+        yield from collection_errors(context.broken)
+
+
 def collection_errors(broken: dict[str, str]) -> Iterator[Finding]:
     for path, text in broken.items():
         causes = re.findall(r"^E\s+(.*)", text, re.MULTILINE) or text.strip().splitlines()
         yield Finding("collection-error", path, 1, f"can't be collected: {causes[-1]}")
 
 
-@also("orphan-test", scope="project")  # WIRING
-def _orphan_test_0(context: Context) -> Iterator[Finding]:
-    yield from (
-        f for f in (() if jobs_decide(context) else _orphans(context)) if f.rule == "orphan-test"
-    )
+@rule(
+    "unreadable-file",
+    fix="mend the file, or list it under `ignore` in the policy's [project]",
+    scope="project",
+)
+def unreadable_file(context: Context) -> Iterator[Finding]:
+    """A Python file, a workflow or a golden file can't be decoded or parsed.
 
+    In an onboarded repository it passes over templates, samples and other files among the tests,
+    unless pytest collects them or your code imports them.
 
-@also("empty-suite", scope="project")  # WIRING
-def _empty_suite_1(context: Context) -> Iterator[Finding]:
-    yield from (f for f in _orphans(context) if f.rule == "empty-suite")
+    Bad:
+        # src/shop/cart.py
+        def total(prices)
+            return sum(prices)
 
-
-@also("marker-placement", scope="project")  # WIRING
-def _marker_placement_2(context: Context) -> Iterator[Finding]:
-    yield from (
-        f for f in misplaced_markers(context.marks, context.judge) if f.rule == "marker-placement"
-    )
-
-
-@also("uncollected-file", scope="project")  # WIRING
-def _uncollected_file_3(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in uncollected_classes(context.project, context.marks, context.missed)
-        if f.rule == "uncollected-file"
-    )
-
-
-@also("uncollected-file", scope="project")  # WIRING
-def _uncollected_file_4(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in uncollected_files(
-            context.project,
-            context.marks,
-            context.left_out,
-            context.reach if context.left_out else None,
-            context.presumed,
-        )
-        if f.rule == "uncollected-file"
-    )
-
-
-@also("collection-error", scope="project")  # WIRING
-def _collection_error_5(context: Context) -> Iterator[Finding]:
-    yield from (
-        f
-        for f in collection_errors(
-            {}
-            if any(context.judge.level(f) == "error" for f in _unreadable(context))
-            else context.broken
-        )
-        if f.rule == "collection-error"
-    )
-
-
-@also("unreadable-file", scope="project")  # WIRING
-def _unreadable_file_6(context: Context) -> Iterator[Finding]:
-    yield from (f for f in _unreadable(context) if f.rule == "unreadable-file")
-
-
-def jobs_decide(context: Context) -> bool:
-    """Whether a test is an orphan by the CI's own jobs, and not by the suites."""
-    return context.project.tables.project.adopted or not context.project.tables.suites
-
-
-def _orphans(context: Context) -> Iterator[Finding]:
-    return orphans(context.marks, context.judge, context.always_selected, context.all_collected)
-
-
-def _unreadable(context: Context) -> list[Finding]:
-    return [finding._replace(rule="unreadable-file") for finding in context.unreadable]
+    Good:
+        # src/shop/cart.py
+        def total(prices):
+            return sum(prices)
+    """
+    return (finding._replace(rule="unreadable-file") for finding in context.unreadable)

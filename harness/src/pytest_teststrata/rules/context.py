@@ -13,7 +13,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import pytest
 
 from ..analysis.project import Project
-from ..analysis.source import Source
+from ..analysis.source import Function, Source
+from ..analysis.syntax import FunctionNode
 from ..policy.tables import Layer
 from ..report.findings import Finding
 
@@ -38,6 +39,11 @@ class File(Source):
         self.context, self.project = context, project
         self.layer = project.policy.layer_of(path) if project.is_test_side(path) else None
         self.settings = project.tables.layers[self.layer] if self.layer else NO_LAYER
+
+    @cached_property
+    def tests(self) -> list[tuple[FunctionNode, Function]]:
+        """The functions that pytest runs."""
+        return [pair for pair in self.functions if self.project.is_test(self.path, pair[1])]
 
     def finding(self, node: ast.AST, message: str, what: str = "") -> Finding:
         """The baseline knows it by the function around the node, and by `what` if that is given."""

@@ -1,103 +1,138 @@
-"""Rules on which files exist, and on what an update or a merge left behind."""
+"""Rules on the paths, folders and names that the policy's [layout] forbids."""
 
 from __future__ import annotations
 
+import ast
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from pathlib import Path
 
-from ..analysis.project import Project
-from ..policy.conflicts import KINDS, first_in
-from ..policy.files import InputError, read_text, within
+from ..analysis.syntax import FunctionNode, words_in
+from ..policy.files import within
 from ..report.findings import Finding
-from .context import Context
-from .registry import also
+from .context import Context, File
+from .registry import rule
 
 
-def forbidden_paths(project: Project) -> Iterator[Finding]:
-    layout = project.tables.layout
-    for path in project.files if layout.forbidden_paths else ():
-        if within(path, layout.forbidden_paths):
-            yield Finding("forbidden-path", path, 1, "the policy forbids a file here")
-    told = set()
-    for path in project.files if layout.forbidden_folders else ():
-        root = next((r for r in project.tables.project.tests if within(path, [r])), None)
-        if root and not project.is_set_aside(path):
-            folder = str(root)
-            for name in path.split("/")[root.count("/") + 1 : -1]:
-                folder += f"/{name}"
-                word = re.sub(r"^tests?_|_tests?$", "", name.lower())
-                if word in layout.forbidden_folders and folder not in told:
-                    told.add(folder)
-                    message = f"the folder {folder} is named for a type of test"
-                    yield Finding("forbidden-folder", path, 1, message, folder)
+@rule(
+    "forbidden-path",
+    fix="delete it, or move it to where such files now live",
+    scope="project",
+    settings=["forbidden_paths"],
+)
+def forbidden_path(context: Context) -> Iterator[Finding]:
+    """A file lies at one of the `forbidden_paths`, such as a place that tests have moved from.
+
+    Given:
+        # tests/policy.toml
+        [layout]
+        forbidden_paths = ["tests/unit/*e2e*"]
+
+    Bad:
+        # tests/unit/test_cart_e2e.py
+        def test_total():
+            assert sum([1, 2]) == 3
+
+    Good:
+        # tests/integration/test_cart_e2e.py
+        def test_total():
+            assert sum([1, 2]) == 3
+    """
+    forbidden = context.project.tables.layout.forbidden_paths
+    for path in context.files:
+        if within(path, forbidden):
+            yield Finding("", path, 1, "the policy forbids a file here")
 
 
-def harness_drift(project: Project) -> Iterator[Finding]:
-    for path, line, pin in _pins(project.policy.path.parent):
-        from .. import drift  # slow to import
+@rule(
+    "forbidden-folder",
+    fix="name the folder for the domain that it tests",
+    scope="project",
+    settings=["forbidden_folders"],
+)
+def forbidden_folder(context: Context) -> Iterator[Finding]:
+    """A folder of tests has a name from `forbidden_folders`, with or without `test` beside it.
 
-        wanted, found = drift.pinned(pin), drift.installed()
-        if drift.differ(wanted, found):
-            message = f"the project asks for {drift.NAME} {wanted}, but {found} is installed"
-            yield Finding("harness-drift", project.policy.relative(path), line, message)
+    Given:
+        # tests/policy.toml
+        [layout]
+        forbidden_folders = ["regression"]
 
+    Bad:
+        # tests/unit/regression_tests/test_cart.py
+        def test_total():
+            assert sum([1, 2]) == 3
 
-def _pins(tests: Path) -> Iterator[tuple[Path, int, str]]:
-    """The place and value of `harness_pin`, in the answers file whose `tests_dir` this is."""
-    for folder in (tests, *tests.parents):
-        for path in sorted(folder.glob("*.y*ml")):
-            with suppress(InputError):
-                text = read_text(path)
-                if key := re.search("(?m)^harness_pin:", text):
-                    answers, line = _answers_in(text), text.count("\n", 0, key.start()) + 1
-                    if (folder / answers.get("tests_dir", "tests")).resolve() == tests.resolve():
-                        yield path, line, answers.get("harness_pin", "")
-        if (folder / ".git").exists():
-            return
-
-
-def _answers_in(text: str) -> dict[str, str]:
-    import yaml
-
-    try:
-        return {k: v for k, v in yaml.load(text, yaml.BaseLoader).items() if isinstance(v, str)}
-    except yaml.YAMLError:
-        return {}  # as with a conflict in it, which has a finding of its own
-
-
-def conflicts(project: Project) -> Iterator[Finding]:
+    Good:
+        # tests/unit/billing/test_cart.py
+        def test_total():
+            assert sum([1, 2]) == 3
+    """
+    project, reported = context.project, set()
     for path in project.files:
-        if path.endswith(".rej"):
-            yield Finding(
-                "conflict-marker", path, 1, "holds changes that an update could not apply"
-            )
-        # Python that was parsed has no markers outside its strings.
-        elif path.endswith(KINDS) and path not in project.outlines:
-            try:
-                text = read_text(project.policy.root / path)
-            except InputError:
+        root = next((r for r in project.tables.project.tests if within(path, [r])), None)
+        if not root or project.is_set_aside(path):
+            continue
+        folder = str(root)
+        for name in path.split("/")[root.count("/") + 1 : -1]:
+            folder += f"/{name}"
+            word = re.sub(r"^tests?_|_tests?$", "", name.lower())
+            if word in project.tables.layout.forbidden_folders and folder not in reported:
+                reported.add(folder)
+                message = f"the folder {folder} is named for a type of test"
+                yield Finding("", path, 1, message, folder)
+
+
+@rule("banned-word", fix="rename it, or make it private", scope="source", settings=["banned_words"])
+def banned_word(file: File) -> Iterator[Finding]:
+    """A public name or an error message of the source has one of the `banned_words`.
+
+    Only whole words count: `legacy` is in `LegacyClient` and `use_legacy`, and not in `legacylike`.
+
+    Given:
+        # tests/policy.toml
+        [layout]
+        banned_words = ["legacy"]
+
+    Bad:
+        # src/shop/clients.py
+        class LegacyClient: ...
+
+    Good:
+        # src/shop/clients.py
+        class Client: ...
+    """
+    modules = file.outline.module.split(".")
+    if any(part.startswith("_") for part in modules):
+        return
+    exports = file.path.endswith("__init__.py")
+    for name, line in [(modules[-1], 1), *_public_names(file.tree.body, exports)]:
+        for word in file.project.tables.layout.banned_words:
+            if _spaced(word) in _spaced(name):
+                message = f"the public name {name} has the banned word {word!r}"
+                yield Finding("", file.path, line, message, f"{file.path} {name}")
+
+
+def _public_names(body: list[ast.stmt], exports: bool) -> Iterator[tuple[str, int]]:
+    for node in body:
+        found: list[str] = []
+        if isinstance(node, FunctionNode | ast.ClassDef):
+            if node.name.startswith("_") and node.name != "__init__":
                 continue
-            if line := first_in(path, text):
-                yield Finding("conflict-marker", path, line, "has an unresolved conflict")
+            found = [node.name]
+            if isinstance(node, ast.ClassDef):
+                yield from _public_names(node.body, False)
+            else:
+                found += [argument.arg for argument in node.args.args + node.args.kwonlyargs]
+        elif isinstance(node, ast.Assign | ast.AnnAssign):
+            targets = node.targets if isinstance(node, ast.Assign) else [node.target]
+            found = [target.id for target in targets if isinstance(target, ast.Name)]
+        elif isinstance(node, ast.ImportFrom) and exports:
+            found = [alias.asname or alias.name for alias in node.names]
+        elif isinstance(node, ast.If | ast.Try):
+            yield from _public_names(node.body + node.orelse, exports)
+        yield from ((name, node.lineno) for name in found if not name.startswith("_"))
 
 
-@also("forbidden-path", scope="project")  # WIRING
-def _forbidden_path_0(context: Context) -> Iterator[Finding]:
-    yield from (f for f in forbidden_paths(context.project) if f.rule == "forbidden-path")
-
-
-@also("forbidden-folder", scope="project")  # WIRING
-def _forbidden_folder_0(context: Context) -> Iterator[Finding]:
-    yield from (f for f in forbidden_paths(context.project) if f.rule == "forbidden-folder")
-
-
-@also("harness-drift", scope="project")  # WIRING
-def _harness_drift_1(context: Context) -> Iterator[Finding]:
-    yield from (f for f in harness_drift(context.project) if f.rule == "harness-drift")
-
-
-@also("conflict-marker", scope="project")  # WIRING
-def _conflict_marker_2(context: Context) -> Iterator[Finding]:
-    yield from (f for f in conflicts(context.project) if f.rule == "conflict-marker")
+def _spaced(name: str) -> str:
+    """` old api ` for both OldAPI and old_api, so that only whole words match."""
+    return f" {' '.join(words_in(name))} "

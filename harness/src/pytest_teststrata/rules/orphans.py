@@ -13,9 +13,9 @@ from ..ci import ProjectCI, Reach
 from ..report.findings import Finding
 from ..report.judge import Judge
 from .ci_jobs import doubter, readable_ci, tests_in
-from .collection import jobs_decide
 from .context import Context
 from .registry import also
+from .suites import jobs_decide
 
 MOST = 3  # causes or jobs in one line
 

@@ -1,0 +1,123 @@
+"""A comment `# expect: RULE` announces a finding at its line. Every other line must pass."""
+
+import pytest
+
+HEAD = """
+    import sys
+    from unittest import mock
+    import pytest
+    from shop.adapters import SqlStore, StoreError
+    from tests.fakes import FakeStore as Double
+
+    @pytest.fixture(params=["fake", pytest.param("sql", marks=pytest.mark.wired)])
+    def backend(request):
+        return Double() if request.param == "fake" else SqlStore()
+    """
+
+
+@pytest.fixture
+def contexts(mini):
+    mini.policy("forbid_context_branches = true", under="layers.unit")
+    for name in ("mock", "wired", "external"):
+        mini.policy(f"[markers.{name}]\nonly_on_parameters = true\n")
+    adapters = "class SqlStore: ...\nclass StoreError(Exception): ..."
+    return mini.write({"src/shop/adapters.py": adapters, "tests/fakes.py": "class FakeStore: ..."})
+
+
+def test_a_body_that_asks_for_its_context(contexts):
+    test = """
+    def test_name(context):
+        if context == "mock": assert context  # expect: context-branch
+
+    def test_value_of_a_marked_parameter(backend):
+        assert 1 if backend not in ("sql",) else 0  # expect: context-branch
+
+    def test_attribute(context, kinds):
+        if context.kind is kinds.WIRED: assert context  # expect: context-branch
+
+    def test_prefix(context):
+        if context.startswith("wired"): assert context  # expect: context-branch
+
+    def test_flag(is_mock):
+        if not is_mock: assert sys  # expect: context-branch
+
+    def test_parameter(request):
+        if request.node.callspec.params["store"] == "mock":  # expect: context-branch
+            pytest.skip("not on fakes")
+        assert sys
+
+    def test_any_value_of_a_fixture(request, store):
+        if request.node.callspec.params["store"] != "pg": assert store  # expect: context-branch
+
+    def test_marker(request):
+        marker = request.node.get_closest_marker("wired")
+        if marker is None: assert sys  # expect: context-branch
+
+    def test_keywords(request):
+        if "wired" in request.keywords: assert sys  # expect: context-branch
+
+    def test_class(store):
+        is_double = isinstance(store, (Double, mock.Mock))
+        if is_double: assert store  # expect: context-branch
+
+    def test_name_of_the_class(store):
+        if type(store).__name__.startswith("Fake"): assert store  # expect: context-branch
+
+    @pytest.mark.parametrize("where", [pytest.param("sql", marks=pytest.mark.wired)])
+    def test_table(where):
+        if where == "sql": assert where  # expect: context-branch
+
+    class TestGroup:
+        async def test_adapter(self, service):
+            if isinstance(service.store, SqlStore): assert service  # expect: context-branch
+
+        def test_match(self, context):
+            match context:  # expect: context-branch
+                case "mock": assert context
+    """
+    contexts.write({"tests/unit/test_it.py": HEAD + test}).check_as_announced()
+
+
+def test_other_branches_and_other_places_may_stay(contexts):
+    test = """
+    def store_in(context):
+        return Double() if context == "mock" else SqlStore()
+
+    def test_wiring(store): assert isinstance(store, Double)
+
+    def test_other_questions(link, request, context, outcome):
+        if link.kind == "external" or link.is_external: assert link
+        if sys.platform == "win32" or request.config.getoption("verbose"): assert link
+        if request.node.get_closest_marker("slow"): assert link
+        if context.user == "ann" or link.startswith("http"): assert link
+        if isinstance(outcome, StoreError | dict): assert link
+        if isinstance(link.open(), SqlStore): assert link
+
+    @pytest.mark.parametrize("kind", ["internal", "external"])
+    def test_a_table_of_its_own(kind, request):
+        if kind == "external": assert kind
+        if request.node.callspec.params["kind"] == "internal": assert kind
+    """
+    elsewhere = 'def test_it(context):\n    if context == "mock": assert context'
+    files = {"tests/unit/test_it.py": HEAD + test, "tests/integration/test_it.py": elsewhere}
+
+    contexts.write(files).check_as_announced()
+
+
+def test_a_forbidden_marker_is_found_although_it_is_registered(mini):
+    test = """
+        import pytest
+
+        @pytest.mark.e2e  # expect: forbidden-marker
+        def test_function(): assert pytest
+
+        @pytest.mark.e2e
+        class TestClass:
+            def test_inside(self): assert pytest  # expect: forbidden-marker
+
+        @pytest.mark.slow
+        def test_says_what_it_costs(): assert pytest
+        """
+    mini.policy('[markers.e2e]\n[layout]\nforbidden_markers = ["e2e", "unit"]\n')
+
+    mini.write({"tests/unit/test_it.py": test}).check_as_announced()

@@ -16,6 +16,7 @@ from .reached_code import CodeGraph, graph_of, lines_of
 from .source import Function, Source
 from .syntax import FunctionNode, first_name, last_name, names_in
 
+BUILT_IN = frozenset(dir(builtins))
 FACTORY = re.compile(r"(create|build|make)_\w+|connect")
 CLASS = re.compile(r"[A-Z]\w*(?<!Error)(?<!Exception)")
 
@@ -49,12 +50,13 @@ class Constructions:
 
     def in_file(self, source: Source) -> Iterator[Construction]:
         importer = _importer(source.path)
-        own = {*dir(builtins), *(f.name for f in source.outline.functions)}
+        functions = BUILT_IN.union(function.name for function in source.outline.functions)
         for call, function in source.calls:
             name = source.resolve(call.func)
+            known = name in functions or name in function.parameters  # spares a costly look-up
             if self._builds(name, importer if first_name(call) in source.aliases else None):
                 yield Construction(call.lineno, function, name)
-            elif name == "functools.partial" or (name.isidentifier() and name not in own):
+            elif name == "functools.partial" or (name.isidentifier() and not known):
                 for meant in map(source.resolve, _passed_on_to(source, call)):
                     if self._builds(meant, importer):
                         yield Construction(call.lineno, function, meant)

@@ -7,7 +7,7 @@ import posixpath
 import re
 from collections.abc import Iterator
 from functools import cache, cached_property, lru_cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import pytest
 
@@ -105,7 +105,8 @@ class Doubles:
                     maker = getattr(code.node, "name", "")
                     yield self._fake(use.meaning, code.path, use.line, maker), route
         for value in parameters_of(item).values():
-            given = self.graph.class_of(value if issubclass(type(value), type) else type(value))  # type: ignore[arg-type]
+            is_a_class = issubclass(type(value), type)  # `isinstance` would wake a lazy object
+            given = self.graph.class_of(cast(type, value) if is_a_class else type(value))
             if given and self._is_fake(given):
                 yield self._fake(given, "", 0, ""), ()
 

@@ -225,6 +225,7 @@ def _at_test(
 
 
 def _reported(context: Context) -> set[tuple[str, str]]:
+    """The keys of the findings that `_at_test` has made in this run."""
     return set()
 
 

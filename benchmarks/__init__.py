@@ -1,1 +1,1 @@
-"""The figures in docs/benchmarks.md. Each module has `run(scratch)`, which prints a table."""
+"""The figures in docs/reference/benchmarks.md. Each module's `run(scratch)` prints a table."""

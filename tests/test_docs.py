@@ -7,7 +7,6 @@ import yaml
 
 from pytest_teststrata import plugin
 from pytest_teststrata.policy import tables
-from pytest_teststrata.rules import registry
 from tests.support import actions
 from tests.support.manual import BLOCK, edit
 from tests.support.repositories import FLAT
@@ -16,8 +15,9 @@ from tests.support.template import HARNESS, Template
 from teststrata import cli, template
 from teststrata.answers import answerable
 from teststrata.new import questions_of
+from tools.generate import generated as from_the_rules
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/**/*.md"))]
 
 
 def page(name):
@@ -126,7 +126,7 @@ def test_the_readmes_commands_for_a_fresh_clone(own_template):
 
 @pytest.mark.slow
 def test_a_seventh_style_by_the_manual(own_template, tmp_path, postgres_server):
-    style, choice = BLOCK.findall(section("docs/styles.md", "Add your own"))
+    style, choice = BLOCK.findall(section("docs/how-to/add-a-style.md", "Add a style"))
     styles = "  default: layered\n  choices:\n"
     write(own_template.path, {style[1]: style[3]})
     replace(own_template.path / choice[1], styles, styles + choice[3])
@@ -155,10 +155,20 @@ def test_the_reference_has_every_policy_key():
     assert keys - named_in(section("docs/reference.md", "Policy keys")) == set()
 
 
-def test_the_reference_has_every_rule_and_no_other():
-    first_cells = re.findall(r"^\| (`[a-z].*?) \|", section("docs/reference.md", "Rules"), re.M)
+def test_what_is_generated_from_the_rules_is_current():
+    for path, text in from_the_rules().items():
+        assert page(path) == text, "run `python dev.py generate`"
 
-    assert named_in(" ".join(first_cells)) == set(registry.RULES)
+
+@pytest.mark.slow
+def test_a_rule_by_the_manual(reader, generated, tmp_path):
+    project = generated(tmp_path)
+
+    out = reader(page("docs/how-to/write-a-rule.md"), project)
+
+    assert "tests/unit/test_waiting.py:6: [acme-no-sleep] sleeps" in out
+    assert "A unit test sleeps. That makes it slow" in out
+    run("sh", "-c", "uv run ruff check && uv run mypy", cwd=project)
 
 
 def test_the_manual_has_every_option():
@@ -166,7 +176,7 @@ def test_the_manual_has_every_option():
     source = (ROOT / cli.__file__).read_text()
 
     assert options - named_in(section("docs/reference.md", "pytest options")) == set()
-    manual = page("docs/roll-out.md") + page("docs/audit.md")
+    manual = page("docs/how-to/roll-out.md") + page("docs/how-to/audit.md")
     assert {o for o in re.findall(r'"(--[\w-]+)"', source) if o not in manual} == set()
 
 
@@ -177,7 +187,9 @@ def test_the_manual_has_every_key_of_a_style():
         s for x in styles for s in (x.get("suites", {}) | x.get("shared_suites", {})).values()
     ]
 
-    assert {key for table in styles + suites for key in table} <= named_in(page("docs/styles.md"))
+    assert {key for table in styles + suites for key in table} <= named_in(
+        page("docs/how-to/add-a-style.md")
+    )
 
 
 @pytest.mark.parametrize("path", PAGES, ids=lambda path: path.name)

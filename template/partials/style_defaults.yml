@@ -1,4 +1,4 @@
-# What a style has unless its file says otherwise. docs/styles.md explains every key.
+# What a style has unless its file says otherwise. docs/how-to/add-a-style.md explains every key.
 ports: []
 needs_services: []
 extras: []

@@ -44,7 +44,7 @@ def test_what_git_could_not_restore_is_an_obstacle(inside, command, named):
 
 
 def test_the_documented_undo_is_the_printed_one():
-    assert COMMAND in (ROOT / "docs/updating.md").read_text(encoding="utf-8")
+    assert COMMAND in (ROOT / "docs/how-to/update.md").read_text(encoding="utf-8")
 
 
 def test_every_generated_file_is_of_those_that_are_saved(generated, tmp_path):

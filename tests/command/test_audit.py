@@ -299,3 +299,27 @@ def test_a_report_that_can_not_be_written_is_refused_before_the_run(repository, 
 
     assert "it is a folder" in done.out and not (repository / "ran").exists()
     assert "is not a folder" in run("teststrata", "audit", tmp_path / "absent", code=2).out
+
+
+def test_it_applies_the_rules_that_the_repository_declares(repository):
+    conftest = """
+        from pytest_teststrata import rule
+
+        @rule("acme-no-len", fix="count by hand", level="warn")
+        def no_len(file):
+            if "test_cart" in file.path:
+                yield file.finding(file.tree.body[0], "uses len")
+
+        @rule("acme-broken", fix="")
+        def broken(file):
+            raise KeyError(file.layer)
+        """
+    write(repository, {"tests/conftest.py": conftest, "tests/test_cart.py": BODY})
+
+    result = audit(write(repository, workflow(test="pytest")), code=1)
+
+    [finding] = result.findings("warn")
+    assert (finding["rule"], finding["fix"]) == ("acme-no-len", "count by hand")
+    assert finding["tests"] == ["tests/test_cart.py::test_it"]
+    assert "uses len" in result.out
+    assert result.places() == [("acme-broken", "tests/conftest.py", 1)]

@@ -25,7 +25,7 @@ class Dispatch:
         given = _keys_in_use(policy.tables)
         self.on = {name for name in rules if policy.level(name) != "off"}
         self.active = {n for n in self.on if not RULES[n].settings or given & {*RULES[n].settings}}
-        for name in self.active:
+        for name in sorted(self.active):
             load(RULES[name])
         self._crashed: set[str] = set()
 
@@ -89,7 +89,10 @@ class Dispatch:
         lines = [frame.lineno for frame in frames if frame.filename == code.co_filename]
         place = f"{self.policy.relative(code.co_filename)}:{[code.co_firstlineno, *lines][-1]}"
         message = f"the rule failed here, and checked no further: {type(error).__name__}: {error}"
-        return Finding(check.rule, path, 1, message, fix=f"mend the rule, at {place}", crash=True)
+        fix = f"mend the rule, at {place}"
+        if not RULES[check.rule].is_a_teams:
+            fix = f'report it as a fault at {place}; until then, set the rule to "off"'
+        return Finding(check.rule, path, 1, message, fix=fix, crash=True)
 
 
 def _named(finding: object, rule: Rule) -> Finding:

@@ -106,7 +106,7 @@ def _record(name: str, old: Any, new: Any, gone: Gone, skip: tuple[str, ...] = (
         elif isinstance(was, bool):
             if now == (key in ALLOWING_FLAGS):
                 yield f"{name}: {key} is now {str(now).lower()}"
-        elif key in ("file_names", "fake_names", "frameworks"):  # an empty list allows any
+        elif key in ("file_names", "fake_names", "frameworks", "must_reach"):  # empty allows any
             wider = [n for n in now if not any(fnmatch(n, pattern) for pattern in was)]
             if was and (wider or not now):
                 yield f"{name}: {key} no longer allows only {', '.join(was)}"

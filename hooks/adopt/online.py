@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from itertools import accumulate
 from pathlib import Path
 
-from pytest_teststrata.analysis.network_needs import Online
+from pytest_teststrata.analysis.network_needs import NetworkNeeds
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import is_online
 
@@ -15,11 +15,11 @@ from .starts import Start
 from .survey import Survey
 
 
-def _signs(survey: Survey, start: Start) -> Online:
+def _signs(survey: Survey, start: Start) -> NetworkNeeds:
     key = tuple(start.tests)
     if key not in survey.online:
         declared = survey.markers | start.settings.markers()
-        survey.online[key] = Online(survey.files, start.tests, declared, config.read)
+        survey.online[key] = NetworkNeeds(survey.files, start.tests, declared, config.read)
     return survey.online[key]
 
 

@@ -8,7 +8,7 @@ from fnmatch import fnmatchcase
 from functools import cached_property
 from pathlib import Path
 
-from pytest_teststrata.analysis.network_needs import Online
+from pytest_teststrata.analysis.network_needs import NetworkNeeds
 from pytest_teststrata.ci import Pipeline, read_pipeline
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import TEST_ROOTS, kind_by_name, roots_of
@@ -55,7 +55,7 @@ class Survey:
         self.pytest_code = code = "\n".join(map(config.read, self._pytest_code()))
         self.public = Public(self.files, code)
         self.markers: dict[str, str] = dict(re.findall(ADDED_MARKER, code))
-        self.online: dict[tuple[str, ...], Online] = {}  # by the test files of a start
+        self.online: dict[tuple[str, ...], NetworkNeeds] = {}  # by the test files of a start
         for _, settings in starts:
             self.markers |= settings.markers()
         self.option_prefix = "strata-" if OUR_OPTIONS.search(code) else ""

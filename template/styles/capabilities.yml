@@ -54,11 +54,12 @@ layers:
   benchmarks:
     path: tests/test_benchmarks
     marks: [benchmark]
+    require_live_fixture: true
     guide:
       belongs: >-
         the pipeline offline on fakes, on its real parts as `smoke`, and on real data through the
         `dataset` fixture.
-      excludes: downloads outside that fixture.
+      excludes: downloads outside that fixture, and the marker `live` on a test that uses no data set.
       thumb: using `dataset` makes a test `live`; mark integrity checks `slow` as well.
       example: a search for a word finds these results, in this order.
   fakes:

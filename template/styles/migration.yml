@@ -46,6 +46,7 @@ layers:
     path: tests/adapter
     marks: [adapter]
     file_names: [test_*_adapter.py]
+    must_reach: ["{{ package_name }}.adapters", psycopg, sqlalchemy, alembic]
     # With no adapter, the driver is only a tool of the tests, and always installed.
     optional_imports:
 # {% if example or skeleton +%}
@@ -55,7 +56,9 @@ layers:
       - alembic
     guide:
       belongs: conformance to the protocols, and the results that the bridge gives.
-      excludes: anything that could pass without the runtime and is not a contract's fake half.
+      excludes: >-
+        a test that reaches neither an adapter nor the runtime, itself or through a fixture or helper.
+        A contract's fake half stays with its real half.
       thumb: >-
         it skips without the runtime. Call `importorskip` above the file's imports, or take the
         `runtime` fixture before any database fixture and import inside the test.

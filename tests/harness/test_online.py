@@ -4,7 +4,7 @@ from textwrap import dedent
 
 import pytest
 
-from pytest_teststrata.analysis.network_needs import Online
+from pytest_teststrata.analysis.network_needs import NetworkNeeds
 
 HEAD = "import os, sys, unittest, pytest\n"
 GET = "os.getenv('PAY_KEY')"
@@ -18,7 +18,9 @@ def online(files, declared=None):
     files = {"tests/test_a.py": files} if isinstance(files, str) else files
     texts = {path: HEAD + dedent(text) for path, text in files.items()}
     texts["tests/test_a.py"] = texts.get("tests/test_a.py", "") + "\ndef test_free(): pass\n"
-    return Online(texts, [p for p in texts if "/test_" in p], declared or {}, texts.__getitem__)
+    return NetworkNeeds(
+        texts, [p for p in texts if "/test_" in p], declared or {}, texts.__getitem__
+    )
 
 
 def keyed(files):

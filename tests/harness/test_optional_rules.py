@@ -217,6 +217,9 @@ CAREFUL = {
         def test_asked_for(request):
             request.getfixturevalue("guarded")
             assert helpers.connect()
+        @pytest.fixture
+        def skips_first(runtime, careless): return careless
+        def test_asked_for_in_order(request): assert request.getfixturevalue("skips_first")
         def test_helper_skips():
             helpers.require_engine()
             assert helpers.connect()

@@ -298,6 +298,16 @@ MIGRATION = drivers_in("tests/contract/test_drivers_contract.py") | {
 
         def test_by_call(): assert pytest.importorskip("sqlalchemy").text("")
         """,
+    "tests/adapter/test_model_adapter.py": """
+        from shop import Container, Draft, Settings
+
+        def test_declaration(): assert Draft("Soup", "").title  # expect: misplaced-test
+        def test_on_fakes(service): assert service.page() == []  # expect: misplaced-test
+        def test_only_skips(runtime): assert Draft("Soup", "")  # expect: misplaced-test
+        def test_by_the_facade(): assert Container(Settings()).ids.new()
+        def test_by_a_fixture(container): assert container.notes.page() == []
+        def test_by_the_server(api): assert api.get("/notes")
+        """,
     "src/shop/messages.py": """
         from .core.errors import AppError
 
@@ -336,6 +346,23 @@ CAPABILITIES = drivers_in("tests/test_core/test_drivers.py") | {
         def test_marked():
             from fastapi import FastAPI
             assert FastAPI()
+        """,
+    "tests/test_benchmarks/test_marked.py": """
+        import pytest
+
+        pytestmark = pytest.mark.live
+
+        def test_on_fakes(service): assert service.page() == []  # expect: needless-live
+        def test_on_data(dataset): assert dataset
+
+        @pytest.mark.credentialed("PROVIDER_KEY")
+        def test_on_a_provider(service): assert service.page() == []
+        """,
+    "tests/test_contract/test_public_api.py": """
+        import pytest
+
+        @pytest.mark.live
+        def test_in_another_layer(service): assert service.page() == []
         """,
     "tests/test_interface/test_eager.py": """
         import pytest

@@ -104,14 +104,14 @@ def wanted(name: str, extras: Iterable[str] = ()) -> list[Wanted]:
 
 
 def required_by(requirements: object) -> list[Wanted]:
-    """Of a list of requirement strings. Anything else in it is left out."""
+    """What a list of requirement strings asks for. Anything else in the list is left out."""
     texts = requirements if isinstance(requirements, list) else ()
     found = filter(None, (REQUIREMENT.match(text) for text in texts if isinstance(text, str)))
     return [each for m in found for each in wanted(m[1], m[2].split(",") if m[2] else ())]
 
 
 def read_toml(path: Path) -> dict[str, Any]:
-    """Empty if the file is absent or broken, which the tools that own it report."""
+    """The file's tables; none if it is absent or broken, which the tool that owns it reports."""
     with suppress(InputError, ValueError, RecursionError):
         return parse_toml(read_text(path, MAX_LOCK_BYTES))
     return {}
@@ -144,7 +144,7 @@ class Distributions:
         return list(dict.fromkeys(each.name for each in found))
 
     def modules(self, name: str) -> set[str]:
-        """In lower case. Those that are guessed may name nothing."""
+        """The names by which a distribution may be imported, in lower case. Some are guesses."""
         stems = {name, AFFIX.sub("", name), name.removesuffix("-binary")}
         guessed = {stem.replace("-", joint) for stem in stems for joint in ("_", ".")}
         return {*guessed, *IMPORTED_AS.get(name, "").split(), *_packages(self._installed(name))}

@@ -23,6 +23,8 @@ OF_TOOLS = re.compile(r"dev|devel|develop|development|tests?|testing|lint|lintin
 
 
 class Origin(NamedTuple):
+    """An optional module, and the extras of which each installs it."""
+
     module: str
     extras: tuple[str, ...]
 
@@ -31,7 +33,7 @@ class Origin(NamedTuple):
 
 
 class Extras:
-    """Reads nothing until it is asked."""
+    """`origin(name)` gives the extras that provide a module. It reads files on first use."""
 
     def __init__(self, project: Project) -> None:
         self.project = project

@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 
 from ..policy.names import TEST_ROOTS, is_online
-from .key_skips import Keyed
+from .key_skips import KeySkips
 
 DESCRIBED = re.compile(
     r"\b(real|live|external|remote|third.party|paid|production) (\S+ ){0,2}?(api|llm)s?\b"
@@ -23,11 +23,11 @@ DENIED = re.compile(
     r"\b(no|not|without|never|mock|fake|stub|block|disable|disabling)(s|e?d|ing)?\b|n't"
 )
 SUBJECTS = ("web", "net", "socket")  # a folder so named tests such code, and need not use it
-OUTSPOKEN = re.compile("live|online|internet")
+UNMISTAKABLE = re.compile("live|online|internet")
 
 
-class Online:
-    """Of `tests`, which are some of the project's `files`. `declared` describes the markers."""
+class NetworkNeeds:
+    """Judges `tests`, which are some of the `files`. `declared` has each marker's description."""
 
     def __init__(
         self,
@@ -40,11 +40,11 @@ class Online:
         self._tests, self._declared, self._read = tests, declared, read
 
     @cached_property
-    def keyed(self) -> Keyed:
-        return Keyed(self._files, self._tests, self._read)
+    def keyed(self) -> KeySkips:
+        return KeySkips(self._files, self._tests, self._read)
 
     def is_marker(self, name: str) -> bool:
-        """By its name, its description, or a hook that skips its tests without a key."""
+        """Whether a marker means the network: by its name, its description, or a hook's skip."""
         for clause in re.split(r"[;(]|\. ", self._declared.get(name, "").lower()):
             found = DESCRIBED.search(clause)
             if found and not DENIED.search(clause[: found.end()]):
@@ -54,7 +54,7 @@ class Online:
     def place_of(self, path: str) -> str:
         """The outermost folder or file on a test file's path whose name says so; or nothing.
 
-        test_network.py tests a module of that name, but test_api_live.py is a statement.
+        test_network.py may test a module of that name, but test_api_live.py says what it needs.
         """
         parts = path.split("/")
         first = next((n for n, part in enumerate(parts) if part in TEST_ROOTS), -1)
@@ -62,7 +62,7 @@ class Online:
             name = re.sub(r"^tests?_|(_tests?)?(\.py)?$", "", part)
             if part.endswith(".py"):
                 name = re.sub(r"^\w+_(?=(live|online)$)", "", name)
-                name *= bool(OUTSPOKEN.search(name))
+                name = name if UNMISTAKABLE.search(name) else ""
             if is_online(name) and not self._is_the_subject(name, path):
                 return "/".join(parts[:end])
         return ""
@@ -71,11 +71,12 @@ class Online:
         """Whether the tests are so named after the part of the code that they test."""
         imported = re.search(rf"(?m)^\s*(from|import) .*\b{name}\b", self._read(path))
         return name in SUBJECTS or (
-            name in self._code and bool(imported or not OUTSPOKEN.search(name))
+            name in self._code and bool(imported or not UNMISTAKABLE.search(name))
         )
 
     @cached_property
     def _code(self) -> set[str]:
+        """The names of the source's folders and modules."""
         paths = (path.removesuffix(".py").split("/") for path in {*self._files} - {*self._tests})
         code = (p for p in paths if {*p}.isdisjoint((*TEST_ROOTS, "conftest", "__init__")))
         return {name for parts in code for name in parts}

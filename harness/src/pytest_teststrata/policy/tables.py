@@ -65,6 +65,8 @@ class Layer(NamedTuple):
     shared_fixtures: Names = ()  # built once for the run
     require_clean_db: bool = False  # of a test that uses the database
     require_golden: bool = False
+    must_reach: Names = ()  # modules, of which each test uses one
+    require_live_fixture: bool = False  # a `live` test takes a fixture that makes it so, or keys
 
 
 class Marker(NamedTuple):

@@ -58,6 +58,7 @@ def _settings(policy: Policy, names: Names, paths: Paths, fixtures: Fixtures) ->
         yield ("layers", name, "forbid_patching"), layer.forbid_patching, names.used
         yield ("layers", name, "file_names"), layer.file_names, file_pattern
         yield ("layers", name, "optional_imports"), layer.optional_imports, names.imported
+        yield ("layers", name, "must_reach"), layer.must_reach, names.imported
         yield ("layers", name, "frameworks"), layer.frameworks, partial(_framework, tables)
         yield ("layers", name, "shared_fixtures"), layer.shared_fixtures, fixtures.check
     for name, marker in tables.markers.items():

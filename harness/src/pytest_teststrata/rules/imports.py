@@ -15,7 +15,7 @@ from ..policy.files import within
 from ..policy.tables import Boundary
 from ..report.findings import Finding
 from .context import Context
-from .forbidden_extras import extra_imports
+from .optional_imports import extra_imports
 from .registry import also, rule
 
 # With the modules that Python has gained since 3.10, so that each version gives the same result.

@@ -9,7 +9,7 @@ from functools import cache, partial
 import pytest
 
 from pytest_teststrata.analysis.key_skips import A_KEY
-from pytest_teststrata.analysis.network_needs import Online as Signs
+from pytest_teststrata.analysis.network_needs import NetworkNeeds
 from pytest_teststrata.analysis.project import Project
 from pytest_teststrata.policy.files import InputError, read_source
 from pytest_teststrata.report.judge import name_of
@@ -24,7 +24,7 @@ class NetworkTests:
         lines = (re.match(r"\s*(\w*)(?:\(.*?\))?:?(.*)", line) for line in config.getini("markers"))
         declared = {line[1]: line[2] for line in lines if line}
         tests = [relative(path) for path in {item.path for item in marks.tests}]
-        self._signs = Signs(project.python, tests, declared, partial(_read, project))
+        self._signs = NetworkNeeds(project.python, tests, declared, partial(_read, project))
         self._markers = cache(self._online_markers)
         self._place_of = cache(lambda file: self._signs.place_of(relative(file)))
         self._keyed = cache(lambda file: self._signs.keyed.tests.get(relative(file), {}))

@@ -16,6 +16,7 @@ from pathlib import Path
 
 import pytest
 
+from . import hookspecs
 from ._pytest_compat import skip_assertion_rewriting, unknown_options
 
 
@@ -27,6 +28,11 @@ def _unmet() -> str:
 
 NEEDS = _unmet()
 wrapper = pytest.hookimpl(hookwrapper=True) if NEEDS else pytest.hookimpl(wrapper=True)
+
+
+def pytest_addhooks(pluginmanager: pytest.PytestPluginManager) -> None:
+    """Also where the harness is off: pytest refuses a conftest.py that has an unknown hook."""
+    pluginmanager.add_hookspecs(hookspecs)
 
 
 @wrapper

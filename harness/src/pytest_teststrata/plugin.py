@@ -13,7 +13,8 @@ import pytest
 
 from . import option_values
 from .guard import sensors
-from .guard.isolation import PERMISSIONS, Isolation
+from .guard.io_attribution import PERMISSIONS
+from .guard.isolation import Isolation
 from .policy.files import InputError, SetupError
 from .policy.hosts import in_ci
 from .policy.loader import Policy

@@ -81,16 +81,16 @@ class IOWatcher:
         self.hide: Callable[[str], str] = str  # takes the secrets out of a refusal
 
     def share_with(self, other: IOWatcher) -> None:
-        """Let another witness of the same run know what this one is told."""
+        """Let another watcher of the same run know what this one is told."""
         other.local_hosts, other.scratch = self.local_hosts, self.scratch
         other._paused = self._paused
         self._others.append(other)
 
     def require(self, permission: str, what: str) -> None:
         """For the harness's own fixtures, whose I/O the sensors do not report."""
-        for witness in (*self._others, self):
-            if witness.scope:
-                witness._weigh(witness.scope, Access(permission, what, Blame((), None, False)))
+        for watcher in (*self._others, self):
+            if watcher.scope:
+                watcher._weigh(watcher.scope, Access(permission, what, Blame((), None, False)))
 
     def spare_folders_of(self, config: pytest.Config) -> None:
         """pytest's cache and temporary folders may lie anywhere."""

@@ -16,9 +16,7 @@ from ..report.baseline import TEARDOWN
 from ..report.findings import Finding
 from ..report.waivers import module_marks
 from .fixtures import Fixtures, Origin
-from .io_attribution import PERMISSIONS as PERMISSIONS
-from .io_attribution import Access, IOWatcher
-from .io_attribution import Scope as Scope
+from .io_attribution import PERMISSIONS, Access, IOWatcher, Scope
 from .tasks import Job, Worker, current_worker
 
 if TYPE_CHECKING:
@@ -31,7 +29,7 @@ if TYPE_CHECKING:
 
 
 class Isolation(IOWatcher):
-    """running/phases.py tells it which test is running."""
+    """run/phases.py tells it which test is running."""
 
     def __init__(self, outcomes: Outcomes) -> None:
         super().__init__(outcomes.judge.policy)

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import functools
-import importlib.util
-import inspect
 import os
 import shutil
 import socket
 import sys
 import threading
 import weakref
-from collections.abc import Callable, Sequence
-from importlib.machinery import ModuleSpec
+from collections.abc import Callable
 from os.path import isdir
 from types import ModuleType
 from typing import Any, Protocol
 
+from ..rules.registry import rule
 from . import native, tasks, verdicts
 from .blame import in_socketpair
 from .own_file_calls import OffTheLoop
+from .patching import AfterImport, call_first, patchable_class
 from .sqlite_callbacks import without_collecting
 from .wording import address_in, host_in, program_in
 
@@ -40,7 +39,6 @@ CHANGES = {
     "os.chmod": (0, 2),
     "os.utime": (0, 3),
 }
-IMMUTABLE = 1 << 8  # among the flags of a class
 
 
 class Listener(Protocol):
@@ -77,10 +75,10 @@ def install() -> None:
 
     sys.addaudithook(audit)
     for name in ("connect", "connect_ex"):
-        _wrap(socket.socket, name, _before_connect)
+        call_first(socket.socket, name, _before_connect)
     for name in ("send", "sendall"):
-        _wrap(socket.socket, name, _before_send)
-    _wrap(threading.Thread, "start", lambda thread: listener.worker_starts(thread))
+        call_first(socket.socket, name, _before_send)
+    call_first(threading.Thread, "start", lambda thread: listener.worker_starts(thread))
     patches: dict[str, Callable[[Any], None]] = {
         client.module: functools.partial(_patch_client, client.module)
         for client in native.CLIENTS
@@ -88,8 +86,8 @@ def install() -> None:
     }
     patches["asyncio"] = lambda m: tasks.patch(m, lambda job: listener.worker_starts(job))
     patches["sqlite3"] = _patch_sqlite
-    patches["ssl"] = lambda ssl: _wrap(ssl.SSLSocket, "send", _before_tls_send)
-    patches["multiprocessing.process"] = lambda m: _wrap(m.BaseProcess, "start", _fork)
+    patches["ssl"] = lambda ssl: call_first(ssl.SSLSocket, "send", _before_tls_send)
+    patches["multiprocessing.process"] = lambda m: call_first(m.BaseProcess, "start", _fork)
     for name in patches.keys() & sys.modules.keys():
         patches.pop(name)(sys.modules[name])
     sys.meta_path.insert(0, AfterImport(patches))
@@ -102,7 +100,7 @@ def _handlers() -> dict[str, Callable[..., None]]:
         "os.rename": _rename,
         "shutil.rmtree": _remove_tree,
         "socket.connect": _connect,
-        "socket.bind": lambda sock, to: listener.touch("loopback", f"listened on {address_in(to)}"),
+        "socket.bind": _listen,
         "socket.sendto": lambda sock, to: _reach("sent to", to),
         "socket.sendmsg": lambda sock, to: _reach("sent to", to) if to else _before_send(sock),
         "socket.getaddrinfo": _look_up,
@@ -132,7 +130,32 @@ def _make_folder(path: Any, mode: int, dir_fd: int) -> None:
         _change(path, dir_fd)
 
 
+@rule(
+    "isolation-database",
+    fix="use a fake, such as a fake repository, or move the test to a layer whose marker allows it",
+    scope="run",
+    needs=["test-run"],
+)
 def _open_sqlite(name: Any) -> None:
+    """A test uses SQLite or a database driver, and no marker of it allows `database`.
+
+    A database in memory counts too.
+
+    Bad:
+        import contextlib, sqlite3
+
+        def test_adds():
+            with contextlib.closing(sqlite3.connect(":memory:")) as database:
+                assert database.execute("SELECT 1 + 2").fetchone() == (3,)
+
+    Good:
+        # tests/integration/test_sql.py
+        import contextlib, sqlite3
+
+        def test_adds():
+            with contextlib.closing(sqlite3.connect(":memory:")) as database:
+                assert database.execute("SELECT 1 + 2").fetchone() == (3,)
+    """
     path = str(name).partition("?")[0]  # a URI may hold the key
     listener.touch("database", f"opened SQLite ({path})")
 
@@ -152,13 +175,56 @@ def _change_at(path: int, fd: int | None, *args: Any) -> None:
     _change(args[path], args[fd] if fd and fd < len(args) else None)
 
 
+@rule(
+    "isolation-files",
+    fix="write under `tmp_path`",
+    scope="run",
+    needs=["test-run"],
+)
 def _change(path: Any, dir_fd: int | None) -> None:
+    """A test writes outside the temporary folders, and no marker of it allows `files`.
+
+    Renaming, removing and making a folder count as writing. Reading is free.
+
+    Bad:
+        from pathlib import Path
+
+        def test_saves():
+            assert Path("report.txt").write_text("total: 3") == 8
+
+    Good:
+        def test_saves(tmp_path):
+            assert (tmp_path / "report.txt").write_text("total: 3") == 8
+    """
     # A descriptor does not say where it leads; shutil.rmtree, which uses them, has its own event.
     if dir_fd in (None, -1) and isinstance(path, str | bytes | os.PathLike):
         listener.write(os.fsdecode(path))
 
 
+@rule(
+    "isolation-subprocess",
+    fix="use a fake, or move the test to a layer whose marker allows it",
+    scope="run",
+    needs=["test-run"],
+)
 def _spawn(command: int, *args: Any) -> None:
+    """A test starts a child process, and no marker of it allows `subprocess`.
+
+    What the child itself does is not seen.
+
+    Bad:
+        import subprocess, sys
+
+        def test_python_starts():
+            assert subprocess.call([sys.executable, "--version"]) == 0
+
+    Good:
+        # tests/integration/test_python.py
+        import subprocess, sys
+
+        def test_python_starts():
+            assert subprocess.call([sys.executable, "--version"]) == 0
+    """
     with OffTheLoop():
         program = program_in(args[command])
     listener.touch("subprocess", f"ran {program}")
@@ -175,9 +241,69 @@ def _fork(*args: Any) -> None:
     listener.touch("subprocess", "started a child process")
 
 
+@rule(
+    "isolation-network",
+    fix="use a fake, or a marker that allows it; never use the network at import",
+    scope="run",
+    needs=["test-run"],
+)
 def _reach(verb: str, address: object) -> None:
+    """A test reaches or looks up another machine, and no marker of it allows `network`.
+
+    The call is refused before anything is sent, and catching that error changes nothing. While a
+    file is imported the network is never allowed, since `-m` can't leave an import out.
+
+    Bad:
+        import socket
+
+        def test_finds_the_shop():
+            assert socket.gethostbyname("shop.invalid") == "192.0.2.1"
+
+    Good:
+        import socket
+
+        def test_finds_the_shop(monkeypatch):
+            monkeypatch.setattr(socket, "gethostbyname", {"shop.invalid": "192.0.2.1"}.get)
+            assert socket.gethostbyname("shop.invalid") == "192.0.2.1"
+    """
     permission = verdicts.for_address(address, listener.local_hosts)
     listener.touch(permission, f"{verb} {address_in(address)}")
+
+
+@rule(
+    "isolation-loopback",
+    fix="use a fake or an in-process client, or move the test to a layer whose marker allows it",
+    scope="run",
+    needs=["test-run"],
+)
+def _listen(sock: Any, address: object) -> None:
+    """A test uses a socket on this machine, and no marker of it allows `loopback`.
+
+    Listening counts, and so do Unix sockets and connections that an earlier test opened.
+    `socket.socketpair()` is free.
+
+    Given:
+        # tests/ports.py
+        import socket
+
+        def free_port():
+            with socket.create_server(("127.0.0.1", 0)) as listener:
+                return listener.getsockname()[1]
+
+    Bad:
+        from tests.ports import free_port
+
+        def test_finds_a_port():
+            assert free_port() > 1023
+
+    Good:
+        # tests/integration/test_ports.py
+        from tests.ports import free_port
+
+        def test_finds_a_port():
+            assert free_port() > 1023
+    """
+    listener.touch("loopback", f"listened on {address_in(address)}")
 
 
 def _look_up(host: object, *rest: Any) -> None:
@@ -208,47 +334,14 @@ def _before_tls_send(sock: socket.socket, *args: Any, **kwargs: Any) -> None:
     listener.touch("loopback", "used an open TLS connection")
 
 
-def _wrap(owner: Any, name: str, before: Callable[..., None]) -> None:
-    of_class = isinstance(vars(owner).get(name), classmethod)
-    original = vars(owner)[name].__func__ if of_class else getattr(owner, name)
-
-    def wrapper(*args: Any, **kwargs: Any) -> Any:
-        before(*args, **kwargs)
-        return original(*args, **kwargs)
-
-    async def async_wrapper(*args: Any, **kwargs: Any) -> Any:
-        before(*args, **kwargs)
-        return await original(*args, **kwargs)
-
-    is_async = inspect.iscoroutinefunction(original)  # `mock.patch` goes by this
-    wrapped = functools.wraps(original)(async_wrapper if is_async else wrapper)
-    setattr(owner, name, classmethod(wrapped) if of_class else wrapped)
-
-
 def _patch_client(name: str, module: Any) -> None:
     for client in (client for client in native.CLIENTS if client.module == name):
-        owners = [_patchable(module, cls) for cls in client.classes.split()] or [module]
+        owners = [patchable_class(module, cls) for cls in client.classes.split()] or [module]
         calls = [(o, call) for o in owners for call in client.calls.split() if hasattr(o, call)]
         for owner, call in calls:
-            _wrap(owner, call, functools.partial(_before_native_call, client))
+            call_first(owner, call, functools.partial(_before_native_call, client))
         if not calls:
             native.changed.add(name)
-
-
-def _patchable(module: Any, name: str) -> type | None:
-    """A class that is written in C can't be changed, so a subclass takes its place."""
-    cls = getattr(module, name, None)
-    if not isinstance(cls, type):
-        return None
-    if cls.__flags__ & IMMUTABLE:
-        if cls.__subclasses__():  # it was in use before the guard started
-            native.changed.add(module.__name__)
-        heir = type(name, (cls,), {"__module__": cls.__module__, "__doc__": cls.__doc__})
-        for holder in (module, sys.modules.get(module.__name__.partition(".")[0])):
-            if getattr(holder, name, None) is cls:
-                setattr(holder, name, heir)
-        return heir
-    return cls
 
 
 def _before_native_call(client: Any, /, *args: Any, **kwargs: Any) -> None:
@@ -275,32 +368,3 @@ def _patch_sqlite(sqlite3: Any) -> None:
         return connection
 
     sqlite3.connect = sqlite3.dbapi2.connect = connect
-
-
-class AfterImport:
-    """Patches a module when it is first imported, so that an unused driver costs nothing."""
-
-    def __init__(self, patches: dict[str, Callable[[Any], None]]) -> None:
-        self.patches = patches
-
-    def find_spec(
-        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
-    ) -> ModuleSpec | None:
-        if name not in self.patches:
-            return None
-        patch = self.patches.pop(name)  # so that the search below passes this finder by
-        try:
-            spec = importlib.util.find_spec(name)
-        finally:
-            self.patches[name] = patch
-        if not spec or not spec.loader or isinstance(spec.loader, type):
-            return spec
-        execute = spec.loader.exec_module
-
-        def exec_module(module: ModuleType) -> None:
-            execute(module)
-            if module.__name__ == name and name in self.patches:
-                self.patches.pop(name)(module)
-
-        spec.loader.exec_module = exec_module  # type: ignore[method-assign]
-        return spec

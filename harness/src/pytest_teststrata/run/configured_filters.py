@@ -64,17 +64,17 @@ class PlainRun:
             self._ignored[folder] = above + _always_ignored(folder / "conftest.py")
         return self._ignored[folder]
 
-    def selects(self, item: pytest.Item, profile: MarkerSet) -> bool:
+    def selects(self, item: pytest.Item, marker_set: MarkerSet) -> bool:
         leave_out = self.policy.tables.run.leave_out if not self.addopts.m else ()
-        return profile.marks.isdisjoint(leave_out) and self.passes_addopts(item, profile)
+        return marker_set.marks.isdisjoint(leave_out) and self.passes_addopts(item, marker_set)
 
-    def passes_addopts(self, item: pytest.Item, profile: MarkerSet) -> bool:
+    def passes_addopts(self, item: pytest.Item, marker_set: MarkerSet) -> bool:
         options = self.addopts
         if item.nodeid.startswith(tuple(options.deselect)):
             return False
         if options.k and not matches_keywords(item, options.k):
             return False
-        return selector(options.m or "")(profile.marks)
+        return selector(options.m or "")(marker_set.marks)
 
 
 def options_in(words: list[str]) -> argparse.Namespace:

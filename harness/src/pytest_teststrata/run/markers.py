@@ -1,27 +1,28 @@
-"""Gives each test its markers: from its folder, its fixtures and what those markers imply."""
+"""Gives each test its markers: from its folder, its fixtures, a hook, and what those imply."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import cache
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import pytest
 
 from .._pytest_compat import compile_expression
-from ..guard.isolation import PERMISSIONS
+from ..guard.io_attribution import PERMISSIONS
 from ..policy import allowances
 from ..policy.files import within
 from ..policy.loader import Policy, markers_in
 from ..report.judge import name_of
+from .marker_hook import MarkerHook
 
 if TYPE_CHECKING:
     from .._pytest_compat import Node
 
 
 class MarkerSet(NamedTuple):
-    """What follows from a set of markers. Tests with the same set share one."""
+    """A set of markers, and what follows from it. Tests with the same markers share one."""
 
     marks: frozenset[str]
     allowed: frozenset[str]
@@ -40,7 +41,7 @@ def selector(expression: str) -> Callable[[frozenset[str]], bool]:
         return lambda marks: True
     try:
         compiled = compile_expression(expression)
-    except Exception as error:  # the class differs between pytest 8 and 9
+    except Exception as error:
         cause = getattr(error, "msg", None) or error
         raise ValueError(f"{expression!r} is not a marker expression: {cause}") from None
 
@@ -55,51 +56,42 @@ def selector(expression: str) -> Callable[[frozenset[str]], bool]:
 
 
 class MarkedTests:
-    """The plugin that applies markers, early enough for `-m` to see them."""
+    """The plugin that applies markers early enough for `-m`, and keeps every collected test."""
 
     def __init__(self, policy: Policy, config: pytest.Config, observe_only: bool = False) -> None:
         """With `observe_only`, as in an audit, it knows each test's markers but adds none."""
         self.policy = policy
-        self._rootpath = config.rootpath
-        self.tests: list[pytest.Item] = []  # every collected one, selected or not
+        self.config = config
+        self.tests: list[pytest.Item] = []  # selected or not
         self.unread: dict[str, pytest.CollectReport] = {}  # files skipped or broken as a whole
         self.reviewed = 0  # how many tests `review` last saw
         self.added_for_dash_m: set[int] = set()  # ids of the marks that only this run's -m shows
-        self._key = pytest.StashKey[MarkerSet]()  # its own, as an audit brings a second of these
-        self._by_marks: dict[object, MarkerSet] = {}
-        # Siblings with no markers of their own share a profile, and come one after another.
+        self.hook = MarkerHook(policy)
+        self.key = pytest.StashKey[MarkerSet]()  # its own, as an audit brings a second of these
+        self._sets: dict[object, MarkerSet] = {}
+        # Siblings come one after another, and those with no markers of their own share a set.
         self._parent: Node | None = None
-        self._plain: MarkerSet | None = None
-        self._shown: frozenset[str] | None = frozenset() if observe_only else None
-        self._hidden: dict[Path, frozenset[str]] = {}  # the folder's markers, by file
-        self._by_fixture = [
-            (fixture, name)
-            for name, marker in policy.tables.markers.items()
-            for fixture in marker.fixtures
-        ]
+        self._of_siblings: MarkerSet | None = None
+        self._implementations: list[Any] = []  # of the hook, for these siblings
+        self._by_file: dict[Path, frozenset[str]] = {}  # folders' markers that pytest is not told
+        tables = policy.tables
+        self._by_fixture = [(f, name) for name, m in tables.markers.items() for f in m.fixtures]
         # Under [allow], a test's own markers must be told from those that it was given.
-        fitted = policy.tables.allow or policy.tables.project.unit_marker
-        self._given: set[int] | None = set() if fitted else None
+        self._given: set[int] | None = set() if tables.allow or tables.project.unit_marker else None
         self._tolerated: frozenset[str] = frozenset()
-        self._paths: dict[Path, str] = {}
-        self._by_test = {key.partition("::")[0] for key in policy.tables.allow if "::" in key}
+        self._relative = cache(policy.relative)
+        self._allowed_by_test = {key.partition("::")[0] for key in tables.allow if "::" in key}
+        # The only markers that pytest is told of, or None for all. In an adopted repository a new
+        # one could change what its own -k or hooks select. The harness itself goes by them all.
+        self._shown: frozenset[str] | None = frozenset()
         if not observe_only:
-            self._declare(config)
+            asked = frozenset(markers_in(config.getoption("markexpr")))
+            self._shown = asked if tables.project.adopted else None
+            _declare_markers(policy, config)
 
     def tell_own_marks_apart(self, tolerated: frozenset[str]) -> None:
         """For `--fit-policy`. With `tolerated`, every test is allowed that much more."""
         self._given, self._tolerated = set(), tolerated
-
-    def _declare(self, config: pytest.Config) -> None:
-        if self.policy.tables.project.adopted:
-            # A new marker could change what the repository's own -k or hooks select. So pytest
-            # is told only of those that -m asks for; the harness itself goes by them all.
-            self._shown = frozenset(markers_in(config.getoption("markexpr")))
-        config.addinivalue_line("markers", "waive(*rules, reason, until): exempt a test from rules")
-        known = registered_markers(config)
-        for name, marker in self.policy.tables.markers.items():
-            if name not in known:
-                config.addinivalue_line("markers", f"{name}: {marker.description}")
 
     def pytest_ignore_collect(self, collection_path: Path) -> bool | None:
         never = self.policy.tables.layout.never_collect
@@ -111,7 +103,91 @@ class MarkedTests:
             if self._given is None or not self.policy.tables.project.unit_marker:
                 self._add(collector, marks)
             if self._shown is not None:
-                self._hidden[collector.path] = marks
+                self._by_file[collector.path] = marks
+
+    @pytest.hookimpl(tryfirst=True)
+    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
+        if not report.passed:
+            self.unread[self.policy.relative(self.config.rootpath / report.fspath)] = report
+
+    def pytest_itemcollected(self, item: pytest.Item) -> None:
+        self.tests.append(item)
+        if item.parent is not self._parent:
+            self._parent, self._of_siblings = item.parent, None
+            self._implementations = (
+                [] if _is_a_linters(item) else self.hook.implementations_for(item)
+            )
+        if self._implementations:
+            self.hook.ask(item, self._implementations)
+            if item in self.hook.given:
+                self._apply(item)
+                return
+        if self._of_siblings and not item.own_markers:
+            item.stash[self.key] = self._of_siblings
+        else:
+            self._apply(item)
+
+    def marker_set(self, item: pytest.Item) -> MarkerSet:
+        if self.key not in item.stash:  # a plugin made this test after collection
+            self.pytest_itemcollected(item)
+        return item.stash[self.key]
+
+    def with_marker_sets(self) -> Iterator[tuple[pytest.Item, MarkerSet]]:
+        return ((item, item.stash[self.key]) for item in self.tests)
+
+    def distinct_sets(self) -> Iterable[MarkerSet]:
+        """Each that a test has had."""
+        return self._sets.values()
+
+    def own_marks(self, item: pytest.Item) -> frozenset[str]:
+        """Those that the harness has not given it. Known under [allow], and during a fit."""
+        return frozenset(m.name for m in item.iter_markers() if id(m) not in (self._given or ()))
+
+    def review(self, items: list[pytest.Item]) -> set[pytest.Item]:
+        """Take in the markers that other hooks have added, and return the tests that changed."""
+        changed, self._parent, self.reviewed = set(), None, len(items)
+        parent = None
+        for item in items:
+            try:
+                before = item.stash[self.key]
+            except KeyError:
+                self.pytest_itemcollected(item)
+                changed.add(item)
+                parent = self._parent = None
+                continue
+            if item.parent is not parent:
+                parent, self._of_siblings = item.parent, None
+            same = before is self._of_siblings and not item.own_markers
+            if not same and before is not self._apply(item):
+                changed.add(item)
+        return changed
+
+    def _apply(self, item: pytest.Item) -> MarkerSet:
+        """Add the markers that a test's present ones, its fixtures and the hook call for."""
+        present = _marks_of(item)
+        if _is_a_linters(item):
+            free = MarkerSet(present, PERMISSIONS, None, 0, False, False, present)
+            item.stash[self.key] = free = self._sets.setdefault(present | {""}, free)
+            return free
+        fixtures = getattr(item, "fixturenames", ())
+        further = [name for fixture, name in self._by_fixture if fixture in fixtures]
+        further += [name for name in self.hook.given.get(item, ()) if self.is_declared(name)]
+        like_siblings = not (further or self._by_fixture)
+        if self._given is None:
+            wanted = present.union(further, self._by_file.get(item.path, ()))
+            found = self._sets.get(wanted) or self._sets.setdefault(wanted, self._new_set(wanted))
+        else:
+            found = self._under_allow(item, self.own_marks(item).union(further), self._given)
+            like_siblings &= self._relative(item.path) not in self._allowed_by_test
+        if found.marks != present:
+            self._add(item, found.marks - present)
+        if like_siblings and not item.own_markers:
+            self._of_siblings = found
+        item.stash[self.key] = found
+        return found
+
+    def is_declared(self, name: str) -> bool:
+        return name in self.policy.tables.markers or name in registered_markers(self.config)
 
     def _add(self, node: pytest.Item | pytest.Collector, marks: frozenset[str]) -> None:
         for name in sorted(marks if self._shown is None else marks & self._shown):
@@ -121,86 +197,13 @@ class MarkedTests:
             if self._given is not None:
                 self._given.add(id(node.own_markers[-1]))
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_collectreport(self, report: pytest.CollectReport) -> None:
-        if not report.passed:
-            self.unread[self.policy.relative(self._rootpath / report.fspath)] = report
-
-    def pytest_itemcollected(self, item: pytest.Item) -> None:
-        if item.parent is self._parent and not item.own_markers and self._plain:
-            item.stash[self._key] = self._plain
-            self.tests.append(item)
-        else:
-            self._apply(item)
-
-    def marker_set(self, item: pytest.Item) -> MarkerSet:
-        try:
-            return item.stash[self._key]
-        except KeyError:
-            return self._apply(item)
-
-    def with_marker_sets(self) -> Iterator[tuple[pytest.Item, MarkerSet]]:
-        return ((item, item.stash[self._key]) for item in self.tests)
-
-    def distinct_sets(self) -> Iterable[MarkerSet]:
-        """Each profile that a test has had."""
-        return self._by_marks.values()
-
-    def review(self, items: list[pytest.Item]) -> set[pytest.Item]:
-        """Take in the markers that hooks have added, and return the tests that they change."""
-        changed, self._parent, self.reviewed = set(), None, len(items)
-        for item in items:
-            try:
-                before = item.stash[self._key]
-            except KeyError:  # a hook made this test
-                before = None
-            plain = item.parent is self._parent and not item.own_markers and self._plain
-            if not (plain and before is plain) and before is not self._apply(item):
-                changed.add(item)
-        return changed
-
-    def _apply(self, item: pytest.Item) -> MarkerSet:
-        """Add the markers that a test's present ones call for."""
-        present = _marks_of(item)
-        if not isinstance(item, pytest.Function) and _is_a_linters(item):
-            free = MarkerSet(present, PERMISSIONS, None, 0, False, False, present)
-            item.stash[self._key] = free = self._by_marks.setdefault(present | {""}, free)
-            return free
-        wanted, alike = present, not self._by_fixture
-        if self._given is not None:
-            wanted = self.own_marks(item)
-        elif self._hidden:
-            wanted = present.union(self._hidden.get(item.path, ()))
-        for fixture, name in self._by_fixture:
-            if fixture in getattr(item, "fixturenames", ()):
-                wanted |= {name}
-        if self._given is None:
-            profile = self._by_marks.get(wanted) or self._describe(wanted)
-        else:
-            profile = self._under_allow(item, wanted, self._given)
-            alike = alike and self._paths[item.path] not in self._by_test
-        if profile.marks != present:
-            self._add(item, profile.marks - present)
-        if alike and not item.own_markers:
-            self._parent, self._plain = item.parent, profile
-        if self._key not in item.stash:
-            self.tests.append(item)
-        item.stash[self._key] = profile
-        return profile
-
-    def own_marks(self, item: pytest.Item) -> frozenset[str]:
-        """Those that the harness has not given it. Known under [allow], and during a fit."""
-        return frozenset(m.name for m in item.iter_markers() if id(m) not in (self._given or ()))
-
     def _under_allow(self, item: pytest.Item, own: frozenset[str], given: set[int]) -> MarkerSet:
-        policy = self.policy
-        if item.path not in self._paths:
-            self._paths[item.path] = policy.relative(item.path)
-        path = self._paths[item.path]
-        test = name_of(item).partition("[")[0] if path in self._by_test else ""
+        """[allow] takes the place of the layer's permissions, and decides on `unit_marker`."""
+        policy, path = self.policy, self._relative(item.path)
+        test = name_of(item).partition("[")[0] if path in self._allowed_by_test else ""
         line = allowances.line_for(policy, path, test, follows_folder(item))
         key = own, policy.layer_of(path), line
-        if key not in self._by_marks:
+        if key not in self._sets:
             marks = of_layer = policy.folder_marks(path)
             by_own = policy.permissions(policy.implied(own))
             allowed = allowances.rights(policy, path, test, follows_folder(item)) | by_own
@@ -209,24 +212,19 @@ class MarkedTests:
                 marks = of_layer - {unit}
             elif unit:
                 marks = of_layer | {unit} if line is None else frozenset({unit})
-            profile = self._profile(marks | own)
-            self._by_marks[key] = profile._replace(
+            self._sets[key] = self._new_set(marks | own)._replace(
                 allowed=allowed - {allowances.NOT_UNIT} | self._tolerated,
                 in_suites=policy.implied(of_layer | own),
                 by_own_marks=by_own,
             )
-        profile = self._by_marks[key]
+        found = self._sets[key]
         # A hook's marker may have made it another kind of test since it was collected.
-        for mark in [m for m in item.own_markers if id(m) in given and m.name not in profile.marks]:
+        for mark in [m for m in item.own_markers if id(m) in given and m.name not in found.marks]:
             item.own_markers.remove(mark)
             given.discard(id(mark))
-        return profile
+        return found
 
-    def _describe(self, names: frozenset[str]) -> MarkerSet:
-        self._by_marks[names] = self._profile(names)
-        return self._by_marks[names]
-
-    def _profile(self, names: frozenset[str]) -> MarkerSet:
+    def _new_set(self, names: frozenset[str]) -> MarkerSet:
         tables = self.policy.tables
         marks = self.policy.implied(names)
         markers = [tables.markers[name] for name in marks if name in tables.markers]
@@ -241,12 +239,27 @@ class MarkedTests:
         )
 
 
+def registered_markers(config: pytest.Config) -> set[str]:
+    return {line.split(":")[0].split("(")[0].strip() for line in config.getini("markers")}
+
+
+def _declare_markers(policy: Policy, config: pytest.Config) -> None:
+    config.addinivalue_line("markers", "waive(*rules, reason, until): exempt a test from rules")
+    known = registered_markers(config)
+    for name, marker in policy.tables.markers.items():
+        if name not in known:
+            config.addinivalue_line("markers", f"{name}: {marker.description}")
+
+
 def follows_folder(item: pytest.Item) -> bool:
     """A plugin's own kind of test, which another machine may collect, needs its file's line."""
     return isinstance(item, pytest.Function | pytest.DoctestItem)
 
 
 def _is_a_linters(item: pytest.Item) -> bool:
+    """Whether it is a check that a plugin such as pytest-mypy adds to each Python file."""
+    if isinstance(item, pytest.Function):
+        return False
     return item.path.suffix in (".py", ".pyi") and item.getparent(pytest.Module) is None
 
 
@@ -258,7 +271,3 @@ def _marks_of(node: Node | None) -> frozenset[str]:
             names.append(mark.name)
         node = node.parent
     return frozenset(names)
-
-
-def registered_markers(config: pytest.Config) -> set[str]:
-    return {line.split(":")[0].split("(")[0].strip() for line in config.getini("markers")}

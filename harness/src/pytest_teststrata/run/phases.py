@@ -9,7 +9,8 @@ from typing import Any
 import pytest
 
 from .._pytest_compat import active_fixtures, request_of
-from ..guard.isolation import Isolation, Scope
+from ..guard.io_attribution import Scope
+from ..guard.isolation import Isolation
 from .markers import MarkedTests
 from .timing import Timing
 
@@ -34,10 +35,10 @@ class Phases:
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_setup(self, item: pytest.Item) -> Phase:
         guard, timing = self.guard, self.timing
-        profile = self.marks.marker_set(item)
+        marker_set = self.marks.marker_set(item)
         guard.running = item
-        timing.start(item, profile)
-        guard.scope = self._scope = Scope(item, profile.allowed)
+        timing.start(item, marker_set)
+        guard.scope = self._scope = Scope(item, marker_set.allowed)
         timing.since = since = timing.now()
         try:
             return (yield)

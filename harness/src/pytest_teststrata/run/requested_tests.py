@@ -14,13 +14,15 @@ if TYPE_CHECKING:
     from .run_scope import RunScope
 
 
-def among(items: list[pytest.Item], extent: RunScope, left_out: set[MarkerSet]) -> set[pytest.Item]:
-    """By a node id, as a test that failed last time, or by a search."""
-    config, marker_set = extent.config, extent.marks.marker_set
-    leave_out, keywords = extent.policy.tables.run.leave_out, config.getoption("keyword")
+def asked_for_among(
+    items: list[pytest.Item], run_scope: RunScope, left_out: set[MarkerSet]
+) -> set[pytest.Item]:
+    """Those asked for by a node id, as a test that failed last time, or by a search."""
+    config, marker_set = run_scope.config, run_scope.marks.marker_set
+    leave_out, keywords = run_scope.policy.tables.run.leave_out, config.getoption("keyword")
     # An editor finds its tests with --collect-only, and runs them by their node ids.
     searching = config.getoption("collectonly") or (
-        names_tests(keywords) and keywords != extent.plain().addopts.k
+        names_tests(keywords) and keywords != run_scope.plain().addopts.k
     )
     failed = {}
     if config.getoption("lf", False) or config.getoption("stepwise", False):
@@ -28,22 +30,22 @@ def among(items: list[pytest.Item], extent: RunScope, left_out: set[MarkerSet]) 
     asked = {
         item
         for item in items
-        if (profile := marker_set(item)) in left_out and not is_online(profile)
-        if item.nodeid in failed or (searching and is_only_slow(profile, leave_out))
+        if (marker_set := marker_set(item)) in left_out and not is_online(marker_set)
+        if item.nodeid in failed or (searching and is_only_slow(marker_set, leave_out))
     }
-    for named in _named(extent.marks.tests, config):  # with those that -k has dropped
+    for named in _named(run_scope.marks.tests, config):  # with those that -k has dropped
         # A class, or a function with parameters, stands for its offline tests if it has any.
         asked.update([item for item in named if not is_online(marker_set(item))] or named)
     return asked
 
 
-def is_online(profile: MarkerSet) -> bool:
-    return "network" in profile.allowed or profile.needs_keys or "live" in profile.marks
+def is_online(marker_set: MarkerSet) -> bool:
+    return "network" in marker_set.allowed or marker_set.needs_keys or "live" in marker_set.marks
 
 
-def is_only_slow(profile: MarkerSet, leave_out: Collection[str]) -> bool:
+def is_only_slow(marker_set: MarkerSet, leave_out: Collection[str]) -> bool:
     """A test that is left out for any other reason may do harm, so no search turns it up."""
-    return profile.marks.intersection(leave_out) == {"slow"} and not is_online(profile)
+    return marker_set.marks.intersection(leave_out) == {"slow"} and not is_online(marker_set)
 
 
 def names_tests(keywords: str) -> bool:

@@ -104,8 +104,8 @@ class RunScope:
         for path in self.missed(folder, but) + [path for path in broken if within(path, [folder])]:
             return f"{path} was not collected"
         selected, plain = set(session.items), self.plain()
-        for item, profile in self.marks.with_marker_sets():
-            if item not in selected and plain.selects(item, profile):
+        for item, marker_set in self.marks.with_marker_sets():
+            if item not in selected and plain.selects(item, marker_set):
                 path = self.policy.relative(item.path)
                 if within(path, [folder]) and not within(path, but):
                     return f"{path}::{item.name} was not selected"

@@ -3,28 +3,27 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 
 import pytest
 
-from ..policy.files import InputError, nearest, within
+from ..policy.files import InputError, nearest
 from ..policy.loader import markers_in
 from ..report.findings import Finding
-from . import requested_tests as asked
-from .admission import Admission
-from .forbidden_permissions import overreaching
+from ..rules.registry import rule
+from .admission import admit
 from .markers import MarkedTests, MarkerSet, registered_markers, selector
 from .run_scope import RunScope
 
 
 class Selection:
-    def __init__(self, extent: RunScope) -> None:
-        self.extent = extent
-        self.config = config = extent.config
-        self.marks = extent.marks
-        self.outcomes = extent.outcomes
-        self.judge = extent.outcomes.judge
-        self.policy = policy = extent.policy
+    def __init__(self, run_scope: RunScope) -> None:
+        self.run_scope = run_scope
+        self.config = config = run_scope.config
+        self.marks = run_scope.marks
+        self.outcomes = run_scope.outcomes
+        self.judge = run_scope.outcomes.judge
+        self.policy = policy = run_scope.policy
         self.suite_name: str | None = config.getoption("strata_suite")
         suites = policy.tables.suites
         for name, suite in suites.items():
@@ -49,16 +48,20 @@ class Selection:
     @pytest.hookimpl(trylast=True)
     def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
         changed, selects = self.marks.review(items), self._filter()
-        kinds = self.marks.distinct_sets()
-        unwanted = {p for p in kinds if not selects(p.in_suites if self.suite else p.marks)}
+        sets = self.marks.distinct_sets()
+        unwanted = {s for s in sets if not selects(s.in_suites if self.suite else s.marks)}
         kept: list[pytest.Item] = []
         dropped: list[pytest.Item] = []
-        asked_for = asked.among(items, self.extent, unwanted) if unwanted and not self.suite else ()
+        asked_for: set[pytest.Item] = set()
+        if unwanted and not self.suite:
+            from .requested_tests import asked_for_among
+
+            asked_for = asked_for_among(items, self.run_scope, unwanted)
         for item in items if unwanted or changed else ():
-            profile = self.marks.marker_set(item)
-            keep = profile not in unwanted or item in asked_for
+            marker_set = self.marks.marker_set(item)
+            keep = marker_set not in unwanted or item in asked_for
             if keep and changed and item in changed:
-                keep = self._passes_dash_m(profile)
+                keep = self._passes_dash_m(marker_set)
             (kept if keep else dropped).append(item)
         if dropped:
             self.config.hook.pytest_deselected(items=dropped)
@@ -74,10 +77,10 @@ class Selection:
             return lambda marks: True
         return frozenset(self.policy.tables.run.leave_out).isdisjoint
 
-    def _passes_dash_m(self, profile: MarkerSet) -> bool:
+    def _passes_dash_m(self, marker_set: MarkerSet) -> bool:
         """pytest applied -m before a late marker's implications were added: apply it again."""
         expression = self.config.getoption("markexpr")
-        return "=" in expression or selector(expression)(profile.marks)
+        return "=" in expression or selector(expression)(marker_set.marks)
 
     def _say_what_was_left_out(self, dropped: list[pytest.Item]) -> None:
         leave_out = self.policy.tables.run.leave_out
@@ -94,38 +97,16 @@ class Selection:
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         if self.suite and not session.items:
             self.outcomes.facts.empty_suite = self._is_empty(selector(self.suite.select))
-        refused: dict[pytest.Item, list[Finding]] = {}
-        misfits = [*self._misfits(), *overreaching(self.policy, self.marks, self.judge)]
-        running = set(session.items) if misfits and not self.outcomes.checking_only else set()
-        for item, finding in misfits:
-            if item in running and self.judge.level(finding, item) == "error":
-                refused.setdefault(item, []).append(finding)
-            else:
-                self.judge.add(finding, item)
-        if refused or any(profile.needs_keys for profile in self.marks.distinct_sets()):
-            Admission(self.marks, self.outcomes, self.suite, refused).watch(session.items)
+        admit(session.items, self.marks, self.outcomes, self.suite)
 
     def _is_empty(self, selects: Callable[[frozenset[str]], bool]) -> bool:
-        """In itself, and not because this run was narrowed."""
-        plain = self.extent.plain()
-        whole = self.extent.members.are_all_here() and not self.extent.missed()
+        """Whether the suite would select no test even in a run that collected every test."""
+        plain = self.run_scope.plain()
+        whole = self.run_scope.members.are_all_here() and not self.run_scope.missed()
         return whole and not any(
-            selects(profile.in_suites) and plain.passes_addopts(item, profile)
-            for item, profile in self.marks.with_marker_sets()
+            selects(marker_set.in_suites) and plain.passes_addopts(item, marker_set)
+            for item, marker_set in self.marks.with_marker_sets()
         )
-
-    def _misfits(self) -> Iterator[tuple[pytest.Item, Finding]]:
-        known = registered_markers(self.config)
-        never = self.policy.tables.layout.never_collect
-        all_known = all(profile.marks <= known for profile in self.marks.distinct_sets())
-        for item, profile in self.marks.with_marker_sets() if never or not all_known else ():
-            if not profile.marks <= known:
-                for name in sorted(profile.marks - known):
-                    message = f"has the unknown marker {name!r}; {nearest(name, known)}"
-                    yield item, self.judge.about(item, "unknown-marker", message)
-            if never and within(self.policy.relative(item.path), never):
-                message = "lies in a folder that is never collected"
-                yield item, self.judge.about(item, "never-collected", message)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
@@ -144,7 +125,34 @@ class Selection:
         outcomes.may_be_empty, session.exitstatus = True, pytest.ExitCode.OK
 
 
+@rule(
+    "empty-suite",
+    fix="give it a test, or set `allow_empty = true` on the suite",
+    scope="run",
+    needs=["every-test", "checkout"],
+    recordable=False,
+)
 def empty_suite(marks: MarkedTests, name: str) -> Finding:
+    """A suite selects no test, and has no `allow_empty = true`.
+
+    Its job would prove nothing. An empty shard, or a run that was narrowed, is not judged.
+
+    Given:
+        # tests/policy.toml
+        [suites.integration]
+        select = "integration"
+
+    Bad:
+        def test_total():
+            assert sum([1, 2]) == 3
+        $ pytest --suite integration
+
+    Good:
+        # tests/integration/test_orders.py
+        def test_total():
+            assert sum([1, 2]) == 3
+        $ pytest --suite integration
+    """
     policy = marks.policy
     path, line = policy.relative(policy.path), policy.line("suites", name)
     return Finding("empty-suite", path, line, f"the suite {name} selects no test", f"suite {name}")

@@ -13,7 +13,9 @@ import pytest
 from ..guard import sensors
 from ..guard.blame import DEBUGGERS
 from ..guard.tasks import steps
+from ..report.findings import Finding
 from ..report.outcomes import Outcomes
+from ..rules.registry import rule
 from .clock import Clock
 from .markers import MarkerSet
 
@@ -38,13 +40,13 @@ class Timing:
         self.shared_limit = min(self.run.stop_seconds * scale, 1e6)  # for shared fixtures
         self.stops = 0  # how often this test has been interrupted
         self.on_new_limit: Callable[[], None] = lambda: None
-        self._profile: MarkerSet | None = None
+        self._marker_set: MarkerSet | None = None
         self._usage = self._usage_when_excused = self.clock.usage()
         self._next_reading = 0.0
         self._excused = 0  # how many shared fixtures and full garbage collections are under way
         self._excused_since = 0.0
         self._modules = 0
-        self._told = False
+        self._reported = False
 
     def pytest_sessionstart(self) -> None:
         gc.callbacks.append(self._on_collection)
@@ -76,19 +78,19 @@ class Timing:
             self._usage = self._usage.minus(self._usage_when_excused.minus(self.clock.usage()))
         self._excused += step
 
-    def start(self, item: pytest.Item, profile: MarkerSet) -> None:
-        self.item, self.spent, self._told, sensors.debugged = item, 0.0, False, False
+    def start(self, item: pytest.Item, marker_set: MarkerSet) -> None:
+        self.item, self.spent, self._reported, sensors.debugged = item, 0.0, False, False
         self._modules, self.stops = len(sys.modules), 0
         if steps.seconds:
             steps.seconds = {}
-        if profile is not self._profile or self.now() > self._next_reading:
-            self._take_up(profile)
+        if marker_set is not self._marker_set or self.now() > self._next_reading:
+            self._take_up(marker_set)
 
-    def _take_up(self, profile: MarkerSet) -> None:
+    def _take_up(self, marker_set: MarkerSet) -> None:
         """What would cost too much for each of thousands of quick tests."""
-        self._profile = profile
-        self.stop_seconds = min(profile.stop_seconds * self.scale, 1e6)
-        limits = filter(None, [profile.max_seconds, self.run.slow_seconds])
+        self._marker_set = marker_set
+        self.stop_seconds = min(marker_set.stop_seconds * self.scale, 1e6)
+        limits = filter(None, [marker_set.max_seconds, self.run.slow_seconds])
         self.surely_enough = min(limits, default=math.inf) * self.scale
         self._usage = self.clock.usage()
         smallest = min(self.surely_enough, self.stop_seconds or math.inf, 20)
@@ -97,7 +99,7 @@ class Timing:
 
     def forked(self) -> None:
         self.clock.follow_this_thread()
-        self._usage, self._profile = self.clock.usage(), None
+        self._usage, self._marker_set = self.clock.usage(), None
 
     def stop_limit(self) -> float:
         """For what is running now: the test, or a shared fixture on its behalf."""
@@ -116,15 +118,15 @@ class Timing:
         used = self.clock.usage().minus(self._usage_when_excused if excused else self._usage)
         return seconds - self.clock.waited(used, seconds)
 
-    def check(self, item: pytest.Item, profile: MarkerSet) -> None:
+    def check(self, item: pytest.Item, marker_set: MarkerSet) -> None:
         """Report, once, a test that has used more than its time."""
-        if self._told or self.stops or not profile.is_a_test or self.in_debugger():
+        if self._reported or self.stops or not marker_set.is_a_test or self.in_debugger():
             return
         many = getattr(getattr(item, "obj", None), "is_hypothesis_test", False)
-        budget = (profile.max_seconds or math.inf) * (HYPOTHESIS_BUDGETS if many else 1)
-        if not BENCHMARKING.isdisjoint([*getattr(item, "fixturenames", ()), *profile.marks]):
+        budget = (marker_set.max_seconds or math.inf) * (HYPOTHESIS_BUDGETS if many else 1)
+        if not BENCHMARKING.isdisjoint([*getattr(item, "fixturenames", ()), *marker_set.marks]):
             budget = math.inf
-        slow = math.inf if "slow" in profile.marks else self.run.slow_seconds or math.inf
+        slow = math.inf if "slow" in marker_set.marks else self.run.slow_seconds or math.inf
         imports = max(len(sys.modules) - self._modules, 0)
         budget, slow = ((limit + imports * IMPORT_SECONDS) * self.scale for limit in (budget, slow))
         if self.spent <= min(budget, slow):
@@ -139,13 +141,78 @@ class Timing:
         notes += [f"{waited:.2f} s of waiting for a processor did not count"] * (waited >= 0.1)
         notes += [f"{foreign:.2f} s in other tests' tasks did not count"] * (foreign >= 0.1)
         if own > budget:
-            rule, message = "time-budget", f"over its budget of {budget:g} s"
+            finding = self._over_budget(item, own, budget)
             notes[:0] = [f"a Hypothesis test gets {HYPOTHESIS_BUDGETS} budgets"] * bool(many)
         else:
-            rule, message = "unmarked-slow", f"over {slow:g} s, and is not marked `slow`"
-        self._told = True
-        finding = self.outcomes.judge.about(item, rule, f"took {own:.2f} s, {message}")
+            finding = self._unmarked_slow(item, own, slow)
+        self._reported = True
         self.outcomes.charge(item, finding._replace(detail="; ".join(notes)))
+
+    @rule(
+        "time-budget",
+        fix="speed it up or move it; on a slow machine set TEST_TIME_SCALE",
+        scope="run",
+        needs=["test-run", "real-time"],
+    )
+    def _over_budget(self, item: pytest.Item, seconds: float, budget: float) -> Finding:
+        """A test's own time is over the largest `max_seconds` among its markers.
+
+        Its computing, its sleeping and its function-scoped fixtures count. Shared fixtures, first
+        imports and waiting for a processor do not.
+
+        Given:
+            # tests/policy.toml
+            [markers.unit]
+            max_seconds = 0.2
+
+        Bad:
+            import time
+
+            def test_gives_up():
+                time.sleep(0.5)
+
+        Good:
+            import time
+
+            def test_gives_up(monkeypatch):
+                monkeypatch.setattr(time, "sleep", lambda seconds: None)
+                time.sleep(0.5)
+        """
+        message = f"took {seconds:.2f} s, over its budget of {budget:g} s"
+        return self.outcomes.judge.about(item, "time-budget", message)
+
+    @rule(
+        "unmarked-slow",
+        fix="mark it `slow`, so that the default run leaves it out",
+        level="warn",
+        scope="run",
+        needs=["test-run", "real-time"],
+    )
+    def _unmarked_slow(self, item: pytest.Item, seconds: float, limit: float) -> Finding:
+        """A test's own time is over `run.slow_seconds`, and it is not marked `slow`.
+
+        Given:
+            # tests/policy.toml
+            [run]
+            slow_seconds = 0.1
+
+        Bad:
+            import time
+
+            def test_expires():
+                time.sleep(0.3)
+
+        Good:
+            import time
+            import pytest
+
+            @pytest.mark.slow
+            def test_expires():
+                time.sleep(0.3)
+            $ pytest -m slow
+        """
+        message = f"took {seconds:.2f} s, over {limit:g} s, and is not marked `slow`"
+        return self.outcomes.judge.about(item, "unmarked-slow", message)
 
     def in_debugger(self) -> bool:
         tracer = sys.gettrace()

@@ -29,6 +29,7 @@ from ..guard.isolation import Isolation
 from ..guard.tasks import STANDARD, steps
 from ..guard.wording import code_in
 from ..report.findings import Finding
+from ..rules.registry import rule
 from .event_loops import awaiting
 from .forced_exit import Ending, held_lock, native
 from .timing import Timing
@@ -291,8 +292,36 @@ class Watchdog:
                 steps.seconds[job] = steps.seconds.get(job, 0.0) - seconds  # not twice
                 pytest.fail(finding.message, pytrace=False)
 
+    @rule(
+        "hung-test",
+        fix="give whatever it waits for a time-out, or mark the test `slow`",
+        scope="run",
+        needs=["test-run", "real-time"],
+    )
     def _verdict(self, frame: FrameType | None, limit: float) -> Finding | None:
-        """Charge the running test, and return the finding if it is to be stopped."""
+        """A test runs for longer than its `stop_seconds`. It is stopped.
+
+        The run goes on if the test can be interrupted, and else ends with every thread's stack. A
+        test for which this rule only warns, is waived or is in the baseline is not stopped.
+
+        Given:
+            # tests/policy.toml
+            [markers.unit]
+            stop_seconds = 0.5
+
+        Bad:
+            import threading
+
+            def test_is_never_told():
+                assert not threading.Event().wait()
+
+        Good:
+            import threading
+
+            def test_is_never_told():
+                assert not threading.Event().wait(timeout=0.01)
+        """
+        # The test is charged in any case. The finding is returned only if it is to be stopped.
         timing, item = self.timing, self.timing.item
         modules = [str(f.f_globals.get("__name__")) for f, _ in traceback.walk_stack(frame)]
         debugged = any(name.startswith(("bdb", *DEBUGGERS)) for name in modules)

@@ -13,6 +13,7 @@ import pytest
 from .._pytest_compat import add_last_finalizer, request_of
 from ..policy.files import SetupError
 from ..report.findings import Finding
+from ..rules.registry import rule
 from ..run.timing import Timing
 from . import embedded
 from .database import Blocked, Database
@@ -179,7 +180,40 @@ class Watch:
     def _left_behind(self) -> list[Session]:
         return self._sessions.left_behind(PATIENCE * self._timing.scale)
 
+    @rule(
+        "open-transaction",
+        fix="commit, roll back or close the connection before the test ends",
+        scope="run",
+        needs=["test-run"],
+    )
     def _finding(self, item: pytest.Item, left: list[Session], undone: list[Session]) -> Finding:
+        """A test leaves a transaction, a running query or an advisory lock in the test database.
+
+        Its locks would block later tests, so the harness ends it. What a shared fixture has opened
+        is that fixture's to close.
+
+        Given:
+            # tests/policy.toml
+            [services.postgres]
+
+        Bad:
+            # tests/integration/test_orders.py
+            import psycopg
+
+            POOL = []
+
+            def test_reads(clean_db):
+                POOL.append(psycopg.connect(clean_db))
+                assert POOL[0].execute("SELECT 1").fetchone() == (1,)
+
+        Good:
+            # tests/integration/test_orders.py
+            import psycopg
+
+            def test_reads(clean_db):
+                with psycopg.connect(clean_db) as connection:
+                    assert connection.execute("SELECT 1").fetchone() == (1,)
+        """
         found = left + undone
         what = " and ".join(sorted({session.describe() for session in found}))
         queries = {" ".join(without_values(session.query or "").split())[:200] for session in found}

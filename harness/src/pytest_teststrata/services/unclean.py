@@ -9,6 +9,8 @@ import pytest
 
 from .._pytest_compat import active_fixtures, request_of
 from ..guard.isolation import Isolation
+from ..report.findings import Finding
+from ..rules.registry import rule
 
 DRIVERS = ("psycopg", "asyncpg")  # SQLite in a temporary folder is not what `clean_db` cleans
 
@@ -30,11 +32,46 @@ class Unclean:
             return (yield)
         finally:
             if self._user is not None and self._user is item and self._lacks_clean_db(item):
-                outcomes = self.guard.outcomes
-                message = "used the database, and did not take clean_db"
                 with self.guard.paused():
-                    outcomes.charge(item, outcomes.judge.about(item, "unclean-database", message))
-                outcomes.prepare_to_fail(item.config)
+                    self.guard.outcomes.charge(item, self._finding(item))
+                self.guard.outcomes.prepare_to_fail(item.config)
+
+    @rule(
+        "unclean-database",
+        fix="take the fixture `clean_db`",
+        scope="run",
+        settings=["require_clean_db"],
+    )
+    def _finding(self, item: pytest.Item) -> Finding:
+        """A test uses Postgres without `clean_db`, in a layer with `require_clean_db`.
+
+        Its rows would stay for later tests. A run watches psycopg and asyncpg in the test's own
+        process; `--check-policy` reports it only where the code plainly shows it.
+
+        Given:
+            # tests/policy.toml
+            [layers.integration]
+            require_clean_db = true
+            [services.postgres]
+
+        Bad:
+            # tests/integration/test_orders.py
+            import psycopg
+
+            def test_reads(postgres_url):
+                with psycopg.connect(postgres_url) as connection:
+                    assert connection.execute("SELECT 1").fetchone() == (1,)
+
+        Good:
+            # tests/integration/test_orders.py
+            import psycopg
+
+            def test_reads(clean_db):
+                with psycopg.connect(clean_db) as connection:
+                    assert connection.execute("SELECT 1").fetchone() == (1,)
+        """
+        message = "used the database, and did not take clean_db"
+        return self.guard.outcomes.judge.about(item, "unclean-database", message)
 
     def _lacks_clean_db(self, item: Any) -> bool:
         taken = active_fixtures(request_of(item))

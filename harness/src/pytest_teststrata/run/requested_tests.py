@@ -18,7 +18,7 @@ def asked_for_among(
     items: list[pytest.Item], run_scope: RunScope, left_out: set[MarkerSet]
 ) -> set[pytest.Item]:
     """Those asked for by a node id, as a test that failed last time, or by a search."""
-    config, marker_set = run_scope.config, run_scope.marks.marker_set
+    config, marks = run_scope.config, run_scope.marks
     leave_out, keywords = run_scope.policy.tables.run.leave_out, config.getoption("keyword")
     # An editor finds its tests with --collect-only, and runs them by their node ids.
     searching = config.getoption("collectonly") or (
@@ -30,12 +30,12 @@ def asked_for_among(
     asked = {
         item
         for item in items
-        if (marker_set := marker_set(item)) in left_out and not is_online(marker_set)
+        if (marker_set := marks.marker_set(item)) in left_out and not is_online(marker_set)
         if item.nodeid in failed or (searching and is_only_slow(marker_set, leave_out))
     }
     for named in _named(run_scope.marks.tests, config):  # with those that -k has dropped
         # A class, or a function with parameters, stands for its offline tests if it has any.
-        asked.update([item for item in named if not is_online(marker_set(item))] or named)
+        asked.update([item for item in named if not is_online(marks.marker_set(item))] or named)
     return asked
 
 

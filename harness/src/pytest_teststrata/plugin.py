@@ -100,7 +100,12 @@ class Harness:
         # The checks read the collected tests, which under xdist only the workers have.
         if _checks_policy(config) and hasattr(config.option, "numprocesses"):
             config.option.numprocesses, config.option.dist, config.option.tx = 0, "no", []
-        return (yield)
+        if not _only_checks(config):
+            return (yield)
+        from .rules.engine.garbage import collector_paused
+
+        with collector_paused(config):
+            return (yield)
 
     @pytest.hookimpl(specname="pytest_cmdline_main")
     def pytest_explain(self, config: pytest.Config) -> int | None:
@@ -201,6 +206,15 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
 def _checks_policy(config: pytest.Config) -> bool:
     names = ("strata_check_policy", "strata_update_baseline", "strata_grow_baseline")
     return any(config.getoption(name, False) for name in (*names, "strata_check_ran"))
+
+
+def _only_checks(config: pytest.Config) -> bool:
+    """Whether the run collects the tests for the checks, and surely runs none."""
+    option = config.option
+    may_run = (
+        option.strata_update_baseline or option.strata_grow_baseline or option.strata_check_coverage
+    )
+    return bool(option.strata_check_ran or (option.strata_check_policy and not may_run))
 
 
 def _time_scale(config: pytest.Config) -> float:

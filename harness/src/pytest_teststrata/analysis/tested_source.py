@@ -1,4 +1,4 @@
-"""Tells which test files exercise only one part of the source."""
+"""Finds the test files that exercise nothing but the source inside one boundary."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from .source import Function
 
 # The harness's fixtures for real services. A test that takes one is no unit test.
 SERVICES = frozenset({"postgres_url", "clean_db", "valkey_url"})
-Places = frozenset[bool]  # for whatever some code reaches, whether it is inside the boundary
+Sides = frozenset[bool]  # for each thing that some code reaches: is it inside the boundary?
 
 
 class UnitTests:
@@ -40,8 +40,8 @@ class UnitTests:
                 if reached == {True}:
                     yield path
 
-    def _follow_imports(self, start: str) -> Places:
-        """The source that a file imports, itself or through other test code."""
+    def _follow_imports(self, start: str) -> Sides:
+        """The sides of the source that a file imports, itself or through other test code."""
         found, files = set(), [start]
         for path in files:  # it grows
             for each in self.project.outlines[path].imports:
@@ -52,8 +52,8 @@ class UnitTests:
                     files.append(target)
         return frozenset(found)
 
-    def _follow_fixture(self, start: str) -> Places:
-        """By what it says that it gives; failing that, by all that it and its helpers mention."""
+    def _follow_fixture(self, start: str) -> Sides:
+        """A fixture's return annotation decides; failing that, what it and its helpers mention."""
         found: set[bool] = set()
         names = [start]
         for name in names:  # it grows
@@ -62,19 +62,19 @@ class UnitTests:
                 path = self._homes[function]
                 aliases = self.project.outlines[path].aliases
                 if function.result in aliases and (
-                    given := self._places(aliases[function.result], path)
+                    given := self._sides(aliases[function.result], path)
                 ):
                     found |= given
                     continue
                 for mentioned in function.names & aliases.keys():
-                    found |= self._places(aliases[mentioned], path)
+                    found |= self._sides(aliases[mentioned], path)
                 for each in self.project.outlines[path].imports:  # `import a.b` binds only `a`
                     if function.names.issuperset(each.name.split(".")):
-                        found |= self._places(each.name, path)
+                        found |= self._sides(each.name, path)
                 names += sorted((self._fixtures_of(function) | function.called) - set(names))
         return frozenset(found)
 
-    def _places(self, name: str, path: str) -> Places:
+    def _sides(self, name: str, path: str) -> Sides:
         target = self._file(name, path)
         if not target:
             return frozenset({False} if fits(name, self.boundary.forbid_imports) else ())
@@ -84,7 +84,7 @@ class UnitTests:
         return frozenset(() if is_the_top else {self._is_inside(target)})
 
     def _fixtures_of(self, function: Function) -> set[str]:
-        """Its parameters, and those that it may name in a string."""
+        """The fixtures that a function may ask for: as parameters, or by name in a string."""
         by_name = function.called & {"usefixtures", "getfixturevalue"}
         return set(function.names if by_name else function.parameters)
 

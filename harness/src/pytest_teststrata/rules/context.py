@@ -10,8 +10,6 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-import pytest
-
 from ..analysis.project import Project
 from ..analysis.source import Function, Source
 from ..analysis.syntax import FunctionNode
@@ -19,6 +17,8 @@ from ..policy.tables import Layer
 from ..report.findings import Finding
 
 if TYPE_CHECKING:
+    import pytest
+
     from ..ci import Reach, Reports
     from ..golden.plugin import GoldenFiles
     from ..report.judge import Judge
@@ -105,6 +105,8 @@ class Context:
 
     def tests_under(self, key: str) -> Iterator[tuple[pytest.Function, Layer]]:
         """The test functions of the layers that set a key, each with its layer."""
+        import pytest  # Copier's hooks import this module, and have no pytest
+
         policy = self.project.policy
         layers = {name: each for name, each in policy.tables.layers.items() if getattr(each, key)}
         layer_at = cache(lambda file: layers.get(policy.layer_of(policy.relative(file)) or ""))

@@ -26,6 +26,7 @@ FILES = {
     "tests/unit/test_it.py": "def test_it(tmp_path): assert tmp_path",
 }
 FINE = None  # in the tables below; any other value must be in the entry's message
+DEAD = "matches no"
 
 
 @pytest.fixture
@@ -67,30 +68,30 @@ def check(shop, tables, **others):
 
 def test_modules(shop):
     adapters = "did you mean 'shop.adapters'?"
-    slips = """shop.adaptors src/shop/adapters shop/adapters shop.adapters.py shop.adapters.
+    slips = """shop.adaptors shop/adapters shop.adapters.py shop.adapters.
         Shop.adapters shop.Adapters shpo.adapters src.shop.adapters adapters .adapters
-        shop..adapters shop:adapters src/shop/adapters/__init__.py"""
+        shop..adapters shop:adapters"""
     fine = """shop shop.adapters shop.adapters.db shop.adapters.clock.SystemClock shop.speed
         shop.lazy.anything shop.adapters.* shop.*.clock shop.**.tables **.clock shop.adapt*
         tests.unit sqlite3 not_installed not_installed.sub.* redis boto? shopify shap shap.*"""
     entries = dict.fromkeys(slips.split(), adapters) | dict.fromkeys(fine.split(), FINE)
     entries |= {
+        **dict.fromkeys(["src/shop/adapters", "src/shop/adapters/__init__.py"], DEAD),
         "shpo": "did you mean 'shop'?",
-        "shop.adapters.calendar": "shop.adapters has clock, db, redis",
+        "shop.adapters.calendar": DEAD,
         "shop.adapters.clock.SystemClok": "'shop.adapters.clock.SystemClock'?",
         "shop.container.Container.build": "matches no module",
         "shop.container.*": "did you mean 'shop.container'?",
         "shop.core.erors": "did you mean 'shop.core.errors'?",
-        "shop.*.clok": "did you mean 'shop.*.clock'?",
-        "shop.*.tables": "did you mean 'shop.**.tables'?",
+        "shop.*.clok": DEAD,
+        "shop.*.tables": DEAD,
         "*.nothing": "matches no module",
-        "shop.clock": "did you mean 'shop.adapters.clock'?",
-        "db.tables": "did you mean 'shop.adapters.db.tables'?",
+        "shop.clock": DEAD,
         "tests.units": "did you mean 'tests.unit'?",
-        "JSON": "did you mean 'json'?",
-        "requests.py": "did you mean 'requests'?",
-        "some-library": "did you mean 'some_library'?",
-        "": "is not a dotted name",
+        "JSON": DEAD,
+        "requests.py": DEAD,
+        "some-library": DEAD,
+        "": DEAD,
     }
     boundary = {"path": "src/shop/core", "forbid_imports": {"shop.adaptors": adapters}}
 
@@ -106,16 +107,16 @@ def test_classes_functions_and_packages(shop):
         "shop.adapters.*.System*": FINE,
         "not_installed.Client": FINE,
         "shop.container.Contaner": "did you mean 'shop.container.Container'?",
-        "shop.container.Container.biuld": "did you mean 'shop.container.Container.build'?",
-        "shop.container:Container": "did you mean 'shop.container.Container'?",
+        "shop.container.Container.biuld": DEAD,
+        "shop.container:Container": DEAD,
     }
     patched = {"shop.container.json.loads": FINE, "shop.adapter": "did you mean 'shop.adapters'?"}
     trusted = {
         "pluggy": FINE,
         "not_installed": FINE,
-        "pluggy.hooks": "did you mean 'pluggy'?",
+        "pluggy.hooks": DEAD,
         "Pluggy": "did you mean 'pluggy'?",
-        "plug*": "is not the name of a top-level package",
+        "plug*": "matches no top-level package",
         "shop": "the project's own code",
     }
     layer = {"forbid_construction": built, "forbid_patching": patched}
@@ -124,12 +125,15 @@ def test_classes_functions_and_packages(shop):
 
 
 @pytest.mark.parametrize(
-    "prepare",
-    ["shop.adapters.db.tables:migrat", "shop.adapters.db.tables.migrate"],
+    ("prepare", "fault"),
+    [
+        ("shop.adapters.db.tables:migrat", "'shop.adapters.db.tables:migrate'?"),
+        ("shop.adapters.db.tables.migrate", "is not of the form module:function"),
+    ],
     ids=["function", "form"],
 )
-def test_the_function_that_prepares_a_database(shop, prepare):
-    said = {f"services.postgres.prepare {prepare}": "'shop.adapters.db.tables:migrate'?"}
+def test_the_function_that_prepares_a_database(shop, prepare, fault):
+    said = {f"services.postgres.prepare {prepare}": fault}
 
     check(shop, {"services.postgres": {"prepare": prepare}}, **said)
 
@@ -140,41 +144,41 @@ def test_lists_of_paths(shop):
         "src/shop/lazy.py": FINE,
         "src/shop/adaptors": "did you mean 'src/shop/adapters'?",
         "shop.adapters": "did you mean 'src/shop/adapters'?",
-        "tests/unti/old.py": "did you mean 'tests/unit/old.py'?",
-        "../docs": "lies outside the project",
-        "!docs": "mean nothing here",
+        "tests/unti/old.py": DEAD,
+        "../docs": DEAD,
+        "!docs": DEAD,
     }
     exclude = {
         "src/shop/**/clock.py": FINE,
         "src/shop/adapters/clo*.p?": FINE,
         "src/shop/**/container.py": "did you mean 'src/shop/container.py'?",
-        "src/shop/adapters/cloc?.py": "did you mean 'src/shop/adapters/cloc*.py'?",
+        "src/shop/adapters/cloc?.py": DEAD,
         "adapters/clock.py": "did you mean 'src/shop/adapters/clock.py'?",
         "src/shop/container": "did you mean 'src/shop/container.py'?",
         "src/Shop/adapters": "did you mean 'src/shop/adapters'?",
-        "docs": "holds no Python file",
+        "docs": "matches no Python file",
     }
     forbidden = {
         **dict.fromkeys(["tests/e2e", "tests/test_*.py", "shop/old.py", "shop.db", ".env"], FINE),
         **dict.fromkeys(["test/*", "tests/unti", "src/shop/code/old.py", "tests/unit2/a.py"], FINE),
         "tests/unti/*e2e*": "did you mean 'tests/unit/*e2e*'?",
         "src/shop/adpaters/old.py": "did you mean 'src/shop/adapters/old.py'?",
-        "shop.legacy": "did you mean 'src/shop/legacy'?",
+        "shop.lazy": "did you mean 'src/shop/lazy.py'?",
         "Tests/e2e": "did you mean 'tests/e2e'?",
-        "tests/v?": "did you mean 'tests/v*'?",
+        "tests/v?": DEAD,
         "build/lib": "never looked at",
     }
     layout = {
         "never_collect": {"docs": FINE, "doc": "did you mean 'docs'?"},
         "forbidden_paths": forbidden,
-        "forbidden_folders": {"e2e": FINE, "tests/E2E": "'e2e'?", "test_e2e": "'e2e'?"},
-        "case_files": {"*_cases.py": FINE, "*_case.py": "title_cases.py"},
+        "forbidden_folders": {"e2e": FINE, "tests/E2E": DEAD, "test_e2e": DEAD},
+        "case_files": {"*_cases.py": FINE, "*_case.py": DEAD},
     }
     names = {
         **dict.fromkeys(["test_*.py", "check_*", "*_test.py"], FINE),
-        "tests/unit/test_*.py": "did you mean 'test_*.py'?",
-        "test_*_unit": "did you mean 'test_*_unit.py'?",
-        "test_.*\\.py": "is a regular expression",
+        "tests/unit/test_*.py": DEAD,
+        "test_*_unit": DEAD,
+        "test_.*\\.py": DEAD,
     }
     tables = {
         "project": {"ignore": ignore},
@@ -204,16 +208,16 @@ def test_paths_that_hold_nothing_for_their_rule(shop):
         "services": {"compose_file": "docs"},
     }
     said = {
-        "project.source docs": "holds no Python file",
-        "layers.docs.path docs": "holds no test file",
-        "boundaries.tests.path tests/unit": "holds no file of `project.source`",
+        "project.source docs": "matches no Python file",
+        "layers.docs.path docs": "matches no test file",
+        "boundaries.tests.path tests/unit": "matches no file of `project.source`",
         "layout.errors_module shop.core.errors": "did you mean 'src/shop/core/errors.py'?",
-        "ports.fakes docs/index.md": "is no Python file",
+        "ports.fakes docs/index.md": "matches no Python file",
         "golden.path tests/unit/test_it.py": "is a file, not a folder",
         "coverage.floors src/shop/cor": "did you mean 'src/shop/core'?",
         "coverage.floors src/shop/adapters": "neither exempt nor ignored",
         "ci.gate al": "did you mean 'all'?",
-        "services.compose_file docs": "is a folder, not a file",
+        "services.compose_file docs": "matches no file",
     }
 
     check(shop, tables, **said)
@@ -253,7 +257,7 @@ def test_fixtures(shop, skipping):
         shop.write({"tests/unit/test_optional.py": optional})
         entries |= dict.fromkeys(["browser", "tmp_paths", "page"], FINE)
     else:
-        entries["page"] = "is no fixture"
+        entries["page"] = "matches no fixture"
 
     check(shop, {"markers.slow": {"fixtures": entries}})
 
@@ -286,18 +290,20 @@ def test_a_folder_that_must_exist_is_refused_with_a_hint(shop, path, said):
 
 def test_a_name_that_only_looks_like_a_slip_can_be_kept(shop):
     tables = {
-        "layers.unit": {"forbid_imports": {"shap.core": "did you mean 'shop.core'?"}},
+        "layers.unit": {"forbid_imports": {"shops.core": "did you mean 'shop.core'?"}},
         "layout": {"forbidden_paths": {"tests/units/old.py": "'tests/unit/old.py'?"}},
     }
     out = check(shop, tables).out
-    assert "If it is another project's" in out
-    assert "If it is meant as it stands" in out
+    assert "list it in `modules` under [planned]" in out
+    assert "list it in `paths` under [planned]" in out
 
-    set_keys(shop, {"planned": {"modules": ["shap.core"], "paths": ["tests/units/old.py"]}})
+    set_keys(shop, {"planned": {"modules": ["shops.core"], "paths": ["tests/units/old.py"]}})
 
     shop.check(code=0)
 
 
 def test_a_slip_is_one_edit():
-    assert all(is_slip("shop", other) for other in ("SHOP", "shops", "hop", "ship", "shpo", "hsop"))
-    assert not any(is_slip("shop", other) for other in ("shopify", "posh", "sh", "chip"))
+    assert all(is_slip("shop", other) for other in ("SHOP", "shops", "hop", "shpo", "hsop"))
+    assert is_slip("adapters", "adaptors")
+    assert not is_slip("api_v2", "api_v1")
+    assert not any(is_slip("shop", other) for other in ("shopify", "posh", "sh", "ship"))

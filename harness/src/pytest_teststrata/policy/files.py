@@ -18,7 +18,6 @@ from types import ModuleType
 from typing import Any
 
 MAX_BYTES = 2 * 1024 * 1024
-LINE_END = re.compile(r"(\r\n|\r|\n)")
 
 
 class InputError(Exception):
@@ -43,7 +42,7 @@ def decode(data: bytes, errors: str = "strict") -> str:
 def encode_like(original: bytes, text: str) -> bytes:
     """An edited text, with the encoding, the byte order mark and the line ends of the original."""
     encoding = json.detect_encoding(original)
-    parts = LINE_END.split(original.decode(encoding, "replace"))
+    parts = re.split(r"(\r\n|\r|\n)", original.decode(encoding, "replace"))
     old_lines, old_ends = parts[:-1:2], parts[1::2]
     *lines, last = text.split("\n")
     counts = Counter(old_ends)

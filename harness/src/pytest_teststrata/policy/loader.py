@@ -156,22 +156,22 @@ class Policy:
 
     def misspelt(self, whole: bool) -> InputError | None:
         """An absent path that is a mistake. In a `whole` copy of the project, each one is."""
-        from .spelling import nearest_path
+        from .spelling import meant_path
 
         named = {path for _, path in required_paths(self.tables)}
         for path, keys in () if self.moved else self.absent.items():
-            if whole or nearest_path(self.root, path, self.tables.project) not in {None, *named}:
+            if whole or meant_path(self.root, path) not in {None, *named}:
                 cause = Misfit(keys, self._absent(path, keys[0] in ("boundaries", "ports")))
                 return InputError(self.path, str(cause), self.line(*keys))
         return None
 
     def _absent(self, path: str, may_wait: bool) -> str:
-        from .spelling import is_glob, nearest_path
+        from .spelling import meant_path
 
         cause = f"the folder {path} does not exist"
-        if is_glob(path):
+        if any(sign in path for sign in "*?["):
             return f"{cause}; this key takes no pattern"
-        if meant := nearest_path(self.root, path, self.tables.project):
+        if meant := meant_path(self.root, path):
             cause += f" (did you mean {meant!r}?)"
         later = ", or list it in `paths` under [planned]" if may_wait else ""
         return f"{cause}; create it or mend the path{later}"

@@ -1,76 +1,42 @@
-"""Finds what a misspelt name or path was meant to be."""
+"""Tells a misspelt name or path from one that is merely absent."""
 
 from __future__ import annotations
 
 import os
-import posixpath
-from collections.abc import Iterable, Iterator
-from difflib import get_close_matches
+import re
 from pathlib import Path
 
-from .tables import Project
 
+def is_slip(written: str, existing: str) -> bool:
+    """Whether they differ in case, by one letter, or by two that changed places.
 
-def is_glob(path: str) -> bool:
-    return any(sign in path for sign in "*?[")
-
-
-def hint(meant: str | None) -> str:
-    return f"; did you mean {meant!r}?" if meant else ""
-
-
-def closest(word: str, known: Iterable[str], cutoff: float = 0.7) -> str | None:
-    """The word itself, or the known one that is most like it, whatever its case."""
-    choices = sorted(known)
-    if word in choices:
-        return word
-    folded = {choice.lower(): choice for choice in choices}
-    close = get_close_matches(word.lower(), folded, n=1, cutoff=cutoff)
-    return folded[close[0]] if close else None
-
-
-def is_slip(one: str, other: str) -> bool:
-    """Whether they differ only in case, and by one letter or by two that changed places."""
-    a, b = one.lower(), other.lower()
-    while a and a[:1] == b[:1]:
+    `api_v2` is no slip for `api_v1`, nor is a short word for another, as `mail` for `main`.
+    """
+    a, b = written.lower(), existing.lower()
+    if a == b or re.sub(r"[\d_.]", "", a) == re.sub(r"[\d_.]", "", b):
+        return a == b
+    shortest = 6 if len(a) == len(b) and sorted(a) != sorted(b) else 4
+    if max(len(a), len(b)) < shortest:
+        return False
+    while a[:1] == b[:1]:
         a, b = a[1:], b[1:]
     return a[1:] == b[1:] or a[1:] == b or a == b[1:] or a[1::-1] + a[2:] == b
 
 
-def nearest_path(root: Path, path: str, project: Project) -> str | None:
-    """Another path, which exists as far as its first wildcard."""
-    for cutoff in (1.0, 0.7):
-        for guess in readings(path, project):
-            if (found := corrected(root, guess, cutoff)) and found != path:
-                return found
-    return None
-
-
-def readings(path: str, project: Project) -> Iterator[str]:
-    """As it stands or as a module's name; from the root, or from a folder of code."""
-    path = path.partition("::")[0].strip().rstrip(".")
-    while path.startswith("../"):
-        path = path[3:]
-    stem = path.removesuffix(".py")
-    forms = [path, stem, f"{stem}.py"]
-    if "/" not in path:
-        forms += [stem.replace(".", "/"), stem.replace(".", "/") + ".py"]
-    beside = [source.rpartition("/")[0] for source in project.source]
-    starts = ["", *beside, *project.source, *project.tests]
-    yield from dict.fromkeys(posixpath.join(start, form) for start in starts for form in forms)
-
-
-def corrected(root: Path, path: str, cutoff: float) -> str | None:
-    """Each part replaced by the closest that exists. A cutoff of 1 corrects only the case."""
+def meant_path(root: Path, path: str) -> str | None:
+    """What an absent path is visibly a slip for: its first absent part is, or it names a module."""
+    if re.fullmatch(r"\w+(\.\w+)+", path):
+        stem = path.replace(".", "/")
+        for guess in (stem, f"{stem}.py", f"src/{stem}", f"src/{stem}.py"):
+            if os.path.exists(root / guess):
+                return guess
     parts = path.split("/")
     for depth, part in enumerate(parts):
-        if is_glob(part):
-            return "/".join(parts) if depth else None
         try:
-            found = closest(part, os.listdir(root.joinpath(*parts[:depth])), cutoff)
-        except OSError:
+            names = os.listdir(root.joinpath(*parts[:depth]))
+        except (OSError, ValueError):
             return None
-        if not found:
-            return None
-        parts[depth] = found
-    return "/".join(parts)
+        if part not in names:
+            slips = sorted(name for name in names if "*" not in part and is_slip(part, name))
+            return "/".join([*parts[:depth], slips[0], *parts[depth + 1 :]]) if slips else None
+    return None

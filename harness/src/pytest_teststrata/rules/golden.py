@@ -20,7 +20,8 @@ from .registry import also, rule
 
 def _take_stock(context: Context) -> Inventory | None:
     """Anew, since the tests that have just run may have written or removed files."""
-    return context.golden and Inventory(context.golden.run_scope, context.golden.folder)
+    golden = context.golden
+    return Inventory(golden.run_scope, golden.folder) if golden else None
 
 
 def _inventory(context: Context, rule: str) -> Inventory | None:

@@ -1,3 +1,5 @@
+import contextlib
+import hashlib
 import os
 import shutil
 import sys
@@ -12,7 +14,8 @@ from pytest_teststrata.policy import hosts  # noqa: E402
 from pytest_teststrata.services import embedded  # noqa: E402
 from tests.support.mini import Mini  # noqa: E402
 from tests.support.scratch import DISK, use_memory  # noqa: E402
-from tests.support.template import Template  # noqa: E402
+from tests.support.shell import ROOT  # noqa: E402
+from tests.support.template import Repository, Template  # noqa: E402
 
 use_memory()
 
@@ -35,8 +38,29 @@ def pytest_xdist_auto_num_workers():
     return (yield) + 1
 
 
+@pytest.fixture(scope="session")
+def shared(tmp_path_factory, worker_id):
+    """The folder that all workers of this run have in common."""
+    own = tmp_path_factory.getbasetemp()
+    return own if worker_id == "master" else own.parent
+
+
+@pytest.fixture(scope="session")
+def made_once(shared, tmp_path_factory):
+    """Gives the folder of that name, which `make(folder)` fills unless some worker has done so."""
+
+    def folder(name, make):
+        if not (shared / name).exists():
+            make(draft := tmp_path_factory.mktemp("draft"))
+            with contextlib.suppress(OSError):  # another worker was quicker
+                draft.rename(shared / name)
+        return shared / name
+
+    return folder
+
+
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment(tmp_path_factory):
+def _own_environment(tmp_path_factory, shared):
     """Nothing that a test starts sees the settings of the user, of CI or of this run."""
     home = tmp_path_factory.mktemp("home")
     (home / "gitconfig").write_text(GIT_SETTINGS)
@@ -59,16 +83,17 @@ def _own_environment(tmp_path_factory):
         patch.setenv("UV_PROJECT_ENVIRONMENT", str(Path(disk, "environment")))
         patch.setenv("UV_PYTHON", sys.executable)
         # Bytecode that is kept elsewhere outlives a package's removal from it.
-        patch.setenv("PYTHONPYCACHEPREFIX", str(home / "bytecode"))
+        patch.setenv("PYTHONPYCACHEPREFIX", str(shared / "bytecode"))
+        patch.setenv("PYTHONPATH", str(ROOT / "tests/support/startup"))
         patch.setenv("HYPOTHESIS_STORAGE_DIRECTORY", str(home / "hypothesis"))
         patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))
         yield
 
 
 @pytest.fixture(scope="session")
-def template(tmp_path_factory):
+def template(made_once):
     """Shared, so leave it as it is."""
-    return Template(tmp_path_factory.mktemp("shared") / "template")
+    return Repository(made_once("template", Template))
 
 
 @pytest.fixture
@@ -77,15 +102,13 @@ def own_template(tmp_path):
 
 
 @pytest.fixture(scope="session")
-def generated(template, tmp_path_factory):
+def generated(template, made_once):
     """Gives a copy of a committed project named `shop`, rendered once for each set of answers."""
-    rendered = {}
 
-    def copy(folder, **answers):
-        key = repr(sorted(answers.items()))
-        if key not in rendered:
-            rendered[key] = template.project(tmp_path_factory.mktemp("once") / "shop", **answers)
-        return Path(shutil.copytree(rendered[key], folder / "shop"))
+    def copy(folder, *options, source=template, **answers):
+        key = hashlib.sha256(repr((source.path, options, sorted(answers.items()))).encode())
+        made = made_once(key.hexdigest(), lambda f: source.project(f / "shop", *options, **answers))
+        return Path(shutil.copytree(made / "shop", folder / "shop"))
 
     return copy
 

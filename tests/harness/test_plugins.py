@@ -38,14 +38,11 @@ def python(tmp_path_factory):
 
 
 @pytest.fixture
-def beside(mini, python, tmp_path_factory):
+def beside(mini, python):
     mini.policy(GOLDEN + "[markers.xdist_group]\n")
-    bytecode = f"-Xpycache_prefix={tmp_path_factory.getbasetemp() / 'plugins-bytecode'}"
 
     def pytest_with(plugins, *options, **settings):
-        return mini.pytest(
-            *options, plugins=plugins.split(), python=[*python, bytecode], **settings
-        )
+        return mini.pytest(*options, plugins=plugins.split(), python=python, **settings)
 
     return pytest_with
 

@@ -83,14 +83,15 @@ def run_pytest(folder, *options, code=None, plugins=(), python=(), **env):
     """
     checks = any(str(option).startswith("--check-") for option in options)
     imported = () if python else CHECKING if checks else RUNNING
-    python = python or [sys.executable]
     report = folder.parent / f"{folder.name}-findings.json"
     report.unlink(missing_ok=True)
-    env = {"PYTHONPYCACHEPREFIX": None, **env}  # the harness comes with its bytecode
+    if not python:
+        env = {"PYTHONPYCACHEPREFIX": None, **env}  # so startup/sitecustomize.py does nothing
     env = {"HYPOTHESIS_STORAGE_DIRECTORY": None, **env}  # the guard must spare its own place
     if plugins is not None:
         env = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}
-    words = [*python, "-m", "pytest", "-rA", "--show-capture=no", f"--findings-json={report}"]
+    words = [*(python or [sys.executable]), "-m", "pytest"]
+    words += ["-rA", "--show-capture=no", f"--findings-json={report}"]
     words += [
         f"-p{name}" for name in (["pytest_teststrata", *plugins] if plugins is not None else ())
     ]

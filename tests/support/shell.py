@@ -24,10 +24,12 @@ def run(*words, cwd=None, code=0, imported=(), **env):
 
     A command of this Python starts sooner if you name the modules that may be `imported` before.
     """
+    words, own_env = list(map(str, words)), env
     env = {k: str(v) for k, v in (os.environ | env).items() if v is not None}
-    words = list(map(str, words))
-    if imported and warm.can_run(env):
-        exited, out = warm.run(imported, words[1:], cwd, env, TIMEOUT)
+    if warm.WORKS and words[0] in warm.TOOLS and not own_env:
+        exited, out = warm.run_tool(words, cwd, env, TIMEOUT)
+    elif warm.WORKS and imported and "PYTHONPATH" not in own_env:
+        exited, out = warm.run_python(imported, words[1:], cwd, env, TIMEOUT)
     else:
         streams = {"stdin": DEVNULL, "stdout": PIPE, "stderr": STDOUT}
         done = subprocess.run(words, cwd=cwd, env=env, timeout=TIMEOUT, **streams)

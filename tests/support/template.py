@@ -14,18 +14,11 @@ HARNESS = "harness/src/pytest_teststrata"
 PARTS = ("copier.yml", "harness", "hooks", "template")
 
 
-class Template:
-    def __init__(self, path, tag="v1.0.0", parts=PARTS):
-        """A snapshot of this checkout, with whatever is not committed yet."""
+class Repository:
+    """A template that is there already."""
+
+    def __init__(self, path):
         self.path = path
-        path.mkdir(parents=True, exist_ok=True)
-        junk = shutil.ignore_patterns("__pycache__", ".*_cache")
-        for name in parts:
-            if (ROOT / name).is_dir():
-                shutil.copytree(ROOT / name, path / name, ignore=junk)
-            else:
-                shutil.copy(ROOT / name, path / name)
-        self.release(tag)
 
     def as_gh_org_template(self, folder):
         """The environment in which git takes this repository for `gh:org/template`."""
@@ -43,10 +36,24 @@ class Template:
         words = ["copier", "copy", "--trust", "--defaults", "--quiet", *options, *data(answers)]
         return run(*words, self.path, target, code=code)
 
-    def project(self, target, **answers):
+    def project(self, target, *options, **answers):
         """A generated project, committed."""
-        self.copy(target, **answers)
+        self.copy(target, *options, **answers)
         return commit(target, "Generate")
+
+
+class Template(Repository):
+    def __init__(self, path, tag="v1.0.0", parts=PARTS):
+        """A snapshot of this checkout, with whatever is not committed yet."""
+        super().__init__(path)
+        path.mkdir(parents=True, exist_ok=True)
+        junk = shutil.ignore_patterns("__pycache__", ".*_cache")
+        for name in parts:
+            if (ROOT / name).is_dir():
+                shutil.copytree(ROOT / name, path / name, ignore=junk)
+            else:
+                shutil.copy(ROOT / name, path / name)
+        self.release(tag)
 
 
 def data(answers):

@@ -16,6 +16,12 @@ import subprocess
 import sys
 from pathlib import Path
 
+WORKS = sys.platform == "linux"
+TOOLS = {
+    "copier": ("copier.__main__", "jinja2_ansible_filters"),
+    "teststrata": ("copier", "jinja2_ansible_filters", "rich.console", "teststrata.cli"),
+    "check-jsonschema": ("check_jsonschema",),
+}
 # Python reads these as it starts, so each set of values needs a server of its own.
 READ_AT_START = ("PYTHON", "LANG", "LC_", "TZ", "COVERAGE_PROCESS")
 # Forks share their server's hash seed. Two servers take turns, so that the order of a set still
@@ -23,14 +29,21 @@ READ_AT_START = ("PYTHON", "LANG", "LC_", "TZ", "COVERAGE_PROCESS")
 _turns = itertools.cycle((0, 1))
 
 
-def can_run(env):
-    return sys.platform == "linux" and "PYTHONPATH" not in env
-
-
-def run(modules, words, cwd, env, timeout):
+def run_python(modules, words, cwd, env, timeout):
     """The exit code and output of `python *words`, in a process that has imported `modules`."""
     settings = frozenset(item for item in env.items() if item[0].startswith(READ_AT_START))
-    channel = _server(tuple(modules), settings, next(_turns))
+    return _run(_server(modules, settings, next(_turns)), words, cwd, env, timeout)
+
+
+def run_tool(words, cwd, env, timeout):
+    """The same for one of TOOLS. Copier copies the whole environment when it is imported."""
+    settings = frozenset(item for item in env.items() if item[0] != "PYTEST_CURRENT_TEST")
+    server = _server(TOOLS[words[0]], settings, next(_turns))
+    script = str(Path(sys.executable).with_name(words[0]))
+    return _run(server, [script, *words[1:]], cwd, env, timeout)
+
+
+def _run(channel, words, cwd, env, timeout):
     request = json.dumps([words, os.path.abspath(cwd or "."), env]).encode()
     ours, theirs = os.pipe()
     with open(ours, "rb", buffering=0) as output:

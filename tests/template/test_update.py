@@ -1,5 +1,6 @@
 """`copier update` on real repositories, from one real version of the template to the next."""
 
+import functools
 import re
 import zipfile
 
@@ -8,7 +9,7 @@ import pytest
 from hooks.template import parse_toml
 from tests.support.repositories import PROJECT
 from tests.support.shell import append, commit, git, replace, run, tree, write
-from tests.support.template import HARNESS, STYLES, Template, answers_of, undo, update
+from tests.support.template import HARNESS, STYLES, Repository, Template, answers_of, undo, update
 
 pytestmark = pytest.mark.slow
 SMALL = {"example": False, "services": []}  # where the example plays no part, this is quicker
@@ -30,21 +31,22 @@ def improve(template):
 
 
 @pytest.fixture(scope="module")
-def versions(tmp_path_factory):
-    template = Template(tmp_path_factory.mktemp("versions") / "template")
-    improve(template)
-    template.release("v1.1.0")
-    return template
+def versions(made_once):
+    def make(folder):
+        improve(template := Template(folder))
+        template.release("v1.1.0")
+
+    return Repository(made_once("versions", make))
 
 
-def old_project(template, folder, **answers):
-    template.copy(folder / "shop", "--vcs-ref=v1.0.0", **answers)
-    return commit(folder / "shop")
+@pytest.fixture
+def old_project(generated, versions, tmp_path):
+    return functools.partial(generated, tmp_path, "--vcs-ref=v1.0.0", source=versions)
 
 
 @pytest.mark.parametrize("style", STYLES)
-def test_an_untouched_project_becomes_a_fresh_copy(versions, tmp_path, style):
-    project = old_project(versions, tmp_path, style=style)
+def test_an_untouched_project_becomes_a_fresh_copy(old_project, versions, tmp_path, style):
+    project = old_project(style=style)
     versions.copy(tmp_path / "fresh/shop", style=style)
 
     out = update(project).out
@@ -58,8 +60,8 @@ def test_an_untouched_project_becomes_a_fresh_copy(versions, tmp_path, style):
     assert git(project, "status", "--porcelain") == ""
 
 
-def test_the_wheel_comes_back_and_git_sees_it(versions, tmp_path):
-    project = old_project(versions, tmp_path, **SMALL)
+def test_the_wheel_comes_back_and_git_sees_it(old_project):
+    project = old_project(**SMALL)
     append(project / ".gitignore", ".teststrata\n")
     update(commit(project))
     wheel, whole = WHEEL.format("1.1.0"), tree(commit(project))
@@ -72,8 +74,8 @@ def test_the_wheel_comes_back_and_git_sees_it(versions, tmp_path):
         assert tree(commit(project)) == whole
 
 
-def test_a_uv_add_beside_our_lines_is_no_conflict_in_either_delivery(versions, tmp_path):
-    project = old_project(versions, tmp_path, **SMALL)
+def test_a_uv_add_beside_our_lines_is_no_conflict_in_either_delivery(old_project):
+    project = old_project(**SMALL)
     run("uv", "add", "--frozen", "--dev", "aiohttp", cwd=project)
     run("uv", "add", "--frozen", "lib @ git+https://git.example.invalid/lib", cwd=project)
     commit(write(project, {"uv.lock": ""}))
@@ -108,7 +110,7 @@ def test_an_onboarded_repositorys_pins_follow_and_switch(versions, tmp_path):
         "tests/test_a.py": "def test_it():\n    assert len('a')\n",
         "uv.lock": "",
     }
-    repository = old_project(versions, commit(write(tmp_path / "shop", files)).parent)
+    repository = versions.project(commit(write(tmp_path / "shop", files)), "--vcs-ref=v1.0.0")
     declaring = ["pyproject.toml", "requirements-dev.txt", ".github/workflows/teststrata.yml"]
 
     def pinned():
@@ -128,8 +130,8 @@ def test_an_onboarded_repositorys_pins_follow_and_switch(versions, tmp_path):
     assert "Nothing changed." in update(commit(repository)).out
 
 
-def test_edits_survive_and_what_was_deleted_stays_deleted(versions, tmp_path):
-    project = old_project(versions, tmp_path)
+def test_edits_survive_and_what_was_deleted_stays_deleted(old_project):
+    project = old_project()
     merged = ["tests/unit/test_model.py", "tests/fakes/fake_ids.py", "tests/policy.toml"]
     merged += [".github/workflows/ci.yml", "pyproject.toml"]
     dropped, ignored = "tests/fakes/test_fake_clock.py", "docker-compose.test.yml"
@@ -152,8 +154,8 @@ def test_edits_survive_and_what_was_deleted_stays_deleted(versions, tmp_path):
     assert "tests/unit/test_http.py" not in after
 
 
-def test_edits_that_copier_cannot_patch_in_are_merged_all_the_same(versions, tmp_path):
-    project = old_project(versions, tmp_path)
+def test_edits_that_copier_cannot_patch_in_are_merged_all_the_same(old_project):
+    project = old_project()
     dropped, user = "tests/fakes/test_fake_clock.py", "tests/unit/test_mine.py"
     write(project, {user: "import tests.fakes.test_fake_clock\n"})
     crlf, latin, spaced = "pyproject.toml", "tests/README.md", "tests/policy.toml"
@@ -222,8 +224,8 @@ def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, 
 
 
 @pytest.mark.parametrize(("mode", "left"), [("inline", ""), ("rej", ".rej")])
-def test_a_conflict_is_listed_with_the_way_out(versions, tmp_path, mode, left):
-    project = old_project(versions, tmp_path, **SMALL)
+def test_a_conflict_is_listed_with_the_way_out(old_project, mode, left):
+    project = old_project(**SMALL)
     replace(project / "pyproject.toml", '"0.1.0"', '"7.0.0"')
     before = tree(commit(project))
 
@@ -286,9 +288,9 @@ def test_a_copy_from_a_relative_path_to_a_dirty_template_without_tags_can_update
     assert answers_of(project)["_commit"] == git(template.path, "describe", "--always")
 
 
-def test_a_checkout_with_crlf_updates_cleanly(versions, tmp_path):
+def test_a_checkout_with_crlf_updates_cleanly(old_project, tmp_path):
     clone = tmp_path / "clone"
-    git(tmp_path, "clone", "--config", "core.autocrlf=true", old_project(versions, tmp_path), clone)
+    git(tmp_path, "clone", "--config", "core.autocrlf=true", old_project(), clone)
     assert b"\r\n" in (clone / "tests/policy.toml").read_bytes()
 
     out = update(clone).out

@@ -27,9 +27,22 @@ email = tests@example.invalid
 defaultBranch = main
 [core]
 fsync = none
+compression = 0
 [maintenance]
 auto = false
 """
+# A test that uses one of these fixtures is `slow`, unless it is marked as a `sample`.
+SLOW_FIXTURES = {"template", "own_template", "released", "postgres_server"}
+# These hold the tests of 20 s and more. They start first, so that the run does not end on one.
+LONGEST = {"test_styles", "test_docs", "test_newest_python", "test_shards", "test_gitlab_update"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if SLOW_FIXTURES & {*item.fixturenames} and not item.get_closest_marker("sample"):
+            item.add_marker("slow")
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
 
 
 @pytest.hookimpl(wrapper=True)
@@ -39,28 +52,28 @@ def pytest_xdist_auto_num_workers():
 
 
 @pytest.fixture(scope="session")
-def shared(tmp_path_factory, worker_id):
+def common_folder(tmp_path_factory, worker_id):
     """The folder that all workers of this run have in common."""
     own = tmp_path_factory.getbasetemp()
     return own if worker_id == "master" else own.parent
 
 
 @pytest.fixture(scope="session")
-def made_once(shared, tmp_path_factory):
+def made_once(common_folder, tmp_path_factory):
     """Gives the folder of that name, which `make(folder)` fills unless some worker has done so."""
 
     def folder(name, make):
-        if not (shared / name).exists():
+        if not (common_folder / name).exists():
             make(draft := tmp_path_factory.mktemp("draft"))
             with contextlib.suppress(OSError):  # another worker was quicker
-                draft.rename(shared / name)
-        return shared / name
+                draft.rename(common_folder / name)
+        return common_folder / name
 
     return folder
 
 
 @pytest.fixture(scope="session", autouse=True)
-def _own_environment(tmp_path_factory, shared):
+def _own_environment(tmp_path_factory, common_folder):
     """Nothing that a test starts sees the settings of the user, of CI or of this run."""
     home = tmp_path_factory.mktemp("home")
     (home / "gitconfig").write_text(GIT_SETTINGS)
@@ -83,7 +96,7 @@ def _own_environment(tmp_path_factory, shared):
         patch.setenv("UV_PROJECT_ENVIRONMENT", str(Path(disk, "environment")))
         patch.setenv("UV_PYTHON", sys.executable)
         # Bytecode that is kept elsewhere outlives a package's removal from it.
-        patch.setenv("PYTHONPYCACHEPREFIX", str(shared / "bytecode"))
+        patch.setenv("PYTHONPYCACHEPREFIX", str(common_folder / "bytecode"))
         patch.setenv("PYTHONPATH", str(ROOT / "tests/support/startup"))
         patch.setenv("HYPOTHESIS_STORAGE_DIRECTORY", str(home / "hypothesis"))
         patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))

@@ -54,6 +54,7 @@ class Template(Repository):
             else:
                 shutil.copy(ROOT / name, path / name)
         self.release(tag)
+        git(path, "repack", "-ad", "--quiet", "--window=0")  # Copier clones it many times
 
 
 def data(answers):

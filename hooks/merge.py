@@ -9,15 +9,18 @@ from collections.abc import Collection, Iterable
 from difflib import SequenceMatcher
 from typing import NamedTuple
 
-from .project import syntax, toml
+from pytest_teststrata.policy.editing import statements
+from pytest_teststrata.policy.schema import Keys
+
+from .project import syntax
 from .project.code import CONFTEST, PYPROJECT
 from .project.yaml_keys import repeated_keys
 
 MARKED = "<<<<<<< before updating\n{}=======\n{}>>>>>>> after updating\n"
 WHEELS_TABLES = (
-    "[tool.uv.sources.pytest-teststrata]",
-    "[tool.poetry.group.dev.dependencies.pytest-teststrata]",
-    "[tool.hatch.build.targets.sdist]",
+    ("tool", "uv", "sources", "pytest-teststrata"),
+    ("tool", "poetry", "group", "dev", "dependencies", "pytest-teststrata"),
+    ("tool", "hatch", "build", "targets", "sdist"),
 )
 ITEM = re.compile(r""" +(?:"([^\s"<>=!~;@[]*).*",(?: *#.*)?|#.*)\n""")  # of a list, or a comment
 
@@ -106,20 +109,61 @@ def _merge_settings(old: str, ours: str, new: str) -> Merged:
     """
     if ours == old:
         return merge(old, ours, new)
-    was, has, gets = map(toml.entries, (old, ours, new))
-    changed = [at for at in was | gets if at[0] in WHEELS_TABLES and was.get(at) != gets.get(at)]
+    was, has, gets = map(_wheels_entries, (old, ours, new))
+    changed = [at for at in was | gets if was.get(at) != gets.get(at)]
     edited = [at for at in changed if at in has and has[at] not in (was.get(at), gets.get(at))]
     tables = {table for table, _ in changed}
-    ours = toml.with_headings(ours, tables, new)
-    ours = toml.with_entries(ours, {at: gets.get(at, "") for at in changed if at not in edited})
-    emptied = tables - {table for table, _ in toml.entries(ours)}
-    ours = toml.without(ours, lambda table, _: table in emptied)
-    old, new = (toml.without(text, lambda table, _: table in tables) for text in (old, new))
-    merged = merge(old, ours, new, lists=True)
+    ours = _with_headings(ours, tables, new)
+    ours = _with_entries(ours, {at: gets.get(at, "") for at in changed if at not in edited})
+    filled = {row.table for row in statements(ours) if row.key}
+    ours = _without_tables(ours, tables - filled)
+    merged = merge(_without_tables(old, tables), ours, _without_tables(new, tables), lists=True)
     if not (edited and merged.clean):
         return merged
-    theirs = toml.with_entries(merged.ours, {at: gets.get(at, "") for at in edited})
-    return disputed(merged.ours, theirs, [key for _, key in edited])
+    theirs = _with_entries(merged.ours, {at: gets.get(at, "") for at in edited})
+    return disputed(merged.ours, theirs, [".".join(key) for _, key in edited])
+
+
+def _wheels_entries(text: str) -> dict[tuple[Keys, Keys], str]:
+    """The lines of each setting, by its table and its key."""
+    rows = (row for row in statements(text) if row.key and row.table in WHEELS_TABLES)
+    return {(row.table, row.key): row.text for row in rows}
+
+
+def _with_headings(text: str, tables: Collection[Keys], model: str) -> str:
+    """Adds those that it lacks, each before the table that follows it in the model."""
+    rows = statements(text)
+    starts = {row.table: row.start - len(row.above) for row in reversed(rows)}
+    place = rows[-1].end if rows else 0
+    added = []
+    for heading in reversed([row for row in statements(model) if not row.key]):
+        place = starts.get(heading.table, place)
+        if heading.table in tables and heading.table not in starts:
+            added.append((place, heading.above + heading.text))
+    for place, lines in sorted(added, key=lambda each: -each[0]):
+        text = text[:place] + lines + text[place:]
+    return text
+
+
+def _with_entries(text: str, wanted: dict[tuple[Keys, Keys], str]) -> str:
+    """Each one's lines take the place of its key's, or else come first in its table."""
+    present = _wheels_entries(text)
+    for row in reversed(statements(text)):
+        lines = wanted.get((row.table, row.key), row.text)
+        if not row.key:
+            lines += "".join(
+                wanted[at] for at in wanted if at[0] == row.table and at not in present
+            )
+        text = text[: row.start] + lines + text[row.end :]
+    return text
+
+
+def _without_tables(text: str, tables: Collection[Keys]) -> str:
+    """Tables within them stay."""
+    for row in reversed(statements(text)):
+        if row.table in tables:
+            text = text[: row.start - len(row.above)] + text[row.end :]
+    return text
 
 
 def _amiss(path: str, text: str) -> set[str]:

@@ -4,10 +4,12 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+from pytest_teststrata.policy.schema import Keys
+
 from .. import template
 from . import toml_edits
 from .plan import Plan
-from .toml_edits import Keys, UnusualError, strings, table, written
+from .toml_edits import UnusualError, strings, table, written
 
 NO_PARSER = "Copier runs on Python 3.10, which has no TOML parser"
 

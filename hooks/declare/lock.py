@@ -9,12 +9,14 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
+from pytest_teststrata.policy.schema import Keys
+
 from ..adopt import config
 from . import compiled
 from .pin import NAME
 from .plan import beside, read, toml_of
 from .pyproject import PDM
-from .toml_edits import Keys, strings, table
+from .toml_edits import strings, table
 
 START = "Refresh the lock: "
 STEPS = "TESTSTRATA_LOCK_STEPS"  # names a file in which the `teststrata` command wants them

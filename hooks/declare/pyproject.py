@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 from packaging.utils import canonicalize_name
 
+from pytest_teststrata.policy.schema import Keys
+
 from .. import wheel
 from ..adopt import config, install
 from . import layout, lists
 from .pin import brings_pytest, name_of
 from .plan import Plan, beside
 from .toml_edits import (
-    Keys,
     UnusualError,
     array,
     differ_only_in,

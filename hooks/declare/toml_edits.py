@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from pytest_teststrata.policy import editing
+from pytest_teststrata.policy.editing import TOKEN, dotted, starts_with, statements
+from pytest_teststrata.policy.schema import Keys
+
 from .. import template
-from ..project import toml
 from .layout import position
 from .pin import name_of
-
-Keys = tuple[str, ...]
 
 
 class UnusualError(Exception):
@@ -45,7 +46,7 @@ def written(value: Any, like: str = "") -> str:
         return f"{{{space}{pairs}{space}}}"
     if isinstance(value, list):
         return f"[{', '.join(written(item, like) for item in value)}]"
-    quotes = [token[0] for token in toml.TOKEN.findall(like)]
+    quotes = [token[0] for token in TOKEN.findall(like)]
     if quotes.count("'") > quotes.count('"') and "'" not in value:
         return f"'{value}'"
     return json.dumps(value, ensure_ascii=False)
@@ -56,7 +57,10 @@ def put_item(text: str, keys: Keys, item: str, instead_of: Callable[[str], bool]
     items = get(_parsed(text), keys)
     if items is None:
         return put_key(text, keys, [item])
-    start, old = _statement(text, keys)
+    row = next((row for row in statements(text) if row.key and row.keys == keys), None)
+    if not row:
+        raise UnusualError
+    old = row.text
     spans, close = _items(old)
     if not isinstance(items, list) or len(spans) != len(items):
         raise UnusualError
@@ -68,65 +72,59 @@ def put_item(text: str, keys: Keys, item: str, instead_of: Callable[[str], bool]
     else:
         at, removed = position(entries, name_of(item)), 0
         edited = _inserted(old, spans, close, at, new)
-    result = text[:start] + edited + text[start + len(old) :]
+    result = text[: row.start] + edited + text[row.end :]
     return _checked(text, result, keys, [*items[:at], item, *items[at + removed :]])
 
 
 def put_key(text: str, keys: Keys, value: Any) -> str:
     """Sets a key that is not there, in a table that may be missing."""
-    rows, parent = list(toml.read(text)), ".".join(keys[:-1])
-    pieces = [row.above + row.text for row in rows]
-    inside = [
-        at
-        for at, row in enumerate(rows)
-        if row.text and f"{_dotted(row)}.".startswith(f"{parent}.")
-        if f"{parent}.".startswith(f"{_dotted(row._replace(key=''))}.".lstrip("."))
+    parent, name = keys[:-1], keys[-1]
+    # Under the table's own heading, or as dotted keys under one above it.
+    rows = [
+        row
+        for row in statements(text)
+        if starts_with(row.keys, parent) and starts_with(parent, row.table)
     ]
-    if inside:  # under the table's own heading, or as dotted keys under one above it
-        entries = [at for at in inside if rows[at].key]
-        names = [_dotted(rows[at]).removeprefix(f"{parent}.") for at in entries]
-        at = len(names) if isinstance(value, list) else position(names, keys[-1])
-        after = entries[at - 1] if at else entries[0] - 1 if entries else inside[0]
-        model = rows[(entries or inside)[0]]
-        heading = _dotted(model._replace(key=""))
-        key = ".".join(map(_key, keys[heading.count(".") + 1 if heading else 0 :]))
-        indent = model.text[: -len(model.text.lstrip())]
-        pieces.insert(after + 1, f"{indent}{key} = {written(value, text)}\n")
-        return _checked(text, "".join(pieces), keys, value)
-    lines = f"[{'.'.join(map(_key, keys[:-1]))}]\n{_key(keys[-1])} = {written(value, text)}\n"
-    return _checked(text, put_table(text, keys, lines), keys, value)
+    if not rows:
+        lines = f"[{dotted(parent)}]\n{dotted((name,))} = {written(value, text)}\n"
+        return _checked(text, put_table(text, keys, lines), keys, value)
+    entries = [row for row in rows if row.key]
+    names = [".".join(row.keys[len(parent) :]) for row in entries]
+    at = len(names) if isinstance(value, list) else position(names, name)
+    model = (entries or rows)[0]
+    first = model.start - len(model.above) if entries else model.end
+    place = entries[at - 1].end if at else first
+    indent = model.text.removesuffix(model.text.lstrip())
+    line = f"{indent}{dotted(keys[len(model.table) :])} = {written(value, text)}\n"
+    return _checked(text, text[:place] + line + text[place:], keys, value)
 
 
 def put_table(text: str, keys: Keys, lines: str) -> str:
     """Puts a table's lines after the last one of its tool, or else after the dependencies."""
-    rows = toml.read(text)
-    tables = [f"{_dotted(row._replace(key=''))}." for row in rows]
-    kins = (".".join(keys[:3]), ".".join(keys[:2]), "dependency-groups", "project")
-    found = ([at for at, name in enumerate(tables) if name.startswith(f"{kin}.")] for kin in kins)
-    last = next(filter(None, found), [len(rows) - 2])[-1]
-    end = sum(len(row.above + row.text) for row in rows[: last + 1])
-    return f"{text[:end]}\n{lines}{text[end:]}"
+    return editing.with_table(
+        text, lines, [keys[:3], keys[:2], ("dependency-groups",), ("project",)]
+    )
 
 
 def remove_key(text: str, keys: Keys) -> str:
-    """With its table's heading, if nothing else is under it."""
-    name, rows = ".".join(keys), toml.read(text)
-    gone = [row for row in rows if f"{_dotted(row)}.".startswith(f"{name}.")]
-    left = {row.table for row in rows if row.key and row not in gone}
-    gone += [row for row in rows if not row.key and row.table in {g.table for g in gone} - left]
-    kept = (row.above * ("#" in row.above) if row in gone else row.above + row.text for row in rows)
-    return _checked(text, "".join(kept), keys, None)
+    """With its table's heading, if nothing else is under it. Comments above it stay."""
+    rows = statements(text)
+    gone = [row for row in rows if starts_with(row.keys, keys)]
+    emptied = {row.table for row in gone} - {r.table for r in rows if r.key and r not in gone}
+    edited = text
+    for row in reversed(rows):
+        if row in gone or row.table in emptied:
+            start = row.start if "#" in row.above else row.start - len(row.above)
+            edited = edited[:start] + edited[row.end :]
+    return _checked(text, edited, keys, None)
 
 
 def line_in(text: str, keys: Keys, word: str) -> int:
     """The number of the first line that has the word, in or around the value of the keys."""
-    name, number = f"{'.'.join(keys)}.", 1
-    for row in toml.read(text):
-        number += row.above.count("\n")
-        own = f"{_dotted(row)}."
-        if row.key and (own.startswith(name) or name.startswith(own)) and word in row.text:
-            return number + row.text.count("\n", 0, row.text.index(word))
-        number += row.text.count("\n")
+    for row in statements(text):
+        is_near = starts_with(row.keys, keys) or starts_with(keys, row.keys)
+        if row.key and is_near and word in row.text:
+            return text.count("\n", 0, row.start + row.text.index(word)) + 1
     return 1
 
 
@@ -158,28 +156,11 @@ def _without(data: Any, keys: Keys) -> Any:
     return {k: v for k, v in data.items() if k != keys[0]} | ({keys[0]: inner} if inner else {})
 
 
-def _key(name: str) -> str:
-    return name if re.fullmatch(r"[\w-]+", name, re.ASCII) else written(name)
-
-
-def _dotted(row: toml.Statement) -> str:
-    return re.sub(r"""[\s"'\[\]]""", "", f"{row.table}.{row.key}").strip(".")
-
-
-def _statement(text: str, keys: Keys) -> tuple[int, str]:
-    start = 0
-    for row in toml.read(text):
-        if row.key and _dotted(row) == ".".join(keys):
-            return start + len(row.above), row.text
-        start += len(row.above + row.text)
-    raise UnusualError
-
-
 def _items(statement: str) -> tuple[list[tuple[int, int]], int]:
     """Where each item of the statement's array starts and ends, and where the array closes."""
     spans: list[tuple[int, int]] = []
     depth, fresh = 0, True
-    for found in toml.TOKEN.finditer(statement):
+    for found in TOKEN.finditer(statement):
         token = found[0]
         if depth == 1 and token == "]":
             return spans, found.start()

@@ -6,12 +6,14 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
+from pytest_teststrata.policy.schema import Keys
+
 from ..adopt import config, declared
 from . import layout, lists, requirements
 from .pin import brings_pytest
 from .plan import Plan, beside
 from .pyproject import Project
-from .toml_edits import Keys, array, differ_only_in, get, table
+from .toml_edits import array, differ_only_in, get, table
 
 # Then the project's own tool fills the environment, from the lists in its own files.
 BY_ANOTHER_TOOL = re.compile(r"uv-venv-lock|\b(poetry|pdm|pipenv|uv)\W+(install|sync)\b")

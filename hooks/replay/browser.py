@@ -5,8 +5,9 @@ import re
 from collections.abc import Iterator
 
 from pytest_teststrata.analysis.syntax import last_name
+from pytest_teststrata.policy import editing
 
-from ..project import syntax, toml
+from ..project import syntax
 from ..project.code import CONFTEST, POLICY, Code
 from ..project.needs import Need, needs_in
 from .plan import Plan, below
@@ -20,12 +21,12 @@ OF_THE_PAGE = (Need("state", "", "notes"), Need("route", "post", "/notes"))
 def relied_on(plan: Plan) -> str:
     """Why the layer can't go: a test that stays would lose its marker, and so its suite."""
     policy, code = plan.old.get(POLICY, ""), Code(plan.ours)
-    giving = set(toml.values(policy, f"[markers.{MARKER}]", "fixtures"))
+    giving = set(editing.strings(policy, "markers", MARKER, "fixtures"))
     folders = [
         folder
-        for table, key in toml.entries(policy)
-        if key == "marks" and MARKER in toml.values(policy, table, key)
-        for folder in toml.values(policy, table, "path")
+        for row in editing.statements(policy)
+        if row.key == ("marks",) and MARKER in editing.items(row.value)
+        for folder in editing.strings(policy, *row.table, "path")
     ]
     for test in filter(syntax.is_test, _remaining(plan)):
         inside = any(below(folder, [test]) for folder in folders)

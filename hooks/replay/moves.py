@@ -5,8 +5,10 @@ import re
 from collections import Counter
 from pathlib import PurePosixPath
 
+from pytest_teststrata.policy import editing
+
 from ..merge import Edit, applied, merge, split
-from ..project import syntax, toml
+from ..project import syntax
 from ..project.code import POLICY
 from ..project.needs import Need, golden_file_of, needs_in
 from ..project.tree import Tree
@@ -50,7 +52,7 @@ def _golden(plan: Plan) -> dict[str, str]:
     """A golden test runs only in the policy's folder, and its files lie beside it."""
     sides = [tree.get(POLICY, "") for tree in (plan.old, plan.ours, plan.new)]
     was, now = (
-        "".join(toml.values(text, "[golden]", "path")).rstrip("/")
+        "".join(editing.strings(text, "golden", "path")).rstrip("/")
         for text in (sides[1], merge(*sides).ours)
     )
     if not was or not now or f"{was}/".startswith(f"{now}/"):

@@ -10,8 +10,10 @@ from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import PurePosixPath
 
+from pytest_teststrata.policy import editing
+
 from ..merge import merge, split
-from ..project import syntax, toml
+from ..project import syntax
 from ..project.code import POLICY, Code
 from ..project.needs import Need
 from ..project.tree import Tree
@@ -49,7 +51,7 @@ class Renaming:
             return text
         if path.endswith((".py", ".pyi")) and syntax.parse(text):
             code = self._python(path, text)
-            return re.sub(rf"{toml.STRING}|#.*", lambda found: self._words(path, found[0]), code)
+            return re.sub(rf"{editing.STRING}|#.*", lambda found: self._words(path, found[0]), code)
         if path in SETTINGS:
             setting = rf"(?m)^\s*(?:{LIST_MODULES})\s*=\s*(\[[^\]]*\]|.*)"
             word = rf"(?<![\w./-]){self.old}(?![\w/-])"

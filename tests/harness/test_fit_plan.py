@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from pytest_teststrata.fit import plan
 from pytest_teststrata.fit.platform_branches import branches_in
-from pytest_teststrata.fit.rewrite import Document
+from pytest_teststrata.fit.rewrite import commented_keys, with_allow
 from pytest_teststrata.policy import allowances
 from pytest_teststrata.policy.files import edit_text
 from pytest_teststrata.policy.loader import Policy
@@ -21,10 +21,10 @@ def fit(tmp_path_factory):
     path.parent.mkdir()
 
     def fitted(text, files, loosen=False, gone=()):
-        document = Document(text)
-        chosen = plan.Plan(Policy(path, text=text), loosen, document.noted(), lambda folder: True)
-        document.set_allow(chosen.lines(files, gone))
-        return Policy(path, text=document.text())
+        chosen = plan.Plan(
+            Policy(path, text=text), loosen, commented_keys(text), lambda folder: True
+        )
+        return Policy(path, text=with_allow(text, chosen.lines(files, gone)))
 
     return fitted
 

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from hooks.merge import WHEELS_TABLES, merge, merge_file, sparing, split
-from hooks.project import toml
+from hooks.merge import merge, merge_file, sparing, split
+from pytest_teststrata.policy import editing
 
 FIRST, SECOND = "def first():\n    return 1\n", "def second():\n    return 2\n"
 MINE = "def mine():\n    return 3\n"
@@ -123,10 +123,10 @@ def test_sparing_a_line_takes_back_only_the_change_that_removed_it():
 def test_a_toml_table_or_key_goes_with_its_comments():
     text = '[a]\nx = [\n  "]",\n]\n# Why.\ny = 1\n\n# About b.\n[b]\nz = 1\n# End.\n'
 
-    rest = toml.without(text, lambda *keys: keys in (("[a]", "y"), ("[b]", "")))
+    rest = editing.pruned(text, [("a", "y"), ("b",)])
 
     assert rest == '[a]\nx = [\n  "]",\n]\n# End.\n'
-    assert toml.values(text, "[a]", "x") == ["]"]
+    assert editing.strings(text, "a", "x") == ["]"]
 
 
 def listed(*items):
@@ -146,7 +146,10 @@ def test_both_may_add_requirements_in_one_place_but_not_the_same_one():
 
 
 def test_the_wheels_tables_come_and_go_beside_the_teams():
-    source, sdist = '[tool.uv.sources.pytest-teststrata]\npath = "a"\n', f"{WHEELS_TABLES[-1]}\n"
+    source, sdist = (
+        '[tool.uv.sources.pytest-teststrata]\npath = "a"\n',
+        "[tool.hatch.build.targets.sdist]\n",
+    )
     first, last = "[groups]\ndev = 1\n", "[y]\nz = 1\n"
     package, vendored = first + last, f"{first}{source}{last}{sdist}exclude = 1\n"
     ours = f"{first}lint = 1\n{sdist}own = 1\n{last}"

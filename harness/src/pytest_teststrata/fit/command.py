@@ -71,8 +71,7 @@ class Fit:
     def _fit(self, seen: sight.Sight) -> list[str]:
         # Read again: it may have been edited while the tests ran.
         old = Policy(self.policy.path, text=read_text(self.policy.path))
-        document = rewrite.Document(old.text)
-        plan = Plan(old, self.loosen, document.noted(), seen.may_lead)
+        plan = Plan(old, self.loosen, rewrite.commented_keys(old.text), seen.may_lead)
         files = seen.files()
         lines = plan.lines(files, [key for key in plan.old if seen.is_gone(key)])
         shown, new, project = old.relative(old.path), old, old.tables.project
@@ -81,18 +80,18 @@ class Fit:
         if {key: line.rights for key, line in lines.items()} == plan.old and not unnamed:
             said = [f"{shown} fits these tests. Nothing changed."]
         else:
-            new = self._edited(old, document, lines, marker)
+            new = self._edited(old, lines, marker)
             edit_text(old.path, new.text)
             change = difflib.unified_diff(old.text.split("\n"), new.text.split("\n"), n=0)
             said = [f"Changed {shown}:", *(f"  {x}" for x in list(change)[2:] if x[0] != "@")]
         return [*said, *self._summary(new, seen, files, plan)]
 
-    def _edited(self, old: Policy, document: rewrite.Document, lines: Lines, unit: str) -> Policy:
+    def _edited(self, old: Policy, lines: Lines, unit: str) -> Policy:
+        text = old.text
         if unit != old.tables.project.unit_marker:
-            document.set_unit_marker(unit, declare=unit not in old.tables.markers)
+            text = rewrite.with_unit_marker(text, unit, declare=unit not in old.tables.markers)
         try:
-            document.set_allow(lines)
-            new = Policy(old.path, text=document.text())
+            new = Policy(old.path, text=rewrite.with_allow(text, lines))
             written = {key: allowances.of_line(new, key) for key in new.tables.allow}
             if written == {key: line.rights for key, line in lines.items()}:
                 return new

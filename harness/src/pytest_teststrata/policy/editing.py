@@ -1,19 +1,23 @@
-"""Changes one setting in a TOML text, and leaves every other character as it is.
+"""Finds and changes settings in a TOML text, and leaves every other character as it is.
 
 It needs no TOML parser, which Copier lacks on Python 3.10. Values are given as they are written.
 """
 
 from __future__ import annotations
 
+import json
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from functools import lru_cache
 from typing import NamedTuple
 
-from .schema import Keys, split_keys
+from .schema import Keys
 
 STRING = r"""\"{3}[\s\S]*?\"{3,5}|'{3}[\s\S]*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'"""
 TOKEN = re.compile(rf"{STRING}|#[^\n]*|[\w.:+-]+|\n|\S")
+COMMENTS_ABOVE = re.compile(r"(?m)(?:^[ \t]*#.*\n)*\Z")
 
 
 class Part(NamedTuple):
@@ -32,20 +36,69 @@ class Part(NamedTuple):
         return self.value[:1] not in ("", "{")
 
 
+class Statement(NamedTuple):
+    """The whole lines of a header, or of a setting that does not stand between braces."""
+
+    table: Keys
+    key: Keys  # within the table; empty for a header
+    value: str
+    above: str  # the comments and blank lines since the statement before
+    text: str
+    start: int  # of `text`
+
+    @property
+    def keys(self) -> Keys:
+        return self.table + self.key
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.text)
+
+    @property
+    def comments_above(self) -> str:
+        """Those that no blank line parts from it."""
+        return str(COMMENTS_ABOVE.findall(self.above)[0])
+
+
 @lru_cache(maxsize=16)
 def parts(text: str) -> tuple[Part, ...]:
-    """In the order of the file, with the keys of an inline table after that table."""
+    """In the file's order, with an inline table's keys after it. ValueError if it is no TOML."""
+    return tuple(_scan(text))
+
+
+@lru_cache(maxsize=16)
+def statements(text: str) -> tuple[Statement, ...]:
+    """In the file's order. Of a text that is no TOML, those before the fault."""
+    found: list[Statement] = []
+    with suppress(ValueError):
+        for part in (part for part in _scan(text) if not part.inline):
+            done = found[-1].end if found else 0
+            start, end = max(done, line_start(text, part.start)), line_end(text, part.end) + 1
+            key, above = part.keys[len(part.home) :], text[done:start]
+            found.append(Statement(part.home, key, part.value, above, text[start:end], start))
+    return tuple(found)
+
+
+def _scan(text: str) -> Iterator[Part]:
     tokens = (token for token in TOKEN.finditer(text) if token[0][0] != "#")
-    found: list[Part] = []
     table: Keys = ()
     for token in tokens:
         if token[0] == "[":
             end = _closed(tokens)
-            table = split_keys(text[token.end() : end])
-            found.append(Part(table, table, token.start(), end))
+            table = _split(text[token.end() : end])
+            yield Part(table, table, token.start(), end)
         elif token[0] != "\n":
-            found += _setting(text, token, tokens, table, inline=False)[0]
-    return tuple(found)
+            yield from _setting(text, token, tokens, table, inline=False)[0]
+
+
+def _split(keys: str) -> Keys:
+    return tuple(map(_unquoted, re.findall(rf"{STRING}|[\w-]+", keys)))
+
+
+def _unquoted(key: str) -> str:
+    with suppress(ValueError):  # TOML has a few more escapes than JSON
+        return str(json.loads(key)) if key[0] == '"' else key.strip("'")
+    return key[1:-1]
 
 
 def _closed(tokens: Iterator[re.Match[str]]) -> int:
@@ -65,7 +118,7 @@ def _setting(
     sign = next((token for token in tokens if token[0] in ("=", "\n")), None)
     if not sign or sign[0] != "=":
         raise ValueError(f"{first[0]} has no value")
-    keys, end, last = home + split_keys(text[first.start() : sign.start()]), sign.end(), ""
+    keys, end, last = home + _split(text[first.start() : sign.start()]), sign.end(), ""
     inner: list[Part] = []
     for token in tokens:
         if (last := token[0]) in ("\n", ",", "}"):
@@ -93,6 +146,28 @@ def items(value: str) -> dict[str, str]:
     return {token.strip("\"'"): token for token in TOKEN.findall(value) if token[0] in "\"'"}
 
 
+def strings(text: str, *keys: str) -> list[str]:
+    """The text that a setting has, or those in its list."""
+    return [item for row in statements(text) if row.keys == keys for item in items(row.value)]
+
+
+def line_of(text: str, keys: Keys) -> int:
+    """The line that sets the longest beginning of `keys`.
+
+    The tables of an array are counted from 1, as in ("waivers", "2", "path").
+    """
+    best, place = 0, 0
+    counts: Counter[Keys] = Counter()
+    for row in statements(text):
+        counts[row.table] += row.text.lstrip().startswith("[[")
+        number = (str(counts[row.table]),) if counts[row.table] else ()
+        here = row.table + number + row.key
+        depth = min(len(here), len(keys))
+        if depth > best and here[:depth] == keys[:depth]:
+            best, place = depth, row.start
+    return text.count("\n", 0, place) + 1
+
+
 def extended(value: str, more: list[str]) -> str:
     """A list with more items, which keeps its comments."""
     if not more:
@@ -104,10 +179,9 @@ def extended(value: str, more: list[str]) -> str:
     return f"{head}{' ' * (head != '[')}{', '.join(more)}]"
 
 
-def statement_of(text: str, keys: Keys) -> Part:
+def statement_of(text: str, keys: Keys) -> Statement:
     """The one that sets these keys, itself or between its braces."""
-    statements = (part for part in parts(text) if part.value and not part.inline)
-    return next(part for part in statements if keys[: len(part.keys)] == part.keys)
+    return next(row for row in statements(text) if row.key and starts_with(keys, row.keys))
 
 
 def with_value(text: str, keys: Keys, value: str) -> str:
@@ -116,21 +190,42 @@ def with_value(text: str, keys: Keys, value: str) -> str:
         return text[: old.end - len(old.value)] + value + text[old.end :]
     table = keys[:-1]
     for part in reversed(parts(text)):
-        if part.value[:1] == "{" and table[: len(part.keys)] == part.keys:
+        if part.value[:1] == "{" and starts_with(table, part.keys):
             head = text[: part.end - 1].rstrip(", ")
             comma = ", " * (head[-1] != "{")
-            return f"{head}{comma}{_dotted(keys[len(part.keys) :])} = {value}{text[len(head) :]}"
+            return f"{head}{comma}{dotted(keys[len(part.keys) :])} = {value}{text[len(head) :]}"
     for part in reversed(parts(text)):
-        if part.keys[: len(table)] == table and len(part.home) <= len(table):
+        if starts_with(part.keys, table) and len(part.home) <= len(table):
             end = line_end(text, part.end)
-            return f"{text[:end]}\n{_dotted(keys[len(part.home) :])} = {value}{text[end:]}"
-    return f"{text.rstrip()}\n\n[{_dotted(table)}]\n{_dotted(keys[-1:])} = {value}\n"
+            return f"{text[:end]}\n{dotted(keys[len(part.home) :])} = {value}{text[end:]}"
+    return f"{text.rstrip()}\n\n[{dotted(table)}]\n{dotted(keys[-1:])} = {value}\n"
+
+
+def with_table(text: str, lines: str, after: Iterable[Keys]) -> str:
+    """A table's lines follow those under the first of `after` that the text has, or else all."""
+    rows = statements(text)
+    groups = ([row for row in rows if starts_with(row.table, keys)] for keys in (*after, ()))
+    end = next((group[-1].end for group in groups if group), len(text))
+    return f"{text[:end]}\n{lines}{text[end:]}"
+
+
+def pruned(text: str, unwanted: Iterable[Keys]) -> str:
+    """Without these tables and keys, and without the comments and blank lines above each."""
+    unwanted = list(unwanted)
+    for row in reversed(statements(text)):
+        if any(starts_with(row.keys, keys) for keys in unwanted):
+            text = text[: row.start - len(row.above)] + text[row.end :]
+    return text
 
 
 def without(text: str, keys: Keys) -> str:
     """Without the lines of the statement that sets these keys."""
-    part = statement_of(text, keys)
-    return text[: line_start(text, part.start)] + text[line_end(text, part.end) + 1 :]
+    row = statement_of(text, keys)
+    return text[: row.start] + text[row.end :]
+
+
+def starts_with(keys: Keys, start: Keys) -> bool:
+    return keys[: len(start)] == start
 
 
 def line_start(text: str, place: int) -> int:
@@ -138,8 +233,10 @@ def line_start(text: str, place: int) -> int:
 
 
 def line_end(text: str, place: int) -> int:
-    return f"{text}\n".index("\n", place)
+    end = text.find("\n", place)
+    return len(text) if end < 0 else end
 
 
-def _dotted(keys: Keys) -> str:
-    return ".".join(key if re.fullmatch(r"[\w-]+", key, re.ASCII) else f'"{key}"' for key in keys)
+def dotted(keys: Keys) -> str:
+    quoted = {key: json.dumps(key, ensure_ascii=False) for key in keys}
+    return ".".join(key if re.fullmatch(r"[\w-]+", key, re.ASCII) else quoted[key] for key in keys)

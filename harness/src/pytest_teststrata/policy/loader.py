@@ -15,7 +15,7 @@ from .conflicts import first_in
 from .files import InputError, nearest, parse_toml, read_text, within
 from .hosts import in_ci
 from .moved import copied_folder, rebased
-from .schema import Keys, Misfit, build, line_of
+from .schema import Keys, Misfit, build
 from .tables import Tables
 
 FORMAT = 2
@@ -63,6 +63,8 @@ class Policy:
 
     def line(self, *keys: str, entry: str = "") -> int:
         """Where the file sets these keys, or has that `entry` of their list."""
+        from .editing import line_of
+
         if self._format == 1:
             from .migration import stored_keys
 

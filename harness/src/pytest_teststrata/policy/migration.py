@@ -20,7 +20,6 @@ RULES_SINCE = {
     "unguarded-import framework-marker foreign-error unregistered-case unused-case expired-waiver",
 }
 ANNOUNCEMENT = re.compile(r"(?m)^# --- What the style now demands too\. .*\n\n?")
-COMMENTS_ABOVE = re.compile(r"(?m)(?:^[ \t]*#.*\n)*\Z")
 PUT_OFF = "# Not in force: "  # begins each line of a later edition's demands
 
 
@@ -95,7 +94,10 @@ def _without_editions(text: str, edition: int) -> tuple[str, list[Demand]]:
         if due != within:
             left = "".join(f"{PUT_OFF}{line}\n" for line in lines.split("\n"))
         elif values:
-            left, head = COMMENTS_ABOVE.findall(head)[0] + left, COMMENTS_ABOVE.sub("", head)
+            left, head = (
+                editing.COMMENTS_ABOVE.findall(head)[0] + left,
+                editing.COMMENTS_ABOVE.sub("", head),
+            )
         for part in reversed(values):
             moving, left = (left, "") if due == within and part is values[0] else ("", left)
             value = re.sub(rf"({STRING})|[ \t]*#.*", r"\1", part.value)
@@ -108,7 +110,7 @@ def _without_editions(text: str, edition: int) -> tuple[str, list[Demand]]:
 def _with_demand(text: str, demand: Demand) -> str:
     keys = demand.keys
     text = with_value(text, keys, _tightened(settings(text).get(keys, ""), demand.value))
-    place = line_start(text, editing.statement_of(text, keys).start)
+    place = editing.statement_of(text, keys).start
     return text[:place] + demand.comments + text[place:]
 
 

@@ -98,31 +98,3 @@ def _expect(kind: type, value: Any, keys: Keys) -> Any:
     if kind in (int, float) and not value >= 0:  # which also refuses nan
         raise Misfit(keys, f"must be 0 or more, not {value!r}")
     return value
-
-
-def line_of(text: str, keys: Keys) -> int:
-    """The line of a TOML text that sets the longest beginning of `keys`.
-
-    The tables of an array are counted from 1, as in ("waivers", "2", "path").
-    """
-    best, found = 0, 1
-    table: Keys = ()
-    counts: dict[Keys, int] = {}
-    for number, line in enumerate(text.split("\n"), 1):
-        if header := re.match(r"\s*\[+([^\]]+)\]", line):
-            here = table = split_keys(header[1])
-            if "[[" in header[0]:
-                counts[table] = counts.get(table, 0) + 1
-                here = table = (*table, str(counts[table]))
-        elif setting := re.match(r"([^#=]+)=", line):
-            here = table + split_keys(setting[1])
-        else:
-            continue
-        depth = min(len(here), len(keys))
-        if depth > best and here[:depth] == keys[:depth]:
-            best, found = depth, number
-    return found
-
-
-def split_keys(dotted: str) -> Keys:
-    return tuple(part.strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[\w-]+", dotted))

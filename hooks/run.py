@@ -9,21 +9,21 @@ from pathlib import Path
 
 def main(stage: str, answers_file: str, options: str = "{}") -> int:
     if stage == "rendered":
-        from hooks.state import keep_copiers_copies
+        from .update.saved_state import keep_copiers_copies
 
         return keep_copiers_copies(answers_file, **json.loads(options))
-    from hooks.answers import Answers
+    from .answers import Answers
 
     answers = Answers(Path(answers_file))
     if stage == "copied":
-        from hooks.copied import after_copy
+        from .after_copy import after_copy
 
         return after_copy(answers, **json.loads(options))
-    from hooks import update
+    from .update import steps
 
     if stage == "before-update":
-        return update.before(answers)
-    return update.after(answers, **json.loads(options))
+        return steps.before(answers)
+    return steps.after(answers, **json.loads(options))
 
 
 if __name__ == "__main__":

@@ -13,9 +13,9 @@ import yaml
 from pytest_teststrata.ci import load_gitlab_yaml
 from pytest_teststrata.policy.files import InputError, read_source, read_text
 
-from . import agreement, template
-from .agreement import Fault
+from . import consistency, template
 from .answers import Answers, load_yaml
+from .consistency import Fault
 from .project.yaml_keys import repeated_keys
 
 # A backslash before it escapes a user's text in Markdown; a dollar makes it GitHub's.
@@ -96,7 +96,7 @@ def check(answers: Answers, files: list[str], fresh: bool) -> Result:
     if not has_toml:
         result.unchecked += [f"TOML syntax, and whatever reads the policy: {NO_TOML}"]
     else:
-        for subject, faults in agreement.check(answers, fresh):
+        for subject, faults in consistency.check(answers, fresh):
             result.checked.append(subject)
             result.faults += [
                 fault for fault in faults if fault[:2] not in {f[:2] for f in result.faults}
@@ -110,7 +110,7 @@ def _doubt(answers: Answers, files: list[str]) -> str:
         return (
             "" if any(re.search(r"(^|/)test_[^/]*\.py$|_test\.py$", f) for f in files) else NO_TEST
         )
-    from .adopt.survey import Survey, SurveyError
+    from .onboarding.survey import Survey, SurveyError
 
     try:
         return NOT_COLLECTED if Survey(answers.tests_dir).has_tests else NO_TEST

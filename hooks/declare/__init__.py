@@ -5,8 +5,8 @@ Paths count from the working folder. `files` are those that git does not ignore:
 
 from collections.abc import Iterable
 
-from . import environments, manifests, moving, pyproject, requirements, tox
-from .lock import notes as lock_notes
+from . import move_pin, pipenv_and_hatch, pyproject, requirements_files, tox, unedited_manifests
+from .lock_commands import notes as lock_notes
 from .pin import Pin
 from .plan import Plan
 
@@ -21,13 +21,13 @@ def move(old_pin: str, pin: str, wheel: str, files: Iterable[str]) -> Plan:
     """Plans for the declarations of `old_pin` to become those of `pin`."""
     plan = Plan(Pin(pin, wheel), files)
     old = Pin.stored(old_pin)
-    paths = moving.concerned(plan, old)
+    paths = move_pin.concerned(plan, old)
     for path in paths:
-        moving.follow(plan, old, path)
-    if moving.kind(old) != moving.kind(plan.pin) and (plan.outdated or not plan.is_declared()):
+        move_pin.follow(plan, old, path)
+    if move_pin.kind(old) != move_pin.kind(plan.pin) and (plan.outdated or not plan.is_declared()):
         _declare(plan)
     for path in paths:
-        moving.name_the_rest(plan, old, path)
+        move_pin.name_the_rest(plan, old, path)
     return plan
 
 
@@ -38,6 +38,6 @@ def requirement(pin: str, wheel: str) -> str:
 
 def _declare(plan: Plan) -> Plan:
     # tox comes after the lists that it may refer to.
-    for kind in (pyproject, requirements, tox, environments, manifests):
+    for kind in (pyproject, requirements_files, tox, pipenv_and_hatch, unedited_manifests):
         kind.declare(plan)
     return plan

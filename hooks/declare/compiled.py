@@ -6,7 +6,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ..adopt import config, declared
+from hooks.repository import dependencies, pytest_config
+
 from .plan import beside, read
 
 HEADER = re.compile(r"(?m)^#\s+(pip-compile|uv pip compile|uv export)\b(.*)")
@@ -33,7 +34,7 @@ class Compiled(NamedTuple):
 
 def is_requirements(path: str) -> bool:
     as_text = re.sub(r"\.in$", ".txt", path)
-    return declared.is_requirements(as_text) and "constraint" not in posixpath.basename(path)
+    return dependencies.is_requirements(as_text) and "constraint" not in posixpath.basename(path)
 
 
 def included(path: str) -> list[str]:
@@ -46,7 +47,7 @@ def included(path: str) -> list[str]:
 
 
 def find(files: Iterable[str]) -> dict[str, Compiled]:
-    texts = (path for path in files if path.endswith(".txt") and declared.is_requirements(path))
+    texts = (path for path in files if path.endswith(".txt") and dependencies.is_requirements(path))
     return {path: made for path in texts if (made := _compiled(path))}
 
 
@@ -71,7 +72,7 @@ def _compiled(path: str) -> Compiled | None:
         else:
             names.append(word)
     output = options.get("-o") or options.get("--output-file")
-    above = config.up_from(posixpath.dirname(path))
+    above = pytest_config.up_from(posixpath.dirname(path))
     if output:
         folders = [f for f in above if posixpath.normpath(posixpath.join(f, output)) == path]
     else:

@@ -4,9 +4,9 @@ import re
 from collections.abc import Callable
 from functools import partial
 
+from hooks import template
 from pytest_teststrata.policy.schema import Keys
 
-from .. import template
 from . import toml_edits
 from .plan import Plan
 from .toml_edits import UnusualError, strings, table, written

@@ -6,7 +6,7 @@ import re
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
-from ..wheel import path_for
+from hooks.wheel import path_for
 
 NAME = "pytest-teststrata"
 OLDEST = "3.7"  # the harness's requires-python

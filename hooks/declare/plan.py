@@ -7,10 +7,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hooks import template
+from hooks.project import tree
 from pytest_teststrata.policy.files import encode_like
 
-from .. import template
-from ..project import tree
 from .pin import Pin, name_of
 
 

@@ -6,23 +6,15 @@ from collections.abc import Iterator
 
 from packaging.utils import canonicalize_name
 
+from hooks import wheel
+from hooks.onboarding import job_installation
+from hooks.repository import pytest_config
 from pytest_teststrata.policy.schema import Keys
 
-from .. import wheel
-from ..adopt import config, install
-from . import layout, lists
+from . import lists, placement
 from .pin import brings_pytest, name_of
 from .plan import Plan, beside
-from .toml_edits import (
-    UnusualError,
-    array,
-    differ_only_in,
-    get,
-    line_in,
-    put_table,
-    strings,
-    table,
-)
+from .toml_edits import UnusualError, array, differ_only_in, get, line_in, put_table, strings, table
 
 GROUPS, UV, POETRY = "dependency-groups", ("tool", "uv"), ("tool", "poetry")
 PDM = ("tool", "pdm", "dev-dependencies")
@@ -30,7 +22,7 @@ PUBLISHED = "it is published metadata. Wherever pytest is installed from there, 
 
 
 def declare(plan: Plan) -> None:
-    projects = [Project(plan, path) for path in layout.named(plan, "pyproject.toml")]
+    projects = [Project(plan, path) for path in placement.named(plan, "pyproject.toml")]
     for project in projects:
         if not lists.unreadable(plan, project.path):
             lists.all_or_none(plan, project.path, project.declare)
@@ -44,8 +36,8 @@ class Project:
         self.plan, self.path, self.folder = plan, path, posixpath.dirname(path)
         self.data = plan.toml(path)
         try:
-            self.tool = install.manager(self.folder)
-        except config.SurveyError:  # this file, or one above it, is named as unreadable
+            self.tool = job_installation.manager(self.folder)
+        except pytest_config.SurveyError:  # this file, or one above it, is named as unreadable
             self.tool = ""
 
     def declare(self) -> None:
@@ -66,7 +58,7 @@ class Project:
         if self.tool == "uv":
             defaults = get(self.data, (*UV, "default-groups"))
             names = defaults if isinstance(defaults, list) else ["dev"]
-            choices = [(GROUPS, name) for name in install.for_tests(names) or names]
+            choices = [(GROUPS, name) for name in job_installation.for_tests(names) or names]
             choices += [(*UV, "dev-dependencies")] * ("dev" in names)
         elif self.tool == "poetry":
             optional = table(self.data, *POETRY, "group", "dev").get("optional")
@@ -98,7 +90,7 @@ class Project:
         extras = ("project", "optional-dependencies")
         yield from (("project", "dependencies"), (*POETRY, "dependencies"))
         names = table(self.data, *extras)
-        yield from ((*extras, name) for name in names if not layout.CHECKERS.fullmatch(name))
+        yield from ((*extras, name) for name in names if not placement.CHECKERS.fullmatch(name))
 
     def _entries(self, keys: Keys) -> list[str]:
         return strings(self.data, *keys) or [*table(self.data, *keys)]
@@ -113,7 +105,7 @@ class Project:
     def _wants(self, keys: Keys) -> bool:
         if self._has_it(keys):
             return True
-        if any(map(layout.CHECKERS.fullmatch, keys)):
+        if any(map(placement.CHECKERS.fullmatch, keys)):
             return False
         own = canonicalize_name(str(table(self.data, "project").get("name")))
         extras = [x.partition("[")[2] for x in self._entries(keys) if name_of(x) == own]
@@ -132,7 +124,7 @@ class Project:
 
     def _put(self, keys: Keys) -> None:
         plan, path, pin = self.plan, self.path, self.plan.pin
-        old = layout.serves_old_python(plan, path)
+        old = placement.serves_old_python(plan, path)
         if keys[:2] == POETRY:
             lists.into_table(plan, path, keys, pin.for_poetry(self.folder, old))
             return

@@ -5,13 +5,13 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from hooks import template
 from pytest_teststrata.policy import editing
 from pytest_teststrata.policy.editing import TOKEN, dotted, starts_with, statements
 from pytest_teststrata.policy.schema import Keys
 
-from .. import template
-from .layout import position
 from .pin import name_of
+from .placement import position
 
 
 class UnusualError(Exception):

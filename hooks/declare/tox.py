@@ -6,10 +6,10 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
+from hooks.repository import dependencies, pytest_config
 from pytest_teststrata.policy.schema import Keys
 
-from ..adopt import config, declared
-from . import layout, lists, requirements
+from . import lists, placement, requirements_files
 from .pin import brings_pytest
 from .plan import Plan, beside
 from .pyproject import Project
@@ -32,9 +32,9 @@ Section = dict[str, list[Line]]
 
 
 def declare(plan: Plan) -> None:
-    for path in layout.named(plan, "tox.ini", "setup.cfg"):
+    for path in placement.named(plan, "tox.ini", "setup.cfg"):
         _declare_in_ini(plan, path)
-    for path in layout.named(plan, "tox.toml", "pyproject.toml"):
+    for path in placement.named(plan, "tox.toml", "pyproject.toml"):
         top = () if path.endswith("tox.toml") else ("tool", "tox")
         if lists.unreadable(plan, path):
             continue
@@ -45,7 +45,7 @@ def declare(plan: Plan) -> None:
 
 
 def _requirement(plan: Plan, path: str, root: str) -> str:
-    folder, old = posixpath.dirname(path), layout.serves_old_python(plan, path)
+    folder, old = posixpath.dirname(path), placement.serves_old_python(plan, path)
     if plan.pin.wheel and not old:  # tox refuses a marker after a plain path
         return f"{root}/{plan.pin.wheel_from(folder)}"
     return plan.pin.at(f"file://{root}/", folder, old)
@@ -156,7 +156,7 @@ def _insert(lines: list[str], section: Section, text: str, factors: str, name: s
     usual = indent(continued[0]) if continued else indent(first[0]) + "    "
     if deps := section.get("deps"):
         entries = [line.text if factors or not line.factors else "" for line in deps]
-        at = max(layout.position(entries, name), 1)
+        at = max(placement.position(entries, name), 1)
         while at < len(deps) and deps[at - 1].text.endswith("\\"):
             at += 1
         lines.insert(deps[at - 1].number + 1, (indent(deps[1]) if deps[1:] else usual) + text)
@@ -177,11 +177,11 @@ def _lacking(plan: Plan, path: str, name: str, section: Section, own: Collection
     for line in lines("deps"):
         option = re.fullmatch(r"(?:-r|--requirement)[ =]*(?:\{tox\w+\}(?:/|\{/\}))?(.+)", line.text)
         file = beside(path, option[1].replace("{/}", "/")) if option else ""
-        hashed |= requirements.is_hashed(plan, file)
-        if plan.is_ours(line.text) or requirements.gives_harness(plan, file):
+        hashed |= requirements_files.is_hashed(plan, file)
+        if plan.is_ours(line.text) or requirements_files.gives_harness(plan, file):
             with_harness.append(line.factors)
         extras = re.fullmatch(r"(?:-e *)?(?:\.|\{tox\w+\})\[(.*)\]", line.text)
-        listed = brings_pytest(line.text) or requirements.gives_pytest(plan, file)
+        listed = brings_pytest(line.text) or requirements_files.gives_pytest(plan, file)
         if listed or (extras and extras_give_pytest(path, extras[1])):
             with_pytest.append(line.factors)
     by_tool = lines("runner", "commands_pre", "commands", "install_command")
@@ -197,7 +197,7 @@ def _lacking(plan: Plan, path: str, name: str, section: Section, own: Collection
     if runs or "extras" in own:  # one for the docs may only inherit them
         with_pytest += [x.factors for x in lines("extras") if extras_give_pytest(path, x.text)]
     wanted = with_pytest or ([] if with_harness or unresolved else runs)
-    wanted = unresolved + ([] if layout.CHECKERS.fullmatch(name) else wanted)
+    wanted = unresolved + ([] if placement.CHECKERS.fullmatch(name) else wanted)
     have = {factor for factors in with_harness for factor in _alternatives(factors)}
     lacking = [x for factors in wanted for x in _alternatives(factors) if not {x, ""} & have]
     return [""] if "" in lacking else [",".join(dict.fromkeys(lacking))] * bool(lacking)
@@ -208,8 +208,8 @@ def _alternatives(factors: str) -> list[str]:
 
 
 def extras_give_pytest(path: str, names: str) -> bool:
-    with contextlib.suppress(config.SurveyError):  # that file is named as unreadable
-        parts = declared.parts_of(posixpath.dirname(path))
+    with contextlib.suppress(pytest_config.SurveyError):  # that file is named as unreadable
+        parts = dependencies.parts_of(posixpath.dirname(path))
         chosen = [p for p in parts if p.kind == "extra" and p.name in re.findall(r"[\w.-]+", names)]
         return any(brings_pytest(line) for part in chosen for line in part.lines)
     return False

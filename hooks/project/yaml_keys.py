@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import yaml
 
-from ..answers import LOADER
+from hooks.answers import LOADER
 
 
 def repeated_keys(text: str) -> list[tuple[str, int]]:

@@ -6,11 +6,11 @@ from pathlib import Path
 import pytest
 import yaml
 
-from hooks.adopt import advice, enforcement
-from hooks.adopt.installs import Installs
-from hooks.adopt.runner import detect
-from hooks.adopt.survey import Survey
 from hooks.answers import Answers
+from hooks.onboarding import advised_commands, ci_setup
+from hooks.onboarding.install_commands import Installs
+from hooks.onboarding.runner_detection import detect
+from hooks.onboarding.survey import Survey
 from tests.support.repositories import PROJECT
 from tests.support.shell import commit, run, tree, write
 
@@ -102,7 +102,7 @@ def surveyed(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("files", SHAPES.values(), ids=SHAPES)
 def test_the_advised_command_runs_only_what_may_run(surveyed, files):
-    [each] = advice.find(*surveyed(files))
+    [each] = advised_commands.find(*surveyed(files))
     [command] = each.commands()
 
     done = run("sh", "-c", command, PAY_KEY="1", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
@@ -129,7 +129,7 @@ def test_the_advised_command_runs_only_what_may_run(surveyed, files):
     ],
 )
 def test_it_says_no_more_than_it_must(surveyed, files, expected):
-    steps = advice.next_steps(*surveyed(files))
+    steps = advised_commands.next_steps(*surveyed(files))
 
     assert [line for line in steps if line.endswith("-baseline")] == expected
 
@@ -179,10 +179,10 @@ def test_no_secret_is_printed_or_written(surveyed, files):
     answers = Answers(write(Path(), {"answers.yml": f"#\n{yaml.dump(values)}"}) / "answers.yml")
 
     installs = Installs(survey, "a")
-    said = enforcement.settle(answers, survey, runner, installs, ["test_workflow"])
+    said = ci_setup.settle(answers, survey, runner, installs, ["test_workflow"])
 
     said += [
-        *advice.next_steps(survey, runner),
+        *advised_commands.next_steps(survey, runner),
         *installs.notes(),
         *survey.notes,
         str(survey.markers),

@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from hooks.replay.choose import choose
 from hooks.template import _environment, parse_toml
+from hooks.update.replay.planning import choose
 from pytest_teststrata.run.markers import selector
 from tests.support.shell import append, commit, git, run, tree, write
 from tests.support.template import answers_of, update

@@ -6,7 +6,7 @@ import shutil
 import pytest
 from copier._main import Worker
 
-from hooks import branch
+from hooks import default_branch
 from tests.support.repositories import FLAT
 from tests.support.shell import ROOT, commit, git, run, tree, write
 from tests.support.template import answers_of, update
@@ -63,13 +63,13 @@ def test_the_default_branch_is_read_from_git(offered, tmp_path, monkeypatch, cas
     (tmp_path / place).mkdir(parents=True, exist_ok=True)
     monkeypatch.chdir(tmp_path / place)
 
-    assert branch.default() == expected
+    assert default_branch.default() == expected
     assert offered(tmp_path / place)["default_branch"] == (expected or "main")
 
 
 def test_what_can_not_be_seen_is_offered_as_main(offered, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert branch.default() == ""
+    assert default_branch.default() == ""
     assert offered(tmp_path / "new")["default_branch"] == "main"
 
     repository(tmp_path / "a", "dev")
@@ -98,9 +98,9 @@ def test_the_hook_corrects_the_branch_as_an_update_would_write_it(template, tmp_
 def test_an_answer_that_was_seen_stands(tmp_path, monkeypatch):
     monkeypatch.chdir(repository(tmp_path, "dev"))
     text = "# Answers\ndefault_branch: main\nexisting_project: true\ntests_dir: tests\n"
-    answers = branch.Answers(write(tmp_path, {"answers.yml": text}) / "answers.yml")
+    answers = default_branch.Answers(write(tmp_path, {"answers.yml": text}) / "answers.yml")
 
-    assert "git suggests dev" in branch.settle(answers, asked=True)[0]
+    assert "git suggests dev" in default_branch.settle(answers, asked=True)[0]
     assert answers.path.read_text() == text
 
 

@@ -6,10 +6,10 @@ import pytest
 import yaml
 
 from hooks import declare, wheel
-from hooks.adopt import advice
-from hooks.adopt.installs import Installs
-from hooks.adopt.runner import detect
-from hooks.adopt.survey import Survey
+from hooks.onboarding import advised_commands
+from hooks.onboarding.install_commands import Installs
+from hooks.onboarding.runner_detection import detect
+from hooks.onboarding.survey import Survey
 from tests.support.repositories import PROJECT
 from tests.support.shell import write
 
@@ -221,4 +221,4 @@ def test_the_advised_install_is_the_repositorys_own(declared, files, command):
     plan, installs = declared(files)
     survey = installs.survey
 
-    assert advice.installing(survey, detect(survey), plan.declared, PIN)[0] == command
+    assert advised_commands.installing(survey, detect(survey), plan.declared, PIN)[0] == command

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from hooks.adopt import config
-from hooks.adopt.advice import next_steps
-from hooks.adopt.runner import detect
-from hooks.adopt.survey import Survey
+from hooks.onboarding.advised_commands import next_steps
+from hooks.onboarding.runner_detection import detect
+from hooks.onboarding.survey import Survey
+from hooks.repository import pytest_config
 from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.policy.locate import policy_for
 from tests.support.shell import commit, replace, run, write
@@ -71,7 +71,7 @@ def test_the_places_in_which_pytest_is_run(tmp_path, monkeypatch, layout):
     monkeypatch.chdir(write(tmp_path, files))
     survey = Survey("tests")
 
-    places = config.places(survey.files, survey.pipeline)
+    places = pytest_config.places(survey.files, survey.pipeline)
 
     assert [place.folder for place in places] == ["", *folders]
 

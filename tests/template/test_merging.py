@@ -4,7 +4,7 @@ import random
 
 import pytest
 
-from hooks.merge import merge, merge_file, sparing, split
+from hooks.update.line_merge import merge, merge_file, sparing, split
 from pytest_teststrata.policy import editing
 
 FIRST, SECOND = "def first():\n    return 1\n", "def second():\n    return 2\n"

@@ -6,7 +6,7 @@ import sys
 import pytest
 import yaml
 
-from hooks.migration import imports, loaders, mentions, workflows
+from hooks.update.harness_copy import imports, loaders, mentions, workflows
 from tests.support.shell import ROOT, run, write
 from tests.support.template import HARNESS
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hooks.replay.rename import Renaming
+from hooks.update.replay.rename_package import Renaming
 
 FILES = {"src/shop/core/tax.py": "", "src/shop/cli.py": "def main(): ...", "web/src/shop/a.js": ""}
 RENAMING = Renaming("shop", "store", FILES)

@@ -4,7 +4,7 @@ import pytest
 
 from hooks.project.code import POLICY
 from hooks.project.tree import files_in, read
-from hooks.replay.choose import choose
+from hooks.update.replay.planning import choose
 from tests.support.template import answers_of
 
 pytestmark = pytest.mark.slow

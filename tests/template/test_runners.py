@@ -6,10 +6,10 @@ import sys
 import pytest
 
 from hooks import validate
-from hooks.adopt import layers, switch
-from hooks.adopt.runner import detect
-from hooks.adopt.survey import Survey
 from hooks.answers import Answers
+from hooks.onboarding import layers, switch_to_pytest
+from hooks.onboarding.runner_detection import detect
+from hooks.onboarding.survey import Survey
 from tests.support.shell import commit, run, write
 
 CASE = """
@@ -174,7 +174,7 @@ def test_a_repository_that_pytest_may_run_is_not_told_otherwise(surveyed, case):
 def test_files_that_pytest_passes_over_are_named(surveyed):
     stub = {"blog/tests.py": "from django.test import TestCase", "examples/a/tests.py": CASE}
 
-    [note] = switch.uncollected(surveyed(DJANGO | FOR_PYTEST | stub))
+    [note] = switch_to_pytest.uncollected(surveyed(DJANGO | FOR_PYTEST | stub))
 
     assert note.startswith("pytest does not collect shop/tests.py, so")
     assert note.endswith("python_files = test_*.py *_test.py tests.py")

@@ -5,8 +5,9 @@ from pathlib import Path
 import pytest
 import yaml
 
-from hooks import delivery, wheel
+from hooks import wheel
 from hooks.answers import Answers
+from hooks.update import harness_dependency
 from tests.support.repositories import PROJECT
 from tests.support.shell import commit, write
 
@@ -72,7 +73,7 @@ CASES = {
 
 @pytest.mark.parametrize(("change", "expected"), CASES.values(), ids=CASES)
 def test_only_a_sure_failure_is_a_fault_and_is_said_once(changed, change, expected):
-    notes, faults, _ = delivery.settle(changed(*change), add=not change[0])
+    notes, faults, _ = harness_dependency.settle(changed(*change), add=not change[0])
 
     assert [f"{path}:{line}" for path, line, _ in faults] == [*(expected or ())[:1]]
     for fault in faults:
@@ -83,7 +84,7 @@ def test_only_a_sure_failure_is_a_fault_and_is_said_once(changed, change, expect
 def test_a_switch_to_a_local_template_says_that_ci_cannot_reach_it(changed):
     answers = changed(BUNDLED, GIT.replace("https://git.example.invalid", "file://"), {})
 
-    (note,) = delivery.settle(answers, add=False).notes
+    (note,) = harness_dependency.settle(answers, add=False).notes
 
     assert "pinned to a folder on this machine" in note
 
@@ -91,13 +92,15 @@ def test_a_switch_to_a_local_template_says_that_ci_cannot_reach_it(changed):
 def test_a_second_copy_moves_the_pin_and_removes_the_old_wheel(changed):
     new = BUNDLED.replace("1.0", "1.1")
 
-    delivery.after_second_copy(changed(BUNDLED, new, {"requirements.txt": f"pytest\n{BUNDLED}\n"}))
+    harness_dependency.after_second_copy(
+        changed(BUNDLED, new, {"requirements.txt": f"pytest\n{BUNDLED}\n"})
+    )
 
     assert Path("requirements.txt").read_text() == f"pytest\n{new}\n"
     assert list(Path().glob(".teststrata/*")) == [Path(wheel.path_for(new))]
 
 
 def test_a_second_copy_says_what_to_do_where_git_knows_no_pin(changed):
-    (note,) = delivery.after_second_copy(changed("", GIT, {})).notes
+    (note,) = harness_dependency.after_second_copy(changed("", GIT, {})).notes
 
     assert note.endswith(f"asks for:\n    {GIT}")

@@ -4,8 +4,8 @@ import os
 
 import pytest
 
-from hooks.ignored import Saved
-from hooks.undo import COMMAND, obstacles
+from hooks.update.ignored_files import Saved
+from hooks.update.undo import COMMAND, obstacles
 from tests.support.shell import ROOT, append, commit, git, replace, run, tree, write
 from tests.support.template import undo, update
 

@@ -251,7 +251,7 @@ def test_a_hook_that_does_not_finish_costs_no_edit(own_template, tmp_path, sabot
     improve(own_template)
     write(own_template.path, {"template/project/{{tests_dir}}/README.md.jinja": None})
     start = "    own = set("
-    replace(own_template.path / "hooks/rescue.py", start, f"    {sabotage}\n{start}")
+    replace(own_template.path / "hooks/update/merge_repairs.py", start, f"    {sabotage}\n{start}")
     own_template.release("v1.1.0")
 
     assert update(project, code=None).code != 0

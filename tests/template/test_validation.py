@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from hooks import agreement
+from hooks import consistency
 from tests.support.shell import append, replace, write
 from tests.support.template import Template
 
@@ -112,6 +112,6 @@ def test_an_edited_compose_file_must_only_serve_the_policy(
     monkeypatch.chdir(project)
     answers = SimpleNamespace(tests_dir="tests", adopted=False)
 
-    faults = [fault for _, found in agreement.check(answers, fresh=False) for fault in found]
+    faults = [fault for _, found in consistency.check(answers, fresh=False) for fault in found]
 
     assert [fault.path for fault in faults] == ([] if valid else ["docker-compose.test.yml"])

@@ -2,7 +2,7 @@
 
 import pytest
 
-from hooks import weakened
+from hooks.update import weakened_rules
 
 POLICY = """
 format = 2
@@ -41,8 +41,8 @@ prepare = "shop.database:migrate"
 
 def weakenings(old, new, gone=()):
     assert old in POLICY
-    before, after = weakened.read(POLICY), weakened.read(POLICY.replace(old, new))
-    return list(weakened.policy(before, after, lambda name: name in gone))
+    before, after = weakened_rules.read(POLICY), weakened_rules.read(POLICY.replace(old, new))
+    return list(weakened_rules.policy(before, after, lambda name: name in gone))
 
 
 def table(name):
@@ -95,7 +95,7 @@ def test_a_rule_need_not_name_a_module_that_is_gone():
 def test_what_coverage_stops_counting_is_named():
     old, new = "[tool.coverage.run]\nbranch = true\n", "[tool.coverage.run]\nomit = ['*/a.py']\n"
 
-    assert list(weakened.coverage(old, new)) == [
+    assert list(weakened_rules.coverage(old, new)) == [
         "coverage no longer counts */a.py",
         "coverage no longer counts branches",
     ]

@@ -6,9 +6,9 @@ import threading
 from pathlib import Path
 from typing import NamedTuple
 
-from hooks.adopt import config
-from hooks.adopt.installs import Checkout, Installs
-from hooks.adopt.runner import is_ours
+from hooks.onboarding.install_commands import Checkout, Installs
+from hooks.onboarding.runner_detection import is_ours
+from hooks.repository import pytest_config
 from pytest_teststrata.ci import Job, Pipeline, read_pipeline
 from pytest_teststrata.policy.files import InputError, read_text, within
 from pytest_teststrata.policy.loader import Policy
@@ -57,7 +57,7 @@ def judge(root: Path, tests: Path, harness: Dependency, files: list[str]) -> Enf
             if causes := [*gaps.of_policy(policy, found), *ci.gaps()]:
                 return Enforcement("partly", "; ".join(causes), relaxed)
             doubt = ci.doubt() if harness.name else SOURCE_COPY
-        except config.SurveyError as error:
+        except pytest_config.SurveyError as error:
             doubt = str(error)
         finally:
             os.chdir(back)
@@ -66,9 +66,9 @@ def judge(root: Path, tests: Path, harness: Dependency, files: list[str]) -> Enf
 
 def _reach(pipeline: Pipeline, pin: str, files: list[str]) -> gaps.Reach:
     """Onboarding's own judge, unless pytest would refuse to run without the harness."""
-    if not pin or "teststrata" in str(config.find([""]).values.get("required_plugins")):
+    if not pin or "teststrata" in str(pytest_config.find([""]).values.get("required_plugins")):
         return lambda job: True
-    installs = Installs(Checkout(files, pipeline, config.places(files, pipeline)), pin)
+    installs = Installs(Checkout(files, pipeline, pytest_config.places(files, pipeline)), pin)
 
     def reach(job: Job) -> bool | None:
         # Where nothing installs anything, the environment is that of the repository's own lists.

@@ -1,0 +1,127 @@
+"""What the repository's own tools must be told about the files that onboarding adds."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+
+import yaml
+
+from hooks import validate, wheel
+from hooks.answers import Answers, load_yaml
+from hooks.declare.pin import NAME
+from hooks.declare.plan import Place, Plan
+from hooks.repository import pytest_config
+from hooks.repository.dependencies import pyproject, table
+from pytest_teststrata.policy import git
+
+from .install_commands import Installs
+from .survey import Survey
+
+AMONG_TESTS = ("policy.toml", "baseline.txt", ".gitattributes")
+MANIFEST = "MANIFEST.in"
+LARGE_FILES = "check-added-large-files"
+COPIES_THE_WHEEL = re.compile(r"(?im)^\s*(COPY|ADD)( +--\S+)* +\./? |\.teststrata")
+# An image that takes the project's list by its name has only what else it names.
+COPIES_A_LIST = re.compile(
+    r"(?m)(^\s*(COPY|ADD)\b.*\s|source=)(\./)?(pyproject\.toml|Pipfile|req\S*\.txt)"
+)
+
+
+def notes(survey: Survey, answers: Answers, installs: Installs) -> Iterator[str]:
+    yield from (f"{p.path}:{p.line} {p.advice}" for p in for_images(installs, answers))
+    yield from for_git(validate.project_files(answers), answers.wheel)
+    yield from for_pre_commit(survey, answers.wheel) if answers.wheel else ()
+    yield from for_sdist_checks(survey, answers)
+    yield from for_pytest(survey)
+
+
+def for_git(files: list[str], wheel_path: str) -> Iterator[str]:
+    listed = git.ask("ls-files", "--others", "--ignored", "--exclude-standard", "--", *files)
+    if ignored := ", ".join(listed.split("\n")[:3]):
+        yield f"Git ignores {ignored}. Commit it with `git add -f`, or CI will lack it."
+    # `git add -f` would not do, since each update gives it a new name.
+    if wheel_path and git.ask("ls-files", "-oi", "--exclude-standard", "--", wheel_path):
+        yield (
+            "Git ignores the harness's wheel, so CI would lack it. Add to .gitignore:"
+            f"\n    !/{wheel.FOLDER}/\n    !/{wheel.FOLDER}/*"
+        )
+
+
+def for_pre_commit(survey: Survey, wheel_path: str) -> Iterator[str]:
+    file = survey.pipeline.root / ".pre-commit-config.yaml"
+    try:
+        settings = load_yaml(pytest_config.read(file))
+        hooks = [h for repo in settings["repos"] for h in repo["hooks"] if h["id"] == LARGE_FILES]
+        limit = re.search(r"--maxkb\W+(\d+)", str(hooks[0].get("args")))
+        theirs = hooks[0].get("exclude", "").strip()
+        spared = any(p and re.search(p, wheel_path) for p in (theirs, settings.get("exclude")))
+    except (yaml.YAMLError, re.error, LookupError, TypeError, AttributeError):
+        return  # there is no such hook, or pre-commit can't read the file either
+    if not spared and Path(wheel_path).stat().st_size > 1024 * int(limit[1] if limit else 500):
+        pattern = "|".join(filter(None, [theirs, re.escape(f"{wheel.FOLDER}/")]))
+        yield (
+            f"pre-commit's {LARGE_FILES} would refuse the wheel. Set for that hook:"
+            f"\n    exclude: {json.dumps(pattern) if theirs else pattern}"
+        )
+
+
+def for_images(installs: Installs, answers: Answers) -> Iterator[Place]:
+    for install, above in installs.images():
+        path, line = install.path, install.line
+        if answers.wheel and not COPIES_THE_WHEEL.search(above):
+            sure = COPIES_A_LIST.search(above) and not re.search("teststrata|UV_FROZEN", above)
+            why = "needs the harness's wheel in the image. Add before it"
+            # One in a folder may be another project's.
+            breaks = bool(sure) and "/" not in path
+            yield Place(path, line, why, f"COPY {wheel.FOLDER} {wheel.FOLDER}", breaks)
+        elif "git+" in answers.pin and install.harness and not re.search(r"\bgit\b", above):
+            yield Place(path, line, "fetches the harness with git, which slim images lack", "")
+
+
+def for_pytest(survey: Survey) -> Iterator[str]:
+    theirs = survey.config.words("required_plugins")
+    if not any(name.startswith(NAME) for name in theirs):
+        names, path = [*theirs, NAME], survey.config.path
+        value = json.dumps(names) if path.endswith(".toml") else " ".join(names)
+        yield (
+            "Where the harness is missing, pytest says nothing. To make it fail there, set in "
+            f"{path or 'its settings'}:\n    required_plugins = {value}"
+        )
+
+
+def _ours(answers: Answers) -> list[str]:
+    """The sdist needs none of these: without a policy, its tests run as they did."""
+    among_tests = [f"{answers.tests_dir}/{name}" for name in AMONG_TESTS]
+    return [answers.path.as_posix(), *[f"{wheel.FOLDER}/*"] * bool(answers.wheel), *among_tests]
+
+
+def plan_manifest(survey: Survey, answers: Answers, plan: Plan) -> None:
+    """check-manifest wants each file in the sdist, or excluded from it."""
+    if re.search("check[-_]manifest", survey.settings):
+        line = f"exclude {' '.join(_ours(answers))}"
+        if MANIFEST in plan.files:
+            plan.write(MANIFEST, f"{plan.text(MANIFEST)}{line}\n")
+        else:
+            plan.leave(MANIFEST, 1, "there is none. For check-manifest, create it with", line)
+
+
+def for_sdist_checks(survey: Survey, answers: Answers) -> Iterator[str]:
+    if re.search("check[-_]sdist", survey.settings):
+        paths = [*table(pyproject(""), "tool", "check-sdist").get("git-only", []), *_ours(answers)]
+        yield (
+            "check-sdist wants each file in the sdist, or listed. Set under [tool.check-sdist] in "
+            f"pyproject.toml:\n    git-only = {json.dumps(paths, ensure_ascii=False)}"
+        )
+    for path in filter(_lists_the_sdist, survey.test_files):
+        yield (
+            f"{path} seems to list the files of your sdist. If that holds {survey.tests_dir}, "
+            f"it must now also expect {', '.join(AMONG_TESTS)}."
+        )
+
+
+def _lists_the_sdist(test_file: str) -> bool:
+    """Of the repository itself, which such a test finds by its own place."""
+    signs = (r"--sdist|build_sdist\(|\bsetup\.py\W+sdist", r"\.get(names|members)\(", "__file__")
+    text = pytest_config.read(test_file)
+    return "sdist" in text and all(re.search(sign, text) for sign in signs)

@@ -1,0 +1,124 @@
+"""Onboards an existing repository, or leaves it as it was."""
+
+import contextlib
+import re
+import sys
+from pathlib import Path
+
+from hooks import ci_host, declare, validate, wheel
+from hooks.answers import Answers
+
+from . import (
+    advised_commands,
+    ci_setup,
+    first_policy,
+    gitlab_include,
+    layers,
+    other_tools,
+    switch_to_pytest,
+)
+from .install_commands import Installs
+from .runner_detection import detect, is_ours
+from .survey import Survey, SurveyError
+
+# Two branches that each mend a violation delete neighbouring lines. That is no conflict.
+ATTRIBUTES = b"/baseline.txt merge=union\n"
+UNDECLARED = "Note: The harness was declared nowhere, as no list that could be edited has pytest."
+BY_HAND = r"\. [^.\n]*install this.*:\n    .*"  # how the note on a place that was not edited ends
+
+
+class Changes:
+    """Writes files, and can take all of it back."""
+
+    def __init__(self) -> None:
+        self._before: dict[Path, bytes | None] = {}
+
+    def write(self, path: Path, content: bytes) -> None:
+        self._before.setdefault(path, path.read_bytes() if path.exists() else None)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_bytes(content)
+
+    def undo(self) -> None:
+        for path, content in self._before.items():
+            if content is None:
+                path.unlink(missing_ok=True)
+            elif path.read_bytes() != content:
+                path.write_bytes(content)
+
+
+def adopt(answers: Answers, ask: bool, notes: list[str], given: list[str]) -> int:
+    changes, cause = Changes(), ""
+    try:
+        ask = ask and sys.stdin.isatty() and sys.stdout.isatty()
+        if _onboard(answers, ask, notes, given, changes):
+            return 0
+    except (Exception, KeyboardInterrupt) as error:
+        expected = isinstance(error, SurveyError | OSError)
+        cause = f"Onboarding failed: {error if expected else repr(error)}\n"
+    # Before any message: what failed may be the output itself, such as a closed pipe.
+    changes.undo()
+    _remove_rendered(answers)
+    print(f"{cause}The repository is as it was.")
+    return 1
+
+
+def _onboard(
+    answers: Answers, ask: bool, notes: list[str], given: list[str], changes: Changes
+) -> bool:
+    survey = Survey(answers.tests_dir)
+    settings = dict.fromkeys([survey.config.path, *(place.config.path for place in survey.places)])
+    print(f"pytest's configuration: {', '.join(filter(None, settings)) or 'none found'}")
+    print(f"The repository's own markers: {', '.join(sorted(survey.markers)) or 'none'}")
+    found = layers.choose(survey, ask)
+    changes.write(Path(answers.tests_dir, "policy.toml"), first_policy.text(survey, found).encode())
+    if not (attributes := Path(answers.tests_dir, ".gitattributes")).exists():
+        changes.write(attributes, ATTRIBUTES)
+
+    plan = declare.add(answers.pin, answers.wheel, survey.files)
+    other_tools.plan_manifest(survey, answers, plan)
+    plan.apply(changes.write)
+    # Of each job that runs pytest, "CI:" tells whether it lacks the harness, and has the cure.
+    judged = any(job.calls and not is_ours(job.path) for job in survey.pipeline.jobs)
+    for text in plan.report() if plan.edits or plan.places else ():  # else the last lines say it
+        print(re.sub(BY_HAND, ".", text) if judged else text)
+    locks = declare.lock_notes([edit.path for edit in plan.edits], survey.files)
+    installs = Installs(survey, answers.pin)
+    runner = detect(survey)
+    print("CI:")
+    for text in ci_setup.settle(answers, survey, runner, installs, given):
+        print(f"  {text}")
+
+    result = validate.check(answers, [*validate.project_files(answers)], fresh=False)
+    if runner.kind != "pytest" and result.doubt == validate.NOT_COLLECTED:
+        result.doubt = switch_to_pytest.OFF
+    result.show()
+    if result.faults:
+        return False
+    notes += [*installs.notes(), *other_tools.notes(survey, answers, installs), *survey.notes]
+    remarks = [line for line in locks if line.startswith("Note: ") and "Compile it" not in line]
+    for line in [*(f"Note: {note}" for note in notes), *remarks]:
+        print(line)
+    steps = [line.removeprefix("Note: ") for line in locks if line not in remarks]
+    steps.sort(key=lambda step: "Compile it" in step)  # it may be made from a lock
+    steps += advised_commands.installing(survey, runner, plan.declared, installs.requirement)
+    steps.append("    adds the harness to the environment where your tests run; do the rest there")
+    print("\n  ".join(["\nNext:", *steps, *advised_commands.next_steps(survey, runner)]))
+    if not plan.declared:
+        cure = f" Install beside pytest:\n    {installs.requirement}"
+        print(f"\n{UNDECLARED}{'' if judged or plan.places else cure}")
+    return True
+
+
+def _remove_rendered(answers: Answers) -> None:
+    """Copier rolls nothing back. The questions made sure that none of these was there before."""
+    gitlab_include.disconnect()
+    homes = list(map(Path, ci_host.FOLDERS.values()))
+    files = [answers.path, *(path for home in homes for path in home.glob("teststrata*.yml"))]
+    beside = [Path(wheel.FOLDER, name) for name in (".gitattributes", ".gitignore")]
+    for path in files + [Path(answers.wheel), *beside] * bool(answers.wheel):
+        path.unlink(missing_ok=True)
+    tests = Path(answers.tests_dir)
+    for folder in [tests, *tests.parents, *homes, Path(".github"), Path(wheel.FOLDER)]:
+        with contextlib.suppress(OSError):
+            if folder != Path():
+                folder.rmdir()

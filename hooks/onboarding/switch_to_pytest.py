@@ -1,0 +1,230 @@
+"""The few lines by which pytest takes over from Django's runner, or from one for unittest."""
+
+import json
+import posixpath
+import re
+import shlex
+from fnmatch import fnmatchcase
+from itertools import pairwise
+from pathlib import Path
+from typing import NamedTuple
+
+from hooks.repository import pytest_config
+
+from .survey import Survey
+
+OFF = "nothing is enforced until pytest runs the tests"
+ADD = {
+    "uv.lock": "uv add --dev",
+    "poetry.lock": "poetry add --group dev",
+    "pdm.lock": "pdm add --dev",
+    "Pipfile": "pipenv install --dev",
+}
+PYTESTS_NAMES = ["test_*.py", "*_test.py"]
+
+
+class Command(NamedTuple):
+    """One that runs the tests without pytest."""
+
+    file: str  # empty if it is only the usual one
+    text: str  # the part of the line that has to change
+    python: str  # what starts it, as in "coverage run --branch"
+    written: str  # as in "backend/manage.py test"
+    program: str  # as in "manage.py test" or "-m unittest"
+    arguments: list[str]
+
+    def values(self, *options: str) -> list[str]:
+        words = [part for word in self.arguments for part in word.split("=", 1)]
+        return [value for name, value in pairwise(words) if name in options]
+
+
+def advice(
+    survey: Survey, kind: str, folder: str, commands: list[Command], script: str
+) -> list[str]:
+    """`script` is the text of manage.py, or of whatever else starts the tests."""
+    first = commands[0]
+    packages = ["pytest", "pytest-django"] if kind == "django" else ["pytest"]
+    name = first.program.removeprefix("-m ")
+    lines = [f"The tests run with `{name}`, and {OFF}. To make it so:"]
+    lines += [f"  - {_install(survey, folder, packages, commands)}"]
+    known = pytest_config.start_in(folder).config
+    known = known if known.folder == folder else pytest_config.Config("", {})
+    wanted = _settings(survey, folder, first, known)
+    if kind == "django":
+        wanted = _of_django(survey, first, script) | wanted
+        if "django_settings_module" not in map(str.lower, [*wanted, *known.values]):
+            lines += ["  - Put the tests' Django settings in a module, to name it below."]
+            wanted = {"DJANGO_SETTINGS_MODULE": "YOUR_SETTINGS_MODULE"} | wanted
+    settled = {key.lower() for key in known.values} - {"python_files"}
+    wanted = {key: value for key, value in wanted.items() if key.lower() not in settled}
+    lines += _in_a_file(known.path, folder, wanted) if wanted else []
+    changes = {(c.file, c.text): _with_pytest(c, folder) for c in commands if c.file}
+    for (file, text), new in changes.items():
+        lines += [f"  - In {file}, change `{text}` to `{new}`"]
+    if not changes:
+        lines += [f"  - Run the tests with pytest{f' in {folder}' if folder else ''}, in CI too."]
+    if kind == "django" and own_runners(survey):
+        lines += ["pytest does not use TEST_RUNNER. Move what yours prepares into a conftest.py."]
+    if loading := [
+        path for path in survey.test_files if "def load_tests(" in pytest_config.read(path)
+    ]:
+        lines += [f"pytest does not call the load_tests of {loading[0]}: it misses what that adds."]
+    return lines
+
+
+def uncollected(survey: Survey) -> list[str]:
+    """A note, where pytest is the runner and its settings pass over some tests."""
+    if not (paths := survey.passed_over):
+        return []
+    shown = ", ".join(paths[:5]) + (f" and {len(paths) - 5} more" if paths[5:] else "")
+    place = [place for place in survey.places if paths[0].startswith(place.folder)][-1]
+    known = place.config if place.config.path else survey.config
+    names = {"tests.py" if path.endswith("/tests.py") else "test*.py" for path in paths}
+    wanted = [*(known.words("python_files") or PYTESTS_NAMES), *sorted(names)]
+    lines = _in_a_file(known.path, place.folder, {"python_files": wanted})
+    return [
+        "\n  ".join([f"pytest does not collect {shown}, so nothing is enforced there.", *lines])
+    ]
+
+
+def own_runners(survey: Survey) -> list[str]:
+    """Each TEST_RUNNER of the settings but Django's, with its code."""
+    found = []
+    for text in map(pytest_config.read, _settings_files(survey)):
+        for name in re.findall(r"""(?m)^\s*TEST_RUNNER *= *["'](?!django\.)([\w.]+)""", text):
+            file = "/" + name.rpartition(".")[0].replace(".", "/") + ".py"
+            found += [
+                name,
+                *(pytest_config.read(p) for p in survey.files if f"/{p}".endswith(file)),
+            ]
+    return found
+
+
+def _settings_files(survey: Survey) -> list[str]:
+    return [path for path in survey.files if path.endswith(".py") and "settings" in path]
+
+
+def _install(survey: Survey, folder: str, packages: list[str], commands: list[Command]) -> str:
+    names = " ".join(packages)
+    tox = next((c.file for c in commands if re.search("tox|noxfile", c.file)), "")
+    listing = f"and add {' and '.join(packages)} to"
+    also = f" ({listing} what {tox} installs)" if tox else ""
+    for home in pytest_config.up_from(folder):
+        tools = pytest_config.read_toml(Path(home, "pyproject.toml")).get("tool", {})
+        for lock, add in ADD.items():
+            if Path(home, lock).exists() or lock.removesuffix(".lock") in {"uv", "poetry"} & {
+                *tools
+            }:
+                return f"Run{f' in {home}' if home else ''}: {add} {names}{also}"
+    lists = [p for p in survey.files if re.fullmatch(r"[^.]*requirements[^.]*\.(txt|in)", p)]
+    lists = [p for p in lists if "doc" not in p and p.startswith((folder, "requirements"))]
+    # The one that CI installs, for tests if there is a choice, and not one that is compiled.
+    used = "\n".join(pytest_config.read(survey.pipeline.root / c.file) for c in commands if c.file)
+    lists.sort(key=lambda p: (p.endswith(".txt"), len(p)))
+    lists.sort(key=lambda p: (f"{Path(p).stem}.txt" not in used, "test" not in p, "dev" not in p))
+    where = lists[0] if lists else "what your CI installs"
+    return f"Run: pip install {names}" + (also or f" ({listing} {where})")
+
+
+def _of_django(survey: Survey, command: Command, script: str) -> dict[str, str | list[str]]:
+    """The command's own choice, else its file's, else the script's, else the only such module."""
+    found: dict[str, str | list[str]] = {}
+    text = pytest_config.read(survey.pipeline.root / command.file) if command.file else ""
+    for name in ("DJANGO_SETTINGS_MODULE", "DJANGO_CONFIGURATION"):
+        pattern = rf"""{name}["']?\]?\s*[=:,]\s*(["']?)([A-Za-z_][\w.]*)"""
+        values = [value for _, value in re.findall(pattern, text)]
+        values = values or [value for quoted, value in re.findall(pattern, script) if quoted]
+        values.sort(key=lambda value: "test" not in value.lower())
+        option = "--settings" if "SETTINGS" in name else "--configuration"
+        if values := command.values(option) or values:
+            found[name] = values[0]
+    modules = [p for p in _settings_files(survey) if "INSTALLED_APPS" in pytest_config.read(p)]
+    if len(modules) == 1 and not found:
+        found["DJANGO_SETTINGS_MODULE"] = modules[0].removesuffix(".py").replace("/", ".")
+    return found
+
+
+def _settings(
+    survey: Survey, folder: str, command: Command, known: pytest_config.Config
+) -> dict[str, str | list[str]]:
+    """So that pytest finds the same files, and they the same modules."""
+    wanted: dict[str, str | list[str]] = {}
+    arguments = command.arguments[1:2] if command.arguments[:1] == ["discover"] else []
+    starts = command.values("-s", "--start-directory") or arguments
+    starts = [s for s in starts if s != "." and Path(folder, s).is_dir()]
+    patterns = command.values("-p", "--pattern") if command.program != "trial" else []
+    names = known.words("python_files")
+    files = [posixpath.basename(path) for path in survey.test_files]
+    if patterns or survey.passed_over or "manage" in command.program:
+        wanted["python_files"] = list(dict.fromkeys([*names, *(patterns or ["test*.py"])]))
+        if not (names or patterns) and any(fnmatchcase(name, "*_test.py") for name in files):
+            wanted["python_files"] = ["test*.py", "*_test.py"]
+    if names and not (patterns or survey.passed_over):
+        wanted.pop("python_files", None)
+    if starts:
+        wanted["testpaths"] = starts
+    if "manage" not in command.program:  # beside that, pytest-django sees to it
+        tops = command.values("-t", "--top-level-directory", "--pythonpath") or starts
+        wanted["pythonpath"] = list(dict.fromkeys([".", *tops]))
+    return wanted
+
+
+def _in_a_file(path: str, folder: str, settings: dict[str, str | list[str]]) -> list[str]:
+    """The file that has pytest's settings, or should, and the lines for it."""
+    heading, lead = [], f"Set in {path}, among pytest's settings:"
+    if not path and Path(path := posixpath.join(folder, "pyproject.toml")).is_file():
+        heading, lead = ["[tool.pytest.ini_options]"], f"Add to {path}:"
+    elif not Path(path).is_file():
+        path = posixpath.join(folder, "pytest.ini")
+        heading, lead = ["[pytest]"], f"Create {path}:"
+    lines = []
+    for key, value in settings.items():
+        plain = (
+            value
+            if isinstance(value, str)
+            else " ".join(f'"{v}"' if " " in v else v for v in value)
+        )
+        lines += [
+            f"{key} = {json.dumps(value, ensure_ascii=False) if path.endswith('.toml') else plain}"
+        ]
+    return [f"  - {lead}", *(f"      {line}" for line in heading + lines)]
+
+
+def _with_pytest(command: Command, folder: str) -> str:
+    above = (
+        posixpath.dirname(command.written.partition(" ")[0]) if "manage" in command.program else ""
+    )
+    above = above if above == folder or above == f"./{folder}" else ""
+    start = f"{command.python} -m pytest" if command.python else "pytest"
+    handed_on = re.findall(r'\{posargs\}|"?\$@"?', command.text)
+    return " ".join([start, *map(shlex.quote, selection(command, folder, above)), *handed_on])
+
+
+def selection(command: Command, folder: str, above: str) -> list[str]:
+    """The same tests: labels become paths below `above`, and Django's tags are markers."""
+    paths = []
+    for before, label in pairwise(["", *command.arguments]):
+        if not re.fullmatch(
+            r"-[stp]|--(start|top|settings|python|tag|exclude|cover)[\w-]*", before
+        ):
+            paths += [posixpath.join(above, path) for path in _path_of(label, folder)]
+    if command.arguments[:1] == ["discover"]:
+        paths = []
+    chosen = [f"({' or '.join(tags)})"] if (tags := command.values("--tag")) else []
+    chosen += [f"not {tag}" for tag in command.values("--exclude-tag")]
+    markers = ["-m", " and ".join(chosen)] if chosen else []
+    return [*(paths or filter(None, [above and folder])), *markers]
+
+
+def _path_of(label: str, folder: str) -> list[str]:
+    """For a path, or a dotted name such as shop.tests.CartTests."""
+    if not label.strip(".") or label.startswith("-"):
+        return []
+    if Path(folder, label).exists():
+        return [label]
+    parts = label.split(".")
+    for depth in range(len(parts), 0, -1):
+        path = "/".join(parts[:depth])
+        if Path(folder, f"{path}.py").is_file():
+            return ["::".join([f"{path}.py", *parts[depth:]])]
+    return ["/".join(parts)] if Path(folder, *parts).is_dir() else []

@@ -1,0 +1,135 @@
+"""Takes a project that holds the harness's source in `_harness/` to the installed package.
+
+No other hook knows of that folder, or of the ways in which projects loaded and ran it.
+"""
+
+import shutil
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+from pathlib import Path, PurePosixPath
+from typing import Any
+
+from hooks import declare, worktree
+from hooks.answers import Answers
+from hooks.consistency import Fault
+from hooks.project import tree
+from hooks.project.tree import Tree
+from hooks.update.rendered_versions import Renders
+from hooks.update.report import Outcome
+from pytest_teststrata.policy import git
+
+from . import imports, loaders, mentions, workflows
+
+POLICYS_COMMENT = "# _harness/tables.py lists every key, and _harness/findings.py every rule.\n"
+
+
+def is_due(stored: Mapping[str, Any]) -> bool:
+    """A project with a pin had stubs in that folder, and one of these two answers."""
+    return "harness_pin" not in stored or "edition" in stored or "harness_stubs" in stored
+
+
+class Migration:
+    def __init__(self, answers: Answers, renders: Renders) -> None:
+        self._answers, self._renders, self._stored = answers, renders, answers.committed()
+        tracked = worktree.paths("ls-tree", "-r", "--name-only", "HEAD")
+        # Who changes `tests_dir` may have moved the copy along, or not.
+        self._shipped_in = f"{self._stored['tests_dir']}/_harness/"
+        moved = f"{answers.tests_dir}/_harness/"
+        self._copy = moved if any(p.startswith(moved) for p in tracked) else self._shipped_in
+        # A folder with answers of its own is another project, which has its own update.
+        inner = (PurePosixPath(path) for path in tracked if "/.copier-answers" in path)
+        copies = [path for path in tracked if "/_harness/" in path and self._copy not in path]
+        folders = {f"{path.parent}/" for path in inner}
+        self._others = tuple(f for f in folders if any(p.startswith(f) for p in copies))
+
+    def rewritten(self, files: Tree) -> Tree:
+        """Without the unedited files of the copy, and with the package in its place.
+
+        Applied to the template's last version as well as to the team's files, it is nobody's edit.
+        """
+        texts = ((path, self._rewritten(path, text)) for path, text in files.items())
+        return {path: text for path, text in texts if text is not None}
+
+    def finish(self, outcome: Outcome) -> Outcome:
+        """After the merge: rewrites what that did not cover, and says what is left to do."""
+        before = self._naming_the_copy()
+        before |= tree.read(Path(), worktree.paths("ls-files", self._copy))
+        after = self.rewritten(before)
+        for path in before.keys() - after.keys():
+            tree.remove(Path(path))
+        for path, text in after.items() - before.items():
+            tree.write(Path(path), text)
+        if not (kept := list(self._kept())):
+            shutil.rmtree(self._copy, ignore_errors=True)  # bytecode of files that went long ago
+        notes = [
+            f"Note: The harness is now the package pytest-teststrata, in place of {self._copy}. "
+            "Install the tests' dependencies again.",
+            *kept,
+            *self._hand_over_workflow(),
+        ]
+        faults: list[Fault] = []
+        for path, text in sorted(self._naming_the_copy().items()):
+            breaking, harmless = mentions.find(path, text, self._copy)
+            faults += breaking
+            notes += harmless
+        return outcome._replace(
+            notes=outcome.notes + notes,
+            kept=outcome.kept or bool(kept),
+            faults=[*outcome.faults, *faults],
+        )
+
+    def _rewritten(self, path: str, text: str) -> str | None:
+        if path.startswith(self._copy):
+            if path in self._shipped or "/__pycache__/" in path:
+                return None if text == self._shipped.get(path, text) else text
+        elif not mentions.NAMED.search(text) or path.startswith(self._others):
+            return text
+        if path.endswith((".yml", ".yaml")):
+            return workflows.with_inline_gate(text, self._copy)
+        if not path.endswith((".py", ".pyi")):
+            return text.replace(POLICYS_COMMENT, "")
+        rest = loaders.without_loader(path, text, self._copy)
+        return None if rest is None else imports.from_the_package(path, rest, self._copy)
+
+    @cached_property
+    def _shipped(self) -> Tree:
+        """The copy as the template wrote it. Its CHECKSUMS may have been deleted or made anew."""
+        old = self._renders.whole_previous() if self._answers.adopted else self._renders.both[0]
+        return {
+            self._copy + path.removeprefix(self._shipped_in): text
+            for path, text in old.items()
+            if path.startswith(self._shipped_in)
+        }
+
+    def _naming_the_copy(self) -> Tree:
+        found = git.ask("grep", "-lzI", "--untracked", "-e", "_harness", "-e", "teststrata")
+        skipped = (self._copy, self._answers.path.as_posix(), *self._others)
+        return tree.read(Path(), (p for p in found.split("\0") if p and not p.startswith(skipped)))
+
+    def _kept(self) -> Iterator[str]:
+        left = [self._copy + name for name in tree.files_in(Path(self._copy))]
+        left = [path for path in left if "/__pycache__/" not in path]
+        tracked = worktree.paths("ls-files", self._copy)
+        if any(path not in tracked for path in left):
+            yield f"Kept what git ignores in {self._copy}. Delete what you do not need."
+        for path in (path for path in left if path in tracked):
+            yield (
+                f"Kept {path}: you edited it, but the package runs without your edit. See it "
+                f"with `git log -p -- {path}`, then delete the file."
+                if path in self._shipped
+                else f"Kept {path}: it is yours. Move it out of {self._copy}."
+            )
+
+    def _hand_over_workflow(self) -> Iterator[str]:
+        """The template no longer has the form with a job for each suite."""
+        planned, file = self._answers.values.get("adopted_ci") or {}, Path(workflows.PATH)
+        if "suites" not in planned:
+            return
+        self._answers.store("adopted_ci", {})
+        self._answers.store("test_workflow", False)
+        for path, text in tree.read(Path(), [workflows.PATH]).items():
+            wanted = declare.requirement(self._answers.pin, self._answers.wheel)
+            # An earlier pin is moved. A name on an index is for the repository's tool to find.
+            if not self._stored.get("harness_pin") and (self._answers.wheel or "@" in wanted):
+                tree.write(file, workflows.with_install(text, wanted))
+            yield f"Note: {path} is now your own file. Updates move only the harness's pin."

@@ -1,0 +1,138 @@
+"""Gives back what Copier's own merge takes from the team.
+
+Copier deletes every file that the template stops producing, edited or not. It carries the team's
+edits over as a patch, which may fail unnoticed or land in a place that only looks right. And it
+does not follow a file that the team has moved.
+"""
+
+import os
+from collections.abc import Collection, Iterator
+from pathlib import Path
+
+from hooks import new_rules, worktree
+from hooks.answers import Answers
+from hooks.project import revisions, syntax, tree
+from hooks.project.code import PYPROJECT, Code
+from hooks.project.moved import successor
+from hooks.project.tree import Tree
+
+from . import conflicts
+from .line_merge import merge_file
+
+
+def bring_back_deleted() -> list[str]:
+    deleted = worktree.changed("D")
+    worktree.check_out(deleted)
+    for path in deleted:
+        Path(f"{path}.rej").unlink(missing_ok=True)  # Copier tried to patch the file with itself
+    return deleted
+
+
+def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: bool) -> list[str]:
+    """Puts each file right, and returns what the user should be told."""
+    own = set(answers.values.get("own_files") or ())
+    changed = set(worktree.changed("M")) - {answers.path.as_posix()}
+    notes = _drop([path for path in dropped if path not in own], old, answers)
+    if not answers.adopted and (theirs := sorted((changed & new.keys()) - own - old.keys())):
+        answers.store("own_files", sorted(own := {*own, *theirs}))
+        notes += [f"Kept your {path}, though the template now has one." for path in theirs]
+    _take_back(changed & own)
+    now = tree.read(Path(), (changed - own) & old.keys() & new.keys())
+    for path in sorted(now):
+        saved = worktree.committed(path)
+        ours = tree.text_of(saved)
+        # Copier takes other line ends, or another encoding, for an edit of every line.
+        plain = saved == ours.encode(errors="surrogateescape")
+        merged = merge_file(path, old[path], ours, new[path])
+        # Its conflicts stand, but for those that come of a `uv add` beside the template's lines.
+        disputed = path != PYPROJECT and conflicts.among([path])
+        if not (plain and (now[path] == merged.marked or disputed)):
+            _take_back([path])
+            if merged.marked != ours:
+                conflicts.write(path, merged, rejects)
+    return notes
+
+
+def settle_policy(path: str, old: Tree, new: Tree, rejects: bool) -> new_rules.Prepared:
+    """Merges it anew if something in it is new to the project. An onboarded one is in no render."""
+    sides = "", tree.read(Path(), [path]).get(path, ""), ""
+    if merging := sides[1] and path in old.keys() & new.keys() & {
+        *worktree.paths("ls-files", path)
+    }:
+        sides = old[path], tree.text_of(worktree.committed(path)), new[path]
+    policy = new_rules.prepare(*sides)
+    if policy[:3] != sides:
+        _take_back([path] if merging else [])
+        conflicts.write(path, merge_file(path, *policy[:3]), rejects)
+    return policy
+
+
+def _take_back(paths: Collection[str]) -> None:
+    worktree.check_out(paths)
+    for path in paths:
+        Path(f"{path}.rej").unlink(missing_ok=True)
+
+
+def follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
+    """For each file that the template has changed, and the team no longer has in that place."""
+    tracked = set(worktree.paths("ls-files"))
+    others = tracked - old.keys() - new.keys()
+    for path in sorted((old.keys() & new.keys()) - tracked):
+        if old[path] == new[path] or os.path.lexists(path):
+            continue
+        teams = tree.read(Path(), (p for p in others if Path(p).suffix == Path(path).suffix))
+        if target := successor(path, old[path], teams):
+            merged = merge_file(target, old[path], teams[target], new[path])
+            conflicts.write(target, merged, rejects)
+            yield f"Note: The changes to {path} went to {target}, where you moved it."
+        elif not syntax.is_test(path):
+            yield f"Left out the changes to {path}, because you do not have it."
+
+
+def restore_line_ends() -> None:
+    """Copier writes each file anew. Git sees no change in one whose line ends it would convert."""
+    worktree.check_out(
+        {*worktree.paths("diff-files", "--name-only", "--relative")} - {*worktree.changed()}
+    )
+
+
+def _drop(dropped: list[str], old: Tree, answers: Answers) -> list[str]:
+    """Removes the files that the template no longer has, unless they are edited or needed."""
+    ours = tree.read(Path(), dropped)
+    kept = {p: "you edited it" for p in dropped if p not in old or ours.get(p) != old[p]}
+    going = set(dropped) - kept.keys()
+    if not answers.adopted and any(p.endswith(".py") for p in going):
+        files = tree.read(Path(), [p for p in worktree.paths("ls-files") if p.endswith(".py")])
+        while needed := dict(_needed(files, going)):
+            kept |= needed
+            going -= needed.keys()
+    for path in sorted(going, key=lambda p: (p.endswith("__init__.py"), -p.count("/"))):
+        if not _marks_a_package_in_use(Path(path)):
+            tree.remove(Path(path))
+    return [f"Kept {p}: the template no longer has it, but {kept[p]}." for p in sorted(kept)]
+
+
+def _needed(files: Tree, going: set[str]) -> Iterator[tuple[str, str]]:
+    before, after = Code(files), Code({p: text for p, text in files.items() if p not in going})
+    for user, need in after.needs():
+        place = None if after.find(need, user) else before.find(need, user)
+        if place and place.path in going:
+            yield place.path, f"{user} {need.phrase}"
+    for path, user in revisions.still_followed(before.tree, after.tree):
+        yield path, f"{user} comes after it"
+
+
+def _marks_a_package_in_use(file: Path) -> bool:
+    return file.name == "__init__.py" and list(file.parent.rglob("*.py")) != [file]
+
+
+def leave_out_migrations() -> list[str]:
+    """Takes back each new revision that does not continue the project's history."""
+    new = [path for path in worktree.untracked() if "/versions/" in path]
+    tracked = [path for path in worktree.paths("ls-files") if "/versions/" in path] if new else []
+    files, notes = tree.read(Path(), new + tracked), []
+    while misfits := dict(revisions.misfits(files, new)):
+        for path, why in misfits.items():
+            tree.remove(Path(path))
+            notes += [f"Left out {path}, because {why}.", revisions.advice(path, files.pop(path))]
+    return notes

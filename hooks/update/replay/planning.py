@@ -1,0 +1,128 @@
+"""Decides with which answers the template is applied, and works the update out."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from hooks.project import syntax
+from hooks.project.code import has_example, lacks_example
+from hooks.project.tree import Tree
+from hooks.update.line_merge import merge
+
+from . import (
+    alembic_revisions,
+    browser_layer,
+    commands,
+    keep_needed,
+    leave_out,
+    moved_files,
+    rename_package,
+    settings_files,
+)
+from .plan import Plan, merge_files
+
+Values = dict[str, Any]
+# The template's files for some answers; with the flag, those of its previous version.
+Render = Callable[[Values, bool], Tree]
+
+
+def choose(ours: Tree, stored: Values, asked: Values, render: Render) -> tuple[Plan, Values]:
+    """The plan, and the answers to store."""
+    package, values = str(asked["package_name"]), dict(asked)
+    start = Plan(render(stored, True), dict(ours), {}, own=set(asked.get("own_files") or ()))
+    last, start.restyled = stored, stored["style"] != asked["style"]
+    if lacks_example(start.old, ours):
+        last, values["example"] = stored | {"example": False}, False
+        start.old = _as_if_without_example(start, render(last, True), render(values, False))
+        start.notes.append("Note: The example's service is gone, so example=false is now stored.")
+    renaming = rename_package.Renaming(str(stored["package_name"]), package, ours)
+    if renaming.old != package:
+        rename_package.rename(start, renaming, render(last | {"package_name": package}, True))
+    plan = _plan(start, values, render)
+    if held := _hold_answers(plan, stored, values):
+        plan = _plan(start, values, render)
+        plan.kept |= {f"{what}, also in the answers": why for what, why in held.items()}
+    if lost := commands.lost(plan, package):
+        plan.notes.append(f"Note: {lost}, which now has other commands.")
+    if renaming.old != package:
+        plan.notes += rename_package.leftovers(plan, renaming)
+    if stored.get("ci_host", "github") != values.get("ci_host", "github"):
+        plan.notes += settings_files.suites_left_behind(plan)
+    if bool(stored.get("async_io")) != bool(values.get("async_io")):
+        plan.notes.append("Note: async_io has changed. Your own code was not converted.")
+    return plan, values | {"own_files": sorted(plan.own)}
+
+
+def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:
+    """Takes back each change of an answer that the team's code can't follow, and says why."""
+    held = {}
+    for name in stored["services"]:
+        if name not in values["services"] and (why := settings_files.relied_on(plan, name)):
+            values["services"] = sorted({*values["services"], name})
+            held[f"the service {name}"] = why
+    no_api = stored.get("http_api") and not values.get("http_api", True)
+    if no_api and (why := commands.lost(plan, values["package_name"])):
+        values["http_api"] = True
+        held["the HTTP API"] = why
+    if (
+        stored.get("browser")
+        and not values.get("browser")
+        and (why := browser_layer.relied_on(plan))
+    ):
+        values["browser"] = True
+        held["the browser layer"] = why
+    if values.get("browser") and not stored.get("browser") and (why := browser_layer.clash(plan)):
+        values["browser"] = False
+        held["browser=false"] = why
+    if values["example"] and not (stored["example"] or has_example(plan.result)):
+        values["example"] = False
+        taken = ", ".join(sorted(plan.own)) or "what you have removed"
+        held["example=false"] = f"the example does not fit with {taken}"
+    return held
+
+
+def _plan(start: Plan, values: Values, render: Render) -> Plan:
+    start = replace(start, without_example=has_example(start.old) and not values["example"])
+    return work_out(start, render(values, False), values["package_name"])
+
+
+def work_out(start: Plan, new: Tree, package: str) -> Plan:
+    plan = replace(start, new=dict(new), result={}, conflicts={}, left_out={})
+    plan.own, plan.notes = set(start.own), list(start.notes)
+    plan.kept, plan.origins = dict(start.kept), dict(start.origins)
+    settings_files.prepare_policy(plan)
+    moved_files.follow(plan)
+    settings_files.give_version(plan, package)
+    merge_files(plan)
+    if plan.result == plan.ours:
+        return plan
+    leave_out.what_would_shadow(plan)
+    browser_layer.give_way_to_a_route(plan)
+    seen: list[Tree] = []
+    while plan.result not in seen and plan.result != plan.new:
+        seen.append(dict(plan.result))
+        keep_needed.what_is_needed(plan)
+        leave_out.what_cannot_work(plan)
+    settings_files.drop_dangling(plan)
+    settings_files.fit_empty_suites(plan)
+    return plan
+
+
+def _as_if_without_example(plan: Plan, last: Tree, new: Tree) -> Tree:
+    """The base for a project whose team removed the example. `last` and `new` are skeletons.
+
+    What is left of the example's code counts as the team's. Guides and settings keep their base if
+    they merge from that, and so take the skeleton's form.
+    """
+    tests = {path: new[path] for path in filter(syntax.is_test, plan.ours.keys() & new.keys())}
+    prose = {
+        path: plan.old[path]
+        for path in plan.old.keys() & plan.ours.keys() & new.keys()
+        if path not in last
+        or (not path.endswith(".py") and merge(plan.old[path], plan.ours[path], new[path]).clean)
+    }
+    return last | prose | tests
+
+
+def told(plan: Plan) -> list[str]:
+    return [*plan.told(), *alembic_revisions.advice(plan)]

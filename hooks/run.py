@@ -9,17 +9,17 @@ from pathlib import Path
 
 def main(stage: str, answers_file: str, options: str = "{}") -> int:
     if stage == "rendered":
-        from .update.saved_state import keep_copiers_copies
+        from hooks.update.saved_state import keep_copiers_copies
 
         return keep_copiers_copies(answers_file, **json.loads(options))
-    from .answers import Answers
+    from hooks.answers import Answers
 
     answers = Answers(Path(answers_file))
     if stage == "copied":
-        from .after_copy import after_copy
+        from hooks.after_copy import after_copy
 
         return after_copy(answers, **json.loads(options))
-    from .update import steps
+    from hooks.update import steps
 
     if stage == "before-update":
         return steps.before(answers)

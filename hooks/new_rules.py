@@ -12,7 +12,7 @@ from typing import NamedTuple
 from pytest_teststrata.policy import git
 from pytest_teststrata.policy.editing import items, settings, with_value, without
 from pytest_teststrata.policy.migration import PUT_OFF, migrated, softened
-from pytest_teststrata.policy.schema import Keys, Misfit
+from pytest_teststrata.policy.schema import BadSetting, Keys
 from pytest_teststrata.rules.registry import RULES
 
 from . import template
@@ -46,7 +46,7 @@ def prepare(old: str, ours: str, new: str, restyled: bool = False) -> Prepared:
     try:
         had, text = settings(ours), migrated(ours)
         base = _as_a_base(old, had)
-    except (ValueError, Misfit):  # validation names the fault
+    except (ValueError, BadSetting):  # validation names the fault
         return Prepared(old, ours, new, [])
     notes = ["Note: The policy now has format 2, and no editions."] * (text != ours)
     if LATER.findall(text) == LATER.findall(base):  # none of the team's, so they arrive as new

@@ -9,7 +9,7 @@ from pytest_teststrata.policy.allowances import NOT_UNIT
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.loader import level_in
 from pytest_teststrata.policy.migration import migrated
-from pytest_teststrata.policy.schema import Misfit, build
+from pytest_teststrata.policy.schema import BadSetting, build
 from pytest_teststrata.policy.tables import Layer, Marker, Tables
 from pytest_teststrata.rules.registry import RULES
 
@@ -28,7 +28,7 @@ def read(text: str) -> Tables | None:
     """None if it is not valid, which validation reports."""
     try:
         tables: Tables = build(Tables, template.parse_toml(migrated(text)) or {})
-    except (ValueError, TypeError, Misfit):
+    except (ValueError, TypeError, BadSetting):
         return None
     return tables
 

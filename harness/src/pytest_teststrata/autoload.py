@@ -57,11 +57,11 @@ def _with_the_harness(
     """pytest imports its first conftest.py files, and their `pytest_plugins`, at the `yield`."""
     from .plugin import attach
     from .policy.files import InputError
-    from .policy.moved import Adrift
+    from .policy.moved import AmbiguousCopy
 
     try:
         attach(config, args, policy)
-    except Adrift as error:
+    except AmbiguousCopy as error:
         _say(config, f"teststrata is off: {error.cause}.")
     except InputError as error:
         raise pytest.UsageError(str(error)) from None

@@ -23,7 +23,7 @@ TOOL_ID = 4  # of sys.monitoring's six, no well-known tool takes this
 FILLING = frozenset({"setdefault", "append", "add", "update"})
 
 
-class Memos:
+class CachedIO:
     def __init__(self, called: Callable[[set[str]], None]) -> None:
         """`called` gets the permissions that a function has used, whenever it is called again."""
         self._called = called
@@ -33,7 +33,7 @@ class Memos:
         self._watched: dict[CodeType, dict[int, tuple[Owner, set[str]]]] = {}
 
     def note(self, permission: str, own_files: set[str]) -> None:
-        """Look for them on the stack, during an access."""
+        """Look on the stack of an access for functions that may cache their result."""
         frame: FrameType | None = sys._getframe(1)
         self._find_wrappers()
         while frame:
@@ -51,7 +51,7 @@ class Memos:
             frame = frame.f_back
 
     def _find_wrappers(self) -> None:
-        """`lru_cache` is written in C, and leaves no frame."""
+        """Find the wrappers of `lru_cache`, which is written in C and so leaves no frame."""
         if self._modules != len(sys.modules) and hasattr(Cached, "cache_info"):
             self._modules, self._wrappers = len(sys.modules), {}
             for wrapper in gc.get_referrers(Cached):
@@ -60,6 +60,7 @@ class Memos:
                     self._wrappers.setdefault(function.__code__, []).append(wrapper)
 
     def poll(self) -> None:
+        """Report the caches that have had a hit since the last time."""
         for wrapper, (permissions, before) in list(self._cached.items()):
             hits = wrapper.cache_info().hits
             self._cached[wrapper] = permissions, hits
@@ -69,7 +70,7 @@ class Memos:
     def _watch(self, code: CodeType) -> None:
         self._watched[code] = {}
         monitoring = getattr(sys, "monitoring", None)
-        if monitoring is None:  # before Python 3.12, every call is heard of
+        if monitoring is None:  # before Python 3.12, only a profiler is told of calls
             sys.setprofile(self._profile)
             threading.setprofile(self._profile)
             return

@@ -14,8 +14,8 @@ from ..policy.files import InputError, SetupError, edit_text, read_text
 from ..policy.loader import Policy
 from ..run.markers import registered_markers
 from ..run.run_scope import RunScope
-from . import observations as sight
 from . import rewrite
+from .observations import Observations, report_of_process
 from .plan import File, Lines, Plan
 from .usage import Usage
 
@@ -24,18 +24,22 @@ RUN_NOTHING = ("collectonly", "setuponly", "strata_check_policy", "strata_check_
 
 
 class Fit:
-    def __init__(self, extent: RunScope, guard: IOWatcher) -> None:
-        self.extent = extent
-        self.config = config = extent.config
-        self.policy = extent.policy
-        self.outcomes = extent.outcomes
+    """The plugin for --fit-policy and --loosen-policy."""
+
+    def __init__(self, run_scope: RunScope, guard: IOWatcher) -> None:
+        self.run_scope = run_scope
+        self.config = config = run_scope.config
+        self.policy = run_scope.policy
+        self.outcomes = run_scope.outcomes
         self.loosen = bool(config.option.strata_loosen_policy)
         self._dashes = f"--{self.policy.tables.project.option_prefix}"
         if any(config.getoption(name, False) for name in RUN_NOTHING):
             raise SetupError(f"{self._dashes}fit-policy must run the tests; drop the other option")
         self.usage = Usage(guard)
         self._reports: list[dict[str, Any]] = []
-        extent.marks.tell_own_marks_apart(PERMISSIONS - {"network"} if self.loosen else frozenset())
+        run_scope.marks.tell_own_marks_apart(
+            PERMISSIONS - {"network"} if self.loosen else frozenset()
+        )
 
     @pytest.hookimpl(optionalhook=True)
     def pytest_testnodedown(self, node: Any) -> None:
@@ -47,15 +51,11 @@ class Fit:
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
         self.usage.close()
         if not self._reports:
-            report = sight.of_process(self.usage, self.extent)
-            report["marks"] = sorted(
-                {m for p in self.extent.marks.distinct_sets() for m in p.marks}
-            )
-            self._reports.append(report)
+            self._reports.append(report_of_process(self.usage, self.run_scope))
         if self.outcomes.is_worker:
             self.config.workeroutput[SENT] = self._reports[0]  # type: ignore[attr-defined]
             return
-        seen = sight.Sight(self._reports, self.extent)
+        seen = Observations(self._reports, self.run_scope)
         if not self.outcomes.ran_its_course:
             self.outcomes.say("The run did not finish, so the policy was not fitted.")
         elif not seen.any_ran:
@@ -68,10 +68,10 @@ class Fit:
                 self.outcomes.say(f"ERROR: the policy was not changed. {error}")
                 session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
-    def _fit(self, seen: sight.Sight) -> list[str]:
+    def _fit(self, seen: Observations) -> list[str]:
         # Read again: it may have been edited while the tests ran.
         old = Policy(self.policy.path, text=read_text(self.policy.path))
-        plan = Plan(old, self.loosen, rewrite.commented_keys(old.text), seen.may_lead)
+        plan = Plan(old, self.loosen, rewrite.commented_keys(old.text), seen.may_set_default)
         files = seen.files()
         lines = plan.lines(files, [key for key in plan.old if seen.is_gone(key)])
         shown, new, project = old.relative(old.path), old, old.tables.project
@@ -103,7 +103,7 @@ class Fit:
         )
 
     def _unit_marker(self, policy: Policy, doubtful: set[str]) -> str:
-        """`unit`, unless that would select more by a marker of the repository, or a test with I/O.
+        """Choose `unit`, unless the repository has that marker or a test with I/O carries it.
 
         `doubtful` are the markers that stand on a test which may touch something.
         """
@@ -117,7 +117,7 @@ class Fit:
         return next(name for name in [*ours, *names] if name in ours or name not in taken)
 
     def _summary(
-        self, policy: Policy, seen: sight.Sight, files: dict[str, File], plan: Plan
+        self, policy: Policy, seen: Observations, files: dict[str, File], plan: Plan
     ) -> list[str]:
         said = []
         if reasons := Counter(plan.kept.values()):
@@ -145,8 +145,8 @@ class Fit:
         return said
 
 
-def _isolated(policy: Policy, seen: sight.Sight, files: dict[str, File]) -> int:
-    """How many of the tests it allows nothing, without those that did I/O all the same, or may."""
+def _isolated(policy: Policy, seen: Observations, files: dict[str, File]) -> int:
+    """Count the tests that the policy allows nothing, and that showed no sign of I/O."""
     return sum(
         not (case.marked or allowances.rights(policy, path, name, case.by_folder))
         for (path, name), cases in seen.cases.items()

@@ -23,9 +23,9 @@ INSTALLED = re.compile(
 QUESTIONS = {os.path: ("exists", "isfile", "isdir"), Path: ("exists", "is_file", "is_dir")}
 
 
-class Leftovers:
+class LeftoverFiles:
     def __init__(self, policy: Policy, found: Callable[[str, bool], None]) -> None:
-        """`found` hears of each that is opened or asked for, and whether it was to be made."""
+        """`found` gets each such path that is opened or asked for, and whether that was a mkdir."""
         self._root = os.path.join(policy.root, "")
         self._found: Callable[[str, bool], None] | None = found
         self._tracked = _listed(policy.root, "--cached", "--recurse-submodules")
@@ -61,13 +61,13 @@ class Leftovers:
         try:
             with OffTheLoop():
                 path = os.path.abspath(os.fsdecode(given))
-                if self._found and self.is_one(path):
+                if self._found and self.is_leftover(path):
                     self._lstat(path)
                     self._found(path, making)
         except Exception:
             return  # it is absent, no path, or the test has mocked `os`
 
-    def is_one(self, path: str) -> bool:
+    def is_leftover(self, path: str) -> bool:
         if not path.startswith(self._root):
             spared = path.startswith(ENVIRONMENT) or INSTALLED.search(path.replace(os.sep, "/"))
             return path.startswith(self._caches) and not spared
@@ -77,7 +77,7 @@ class Leftovers:
         return bool(self._tracked) and inside not in self._tracked and not INSTALLED.search(inside)
 
     def comes_with(self, path: str, test_file: str) -> bool:
-        """Whether both are new, and will be committed together."""
+        """Whether the file and its test are both new to git, and will be committed together."""
         return {path[len(self._root) :].replace(os.sep, "/"), test_file} <= self._new
 
 

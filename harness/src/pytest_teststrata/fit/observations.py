@@ -8,17 +8,18 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
+from types import ModuleType
 from typing import Any, NamedTuple
 
 import pytest
 
 from ..guard.native import unseen_clients
-from ..policy.files import InputError, read_source
 from ..policy.names import TEST_ROOTS
 from ..report.judge import name_of
+from ..run.absent_tests import still_named, text_of
 from ..run.markers import follows_folder
 from ..run.run_scope import TEST_FILE, RunScope
-from . import uniform_fixtures as alike
+from . import uniform_fixtures
 from .plan import NOT_RUN, File, Test
 from .platform_branches import branches_in
 from .usage import Usage
@@ -29,58 +30,60 @@ OF_DJANGO = ("manage.py", "apps.py", "models.py", "tests.py")
 
 
 class Case(NamedTuple):
+    """One collected test, with one set of parameters."""
+
     path: str
     test: str
-    by_folder: bool
+    by_folder: bool  # a folder's line in [allow] reaches it
     marks: list[str]  # its own, with what they imply
     marked: list[str]  # what those allow
     ran: bool
     uses: list[str]
-    unseen: str
-    alike: list[str]  # see Trace
+    unseen: str  # why it may need more than it used
+    uniform: list[str]  # the keys of its fixtures that treat every test the same
 
 
-def of_process(usage: Usage, extent: RunScope) -> dict[str, Any]:
-    """In plain lists, which xdist can send."""
-    policy, marks = extent.policy, extent.marks
+def report_of_process(usage: Usage, run_scope: RunScope) -> dict[str, Any]:
+    """What this process has seen, as plain data that xdist can send."""
+    policy, marks = run_scope.policy, run_scope.marks
     cases = []
-    for item, profile in marks.with_marker_sets():
+    for item, marker_set in marks.with_marker_sets():
         path = policy.relative(item.path)
-        if not profile.is_a_test or os.path.isabs(path):
+        if not marker_set.is_a_test or os.path.isabs(path):
             continue
+        trace = usage.traces.get(item)
         uses, unseen = _use_of(usage, item, path)
-        cases.append(
-            list(
-                Case(
-                    path,
-                    name_of(item).partition("[")[0],
-                    follows_folder(item),
-                    sorted(policy.implied(marks.own_marks(item))),
-                    sorted(profile.by_own_marks),
-                    item in usage.traces,
-                    sorted(uses),
-                    unseen,
-                    usage.traces[item].alike if item in usage.traces else [],
-                )
-            )
+        case = Case(
+            path,
+            name_of(item).partition("[")[0],
+            follows_folder(item),
+            sorted(policy.implied(marks.own_marks(item))),
+            sorted(marker_set.by_own_marks),
+            trace is not None,
+            sorted(uses),
+            unseen,
+            trace.uniform if trace else [],
         )
-    modules = (vars(module).get("__file__") for module in list(sys.modules.values()) if _is(module))
+        cases.append(list(case))
+    # A lazy module, which is of another type, would load if it were asked for its file.
+    modules = [module for module in list(sys.modules.values()) if type(module) is ModuleType]
+    files = [vars(module).get("__file__") for module in modules]
     inside = str(policy.root)
     return {
         "cases": cases,
-        "fixtures": [[alike.key(f), sorted(uses)] for f, uses in usage.of_fixtures.items()],
+        "fixtures": [
+            [uniform_fixtures.key(f), sorted(uses)] for f, uses in usage.of_fixtures.items()
+        ],
+        "marks": sorted({name for each in marks.distinct_sets() for name in each.marks}),
         "clients": unseen_clients(),
-        "whole": sorted(extent.seen()),
+        "whole": sorted(run_scope.seen()),
         "unread": {path: report.outcome for path, report in marks.unread.items()},
-        "imported": [policy.relative(f) for f in modules if str(f).startswith(inside) and f],
+        "imported": [policy.relative(f) for f in files if str(f).startswith(inside) and f],
     }
 
 
-def _is(module: object) -> bool:
-    return type(module) is type(sys)  # a lazy one would load if it were asked
-
-
 def _use_of(usage: Usage, item: pytest.Item, path: str) -> tuple[set[str], str]:
+    """The permissions that a test used, and why it may need more."""
     if item not in usage.traces:
         return set(), NOT_RUN
     traces = usage.traces[item].with_parts()
@@ -97,10 +100,12 @@ def _use_of(usage: Usage, item: pytest.Item, path: str) -> tuple[set[str], str]:
     return uses, ""
 
 
-class Sight:
-    def __init__(self, reports: list[dict[str, Any]], extent: RunScope) -> None:
-        self.extent = extent
-        self.root = extent.policy.root
+class Observations:
+    """The reports of all processes, joined."""
+
+    def __init__(self, reports: list[dict[str, Any]], run_scope: RunScope) -> None:
+        self.run_scope = run_scope
+        self.root = run_scope.policy.root
         self.whole = {path for report in reports for path in report["whole"]}
         self.unread = {path: how for report in reports for path, how in report["unread"].items()}
         self.clients = sorted({name for report in reports for name in report["clients"]})
@@ -153,12 +158,12 @@ class Sight:
         }
 
     def _needs(self, case: Case) -> set[str]:
-        first = (self._of_fixtures.get(key, ()) for key in case.alike)
+        first = (self._of_fixtures.get(key, ()) for key in case.uniform)
         return set(case.uses).union(*first).difference(case.marked)
 
     def _uncollected(self, tops: set[str]) -> Iterator[str]:
-        """What another command or machine may collect, and a folder's line would reach."""
-        plain, everywhere = self.extent.plain(), any((self.root / top).is_file() for top in tops)
+        """The files that another command or machine may collect, under these top folders."""
+        plain, everywhere = self.run_scope.plain(), any((self.root / top).is_file() for top in tops)
         for here, folders, names in os.walk(self.root):
             folders[:] = [
                 name
@@ -185,10 +190,13 @@ class Sight:
             f"{name}::".startswith(f"{test}::") for file, name in self.cases if file == path
         ):
             return False
-        return not re.search(rf"\b{re.escape(test.rpartition(':')[2])}\b", _text(self.root / path))
+        return not still_named(self.root / path, test.rpartition(":")[2])
 
-    def may_lead(self, folder: str) -> bool:
-        """A new Django app or top-level folder starts with its layer's rights, not a sibling's."""
+    def may_set_default(self, folder: str) -> bool:
+        """Whether a line for this folder would be a fair default for the tests added to it later.
+
+        A new Django app or top-level folder starts with its layer's rights, not a sibling's.
+        """
         if not set(TEST_ROOTS).isdisjoint(folder.split("/")):
             return True
         place = self.root / folder
@@ -200,11 +208,4 @@ class Sight:
 
 
 def _defines_a_test(file: Path) -> bool:
-    return file.name != "conftest.py" and bool(DEFINES_A_TEST.search(_text(file)))
-
-
-def _text(file: Path) -> str:
-    try:
-        return read_source(file)
-    except InputError:
-        return ""
+    return file.name != "conftest.py" and bool(DEFINES_A_TEST.search(text_of(file) or ""))

@@ -1,4 +1,4 @@
-"""From what the tests used to the fewest lines of `[allow]` that say so."""
+"""Chooses the fewest lines of `[allow]` that permit what the tests were seen to use."""
 
 from __future__ import annotations
 
@@ -14,14 +14,14 @@ from ..policy.loader import Policy
 NOTHING: Rights = frozenset()
 NOT_RUN = "not run"
 FEW = 3  # tests of a file that may always have lines of their own
-WORTH_A_LINE = 4  # beyond those: how many tests each such line must bring under the guard
+WORTH_A_LINE = 4  # with more of them: how many tests each such line must bring under the guard
 
 
 class Test(NamedTuple):
     """A test function, with all its parameters."""
 
     cases: int
-    uses: Rights = NOTHING  # beyond what its own markers allow
+    uses: Rights = NOTHING  # besides what its own markers allow
     unseen: str = ""  # why it may need more
 
     @property
@@ -31,12 +31,16 @@ class Test(NamedTuple):
 
 
 class File(NamedTuple):
+    """A test file, as the run has seen it."""
+
     tests: dict[str, Test]
     by_folder: bool = True  # False if a plugin's own kind of tests come from it
     unseen: str = ""  # why it may hold other tests
 
 
 class Line(NamedTuple):
+    """One line of `[allow]`."""
+
     rights: Rights
     unseen: str = ""  # why it only keeps what the place had
 
@@ -46,16 +50,20 @@ Lines = dict[str, Line]
 
 class Plan:
     def __init__(
-        self, policy: Policy, loosen: bool, noted: Collection[str], may_lead: Callable[[str], bool]
+        self,
+        policy: Policy,
+        loosen: bool,
+        commented: Collection[str],
+        may_set_default: Callable[[str], bool],
     ) -> None:
-        """`noted` are the keys with a comment of the team's, which stay.
+        """`commented` are the keys with a comment of the team's, which stay.
 
-        `may_lead` says whether a folder's line would be a fair default for what is added to it.
+        `may_set_default` says whether a folder's line would suit the tests added to it later.
         """
         self.policy = policy
         self.loosen = loosen
-        self.noted = noted
-        self.may_lead = may_lead
+        self.commented = commented
+        self.may_set_default = may_set_default
         self.old = {str(key): allowances.of_line(policy, key) for key in policy.tables.allow}
         self.kept: dict[str, str] = {}  # the files and tests that keep their rights, with why
 
@@ -65,7 +73,7 @@ class Plan:
         wanted = {path: self._for_file(path, file, lines) for path, file in files.items()}
         if all(wanted[p].rights == self._rights(p, files[p]) for p in files):
             return lines
-        tree = Tree(self)
+        tree = FolderLines(self)
         for path, line in wanted.items():
             lines.pop(path, None)
             tree.add(path, line, files[path].by_folder)
@@ -79,7 +87,7 @@ class Plan:
         groups: defaultdict[str, dict[str, Test]] = defaultdict(dict)
         for name, test in file.tests.items():
             key = allowances.line_for(self.policy, path, name, file.by_folder) or ""
-            groups[key if "::" in key else path][name] = self._held(test, path, file, name)
+            groups[key if "::" in key else path][name] = self._grantable(test, path, file, name)
         before, tests = self._rights(path, file), groups.pop(path, {})
         unseen = {name: test for name, test in tests.items() if test.unseen}
         apart = _by_class(unseen, tests)
@@ -88,7 +96,7 @@ class Plan:
         named = all(name.replace("::", "").isidentifier() for name in apart)
         if file.unseen or not (seen and worth and named):
             why = file.unseen or next((test.unseen for test in unseen.values()), "")
-            line = Line(granted(before | _uses(tests.values()) | self._doubt(why)), why)
+            line = Line(granted(before | _uses(tests.values()) | self._not_unit(why)), why)
             self.kept.update({path: why} if why else {})
         else:
             line = Line(_uses(test for test in tests.values() if not test.unseen))
@@ -104,9 +112,10 @@ class Plan:
     def _for_line(
         self, key: str, tests: list[Test], file: File, around: Rights | None, lines: Lines
     ) -> None:
-        """Tests that already have a line. `around` is what the file's others were seen to use."""
+        """Refit the line of a test or class. `around` is what the file's other tests used."""
         uses = _uses(tests)
-        stays = key in self.noted or any(key.startswith(f"{k}::") for k in self.old if "::" in k)
+        is_nested = any(key.startswith(f"{outer}::") for outer in self.old if "::" in outer)
+        stays = is_nested or key in self.commented
         if why := file.unseen or next((test.unseen for test in tests if test.unseen), ""):
             lines[key] = Line(granted(self.old[key] | uses), why)
             self.kept[key] = why
@@ -115,19 +124,19 @@ class Plan:
         else:
             lines[key] = Line(uses)
 
-    def _held(self, test: Test, path: str, file: File, name: str) -> Test:
+    def _grantable(self, test: Test, path: str, file: File, name: str) -> Test:
         """The test with only those uses that it may be granted."""
         refused = test.uses - self._rights(path, file, name)
-        doubt = self._doubt("breaks the policy") if refused else NOTHING
+        doubt = self._not_unit("breaks the policy") if refused else NOTHING
         if "network" in refused:
             test = test._replace(uses=test.uses - {"network"}, unseen="reaches the network")
         if refused and not self.loosen:
             why = test.unseen or "breaks the policy"
             test = test._replace(uses=test.uses - refused, unseen=why)
-        return test._replace(uses=test.uses | doubt | self._doubt(test.unseen))
+        return test._replace(uses=test.uses | doubt | self._not_unit(test.unseen))
 
-    def _doubt(self, unseen: str) -> Rights:
-        """What keeps the unit marker from a test that has no rights, and was not seen to need none.
+    def _not_unit(self, unseen: str) -> Rights:
+        """`not-unit` for a test that may need more than it used, so that `-m unit` leaves it out.
 
         A test that only this run leaves out stays as an earlier fit has found it.
         """
@@ -151,7 +160,7 @@ def _by_class(unseen: dict[str, Test], tests: dict[str, Test]) -> dict[str, Test
     return found
 
 
-class Tree:
+class FolderLines:
     """Chooses for each folder the rights that leave the fewest exceptions below it."""
 
     def __init__(self, plan: Plan) -> None:
@@ -182,7 +191,7 @@ class Tree:
         before, seen = allowances.rights(self.policy, place), self._seen[place]
         # A folder's rights are also those of tomorrow's files, so they only shrink.
         options = {r for r in {inherited, *seen} if r <= before or (self.plan.loosen and r in seen)}
-        if not self.plan.may_lead(place):
+        if not self.plan.may_set_default(place):
             options &= {inherited}
         results = []
         for rights in sorted({*options, before}, key=sorted):
@@ -193,8 +202,12 @@ class Tree:
         return min(results, key=lambda result: result[0])
 
     def _line(self, place: str, line: Line, inherited: Rights) -> tuple[float, Lines]:
-        """Of equally many lines: those that stand, then folders', then the tighter, the deeper."""
-        if line.rights == inherited and place not in self.plan.noted:
+        """A line, if the place needs one, and its cost.
+
+        Among equally many lines, the fractions prefer existing ones, then those of folders, then
+        the tighter and the deeper.
+        """
+        if line.rights == inherited and place not in self.plan.commented:
             return 0, {}
         cost = (1 if place in self.files else 0.9) + 0.2 * bool(line.unseen)
         cost -= 0.02 * (self.plan.old.get(place) == line.rights)

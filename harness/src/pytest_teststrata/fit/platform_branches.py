@@ -56,7 +56,7 @@ def _conditional(node: ast.AST, owner: str, doubtful: bool) -> Iterator[str]:
 
 
 def _differing(tree: ast.Module) -> set[str]:
-    """Those that ask about the machine and speak of I/O, and whatever in the file calls them."""
+    """The functions that ask about the machine and mention I/O, and their callers in the file."""
     functions = [node for node in ast.walk(tree) if isinstance(node, Function)]
     named = {f: {n.id for n in ast.walk(f) if isinstance(n, ast.Name)} for f in functions}
 
@@ -65,17 +65,19 @@ def _differing(tree: ast.Module) -> set[str]:
             names |= more
         return names
 
-    busy = with_callers({f.name for f in functions if _speaks_of_io(f)})
-    return with_callers({f.name for f in functions if f.name in busy and _asks(f)})
+    busy = with_callers({f.name for f in functions if _mentions_io(f)})
+    return with_callers(
+        {f.name for f in functions if f.name in busy and _branches_on_the_machine(f)}
+    )
 
 
-def _speaks_of_io(function: Function) -> bool:
+def _mentions_io(function: Function) -> bool:
     text = "\n".join(map(ast.unparse, [function.args, *function.body]))
     return bool(REACHES.search(text) or (WRITES.search(text) and not TEMPORARY.search(text)))
 
 
-def _asks(function: Function) -> bool:
-    """In an `if` that does more than skip the test, which is seen when it happens."""
+def _branches_on_the_machine(function: Function) -> bool:
+    """Whether it branches on the machine. A mere skip does not count, since a run sees that."""
     return any(
         MACHINE.search(ast.unparse(node.test))
         and (node.orelse or not re.search(r"(?i)skip|xfail", ast.unparse(node.body[0])))

@@ -18,9 +18,9 @@ from ..guard.io_attribution import Access, IOWatcher, Scope
 from ..guard.own_file_calls import OffTheLoop
 from ..guard.tasks import Worker, current_worker
 from ..run.recorder import Recorder
-from . import uniform_fixtures as alike
-from .cached_io import Memos
-from .leftover_files import Leftovers
+from . import uniform_fixtures
+from .cached_io import CachedIO
+from .leftover_files import LeftoverFiles
 from .platform_branches import branches_in
 
 ENOUGH = 200  # accesses of one kind in one test, after which the stack is no longer read
@@ -34,7 +34,7 @@ class Trace:
         self.written: set[str] = set()
         self.found: set[str] = set()  # paths that a clean machine lacks
         self.parts: set[Trace] = set()  # those of the shared fixtures that it relies on
-        self.alike: list[str] = []  # the keys of its fixtures that treat every test the same
+        self.uniform: list[str] = []  # the keys of its fixtures that treat every test the same
         self.differs = False  # its code asks about the machine
 
     def with_parts(self) -> set[Trace]:
@@ -42,6 +42,8 @@ class Trace:
 
 
 class Usage(Recorder):
+    """A second listener to the guard's sensors, which refuses nothing."""
+
     def __init__(self, guard: IOWatcher) -> None:
         super().__init__(guard.policy)
         guard.share_with(self)
@@ -49,26 +51,26 @@ class Usage(Recorder):
         self.passed: set[str] = set()  # node ids
         self.stopped: dict[str, str] = {}  # by node id: why it did not run to its end
         self.of_fixtures: defaultdict[Any, set[str]] = defaultdict(set)  # what each has used
-        self._both = Both(self, guard)
+        self._listener = RecorderThenGuard(self, guard)
         self._live: dict[object, Trace] = {}  # of each shared fixture's latest set-up
         self._threads: weakref.WeakKeyDictionary[Worker, list[Trace]]
         self._threads = weakref.WeakKeyDictionary()
         self._used: tuple[Any, ...] = ()  # the running test's fixtures
-        self._memos = Memos(self._called_again)
+        self._cached_io = CachedIO(self._called_again)
         with self.paused():
-            self.leftovers = Leftovers(self.policy, self._found)
+            self.leftovers = LeftoverFiles(self.policy, self._found)
 
     def listen(self) -> None:
-        sensors.listener = self._both
+        sensors.listener = self._listener
         sensors.install()
 
     def pytest_collection_finish(self) -> None:
         self.scope = None
-        self._memos.poll()
+        self._cached_io.poll()
         self.leftovers.listen()
 
     def pytest_runtest_logstart(self) -> None:
-        sensors.listener = self._both  # again: a test may have run a pytest of its own
+        sensors.listener = self._listener  # again: a test may have run a pytest of its own
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         if not report.passed:
@@ -78,7 +80,7 @@ class Usage(Recorder):
             self.passed.add(report.nodeid)
 
     def close(self) -> None:
-        self._memos.close()
+        self._cached_io.close()
         self.leftovers.close()
 
     @pytest.hookimpl(wrapper=True, trylast=True, specname="pytest_fixture_setup")
@@ -87,21 +89,21 @@ class Usage(Recorder):
     ) -> Generator[None, object, object]:
         if request.scope == "function":
             return (yield)
-        self._memos.poll()
+        self._cached_io.poll()
         trace = self._live[fixturedef] = Trace()
         before = set(active_fixtures(request).values())
         try:
             return (yield)
         finally:
-            self._memos.poll()
+            self._cached_io.poll()
             # Later tests get it from pytest's cache, without what it has asked for by name.
             asked = set(active_fixtures(request).values()) - before - {fixturedef}
             trace.parts.update(self._live[other] for other in asked if other in self._live)
 
     @pytest.hookimpl(tryfirst=True, specname="pytest_runtest_teardown")
     def pytest_before_teardown(self, item: Any) -> None:
-        self._memos.poll()
-        self.current.allowed = frozenset()  # so that the fixtures' teardown is heard of
+        self._cached_io.poll()
+        self.current.allowed = frozenset()  # so that the fixtures' teardown is recorded
         trace, request = self.traces[item], request_of(item)
         fixtures = list(active_fixtures(request).values())
         trace.parts.update(self._live[fixture] for fixture in fixtures if fixture in self._live)
@@ -109,12 +111,12 @@ class Usage(Recorder):
 
     def ended(self, item: pytest.Item) -> None:
         self.scope = self.current
-        self._memos.poll()
+        self._cached_io.poll()
         self.scope, self.current.allowed = None, frozenset()
         with self.paused():
             fixtures, self._used = self._used, ()
             functions = [getattr(item, "function", None), *(f.func for f in fixtures)]
-            self.traces[item].alike = alike.among(fixtures)
+            self.traces[item].uniform = uniform_fixtures.among(fixtures)
             self.traces[item].differs = any(map(self._differs, functions))
 
     def _differs(self, function: Any) -> bool:
@@ -127,10 +129,10 @@ class Usage(Recorder):
     def worker_starts(self, worker: Worker) -> None:
         super().worker_starts(worker)
         if self.scope:
-            self._threads[worker] = self._concerned(self.scope)
+            self._threads[worker] = self._traces_for(self.scope)
 
-    def _concerned(self, scope: Scope) -> list[Trace]:
-        """With the shared fixtures at work, whose every user could have been the first."""
+    def _traces_for(self, scope: Scope) -> list[Trace]:
+        """The test's, and those of the shared fixtures at work: any user could have come first."""
         traces = [self.traces[scope.item]] if scope.item else []
         if scope is self.scope:
             traces += [self._live[fixture] for fixture in self.fixtures if fixture in self._live]
@@ -140,11 +142,11 @@ class Usage(Recorder):
     def _charge(self, scope: Scope, access: Access) -> bool:
         permission = access.permission
         if access.blame.lines and not access.fixture:
-            self._memos.note(permission, {file for file, _ in access.blame.lines})
+            self._cached_io.note(permission, {file for file, _ in access.blame.lines})
         # An import goes by the layer, since it can't be told who else relies on it.
         if scope.item is None or (access.blame.in_import and permission != "network"):
             return False
-        for trace in self._concerned(scope):
+        for trace in self._traces_for(scope):
             trace.uses[permission] += 1
         for fixture in self.fixtures if scope is self.scope else ():
             self.of_fixtures[fixture].add(permission)
@@ -160,8 +162,12 @@ class Usage(Recorder):
 
     def write(self, path: str) -> None:
         super().write(path)
-        if self.scope and self.scope.item and self.leftovers.is_one(full := os.path.abspath(path)):
-            for trace in self._concerned(self.scope):
+        if (
+            self.scope
+            and self.scope.item
+            and self.leftovers.is_leftover(full := os.path.abspath(path))
+        ):
+            for trace in self._traces_for(self.scope):
                 trace.written.add(full)
 
     def _found(self, path: str, making: bool) -> None:
@@ -172,13 +178,13 @@ class Usage(Recorder):
             spared = not culprit or culprit.in_import or self._is_scratch(path)
         if spared:
             return
-        for trace in self._concerned(self.scope):
+        for trace in self._traces_for(self.scope):
             trace.found.add(path)
         if making:
             self.write(path)
 
 
-class Both:
+class RecorderThenGuard:
     """Tells the recorder first, since the guard may raise."""
 
     def __init__(self, recorder: IOWatcher, guard: IOWatcher) -> None:

@@ -16,7 +16,7 @@ ADVICE = "To allow it,"  # begins the end of a finding's detail
 
 
 def folders_over(policy: Policy, path: str) -> Iterator[str]:
-    """Those whose lines reach a file or folder, innermost first.
+    """The folders whose lines reach a file or folder, innermost first.
 
     No line reaches into another layer, or into a folder named like `integration` or `e2e`.
     """
@@ -28,7 +28,7 @@ def folders_over(policy: Policy, path: str) -> Iterator[str]:
 
 
 def line_for(policy: Policy, path: str, test: str = "", by_folder: bool = True) -> str | None:
-    """The key that counts for a test, or for a file or folder."""
+    """The key of `[allow]` that applies to a test, or to a file or folder."""
     allow = policy.tables.allow
     while test and f"{path}::{test}" not in allow:
         test = test.rpartition("::")[0]
@@ -39,6 +39,7 @@ def line_for(policy: Policy, path: str, test: str = "", by_folder: bool = True) 
 
 
 def granted(permissions: Collection[str]) -> Rights:
+    """The rights that a line gives, with `local` spelled out and what `network` implies."""
     found = frozenset(permissions).union(LOCAL if "local" in permissions else ()) - {"local"}
     found = found - {NOT_UNIT} or found
     return found | {"loopback"} if "network" in found else found

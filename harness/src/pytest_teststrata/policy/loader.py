@@ -15,7 +15,7 @@ from .conflicts import first_in
 from .files import InputError, nearest, parse_toml, read_text, within
 from .hosts import in_ci
 from .moved import copied_folder, rebased
-from .schema import Keys, Misfit, build
+from .schema import BadSetting, Keys, build
 from .tables import Tables
 
 FORMAT = 2
@@ -30,7 +30,7 @@ class Policy:
     """A checked policy, placed in its project."""
 
     def __init__(self, path: Path, text: str | None = None) -> None:
-        """With `text`, no file is read."""
+        """If `text` is given, it stands for the file's content."""
         self.path = path
         self.text = read_text(path) if text is None else text
         self.today = datetime.date.today()  # before any test can freeze the clock
@@ -43,7 +43,7 @@ class Policy:
 
                 self._format, data = 1, _parse(path, migrated(self.text))
             self._settle(data)
-        except Misfit as error:
+        except BadSetting as error:
             raise InputError(path, str(error), self.line(*error.keys)) from None
         self.names_compose_file = "compose_file" in data.get("services", {})
         self.has_allow_table = "allow" in data
@@ -51,7 +51,7 @@ class Policy:
 
     def _settle(self, data: dict[str, Any]) -> None:
         for key in sorted(data.keys() & {"edition", "editions"}):
-            raise Misfit((key,), NO_EDITIONS)
+            raise BadSetting((key,), NO_EDITIONS)
         self.tables: Tables = build(Tables, data)
         self.root: Path = (self.path.parent / self.tables.project.root).resolve()
         self.moved = ""  # the folder of the project that this copy holds alone
@@ -123,17 +123,21 @@ class Policy:
         tables = self.tables
         for name in tables.markers:
             if not name.isidentifier() or name.startswith("_"):
-                raise Misfit(("markers", name), "a marker's name is a Python name, such as my_mark")
+                raise BadSetting(
+                    ("markers", name), "a marker's name is a Python name, such as my_mark"
+                )
         for keys, names in _marker_uses(tables):
             for name in names:
                 if name not in tables.markers and name not in BUILT_IN_MARKERS:
-                    raise Misfit(keys, f"unknown marker {name!r}; {nearest(name, tables.markers)}")
+                    raise BadSetting(
+                        keys, f"unknown marker {name!r}; {nearest(name, tables.markers)}"
+                    )
         try:
             TopologicalSorter({name: m.implies for name, m in tables.markers.items()}).prepare()
         except CycleError as error:
             cycle = error.args[1][::-1]
             cause = f"implication cycle: {' -> '.join(cycle)}"
-            raise Misfit(("markers", cycle[0], "implies"), cause) from None
+            raise BadSetting(("markers", cycle[0], "implies"), cause) from None
         # An image or an sdist may lack any folder, and a job may test a wheel without the source.
         partial = tables.project.adopted or (tables.run.check_in_ci and in_ci())
         self.absent: dict[str, Keys] = {}
@@ -143,27 +147,29 @@ class Policy:
                 (self.root / path).exists() or (may_wait and within(path, tables.planned.paths))
             ):
                 if not partial:
-                    raise Misfit(keys, self._absent(path, may_wait))
+                    raise BadSetting(keys, self._absent(path, may_wait))
                 self.absent.setdefault(path, keys)
         owners: dict[str, str] = {}
         for name, layer in tables.layers.items():
             if owners.setdefault(layer.path, name) != name:
-                raise Misfit(("layers", name, "path"), f"is also the layer {owners[layer.path]!r}")
+                raise BadSetting(
+                    ("layers", name, "path"), f"is also the layer {owners[layer.path]!r}"
+                )
         for waiver in tables.waivers:
             if not waiver.reason.strip():
-                raise Misfit(("waivers",), f"the waiver for {waiver.path} needs a reason")
+                raise BadSetting(("waivers",), f"the waiver for {waiver.path} needs a reason")
         for area, floor in tables.coverage.floors.items():
             if floor > 100:
-                raise Misfit(("coverage", "floors", area), "is a percentage: at most 100")
+                raise BadSetting(("coverage", "floors", area), "is a percentage: at most 100")
 
     def misspelt(self, whole: bool) -> InputError | None:
-        """An absent path that is a mistake. In a `whole` copy of the project, each one is."""
+        """The error for an absent path that is a mistake, as each is in a `whole` checkout."""
         from .spelling import meant_path
 
         named = {path for _, path in required_paths(self.tables)}
         for path, keys in () if self.moved else self.absent.items():
             if whole or meant_path(self.root, path) not in {None, *named}:
-                cause = Misfit(keys, self._absent(path, keys[0] in ("boundaries", "ports")))
+                cause = BadSetting(keys, self._absent(path, keys[0] in ("boundaries", "ports")))
                 return InputError(self.path, str(cause), self.line(*keys))
         return None
 
@@ -201,7 +207,7 @@ def _parse(path: Path, text: str) -> dict[str, Any]:
         raise InputError(path, f"not valid TOML: {error}", int(place[1]) if place else 1) from None
     if isinstance(data.get("format"), int) and data["format"] not in (1, FORMAT):
         cause = f"this harness reads format {FORMAT}, not {data['format']}; run `copier update`"
-        raise Misfit(("format",), cause)
+        raise BadSetting(("format",), cause)
     return data
 
 

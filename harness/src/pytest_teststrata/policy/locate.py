@@ -6,7 +6,7 @@ import os
 import re
 from pathlib import Path
 
-from .files import InputError, read_text
+from .files import MAX_BYTES, decode
 
 # A run's `--basetemp`, which may lie in the project. No policy above it holds in there.
 BASETEMP = "TESTSTRATA_BASETEMP"
@@ -53,10 +53,9 @@ def _is_ours(text: str) -> bool:
 
 
 def _text(path: Path) -> str:
+    """Enough to know a file by, even a broken one. The loader will say what is wrong with it."""
     try:
-        return read_text(path)
-    except InputError:
-        if not path.is_file():
-            return ""
-        with open(path, "rb") as file:  # enough to know it by; the loader will give the cause
-            return file.read(65536).replace(b"\0", b"").decode("latin-1")
+        with open(path, "rb") as file:
+            return decode(file.read(MAX_BYTES), "replace")
+    except (FileNotFoundError, IsADirectoryError):
+        return ""

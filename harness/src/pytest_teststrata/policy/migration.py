@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from . import editing
 from .editing import STRING, TOKEN, items, line_end, line_start, parts, settings, with_value
-from .schema import Keys, Misfit
+from .schema import BadSetting, Keys
 
 RULES_SINCE = {
     2: "open-transaction hollow-test dead-setting",
@@ -31,7 +31,7 @@ class Demand(NamedTuple):
 
 
 def migrated(text: str) -> str:
-    """Any other text than a policy of format 1 comes back as it is. Its lines end in `\\n`."""
+    """The policy in format 2. A text of another format than 1 comes back as it is."""
     stored = settings(text)
     if stored.get(("format",)) != "1":
         return text
@@ -49,7 +49,7 @@ def migrated(text: str) -> str:
 
 
 def softened(text: str, rule: str) -> str:
-    """With the rule at "warn", unless the policy has chosen a level."""
+    """The policy with the rule at "warn", unless the policy has chosen a level."""
     keys = ("rules", rule)
     return text if keys in settings(text) else with_value(text, keys, '"warn"')
 
@@ -76,7 +76,7 @@ def _edition(text: str) -> int:
         number = {"edition": part.value, "editions": (*part.keys, "1")[1]}.get(part.keys[0], "1")
         astray = part.keys[0] == "editions" and part.is_plain and len(part.keys) < 4
         if astray or not number.isdecimal():
-            raise Misfit(part.keys, "an edition is a whole number, as in [editions.2.layout]")
+            raise BadSetting(part.keys, "an edition is a whole number, as in [editions.2.layout]")
     return int(settings(text).get(("edition",), "1"))
 
 

@@ -15,12 +15,12 @@ from .schema import RelPath
 from .tables import Project, Tables
 
 
-class Adrift(InputError):
-    """Which of the policy's folders this is can't be told."""
+class AmbiguousCopy(InputError):
+    """The copy could be any of several folders of its project."""
 
 
 def copied_folder(policy: Path, project: Project) -> tuple[str, Path] | None:
-    """Its path in the project, and where it is now. None if the project is where it should be."""
+    """The copied folder's path in the project, and where it is now. None if all is in place."""
     root, steps = policy.parent / project.root, project.root.split("/")
     if not project.adopted or set(steps) != {".."}:
         return None
@@ -36,7 +36,7 @@ def copied_folder(policy: Path, project: Project) -> tuple[str, Path] | None:
                 found[folder, top.resolve()] += 1
     best = [copy for copy, count in found.items() if count == max(found.values())]
     if best[1:]:
-        raise Adrift(policy, f"this copy may be {best[0][0]} or {best[1][0]} of its project")
+        raise AmbiguousCopy(policy, f"this copy may be {best[0][0]} or {best[1][0]} of its project")
     return best[0] if best else None
 
 

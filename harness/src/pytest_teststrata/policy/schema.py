@@ -23,7 +23,7 @@ TYPE_NAMES = {
 }
 
 
-class Misfit(Exception):
+class BadSetting(Exception):
     """A value that is wrong, and the keys that lead to it."""
 
     def __init__(self, keys: Keys, cause: str) -> None:
@@ -48,23 +48,23 @@ def build(kind: Any, value: Any, keys: Keys = ()) -> Any:
         }
     if origin is Literal:
         if _expect(str, value, keys) not in args:
-            raise Misfit(keys, f"{value!r} is not allowed; {nearest(value, args)}")
+            raise BadSetting(keys, f"{value!r} is not allowed; {nearest(value, args)}")
         return value
     if kind is RelPath:
         path = posixpath.normpath(_expect(str, value, keys).replace("\\", "/"))
         if not value or path.startswith("/") or path[1:2] == ":":
-            raise Misfit(keys, f"{value!r} must be a path relative to the project's root")
+            raise BadSetting(keys, f"{value!r} must be a path relative to the project's root")
         return path
     if kind is Pattern:
         try:
             return re.compile(_expect(str, value, keys)).pattern
         except re.error as error:
-            raise Misfit(keys, f"{value!r} is not a regular expression: {error}") from None
+            raise BadSetting(keys, f"{value!r} is not a regular expression: {error}") from None
     if kind is datetime.date:
         try:
             return day_from(value)
         except ValueError as error:
-            raise Misfit(keys, str(error)) from None
+            raise BadSetting(keys, str(error)) from None
     if hasattr(kind, "_fields"):
         return _record(kind, _expect(dict, value, keys), keys)
     return _expect(kind, value, keys)
@@ -84,17 +84,17 @@ def day_from(value: object) -> datetime.date:
 def _record(kind: Any, table: dict[str, Any], keys: Keys) -> Any:
     for key in table:
         if key not in kind._fields:
-            raise Misfit((*keys, key), f"unknown key; {nearest(key, kind._fields)}")
+            raise BadSetting((*keys, key), f"unknown key; {nearest(key, kind._fields)}")
     for key in kind._fields:
         if key not in table and key not in kind._field_defaults:
-            raise Misfit(keys, f"the key {key!r} is missing")
+            raise BadSetting(keys, f"the key {key!r} is missing")
     hints = kind.__annotations__
     return kind(**{key: build(hints[key], value, (*keys, key)) for key, value in table.items()})
 
 
 def _expect(kind: type, value: Any, keys: Keys) -> Any:
     if type(value) not in ((int, float) if kind is float else (kind,)):
-        raise Misfit(keys, f"must be {TYPE_NAMES[kind]}, not {value!r}")
+        raise BadSetting(keys, f"must be {TYPE_NAMES[kind]}, not {value!r}")
     if kind in (int, float) and not value >= 0:  # which also refuses nan
-        raise Misfit(keys, f"must be 0 or more, not {value!r}")
+        raise BadSetting(keys, f"must be 0 or more, not {value!r}")
     return value

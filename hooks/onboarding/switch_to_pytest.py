@@ -5,11 +5,11 @@ import posixpath
 import re
 import shlex
 from fnmatch import fnmatchcase
-from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
 from hooks.repository import pytest_config
+from pytest_teststrata.command_line import all_options, values_of
 
 from .survey import Survey
 
@@ -32,10 +32,6 @@ class Command(NamedTuple):
     written: str  # as in "backend/manage.py test"
     program: str  # as in "manage.py test" or "-m unittest"
     arguments: list[str]
-
-    def values(self, *options: str) -> list[str]:
-        words = [part for word in self.arguments for part in word.split("=", 1)]
-        return [value for name, value in pairwise(words) if name in options]
 
 
 def advice(
@@ -136,7 +132,7 @@ def _of_django(survey: Survey, command: Command, script: str) -> dict[str, str |
         values = values or [value for quoted, value in re.findall(pattern, script) if quoted]
         values.sort(key=lambda value: "test" not in value.lower())
         option = "--settings" if "SETTINGS" in name else "--configuration"
-        if values := command.values(option) or values:
+        if values := values_of(command.arguments, option) or values:
             found[name] = values[0]
     modules = [p for p in _settings_files(survey) if "INSTALLED_APPS" in pytest_config.read(p)]
     if len(modules) == 1 and not found:
@@ -150,9 +146,9 @@ def _settings(
     """So that pytest finds the same files, and they the same modules."""
     wanted: dict[str, str | list[str]] = {}
     arguments = command.arguments[1:2] if command.arguments[:1] == ["discover"] else []
-    starts = command.values("-s", "--start-directory") or arguments
+    starts = values_of(command.arguments, "-s --start-directory") or arguments
     starts = [s for s in starts if s != "." and Path(folder, s).is_dir()]
-    patterns = command.values("-p", "--pattern") if command.program != "trial" else []
+    patterns = values_of(command.arguments, "-p --pattern") if command.program != "trial" else []
     names = known.words("python_files")
     files = [posixpath.basename(path) for path in survey.test_files]
     if patterns or survey.passed_over or "manage" in command.program:
@@ -164,7 +160,7 @@ def _settings(
     if starts:
         wanted["testpaths"] = starts
     if "manage" not in command.program:  # beside that, pytest-django sees to it
-        tops = command.values("-t", "--top-level-directory", "--pythonpath") or starts
+        tops = values_of(command.arguments, "-t --top-level-directory --pythonpath") or starts
         wanted["pythonpath"] = list(dict.fromkeys([".", *tops]))
     return wanted
 
@@ -202,16 +198,14 @@ def _with_pytest(command: Command, folder: str) -> str:
 
 def selection(command: Command, folder: str, above: str) -> list[str]:
     """The same tests: labels become paths below `above`, and Django's tags are markers."""
-    paths = []
-    for before, label in pairwise(["", *command.arguments]):
-        if not re.fullmatch(
-            r"-[stp]|--(start|top|settings|python|tag|exclude|cover)[\w-]*", before
-        ):
-            paths += [posixpath.join(above, path) for path in _path_of(label, folder)]
+    valued = r"-[stp]|--(start|top|settings|python|tag|exclude|cover)[\w-]*"
+    arity = " ".join(word for word in command.arguments if re.fullmatch(valued, word))
+    labels = all_options(command.arguments, arity)[1]
+    paths = [posixpath.join(above, path) for label in labels for path in _path_of(label, folder)]
     if command.arguments[:1] == ["discover"]:
         paths = []
-    chosen = [f"({' or '.join(tags)})"] if (tags := command.values("--tag")) else []
-    chosen += [f"not {tag}" for tag in command.values("--exclude-tag")]
+    chosen = [f"({' or '.join(tags)})"] if (tags := values_of(command.arguments, "--tag")) else []
+    chosen += [f"not {tag}" for tag in values_of(command.arguments, "--exclude-tag")]
     markers = ["-m", " and ".join(chosen)] if chosen else []
     return [*(paths or filter(None, [above and folder])), *markers]
 

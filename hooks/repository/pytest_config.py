@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hooks import template
-from pytest_teststrata.ci import Pipeline, is_known
+from pytest_teststrata.ci import Pipeline, is_known, pytest_arguments
 from pytest_teststrata.policy import files
 from pytest_teststrata.policy.git import in_checkout
 from pytest_teststrata.policy.names import PROJECT_FILES, PYTEST_FILES, TEST_ROOTS
@@ -23,7 +23,6 @@ SAMPLES = re.compile(
     r"(\w+_)?(example|sample|demo|fixture|template|tutorial)s?(_\w+)?|(test_?)?data|docs?(_src)?"
     r"|skeletons?|scaffolds?|vendor(ed)?|third_?party|node_modules|site_packages|build|dist|\..*"
 )
-WITH_A_VALUE = r"-[kmop]|--(cov(-config)?|ignore(-glob)?|deselect|basetemp|junit-?xml|ds)"
 
 
 class SurveyError(Exception):
@@ -95,23 +94,16 @@ def calls(pipeline: Pipeline) -> list[Place]:
 
 def start_in(folder: str, words: Sequence[str] = ()) -> Place:
     """What pytest makes of a command line: its settings, and the paths that it is given."""
-    options: dict[str, str] = {}
-    paths = []
-    for before, word in zip(["", *words], words, strict=False):
-        option, value = before, word
-        if joined := re.fullmatch(r"(--[\w-]+)=(.*)|(-c)=?(.+)", word):
-            option, value = joined[1] or joined[3], joined[2] or joined[4] or ""
-        path = _inside(Path(folder, value.partition("::")[0])) if is_known(value) else None
-        if option in ("-c", "--config-file", "--rootdir", "--confcutdir"):
-            options |= {} if path is None else {option.replace("--config-file", "-c"): path}
-        elif path is not None and not joined and not re.fullmatch(WITH_A_VALUE, before):
-            paths.append(path)
+    given = pytest_arguments(words)
+
+    def places(values: Sequence[str]) -> list[str]:
+        named = (Path(folder, value.partition("::")[0]) for value in filter(is_known, values))
+        return [path for path in map(_inside, named) if path is not None]
+
+    paths, files = places([*given.paths, *given.loose]), places(given.every("-c"))
     folders = [posixpath.dirname(path) if Path(path).is_file() else path for path in paths]
     above = up_from(posixpath.commonpath(folders or [folder]))
-    if "-c" in options:
-        config = Config(options["-c"], _section(Path(options["-c"])) or {})
-    else:
-        config = find(above)
+    config = Config(files[-1], _section(Path(files[-1])) or {}) if files else find(above)
     return Place(folder, config, tuple(paths))
 
 

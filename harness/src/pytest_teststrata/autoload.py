@@ -18,6 +18,7 @@ import pytest
 
 from . import hookspecs
 from ._pytest_compat import skip_assertion_rewriting, unknown_options
+from .command_line import all_options
 
 
 def _unmet() -> str:
@@ -103,15 +104,9 @@ def _policy_of_run(config: pytest.Config, args: list[str]) -> Path | None:
 
 def _may_be_values(config: pytest.Config, args: list[str]) -> set[str]:
     """pytest does not know every option yet, and takes the value of an unknown one for a path."""
-    unknown = unknown_options(config, args)
-    values, option = set(), ""
-    for word in args:
-        if word.startswith("-"):
-            option = word if word in unknown and "=" not in word else ""
-        elif option:
-            values.add(word)
-            option = option if option.endswith("check-ran") else ""  # that one takes many
-    return values
+    unknown = [word for word in unknown_options(config, args) if "=" not in word]
+    arity = {option: "*" if option.endswith("check-ran") else "?" for option in unknown}
+    return set(all_options(args, arity)[0].every(" ".join(unknown)))
 
 
 def _has_its_own_copy(policy: Path) -> bool:

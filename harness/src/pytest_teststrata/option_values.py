@@ -8,28 +8,31 @@ from __future__ import annotations
 
 import os
 import shlex
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import pytest
 
 from ._pytest_compat import parse_options
+from .command_line import scan
 
-Options = Mapping[str, bool]  # each that takes a value, and whether it takes many
+if TYPE_CHECKING:
+    from .command_line import Arity
 
 
-def set_apart(config: pytest.Config, args: list[str], options: Options) -> bool:
+def set_apart(config: pytest.Config, args: list[str], arity: Arity) -> bool:
     """Take the values out of the test paths. False if pytest has to start again instead."""
     paths = config.known_args_namespace.file_or_dir
-    values = [word for option, word in _with_options(args, options) if option and word in paths]
+    values = [word for word in _values_apart(args, arity) if word in paths]
     for value in values:
         if value in paths:
             paths.remove(value)
     given = [*shlex.split(os.environ.get("PYTEST_ADDOPTS", "")), *config.invocation_params.args]
-    typed = [word for option, word in _with_options(given, options) if option and word in values]
+    typed = [word for word in _values_apart([*map(str, given)], arity) if word in values]
     if not _may_have_misled(config, _existing(config, typed), _existing(config, paths)):
         return True
-    config.pluginmanager.register(Restart(options))
+    config.pluginmanager.register(Restart(arity))
     args.clear()  # until then, no plugin starts its work, and no conftest.py is loaded
     config.known_args_namespace = parse_options(config, ["--noconftest", "--capture=no"])
     return False
@@ -49,20 +52,17 @@ def _existing(config: pytest.Config, words: list[str]) -> list[Path]:
     return [Path(os.path.abspath(path)) for path in paths if os.path.exists(path)]
 
 
-def _with_options(words: Iterable[str], options: Options) -> Iterator[tuple[str, str]]:
-    """Each word, after the option of ours whose value it is, if any."""
-    option = ""
-    for word in map(str, words):
-        yield "" if word.startswith("-") else option, word
-        if word.startswith("-") or not options.get(option):
-            option = word if word in options else ""
+def _values_apart(words: Sequence[str], arity: Arity) -> list[str]:
+    """The values of our options that are words of their own."""
+    ours = (each for each in scan(words, arity) if each.option in arity and not each.attached)
+    return [value for each in ours for value in each.values]
 
 
 class Restart:
     """Runs pytest anew, with each value joined to its option."""
 
-    def __init__(self, options: Options) -> None:
-        self.options = options
+    def __init__(self, arity: Arity) -> None:
+        self.arity = arity
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_cmdline_main(self, config: pytest.Config) -> int:
@@ -70,12 +70,11 @@ class Restart:
             if added := os.environ.get("PYTEST_ADDOPTS"):
                 patch.setenv("PYTEST_ADDOPTS", shlex.join(self._joined(shlex.split(added))))
             params = config.invocation_params
-            return pytest.main(self._joined(params.args), params.plugins)
+            return pytest.main(self._joined([*map(str, params.args)]), params.plugins)
 
-    def _joined(self, words: Iterable[str]) -> list[str]:
+    def _joined(self, words: Sequence[str]) -> list[str]:
         joined: list[str] = []
-        for option, word in _with_options(words, self.options):
-            if option and joined[-1] == option:
-                joined.pop()
-            joined.append(f"{option}={word}" if option else word)
+        for each in scan(words, self.arity):
+            values = each.values if each.option in self.arity else ()
+            joined += [f"{each.option}={value}" for value in values] or words[each.start : each.end]
         return joined

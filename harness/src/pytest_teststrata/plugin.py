@@ -58,7 +58,7 @@ def attach(config: pytest.Config, args: list[str], path: Path) -> None:
     policy = Policy(path)
     project = policy.tables.project
     with_values = {
-        f"--{project.option_prefix}{name}": "nargs" in settings
+        f"--{project.option_prefix}{name}": settings.get("nargs", "?")
         for name, settings in OPTIONS.items()
         if settings.get("action") != FLAG["action"]
     }

@@ -10,6 +10,7 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any
 
+from ...command_line import Options, leading_options, values_of
 from .model import Call, Context, Found, Unread
 from .signs import (
     NAMES_TESTS,
@@ -22,7 +23,7 @@ from .signs import (
     texts_of,
 )
 from .unknown import is_known, unknown
-from .wrappers import Options, options_of, values_of, variables_in
+from .wrappers import variables_in
 
 PROGRAMS = {"docker", "podman", "docker-compose", "podman-compose"}
 GLOBAL = (
@@ -56,15 +57,15 @@ COMPOSE_FILES = [
 
 
 def follow(words: Sequence[str], context: Context) -> Iterator[Found]:
-    options, rest = options_of(words[1:], GLOBAL)
+    options, rest = leading_options(words[1:], GLOBAL)
     compose = words[0].endswith("compose") or rest[:1] == ["compose"]
     if rest and rest[0] in ("compose", "buildx", "container", "image"):
-        options, rest = options_of(rest[1:], GLOBAL)
+        options, rest = leading_options(rest[1:], GLOBAL)
     action = "".join(rest[:1])
-    files = _given(options, "-f", "--file") or context.env.get("COMPOSE_FILE", "").split(":")
+    files = options.every("-f --file") or context.env.get("COMPOSE_FILE", "").split(":")
     files = [file for file in files if file] or list(filter(context.file, COMPOSE_FILES))
     if action in ("run", "exec"):
-        if compose and not _given(options, "--project-directory"):
+        if compose and not options.has("--project-directory"):
             found = _in_service(rest, files, context)
             if any(isinstance(item, Call) for item in found):
                 yield from found
@@ -79,9 +80,9 @@ def follow(words: Sequence[str], context: Context) -> Iterator[Found]:
         hides = names_tester(text) or _builds_tests(texts_of(recipes, context), context)
     elif action == "build":
         places = (f"{at}/{name}" for at in rest[1:] for name in ("Dockerfile", "Containerfile"))
-        recipes = values_of(rest, "-f", "--file") or list(places)
+        recipes = values_of(rest, "-f --file") or list(places)
         text = texts_of(recipes, context) + context.piped
-        if values_of(rest, "-f", "--file") and not is_known(recipes[0]):
+        if values_of(rest, "-f --file") and not is_known(recipes[0]):
             text = _recipes(context)
         hides = _builds_tests(text, context)
     elif action in ("bake", "start"):
@@ -90,10 +91,6 @@ def follow(words: Sequence[str], context: Context) -> Iterator[Found]:
         hides = not is_known(action)
     if hides:
         yield context.unread(f"{quoted(words)} starts commands that are not read")
-
-
-def _given(options: Options, *names: str) -> list[str]:
-    return [value for name, value in options if name in names]
 
 
 def _recipes(context: Context) -> str:
@@ -111,11 +108,11 @@ def _builds_tests(recipe: str, context: Context, steps: str = "RUN|CMD|ENTRYPOIN
 
 def _starts_tests(words: Sequence[str], services: str, context: Context) -> bool:
     """As against a server, a question to one, a linter, or a command that is seen to start none."""
-    options, started = options_of(words[1:], RUN)
-    image, command = "".join(started[:1]), [*_given(options, "--entrypoint"), *started[1:]]
+    options, started = leading_options(words[1:], RUN)
+    image, command = "".join(started[:1]), [*options.every("--entrypoint"), *started[1:]]
     if any(map(SERVICES.search, started[:2])):
         return may_run_tests(" ".join(command)) or bool(NAMES_TESTS.search(image))
-    detached = words[0] == "run" and _given(options, "-d", "--detach")
+    detached = words[0] == "run" and options.has("-d --detach")
     plain = command and PLAIN.fullmatch(command[0])
     if not (detached or plain or CHORES.search(image)) or NAMES_TESTS.search(image):
         return True
@@ -133,7 +130,7 @@ def _starts_tests(words: Sequence[str], services: str, context: Context) -> bool
 
 def _in_service(words: Sequence[str], files: Sequence[str], context: Context) -> list[Found]:
     """Empty, unless the service is built here and works in the folder that it is built from."""
-    options, rest = options_of(words[1:], RUN)
+    options, rest = leading_options(words[1:], RUN)
     if not (rest[1:] and files and all(map(context.file, files))):
         return []
     import yaml
@@ -173,7 +170,7 @@ def _container(parts: list[Any], options: Options, home: Context) -> tuple[Conte
         raise ValueError
     folder, mount, entrypoint, env = _image(recipe, build.get("target"))
     volumes = [volume for part in parts for volume in part.get("volumes", [])]
-    for volume in volumes + _given(options, "-v", "--volume"):
+    for volume in volumes + options.every("-v --volume"):
         pair = (
             volume.split(":") if isinstance(volume, str) else [volume["source"], volume["target"]]
         )
@@ -183,15 +180,15 @@ def _container(parts: list[Any], options: Options, home: Context) -> tuple[Conte
         named = part.get("env_file", [])
         for file in [named] if isinstance(named, str) else named:
             env |= variables_in(text_of(home.file(file if isinstance(file, str) else file["path"])))
-    for given in [*(part.get("environment", []) for part in parts), _given(options, "-e", "--env")]:
+    for given in [*(part.get("environment", []) for part in parts), options.every("-e --env")]:
         pairs = given.items() if isinstance(given, dict) else (v.partition("=")[::2] for v in given)
         env |= {n: v if v and "$" not in v else unknown(f"${n}") for n, v in pairs}
     folder = [
         folder,
         *filter(None, [service.get("working_dir")]),
-        *_given(options, "-w", "--workdir"),
+        *options.every("-w --workdir"),
     ][-1]
-    entry = [service.get("entrypoint", entrypoint), *_given(options, "--entrypoint")][-1]
+    entry = [service.get("entrypoint", entrypoint), *options.every("--entrypoint")][-1]
     entrypoint = shlex.split(entry) if isinstance(entry, str) else entry
     spelled = " ".join([folder, *entrypoint])
     if mount in ("", "/") or not f"{folder}/".startswith(f"{mount}/") or "$" in spelled:

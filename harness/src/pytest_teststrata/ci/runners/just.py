@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Mapping
 
+from ...command_line import Options, leading_options, taking
 from .just_file import NAMES, SYSTEMS, Justfile, Recipe
 from .just_values import Scope
 from .model import STRICT, Context, Found
@@ -20,14 +21,11 @@ from .tasks_common import (
     entering,
     every_way,
     guarded,
-    has,
     here,
-    last,
     spaced,
     upward,
 )
 from .unknown import is_known, unknown
-from .wrappers import options_of
 
 VALUED = (
     "-f --justfile -d --working-directory -E --dotenv-path --dotenv-filename --shell --shell-arg"
@@ -53,26 +51,24 @@ def follow(words: list[str], context: Context) -> Iterator[Found]:
 
 
 def _follow(words: list[str], context: Context) -> Iterator[Found]:
-    words = list(words)
-    while "--set" in words[:-2]:
-        at = words.index("--set")
-        words[at : at + 3] = [f"{words[at + 1]}={words[at + 2]}"]
-    flags, rest = options_of(words, VALUED)
+    arity = taking(1, VALUED) | {"--set": 2}
+    flags, rest = leading_options(words, arity)
     given = {}
     while rest and (match := re.fullmatch(r"(?s)([A-Za-z_][\w-]*)=(.*)", rest[0])):
         given[match[1]] = match[2]
-        more, rest = options_of(rest[1:], VALUED)
+        more, rest = leading_options(rest[1:], arity)
         flags += more
-    if has(flags, IDLE):
+    given |= {values[0]: values[1] for values in flags.uses("--set") if values[1:]}
+    if flags.has(IDLE):
         return
-    if has(flags, "-c --command"):
+    if flags.has("-c --command"):
         yield from context.command(rest)
         return
     start = context
     if rest and "/" in rest[0]:
         folder, _, name = rest[0].rpartition("/")
         start, rest = context.inside(folder), [name, *rest[1:]] if name else rest[1:]
-    if path := last(flags, "-f --justfile", context.env.get("JUST_JUSTFILE", "")):
+    if path := flags.last("-f --justfile", context.env.get("JUST_JUSTFILE", "")):
         place = beside(context, path) if context.file(path) else None
     else:
         place = upward(start, NAMES)
@@ -100,7 +96,7 @@ class Run:
         self,
         context: Context,
         choices: Choices,
-        flags: list[tuple[str, str]],
+        flags: Options,
         given: Mapping[str, str],
         top: Justfile,
     ) -> None:
@@ -148,7 +144,7 @@ class Run:
 
     def scope(self, file: Justfile) -> Scope:
         home = file.context
-        if file is self.top and (folder := last(self.flags, "-d --working-directory")):
+        if file is self.top and (folder := self.flags.last("-d --working-directory")):
             home = self.context.inside(folder)
         context = home._replace(env={**self.dotenv(self.top), **self.dotenv(file), **home.env})
         for folder in file.settings.get("working-directory", []):
@@ -164,7 +160,7 @@ class Run:
 
     def dotenv(self, file: Justfile) -> dict[str, str]:
         named = [*file.settings.get("dotenv-path", []), *file.settings.get("dotenv-filename", [])]
-        name = last(self.flags, "-E --dotenv-path --dotenv-filename", "".join(named[:1]))
+        name = self.flags.last("-E --dotenv-path --dotenv-filename", "".join(named[:1]))
         wanted = name or file.settings.keys() & {"dotenv-load", "dotenv-required"}
         place = upward(file.context, [name or ".env"]) if wanted else None
         return dotenv(*place) if place else {}
@@ -187,7 +183,7 @@ class Run:
         self.choices.spend()
         for recipe in file.recipes[name]:
             scope, positional = _bound(self.scope(file), recipe, words)
-            for path, arguments in [] if has(self.flags, "--no-deps") else recipe.needs:
+            for path, arguments in [] if self.flags.has("--no-deps") else recipe.needs:
                 other, need = self.find(file, path)
                 if need in other.recipes:
                     values = [scope.evaluate(argument) for argument in arguments]
@@ -223,7 +219,7 @@ class Run:
             lines = re.sub(r"\\\n[ \t]*", "", text).split("\n")
         used = (*file.settings, *(each[0] for each in recipe.attributes))
         doubt = next((f"just's `{name}` is not followed" for name in used if name not in KNOWN), "")
-        options = STRICT if has(self.flags, "--shell --shell-arg") else switches(program)
+        options = STRICT if self.flags.has("--shell --shell-arg") else switches(program)
         if SHELLS.search(" ".join(program)) or not is_known("".join(program)):
             for line in filter(str.strip, lines):
                 ignored = line.startswith(("-", "@-"))

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from ...command_line import Options, scan, taking
 from .make_file import ENV_FILE, Makefile, Rule, assignment_in, filled, tidy
 from .make_text import COMMAND_LINE, DEFAULT, ENVIRONMENT, FILE, Variable, stem_of
 from .model import STRICT, Context, Found, Unread
@@ -20,7 +21,6 @@ from .tasks_common import (
     entering,
     every_way,
     guarded,
-    has,
     here,
     marked,
     spaced,
@@ -32,19 +32,16 @@ GENERATORS = ("configure", "configure.ac", "CMakeLists.txt", "Makefile.in", "Mak
 VALUED = "-C --directory -f --file --makefile -I --include-dir -o --old-file -W --what-if -E --eval"
 ALWAYS = "-B --always-make"
 PREFIXES = "@-+ \t"
-COUNTED = "-j --jobs -l --load-average"
+COUNTED = "-j --jobs -l --load-average -O"  # the word after one is its value only if it is a number
 IDLE = "-n --dry-run --just-print --recon -q --question -t --touch -v --version -h --help"
 BUILT_IN = {"MAKE": "make", "SHELL": "/bin/sh", "RM": "rm -f", "CC": "cc", "CXX": "g++", "AR": "ar"}
 BUILT_IN |= {"MAKEFILE_LIST": "", "MAKE_VERSION": "4.3", ".SHELLFLAGS": "-c"}
 
 
 class Request(NamedTuple):
-    options: list[tuple[str, str]]
+    options: Options
     settings: list[str]  # as in "ARGS=-x"
     goals: list[str]
-
-    def values(self, names: str) -> list[str]:
-        return [value for name, value in self.options if name in names.split()]
 
 
 def follow(words: list[str], context: Context) -> Iterator[Found]:
@@ -53,12 +50,14 @@ def follow(words: list[str], context: Context) -> Iterator[Found]:
 
 def _follow(words: list[str], context: Context) -> Iterator[Found]:
     request = _request(words[1:], context.env.get("MAKEFLAGS", ""))
-    if has(request.options, IDLE):
+    if request.options.has(IDLE):
         return
-    folders = request.values("-C --directory")
+    folders = request.options.every("-C --directory")
     for folder in folders:
         context = context.inside(folder)
-    files = request.values("-f --file --makefile") or [n for n in NAMES if context.file(n)][:1]
+    files = (
+        request.options.every("-f --file --makefile") or [n for n in NAMES if context.file(n)][:1]
+    )
     lacking = [name for name in files if not context.file(name)]
     if lacking or not files:
         # Without a goal, the Makefile of a download or of a generator only builds.
@@ -75,25 +74,14 @@ def _follow(words: list[str], context: Context) -> Iterator[Found]:
 
 def _request(words: list[str], inherited: str) -> Request:
     passed = [re.sub(r"\\(.)", r"\1", word) for word in re.findall(r"(?:\\.|\S)+", inherited)]
-    request = Request([], [word for word in passed if "=" in word and word[0] != "-"], [])
-    valued, counted, rest = VALUED.split(), COUNTED.split(), words[::-1]
-    while rest:
-        word = rest.pop()
-        if not word.startswith("-"):
+    request = Request(Options(), [word for word in passed if "=" in word and word[0] != "-"], [])
+    for each in scan(words, taking(1, VALUED) | taking("?", COUNTED)):
+        operands = each.values if each.option in ("", "--") else ()
+        if each.option in COUNTED.split() and not each.attached:
+            operands = tuple(w for w in each.values if is_known(w[:1]) and w.strip("0123456789."))
+        for word in operands:
             (request.settings if assignment_in(word) else request.goals).append(word)
-            continue
-        name, _, value = word.partition("=")
-        if not word.startswith("--"):
-            for place, letter in enumerate(word[1:], 2):
-                name, value = f"-{letter}", word[place:]
-                if name in (*valued, *counted, "-O"):
-                    break
-                request.options.append((name, ""))
-        if rest and not value:
-            number = not is_known(rest[-1][:1]) or re.fullmatch(r"[\d.]+", rest[-1])
-            if name in valued or (name in counted and number):
-                value = rest.pop()
-        request.options.append((name, value))
+        request.options.append(each)
     return request
 
 
@@ -136,15 +124,15 @@ class Run:
         variables, request = self.text.variables, self.request
         level = sum(step.startswith("make ") for step in self.context.via)
         own = {"CURDIR": here(self.context), "MAKECMDGOALS": " ".join(request.goals)}
-        wins = has(request.options, "-e --environment-overrides")
+        wins = request.options.has("-e --environment-overrides")
         for name, value in self.context.env.items():
             variables[name] = Variable(value, rank=COMMAND_LINE if wins else ENVIRONMENT)
         for name, value in {**BUILT_IN, **own, "MAKELEVEL": str(level), "MAKEFLAGS": ""}.items():
             variables[name] = Variable(value, rank=DEFAULT)
         for assignment in filter(None, map(assignment_in, request.settings)):
             self.file.assign(assignment, COMMAND_LINE)
-        self.file.search += request.values("-I --include-dir")
-        for text in request.values("-E --eval"):
+        self.file.search += request.options.every("-I --include-dir")
+        for text in request.options.every("-E --eval"):
             self.file.parse(text)
         for name in files:
             self.file.read(name)
@@ -156,7 +144,7 @@ class Run:
         self.phony = {tidy(n) for name in self.phony for n in (name, *self.matches(name))}
         flags = [*self.context.env.get("MAKEFLAGS", "").split(), *self.setting("MAKEFLAGS")]
         flags = [f"-{word}" if word.isalpha() else word for word in flags[:1]] + flags[1:]
-        self.options = [*request.options, *_request(flags, "").options]
+        self.options = Options(request.options + _request(flags, "").options)
 
     def setting(self, name: str) -> list[str]:
         """The words of one of make's own variables. Under an open condition they are unknown."""
@@ -222,7 +210,7 @@ class Run:
 
     def is_stale(self, target: str, needs: list[str], double: bool) -> bool | None:
         """Whether make runs a target's recipe in a fresh checkout. None if that is not known."""
-        if self.is_missing(target) or has(self.options, ALWAYS) or (double and not needs):
+        if self.is_missing(target) or self.options.has(ALWAYS) or (double and not needs):
             return True
         if any(self.is_missing(need) and self.rules(need) for need in map(tidy, needs)):
             return True
@@ -275,7 +263,7 @@ class Run:
         """Why make goes on after a line of this target has failed, if it does."""
         if "-" in prefix:
             return "the `-` before it makes make ignore its exit code"
-        if has(self.options, "-i --ignore-errors"):
+        if self.options.has("-i --ignore-errors"):
             return "`make -i` ignores its exit code"
         rules = (rule for rule in self.file.rules.get(".IGNORE", []) if not rule.doubt)
         listed = any(target in rule.needs or not rule.needs for rule in rules)
@@ -296,7 +284,7 @@ class Run:
                 self.choices.close(mark)
         env.pop("MAKEFILE_LIST", None)
         env.pop("MAKEFLAGS", None)
-        always = ["B"] * has(self.options, ALWAYS)
+        always = ["B"] * self.options.has(ALWAYS)
         if self.request.settings or always:
             # This is how a make that the recipe starts gets them.
             passed = (re.sub(r"([\s\\])", r"\\\1", word) for word in self.request.settings)

@@ -11,6 +11,7 @@ import re
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
+from ...command_line import Options, all_options, taking
 from ...policy.files import InputError, read_source
 from .model import Call, Context, Found, forgive
 from .nox_api import Declared, Handed, Notified, Noxfile, Start
@@ -18,30 +19,26 @@ from .nox_python import Leave
 from .nox_values import is_open, is_sure, members, text
 from .python import entry_starts_tests, module_file, parse
 from .signs import text_of
-from .undecided import Unreadable, Ways, agreed, every, fits, options, spellings
+from .undecided import Unreadable, Ways, agreed, fits
 from .unknown import is_known, shown
 
-OPTIONS = spellings(
-    {
-        "sessions*": "-s -e --session --sessions",
-        "tags*": "-t --tags",
-        "keywords=": "-k --keywords",
-        "pythons*": "-p --python --pythons",
-        "forced*": "-P --force-python --force-pythons",
-        "extra*": "--extra-python --extra-pythons",
-        "file=": "-f --noxfile",
-        "idle": "-h --help --version -l --list --list-sessions --usage",
-        "installing": "--install-only",
-        "alone": "--no-dependencies",
-        "other": "-ts",
-        "other=": "-db --default-venv-backend -fb --force-venv-backend --envdir --report -j"
-        " --parallel --reuse-venv --download-python --script-mode --script-venv-backend",
-    }
-)
-VARIABLES = {"sessions": "NOXSESSION", "pythons": "NOXPYTHON", "forced": "NOXFORCEPYTHON"}
-VARIABLES["extra"] = "NOXEXTRAPYTHON"
+# The options that choose sessions, each with its spellings and the variable that stands in for it.
+CHOOSING = {
+    "sessions": ("-s -e --session --sessions", "NOXSESSION"),
+    "tags": ("-t --tags", ""),
+    "pythons": ("-p --python --pythons", "NOXPYTHON"),
+    "forced": ("-P --force-python --force-pythons", "NOXFORCEPYTHON"),
+    "extra": ("--extra-python --extra-pythons", "NOXEXTRAPYTHON"),
+}
+ARITY = {
+    **taking("*", " ".join(names for names, _ in CHOOSING.values())),
+    **taking("?", "-k --keywords -f --noxfile -db --default-venv-backend -fb --force-venv-backend"),
+    **taking("?", "--envdir --report -j --parallel --reuse-venv --download-python --script-mode"),
+    "--script-venv-backend": "?",
+    "-ts": 0,
+}
+IDLE = "-h --help --version -l --list --list-sessions --usage"
 MAX_STEPS, MAX_SESSIONS = 1_000_000, 1000
-Given = dict[str, list[list[str]]]
 
 
 class Session(NamedTuple):
@@ -59,16 +56,12 @@ class Session(NamedTuple):
 
 
 def follow(words: list[str], context: Context) -> Iterator[Found]:
-    given = options(words[1:], OPTIONS)
-    if "idle" in given:
+    options, operands = all_options(words[1:], ARITY)
+    if options.has(IDLE):
         return
-    given = {option: uses if option == "" else uses[-1:] for option, uses in given.items()}
-    for option, name in VARIABLES.items():
-        if context.env.get(name):
-            given.setdefault(option, [context.env[name].split(",")])
-    path = ["noxfile.py", *every(given, "file")][-1]
+    path = options.last("-f --noxfile", "noxfile.py")
     try:
-        yield from dict.fromkeys(Reading(path, given, context).follow())
+        yield from dict.fromkeys(Reading(path, options, operands, context).follow())
     except Unreadable as error:
         yield context.unread(f"{shown(context.locate(path))} {error}")
     except InputError as error:
@@ -78,14 +71,21 @@ def follow(words: list[str], context: Context) -> Iterator[Found]:
 
 
 class Reading:
-    def __init__(self, path: str, given: Given, context: Context) -> None:
-        self.path, self.given, self.context = context.locate(path), given, context
+    def __init__(self, path: str, options: Options, operands: list[str], context: Context) -> None:
+        self.path, self.options, self.context = context.locate(path), options, context
+        self.hidden = [word for word in operands if not is_known(word)]  # it may be `-s NAME`
         self.tree = _parse(path, context)
         self.steps = [MAX_STEPS]
         self.loads = list(Ways(self._load))
         found = (one for load in self.loads for one in load.declared.values())
         sessions = (session for one in found for session, _ in self._sessions(one))
         self.sessions = list(dict.fromkeys(sessions))
+
+    def chosen(self, what: str) -> list[str]:
+        """The last use of one of CHOOSING counts, or else its variable."""
+        names, variable = CHOOSING[what]
+        text = self.context.env.get(variable)
+        return [*[text.split(",") if text else [], *self.options.uses(names)][-1]]
 
     def _load(self, ask: Callable[[Hashable], bool], body: list[ast.stmt] | None = None) -> Noxfile:
         noxfile = Noxfile(ask, self.steps, self.path, self.context)
@@ -96,7 +96,7 @@ class Reading:
     def _sessions(self, one: Declared) -> Iterator[tuple[Session, dict[str, Any]]]:
         python = one.settings.get("python", one.settings.get("py")) or ""
         pythons = list(python) if isinstance(python, list | tuple) else [python]
-        pythons = every(self.given, "forced") or pythons + every(self.given, "extra")
+        pythons = self.chosen("forced") or pythons + self.chosen("extra")
         grid = itertools.product(pythons, *reversed(one.function.rows))
         for count, (python, *rows) in enumerate(grid):
             if count > MAX_SESSIONS:
@@ -110,21 +110,16 @@ class Reading:
             yield Session(one.name, version, label, tuple(map(text, tags)), bool(default)), row
 
     def follow(self) -> Iterator[Found]:
-        given = self.given
-        asked = [every(given, option) for option in ("sessions", "tags", "keywords")]
-        loose = [word for word in every(given, "") if not is_known(word)]
-        if loose and not any(asked):
-            asked[0] = loose
-        choices = [asked]
-        if not any(asked):
-            choices = [_preset(load) for load in self.loads]
-        for names, tags, keywords in choices:
-            yield from self._choose(names, tags, keywords, loose + every(given, "--"))
+        names, tags = self.chosen("sessions"), self.chosen("tags")
+        keywords = self.options.every("-k --keywords")[-1:]
+        asked = [names, tags, keywords] if names or tags or keywords else [self.hidden, [], []]
+        for names, tags, keywords in [asked] if any(asked) else map(_preset, self.loads):
+            yield from self._choose(names, tags, keywords, self.hidden + self.options.every("--"))
 
     def _choose(
         self, names: list[str], tags: list[str], keywords: list[str], posargs: list[str]
     ) -> Iterator[Found]:
-        pythons = every(self.given, "pythons")
+        pythons = self.chosen("pythons")
         wanted = [
             session
             for session in self.sessions
@@ -205,7 +200,7 @@ class Reading:
                     helpers.append((starts is not False, context.unread(why)))
                 elif starts:
                     yield context.unread(f"{self.path} may start tests with `{deed.to}`")
-            elif deed.by or "installing" not in self.given:
+            elif deed.by or not self.options.has("--install-only"):
                 for found in self._command(deed, context):
                     calls |= {found.words} if isinstance(found, Call) else set()
                     yield found
@@ -241,7 +236,8 @@ class Reading:
         if one is None:
             return []
         noxfile.did = []
-        for name in members(one.settings.get("requires") or ()) * ("alone" not in self.given):
+        alone = self.options.has("--no-dependencies")
+        for name in () if alone else members(one.settings.get("requires") or ()):
             name = re.sub(r"\{py(thon)?\}", lambda _: session.python, text(name))
             noxfile.did.append(Notified(name, None))
         rows = (row for own, row in self._sessions(one) if own.label == session.label)

@@ -6,6 +6,7 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
+from ...command_line import values_of
 from . import containers
 from .model import Call, Context, Found, forgive
 from .python import entry_starts_tests, module_file
@@ -22,7 +23,6 @@ from .signs import (
     texts_of,
 )
 from .unknown import is_known, unknown
-from .wrappers import values_of
 
 TESTERS = set(
     "unittest nose nosetests nose2 trial twisted.trial stestr testr green ward zope-testrunner "
@@ -158,7 +158,7 @@ def _find(words: Sequence[str], context: Context) -> Iterator[Found]:
 
 
 def _npm(words: Sequence[str], context: Context) -> bool:
-    home = context.inside((values_of(words, "--prefix", "--cwd", "-C", "--dir") or ["."])[0])
+    home = context.inside((values_of(words, "--prefix --cwd -C --dir") or ["."])[0])
     homes = [home if home.file("package.json") else home._replace(folder=".")]
     if re.search(r" (?:-[rwF]\b|-ws|--recursive|--filter|(?:--)?workspace)", " ".join(words)):
         files = (*context.root.glob("*/package.json"), *context.root.glob("*/*/package.json"))
@@ -188,7 +188,7 @@ def _hooks(words: Sequence[str], context: Context) -> bool:
     if "run" not in words and words[1:] and not words[1].startswith("-"):
         return False
     root = context._replace(folder=".")
-    given = values_of(words, "-c", "--config")
+    given = values_of(words, "-c --config")
     text = texts_of(given, context) if given else texts_of([".pre-commit-config.yaml"], root)
     import yaml
 

@@ -13,12 +13,12 @@ import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ...command_line import leading_options, taking
 from ...policy.files import read_script
 from .model import Context, Found
 from .scripts import absent
 from .signs import asks_for_tests, is_installer, may_run_tests, quoted, tests_in, text_of
 from .unknown import TOKEN, unknown
-from .wrappers import options_of
 
 # These are what their names say, even in the repository that holds their source.
 TOOLS = "pytest py.test coverage tox nox pip build mypy black flake8 pylint sphinx twine".split()
@@ -37,25 +37,23 @@ TELLING = (
     r"""|["' ](?:g?make|just|poe|task|invoke|hatch|pdm|pixi|rye|pipenv|python3?|\./\w+)["' /]"""
 )
 IMPORT = r"(?:^|[\n;])[ \t]*(?:from ([\w.]+) )?import (?:\(([^()]*)\)|([\w., ]+))"
+ARITY = taking(1, "-W -X --check-hash-based-pycs") | taking("...", "-m -c")
 MAX_MODULES, MAX_COMMANDS = 60, 40
 
 
 def follow(words: Sequence[str], context: Context) -> Iterator[Found]:
-    options, rest = options_of(words[1:], "-W -X --check-hash-based-pycs", "-m -c")
-    given = dict(options)
-    while rest[1:] and not given.keys() & {"-m", "-c"} and TOKEN.fullmatch(rest[0]):
-        if not rest[1].startswith("-"):
-            break
-        options, rest = options_of(rest[1:], "-W -X", "-m -c")  # as in `python $FLAGS -m pytest`
-        given.update(options)
-    if "-m" in given and rest:
+    options, rest = leading_options(words[1:], ARITY)
+    while rest[1:] and TOKEN.fullmatch(rest[0]) and rest[1].startswith("-"):
+        options, rest = leading_options(rest[1:], ARITY)  # as in `python $FLAGS -m pytest`
+    rest = rest or options.every("-m -c")
+    if options.has("-m") and rest:
         file = None if rest[0] in TOOLS else module_file(rest[0], context, "__main__")
         if not file:
             yield from context.command([rest[0].removesuffix(".__main__"), *rest[1:]])
             return
         text = text_of(file)
-    elif "-c" in given or rest[:1] in ([], ["-"]):
-        file, text = None, "".join(rest[:1]) if "-c" in given else context.piped
+    elif options.has("-c") or rest[:1] in ([], ["-"]):
+        file, text = None, "".join(rest[:1]) if options.has("-c") else context.piped
         if TOKEN.fullmatch(text.strip()) and not is_installer(text):
             yield context.unread(f"{quoted(words)} runs code that is not known")
     else:

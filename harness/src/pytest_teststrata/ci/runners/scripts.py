@@ -7,12 +7,12 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from ...command_line import leading_options
 from ...policy.files import read_script
 from .model import STRICT, Context, Found
 from .shell_builtins import switched
 from .signs import INSTALLERS, NAMES_TESTS, is_installer, names_tester, quoted
 from .unknown import is_known, unknown
-from .wrappers import options_of
 
 SHELLS = {"sh", "bash", "dash", "ksh", "ash"}
 WINDOWS_SHELLS = {"pwsh", "powershell", "cmd"}
@@ -34,17 +34,17 @@ def shebang(text: str) -> list[str]:
 
 def shell(words: Sequence[str], context: Context) -> Iterator[Found]:
     spelled = [re.sub(r"^\+(?=[a-zO]+$)", "-", word) for word in words[1:]]
-    options, rest = options_of(spelled, "-o -O --rcfile --init-file")
-    rest, given = list(words[len(words) - len(rest) :]), dict(options)
-    if given.keys() & {"-n", "--version", "--help"}:
+    options, rest = leading_options(spelled, "-o -O --rcfile --init-file")
+    rest = list(words[len(words) - len(rest) :])
+    if options.has("-n --version --help"):
         return
     started = switches(words[: len(words) - len(rest)])
-    if "-c" in given and rest:
+    if options.has("-c") and rest:
         if not is_installer(rest[0]):
             yield from context._replace(source="".join(rest[1:2])).script(
                 rest[0], rest[2:], started
             )
-    elif rest and rest[0] != "-" and "-s" not in given:
+    elif rest and rest[0] != "-" and not options.has("-s"):
         yield from shell_file(rest, context, started)
     elif not is_installer(context.piped):
         yield from context.script(context.piped, rest[rest[:1] == ["-"] :], started)

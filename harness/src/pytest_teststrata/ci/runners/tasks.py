@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+from ...command_line import leading_options
 from . import tasks_hatch, tasks_poe, tasks_taskfile
 from .model import Context, Found
 from .tasks_common import (
@@ -22,8 +23,6 @@ from .tasks_common import (
     every_way,
     filled_in,
     guarded,
-    has,
-    last,
     listed,
     project,
     python_call,
@@ -34,7 +33,6 @@ from .tasks_common import (
     words_of,
 )
 from .unknown import is_known, unknown
-from .wrappers import options_of
 
 PDM_VALUED = "-p --project -c --config -k --skip --venv --env --env-file --working-dir"
 PDM_COMMANDS = (
@@ -92,18 +90,18 @@ def _taskipy(
 
 
 def _pdm(words: list[str], context: Context) -> Iterator[Found]:
-    flags, rest = options_of(words, PDM_VALUED)
+    flags, rest = leading_options(words, PDM_VALUED)
     explicit = rest[:1] == ["run"]
     if explicit:
-        more, rest = options_of(rest[1:], PDM_VALUED)
+        more, rest = leading_options(rest[1:], PDM_VALUED)
         flags += more
     if not rest or (not explicit and rest[0] in PDM_COMMANDS):
         return
-    home, config = project(context.inside(last(flags, "-p --project", ".")), "pdm")
+    home, config = project(context.inside(flags.last("-p --project", ".")), "pdm")
     scripts = table(config, "scripts")
     if rest[0] in scripts:
         home = entering(home, f"pdm run {rest[0]}")
-        skipped = ",".join(value for name, value in flags if name in ("-k", "--skip")).split(",")
+        skipped = ",".join(flags.every("-k --skip")).split(",")
         yield from every_way(lambda way: Pdm(way, scripts, skipped).run(home, rest, {}, ()))
     elif explicit:
         context = context.setting(_pdm_env(home, table(scripts, "_")))
@@ -178,14 +176,14 @@ def _spelled(words: list[str], context: Context) -> str:
 
 
 def _rye(words: list[str], context: Context) -> Iterator[Found]:
-    command, *rest = options_of(words, "--env-file")[1] or [""]
+    command, *rest = leading_options(words, "--env-file")[1] or [""]
     if command not in ("run", "test"):
         return
-    flags, rest = options_of(rest, "--pyproject -p --package")
-    home, config = project(beside(context, last(flags, "--pyproject"))[0], "rye")
+    flags, rest = leading_options(rest, "--pyproject -p --package")
+    home, config = project(beside(context, flags.last("--pyproject"))[0], "rye")
     scripts = table(config, "scripts")
     if command == "test":
-        if "workspace" in config and has(flags, "-a --all -p --package"):
+        if "workspace" in config and flags.has("-a --all -p --package"):
             yield context.unread("`rye test` runs in members of a workspace, which is not read")
         else:
             yield from home.through("rye test").command(["pytest", *(w for w in rest if w != "--")])
@@ -198,8 +196,8 @@ def _rye(words: list[str], context: Context) -> Iterator[Found]:
 
 def _pipenv(words: list[str], context: Context) -> Iterator[Found]:
     valued = "--python --pypi-mirror"
-    _, rest = options_of(words, valued)
-    if rest[:1] != ["run"] or not (rest := options_of(rest[1:], valued)[1]):
+    _, rest = leading_options(words, valued)
+    if rest[:1] != ["run"] or not (rest := leading_options(rest[1:], valued)[1]):
         return
     home, name = upward(context, ["Pipfile"]) or (context, "Pipfile")
     scripts = table(toml_of(home, name), "scripts")
@@ -236,23 +234,23 @@ def _command(value: object) -> list[str]:
 
 
 def _pixi(words: list[str], context: Context) -> Iterator[Found]:
-    flags, rest = options_of(words, PIXI_VALUED)
+    flags, rest = leading_options(words, PIXI_VALUED)
     if rest[:1] in (["exec"], ["x"]):
-        rest = options_of(rest[1:], f"{PIXI_VALUED} -s --spec -w --with -c --channel")[1]
+        rest = leading_options(rest[1:], f"{PIXI_VALUED} -s --spec -w --with -c --channel")[1]
         yield from context.command(rest) if rest else ()
         return
-    more, command = options_of(rest[1:], PIXI_VALUED)
+    more, command = leading_options(rest[1:], PIXI_VALUED)
     flags += more
-    if rest[:1] not in (["run"], ["r"]) or not command or has(flags, "-n --dry-run -h --help"):
+    if rest[:1] not in (["run"], ["r"]) or not command or flags.has("-n --dry-run -h --help"):
         return
-    path = last(flags, "-m --manifest-path", ".")
+    path = flags.last("-m --manifest-path", ".")
     place = (
         beside(context, path) if context.file(path) else upward(context.inside(path), PIXI_NAMES)
     )
     home, name = place or (context, PIXI_NAMES[0])
     config = toml_of(home, name)
     config = table(config, "tool", "pixi") if name == "pyproject.toml" else config
-    env = last(flags, "-e --environment")
+    env = flags.last("-e --environment")
     if _definitions(config, env, command[0]):
         home = entering(home, f"pixi run {command[0]}")
         yield from every_way(lambda way: _pixi_task(home, way, config, env, command))

@@ -231,14 +231,6 @@ def scalar(value: object) -> str:
     return "" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
 
 
-def last(found: Sequence[tuple[str, str]], names: str, default: str = "") -> str:
-    return next((value for name, value in reversed(found) if name in names.split()), default)
-
-
-def has(found: Sequence[tuple[str, str]], names: str) -> bool:
-    return any(name in names.split() for name, _ in found)
-
-
 def words_of(text: str) -> list[str]:
     try:
         return shlex.split(text)

@@ -8,6 +8,7 @@ import shlex
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ...command_line import leading_options
 from .model import Context, Found
 from .tasks_common import (
     PLAIN_SH,
@@ -18,7 +19,6 @@ from .tasks_common import (
     entering,
     every_way,
     here,
-    last,
     listed,
     outside,
     scalar,
@@ -29,7 +29,6 @@ from .tasks_common import (
 )
 from .undecided import Unreadable
 from .unknown import is_known, unknown
-from .wrappers import options_of
 
 MAX_ROWS = 500
 TEST_SCRIPTS = {
@@ -59,8 +58,8 @@ class Request(NamedTuple):
 
 
 def follow(words: list[str], context: Context) -> Iterator[Found]:
-    flags, rest = options_of(words, "-e --env -p --project --data-dir --cache-dir --config")
-    request = _request(rest, last(flags, "-e --env", context.env.get("HATCH_ENV", "default")))
+    flags, rest = leading_options(words, "-e --env -p --project --data-dir --cache-dir --config")
+    request = _request(rest, flags.last("-e --env", context.env.get("HATCH_ENV", "default")))
     if request is None or not request.words:
         return
     home, _ = upward(context, ["pyproject.toml", "hatch.toml"]) or (context, "")
@@ -72,10 +71,10 @@ def _request(words: list[str], env: str) -> Request | None:
     if words[:1] == ["test"]:
         return _test_request(words[1:])
     if words[:2] == ["env", "run"]:
-        flags, rest = options_of(words[2:], "-e --env -i --include -x --exclude -f --filter")
-        envs = [value for name, value in flags if name in ("-e", "--env")]
-        filters = [FILTERS[name] + value for name, value in flags if name in FILTERS]
-        return Request(envs or [env], filters, rest[:1] + rest[1 + (rest[1:2] == ["--"]) :])
+        flags, rest = leading_options(words[2:], "-e --env -i --include -x --exclude -f --filter")
+        filters = [sign + value for name, sign in FILTERS.items() for value in flags.every(name)]
+        rest = rest[:1] + rest[1 + (rest[1:2] == ["--"]) :]
+        return Request(flags.every("-e --env") or [env], filters, rest)
     if words[:1] != ["run"]:
         return None
     filters = list(itertools.takewhile(lambda word: word.startswith(("+", "-")), words[1:]))

@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Iterator
 from typing import Any
 
+from ...command_line import all_options, leading_options
 from .model import STRICT, Context, Found
 from .signs import names_tester
 from .tasks_common import (
@@ -21,8 +22,6 @@ from .tasks_common import (
     entering,
     every_way,
     filled_in,
-    has,
-    last,
     listed,
     marked,
     python_call,
@@ -33,7 +32,6 @@ from .tasks_common import (
     words_of,
     yaml_of,
 )
-from .wrappers import options_of
 
 NAMES = ("pyproject.toml", "poe_tasks.toml", "poe_tasks.yaml", "poe_tasks.json")
 EXTRA = "POE_EXTRA_ARGS"
@@ -41,10 +39,10 @@ QUOTED = r"""'[^']*'|"(?:\\.|[^"\\])*\""""
 
 
 def follow(words: list[str], context: Context) -> Iterator[Found]:
-    flags, rest = options_of(words, "-C --directory --root -e --executor -X --executor-opt")
-    if not rest or has(flags, "-d --dry-run -h --help --version"):
+    flags, rest = leading_options(words, "-C --directory --root -e --executor -X --executor-opt")
+    if not rest or flags.has("-d --dry-run -h --help --version"):
         return
-    start = context.inside(last(flags, "-C --directory --root", "."))
+    start = context.inside(flags.last("-C --directory --root", "."))
     home, _ = upward(start, NAMES) or (start, "")
     config = next(filter(None, (_config(home, name) for name in NAMES if home.file(name))), {})
     home = entering(home, f"poe {rest[0]}")
@@ -173,33 +171,30 @@ class Poe:
             yield context.unread("a task in Python may start tests")
 
     def arguments(self, declared: Any, words: list[str], context: Context) -> dict[str, str]:
+        """The value of each argument that a task declares."""
         specs = [{"name": name, **table(spec)} for name, spec in table(declared).items()]
         specs = specs or [table(spec) or {"name": spec} for spec in listed(declared)]
-        by_flag: dict[str, dict[str, Any]] = {}
-        positional, given = [], {}
-        for spec in specs:
-            name = scalar(spec.get("name")).lstrip("-")
-            spec["name"] = name.replace("-", "_")
-            if spec.get("positional"):
-                positional.append(spec)
-            else:
-                by_flag |= {scalar(flag): spec for flag in listed(spec.get("options", f"--{name}"))}
-        taker = None
-        for word in words:
-            flag, equals, value = word.partition("=")
-            if flag in by_flag:
-                taker = by_flag[flag]
-                if taker.get("type") == "boolean":
-                    given[taker["name"]], taker = ["" if taker.get("default") else "True"], None
-                if not equals:
-                    continue
-                word = value
-            if spec := taker or (positional[0] if positional else {}):
-                given.setdefault(spec["name"], []).append(word)
-                if not spec.get("multiple"):
-                    taker, positional = None, [each for each in positional if each is not spec]
+        arity = {flag: _count(spec) for spec in specs for flag in _flags(spec)}
+        options, operands = all_options(words, arity)
         env = {}
         for spec in specs:
-            default = [item for item in listed(spec.get("default")) if item is not False]
-            env[spec["name"]] = self.filled(" ".join(map(scalar, default)), context)
-        return env | {name: " ".join(values) for name, values in given.items()}
+            flags, default = " ".join(_flags(spec)), listed(spec.get("default"))
+            given = options.every(flags)
+            if spec.get("positional"):
+                end = len(operands) if spec.get("multiple") else 1
+                given, operands = operands[:end], operands[end:]
+            elif _count(spec) == 0 and options.has(flags):
+                given = ["" if spec.get("default") else "True"]
+            text = " ".join(scalar(item) for item in default if item is not False)
+            name = scalar(spec.get("name")).lstrip("-").replace("-", "_")
+            env[name] = " ".join(given) if given else self.filled(text, context)
+        return env
+
+
+def _flags(spec: dict[str, Any]) -> list[str]:
+    usual = "--" + scalar(spec.get("name")).lstrip("-")
+    return [] if spec.get("positional") else [*map(scalar, listed(spec.get("options", usual)))]
+
+
+def _count(spec: dict[str, Any]) -> object:
+    return 0 if spec.get("type") == "boolean" else "*" if spec.get("multiple") else 1

@@ -7,6 +7,7 @@ import shlex
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
+from ...command_line import all_options
 from .model import Context, Found
 from .tasks_common import (
     Choices,
@@ -17,9 +18,7 @@ from .tasks_common import (
     dotenv,
     entering,
     every_way,
-    has,
     here,
-    last,
     listed,
     marked,
     outside,
@@ -30,7 +29,6 @@ from .tasks_common import (
     yaml_of,
 )
 from .unknown import is_known, unknown
-from .wrappers import options_of
 
 ACTION = re.compile(r"\{\{((?:[^{}]|\{[^{}]*\})*)\}\}")
 TOKEN = re.compile(r"""\"(?:\\.|[^"\\])*"|`[^`]*`|[()|]|[^\s()|]+""")
@@ -74,18 +72,13 @@ class Taskfile(NamedTuple):
 
 
 def follow(words: list[str], context: Context) -> Iterator[Found]:
-    end = words.index("--") if "--" in words else len(words)
-    flags, rest = options_of(words[:end], VALUED)
-    names, given = [], {"CLI_ARGS": shlex.join(words[end + 1 :])}
-    while rest:
-        name, equals, value = rest[0].partition("=")
-        given |= {name: value} if equals else {}
-        names += [] if equals else [name]
-        more, rest = options_of(rest[1:], VALUED)
-        flags += more
-    if has(flags, IDLE):
+    flags, operands = all_options(words, VALUED)
+    names = [word for word in operands if "=" not in word]
+    given = {"CLI_ARGS": shlex.join(flags.every("--"))}
+    given.update(word.partition("=")[::2] for word in operands if "=" in word)
+    if flags.has(IDLE):
         return
-    start, path = context.inside(last(flags, "-d --dir", ".")), last(flags, "-t --taskfile")
+    start, path = context.inside(flags.last("-d --dir", ".")), flags.last("-t --taskfile")
     place = _located(start, path) if path else upward(start, NAMES)
     for name in names or ["default"]:
         if place is None:

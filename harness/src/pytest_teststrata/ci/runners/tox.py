@@ -7,6 +7,7 @@ import posixpath
 import re
 from collections.abc import Callable, Hashable, Iterator
 
+from ...command_line import Options, all_options, taking
 from ...policy.files import InputError
 from . import tox_config
 from .model import Context, Found, doubt, forgive
@@ -14,48 +15,40 @@ from .signs import text_of
 from .tasks_common import listed
 from .tox_config import expand, generated, items
 from .tox_values import ROOT, Env, Run
-from .undecided import Unreadable, Ways, agreed, every, fits, options, spellings
+from .undecided import Unreadable, Ways, agreed, fits
 from .unknown import TOKEN, is_known, shown
 
-OPTIONS = spellings(
-    {
-        "env=": "-e --env",
-        "factors*": "-f --factors",
-        "labels*": "-m --labels",
-        "conf=": "-c --conf",
-        "root=": "--root",
-        "override=": "-x --override",
-        "skip=": "--skip-env",
-        "idle": "-h --help --help-ini --hi --version -n --notest -b --pkg-only --sdistonly -l"
-        " --listenvs -a --listenvs-all --showconfig --devenv -av -lv -va -vl",
-        "other=": "--workdir --runner --result-json --hashseed --installpkg --colored -i"
-        " --index-url --force-dep --stderr-color --exit-and-dump-after -p --parallel -s"
-        " --skip-missing-interpreters --no-provision --discover",
-    }
+ENV, FACTORS, LABELS, CONF = "-e --env", "-f --factors", "-m --labels", "-c --conf"
+ARITY = {
+    **taking("*", f"{FACTORS} {LABELS}"),
+    **taking("?", f"{ENV} {CONF} --root -x --override --skip-env --workdir --runner --result-json"),
+    **taking("?", "--hashseed --installpkg --colored -i --index-url --force-dep --stderr-color"),
+    **taking("?", "--exit-and-dump-after -p --parallel -s --skip-missing-interpreters"),
+    **taking("?", "--no-provision --discover"),
+}
+IDLE_OPTIONS = (
+    "-h --help --help-ini --hi --version -n --notest -b --pkg-only --sdistonly -l --listenvs -a"
+    " --listenvs-all --showconfig --devenv"
 )
 RUNNING = "run r run-parallel p legacy le exec e".split()
 IDLE = "list l config c devenv d depends de quickstart q schema man".split()
 PYTHON = re.compile(r"(py|pypy|cpython|graalpy)[\d.]*t?|[23]\.\d+t?")
 CHANGES_COMMANDS = re.compile(r"commands|env_list|set_env|MemoryLoader|tox_extend_envs")
-Given = dict[str, list[list[str]]]
 
 
 def follow(words: list[str], context: Context) -> Iterator[Found]:
-    given = options(words[1:], OPTIONS)
-    loose = every(given, "")
+    given, loose = all_options(words[1:], ARITY)
     action = loose.pop(0) if loose and loose[0] in RUNNING + IDLE else "run"
-    if "idle" in given or action in IDLE:
+    if given.has(IDLE_OPTIONS) or action in IDLE:
         return
-    for option, name in {"conf": "TOX_CONFIG_FILE", "skip": "TOX_SKIP_ENV"}.items():
-        if context.env.get(name):
-            given.setdefault(option, [[context.env[name]]])
+    skip = given.last("--skip-env", context.env.get("TOX_SKIP_ENV", ""))
     try:
         run = _prepare(given, loose, context)
         if action in ("exec", "e"):
             yield from _exec(run, (_chosen(run, given, []) or ["py"])[0])
             return
         for name in dict.fromkeys(_chosen(run, given, loose)):
-            if not _skipped(name, every(given, "skip")):
+            if not _skipped(name, skip):
                 yield from doubt(_follow_name(run, name), _doubt(run, name, given))
     except Unreadable as error:
         yield context.unread(f"tox's configuration {error}")
@@ -65,42 +58,43 @@ def follow(words: list[str], context: Context) -> Iterator[Found]:
         yield context.unread("tox's configuration refers to itself without end")
 
 
-def _doubt(run: Run, name: str, given: Given) -> str:
+def _doubt(run: Run, name: str, given: Options) -> str:
     """Why a plugin may make tox do something else with this environment than its file says."""
     home = run.context._replace(folder=run.config.folder)
     if CHANGES_COMMANDS.search(text_of(home.file("toxfile.py"))):
         return "toxfile.py may change what tox runs"
     tables = (table for key, table in run.config.sections.items() if key.startswith("gh-actions"))
     mapped = set(re.findall(r"[\w.]+", " ".join(str(v) for t in tables for v in t.values())))
-    named = given.keys() & {"env", "factors", "labels"} or run.context.env.get("TOXENV")
+    named = given.has(f"{ENV} {FACTORS} {LABELS}") or run.context.env.get("TOXENV")
     left = mapped and not (named or _has_python(name) or mapped.intersection(name.split("-")))
     if left and is_known(name) and run.context.env.get("GITHUB_ACTIONS"):
         return "[gh-actions] does not name this environment, so tox may leave it out"
     return ""
 
 
-def _prepare(given: Given, loose: list[str], context: Context) -> Run:
-    path = next(reversed(every(given, "conf")), None)
+def _prepare(given: Options, loose: list[str], context: Context) -> Run:
+    path = given.last(CONF, context.env.get("TOX_CONFIG_FILE", "")) or None
     config = tox_config.find(context, path)
     if config is None:
         raise Unreadable(f"is not in the repository, at `{shown(context.locate(path or '.'))}`")
-    for text in context.env.get("TOX_OVERRIDE", "").split(";") + every(given, "override"):
+    for text in context.env.get("TOX_OVERRIDE", "").split(";") + given.every("-x --override"):
         if not is_known(text.partition("=")[0]):
             raise Unreadable("is changed by an override that only the job knows")
         config.override(text)
-    root = context.locate(every(given, "root")[-1]) if every(given, "root") else config.folder
+    root = context.locate(given.last("--root")) if given.has("--root") else config.folder
     absolute = posixpath.normpath(posixpath.join(ROOT, root))
-    return Run(config, context, absolute, loose + every(given, "--"))
+    return Run(config, context, absolute, loose + given.every("--"))
 
 
-def _chosen(run: Run, given: Given, loose: list[str]) -> list[str]:
+def _chosen(run: Run, given: Options, loose: list[str]) -> list[str]:
     env = run.context.env
-    for option in ("factors", "labels"):
-        if env.get(f"TOX_{option.upper()}") and "env" not in given:
-            given.setdefault(option, [env[f"TOX_{option.upper()}"].split(";")])
-    if "factors" in given or "labels" in given:
-        return _filtered(run, given.get("factors", []), every(given, "labels"))
-    names = expand(",".join(every(given, "env")) or env.get("TOX_ENV") or env.get("TOXENV", ""))
+    factors, labels = [*map(list, given.uses(FACTORS))], given.every(LABELS)
+    if not given.has(ENV):
+        factors = factors or [text.split(";") for text in [env.get("TOX_FACTORS")] if text]
+        labels = labels or list(filter(None, env.get("TOX_LABELS", "").split(";")))
+    if factors or labels:
+        return _filtered(run, factors, labels)
+    names = expand(",".join(given.every(ENV)) or env.get("TOX_ENV") or env.get("TOXENV", ""))
     if "ALL" in names:
         return _declared(run)
     # A word that is not known may be `-e` with any name.
@@ -179,11 +173,11 @@ def _has_python(name: str) -> bool:
     return any(map(PYTHON.fullmatch, name.split("-")))
 
 
-def _skipped(name: str, patterns: list[str]) -> bool:
+def _skipped(name: str, pattern: str) -> bool:
     # A repeated group can take for ever to match, so such a pattern skips nothing.
-    if patterns and patterns[-1] and is_known(name) and not re.search(r"\)[*+{]", patterns[-1]):
+    if pattern and is_known(name) and not re.search(r"\)[*+{]", pattern):
         with contextlib.suppress(re.error, OverflowError):
-            return bool(re.match(patterns[-1], name))
+            return bool(re.match(pattern, name))
     return False
 
 

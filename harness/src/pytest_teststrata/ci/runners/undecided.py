@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from typing import Generic, TypeVar
 
@@ -29,47 +29,6 @@ def variable(env: Mapping[str, str], name: str, default: str | None) -> str:
     if default is None or not is_known(name) or AMBIENT.fullmatch(name):
         return unknown(f"${name}")
     return default
-
-
-def options(words: Sequence[str], takes: Mapping[str, str]) -> dict[str, list[list[str]]]:
-    """The values at each use of an option. Words of no option are under "", the rest under "--".
-
-    `takes` gives the name for each spelling. It ends in `=` for one value, and `*` for many.
-    """
-    found: dict[str, list[list[str]]] = {}
-    values: list[str] = []
-    room = 0
-    for at, word in enumerate(words):
-        if word == "--":
-            found["--"] = [list(words[at + 1 :])]
-            break
-        if not word.startswith("-"):
-            if room <= 0:
-                values = []
-                found.setdefault("", []).append(values)
-            values.append(word)
-            room -= 1
-            continue
-        flag, sign, joined = word.partition("=")
-        if flag not in takes and not word.startswith("--"):
-            # Short flags run together, up to one that takes a value: `-vre py`, `-epy`.
-            ends = (n for n, c in enumerate(word) if takes.get(f"-{c}", "").endswith(("=", "*")))
-            end = next(ends, 0)
-            flag, joined = f"-{word[end]}", word[end + 1 :]
-            sign = joined
-        name = takes.get(flag, "other")
-        values = [joined] if sign else []
-        room = 0 if sign else {"=": 1, "*": len(words)}.get(name[-1], 0)
-        found.setdefault(name.rstrip("=*"), []).append(values)
-    return found
-
-
-def spellings(table: Mapping[str, str]) -> dict[str, str]:
-    return {flag: name for name, flags in table.items() for flag in flags.split()}
-
-
-def every(given: Mapping[str, list[list[str]]], name: str) -> list[str]:
-    return [value for values in given.get(name, ()) for value in values]
 
 
 def fits(pattern: str, name: str) -> bool:

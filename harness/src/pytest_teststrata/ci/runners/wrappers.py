@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import pairwise
 from typing import NamedTuple
 
+from ...command_line import Options, leading_options
 from .model import Context, Found
 from .signs import quoted, text_of
 from .unknown import TOKEN, unknown
@@ -76,37 +76,6 @@ WRAPPERS = {
     **dict.fromkeys(("pyenv exec", "ddtrace-run", "opentelemetry-instrument"), Wrapper()),
 }
 RUN_PYTHON_FILES = {"coverage run", "slipcover", "memray run", "cProfile"}
-Options = list[tuple[str, str]]
-
-
-def options_of(words: Sequence[str], valued: str, last: str = "") -> tuple[Options, list[str]]:
-    """The leading options with their values, and the other words. One of `last` ends them."""
-    options: Options = []
-    takes, at = valued.split(), 0
-    while at < len(words) and words[at].startswith("-") and words[at] != "-":
-        word, at = words[at], at + 1
-        if word == "--":
-            break
-        if word.startswith("--"):
-            names, value = [word.partition("=")[0]], word.partition("=")[2]
-        elif word in takes:
-            names, value = [word], ""
-        else:
-            stops = (n for n, letter in enumerate(word) if f"-{letter}" in takes + last.split())
-            end = next(stops, len(word)) + 1
-            names, value = [f"-{letter}" for letter in word[1:end]], word[end:].removeprefix("=")
-        if names[-1] in last.split():
-            return [*options, (names[-1], "")], [value] * bool(value) + list(words[at:])
-        if names[-1] in takes and not value and "=" not in word and at < len(words):
-            value, at = words[at], at + 1
-        options += [(name, value) for name in names]
-    return options, list(words[at:])
-
-
-def values_of(words: Sequence[str], *options: str) -> list[str]:
-    """The values of these options, wherever they stand."""
-    values = [after for word, after in pairwise(words) if word in options]
-    return values + [w.partition("=")[2] for w in words if "=" in w and w.split("=")[0] in options]
 
 
 def unwrapped(words: Sequence[str], context: Context) -> Iterator[Found] | None:
@@ -116,66 +85,65 @@ def unwrapped(words: Sequence[str], context: Context) -> Iterator[Found] | None:
         if program != words[0]:
             continue
         valued = f"{wrapper.valued} {wrapper.folder} {wrapper.shell} {wrapper.variables}"
-        options, rest = options_of(words[1:], valued)
+        options, rest = leading_options(words[1:], valued)
         for subcommand in subcommands:
             if rest and TOKEN.fullmatch(rest[0]) and program != "coverage":
                 return iter([context.unread(f"{quoted(words)} has a subcommand that is not known")])
             if rest[:1] != [subcommand]:
                 break
-            more, rest = options_of(rest[1:], valued)
+            more, rest = leading_options(rest[1:], valued)
             options += more
         else:
             if wrapper.operands:
-                more, rest = options_of(rest[wrapper.operands :], valued)
+                more, rest = leading_options(rest[wrapper.operands :], valued)
                 options += more
             return _start(name, options, rest, context)
     return None
 
 
 def _start(name: str, options: Options, rest: list[str], context: Context) -> Iterator[Found]:
-    wrapper, given = WRAPPERS[name], dict(options)
-    for option, value in options:
-        if option in wrapper.folder.split():
-            context = context.inside(value)
-    files = [value for option, value in options if option in wrapper.variables.split()]
-    for file in files or [".env"] * (name == "dotenv run"):
+    wrapper = WRAPPERS[name]
+    for folder in options.every(wrapper.folder):
+        context = context.inside(folder)
+    for file in options.every(wrapper.variables) or [".env"] * (name == "dotenv run"):
         variables = variables_in(text_of(context.file(file)))
-        kept = name != "dotenv run" or "--no-override" in given
+        kept = name != "dotenv run" or options.has("--no-override")
         context = context.setting({**variables, **context.env} if kept else variables)
     if name == "env":
-        dropped = {value for option, value in options if option in ("-u", "--unset")}
-        dropped |= set(context.env) if given.keys() & {"-i", "--ignore-environment"} else set()
+        dropped = (
+            context.env if options.has("-i --ignore-environment") else options.every("-u --unset")
+        )
         context = context._replace(env={n: v for n, v in context.env.items() if n not in dropped})
-    if name == "sudo" and not given.keys() & {"-E", "--preserve-env"}:
+    if name == "sudo" and not options.has("-E --preserve-env"):
         context = context._replace(env={})
     while name in ("env", "sudo") and rest and re.match(r"\w+=", rest[0]):
         variable, _, value = rest.pop(0).partition("=")
         context = context.setting({variable: value})
-    for option in given.keys() & wrapper.shell.split():
-        yield from context.script(f'{given[option]} "$@"', rest)
+    if options.has(wrapper.shell):
+        yield from context.script(f'{options.last(wrapper.shell)} "$@"', rest)
         return
     if name == "retry" and rest and rest[0].isdigit():
         rest = rest[1:]
     if not rest:
         if name == "coverage run":
-            yield from _configured_coverage(given.get("--rcfile"), context)
+            yield from _configured_coverage(options.last("--rcfile"), context)
         return
     if name == "xargs":
-        mark, fed = given.get("-I") or "{}" * ("-i" in given), unknown("the input of xargs")
+        mark, fed = options.last("-I") or "{}" * options.has("-i"), unknown("the input of xargs")
         rest = [word.replace(mark, fed) for word in rest] if mark else [*rest, fed]
     if name == "poetry poe":
         rest = ["poe", *rest]
     if name in ("uvx", "uv tool run", "pipx run"):
         rest[0] = re.split(r"[@=<>~\[]", rest[0])[0]
-    is_script = "--script" in given or re.search(r"\.py$|^-$", rest[0])
-    if given.keys() & wrapper.module.split():
+    is_script = options.has("--script") or re.search(r"\.py$|^-$", rest[0])
+    if options.has(wrapper.module):
         rest = ["python", "-m", *rest]
     elif name in RUN_PYTHON_FILES or (name.endswith(" run") and is_script):
         rest = ["python", *rest]
     yield from context.command(rest)
 
 
-def _configured_coverage(file: str | None, context: Context) -> Iterator[Found]:
+def _configured_coverage(file: str, context: Context) -> Iterator[Found]:
     """A bare `coverage run` takes its command from coverage's settings."""
     for path in [file] if file else (".coveragerc", "setup.cfg", "tox.ini", "pyproject.toml"):
         setting = r"""(?m)^(?:run\.)?command_line *= *(["']?)(\S.*?)\1(?: +#.*| *)$"""

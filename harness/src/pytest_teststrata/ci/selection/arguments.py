@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ...command_line import scan, taking
 from ..runners.unknown import is_known
-
-Arity = Mapping[str, object]  # each option's `nargs`, as argparse has it: None is one value
 
 # Of common plugins. One that this pytest has is asked instead.
 _ONE_VALUE = """
@@ -42,18 +41,17 @@ _NO_VALUE = """
     --impacted --only-changed --suppress-no-test-exit-code --force-flaky --no-flaky-report
     --no-success-flaky-report --suppress-tests-failed-exit-code
 """
-OF_PLUGINS: Arity = {
-    **dict.fromkeys(_ONE_VALUE.split()),
-    **dict.fromkeys(_NO_VALUE.split(), 0),
-    **dict.fromkeys(("--cov", "--benchmark-compare", "--benchmark-histogram"), "?"),
-    **dict.fromkeys(("--remote-data", "--picked"), "?"),
+OF_PLUGINS = {
+    **taking("?", _ONE_VALUE),
+    **taking("?", "--cov --benchmark-compare --benchmark-histogram --remote-data --picked"),
+    **taking(0, _NO_VALUE),
 }
 # For where pytest's own parser is not at hand.
-USUAL: Arity = {
+USUAL = {
     **OF_PLUGINS,
-    **dict.fromkeys("-x -v -q -s -l --verbose --quiet --exitfirst --strict-markers".split(), 0),
-    **dict.fromkeys("-m -k -c -o -p --ignore --ignore-glob --deselect".split()),
-    **dict.fromkeys(("--rootdir", "--confcutdir")),
+    **taking("?", "-m -k -c -o -p --ignore --ignore-glob --deselect --rootdir --confcutdir"),
+    **taking("?", "--config-file --basetemp --junitxml --junit-xml"),
+    **taking(0, "-x -v -q -s -l --verbose --quiet --exitfirst --strict-markers"),
 }
 SYNONYMS = {"--override-ini": "-o", "--config-file": "-c", "--keepduplicates": "--keep-duplicates"}
 # pytest starts, and runs no test.
@@ -87,54 +85,18 @@ class Arguments(NamedTuple):
         return bool(given & IDLE or (given & checks and not recording))
 
 
-def pytest_arguments(words: Sequence[str], arity: Arity = USUAL) -> Arguments:
+def pytest_arguments(words: Sequence[str], arity: Mapping[str, object] = USUAL) -> Arguments:
     found = Arguments({}, [], [], [])
-    waiting = list(reversed(words))
-    while waiting:
-        word = waiting.pop()
-        if word == "--":
-            found.paths.extend(reversed(waiting))
-            break
-        if not _is_option(word, arity):
-            found.paths.append(word)
-            continue
-        *flags, (name, attached) = _split(word, arity)
-        for flag, _ in flags:
-            found.options.setdefault(flag, [])
-        if not is_known(name):
-            found.paths.append(word)  # it could be anything
-            continue
-        values = found.options.setdefault(SYNONYMS.get(name, name), [])
-        if attached is not None:
-            values.append(attached)
-            continue
-        count = arity.get(name)
-        most = len(waiting) if count in ("*", "+") else count if isinstance(count, int) else 1
-        for _ in range(most):
-            if not waiting or _is_option(waiting[-1], arity):
-                break
-            values.append(waiting.pop())
-            if name not in arity:
-                found.loose.append(values[-1])
-            elif name in OF_PLUGINS:
-                found.hints.append(values[-1])
-    return found
-
-
-def _is_option(word: str, arity: Arity) -> bool:
-    if not word.startswith("-") or word == "-" or word[1:].isdigit():
-        return False
-    return " " not in word.partition("=")[0] or word[:2] in arity
-
-
-def _split(word: str, arity: Arity) -> list[tuple[str, str | None]]:
-    """The options in one word, such as `-xvmslow`, each with the value attached to it."""
-    name, equals, value = word.partition("=")
-    if word.startswith("--") or name in arity:
-        return [(name, value if equals else None)]
-    found: list[tuple[str, str | None]] = []
-    for index, letter in enumerate(word[1:], 2):
-        if arity.get(f"-{letter}") != 0:
-            return [*found, (f"-{letter}", word[index:].removeprefix("=") or None)]
-        found.append((f"-{letter}", None))
+    for each in scan(words, arity, default="?"):
+        if each.option in ("", "--"):
+            found.paths.extend(each.values)
+        elif not is_known(each.option):  # it could be anything
+            found.paths.extend(words[each.start : each.end])
+        else:
+            name = SYNONYMS.get(each.option, each.option)
+            found.options.setdefault(name, []).extend(each.values)
+            if not each.attached and each.option not in arity:
+                found.loose.extend(each.values)
+            elif not each.attached and each.option in OF_PLUGINS:
+                found.hints.extend(each.values)
     return found

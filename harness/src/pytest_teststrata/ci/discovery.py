@@ -10,6 +10,7 @@ from .hosts.github import read_github
 from .hosts.reading import Reading
 from .hosts.remote import is_harmless
 from .model import UPDATES, Job, Pipeline
+from .runners.files import without_comments
 from .runners.follow import UNKNOWN_PROGRAM
 
 FOREIGN = """
@@ -61,7 +62,7 @@ def read_pipeline(project: Path) -> Pipeline:
 
 def _does_chores(path: str, text: str) -> bool:
     """Whether it is a list of commands that plainly runs no tests."""
-    text = re.sub(r"(?m)^[ \t]*#.*", "", text)
+    text = without_comments(text)
     plain = path.endswith((".yml", ".yaml")) and "zuul" not in path
     return plain and is_harmless(text) and not re.search(LEADS_ON, text)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ..policy.files import InputError, read_text
 from ..policy.git import in_checkout
+from .runners.files import without_comments
 from .runners.model import Call
 
 UPDATES = "/teststrata-update.yml"  # ends the path of the weekly job's file, on either host
@@ -78,7 +79,7 @@ class Pipeline(NamedTuple):
 def commands_in(path: Path) -> str:
     """A file's text, with its comments' lines left empty. Empty if it can't be read."""
     try:
-        return re.sub(r"(?m)^[ \t]*#.*", "", read_text(path)) if path.is_file() else ""
+        return without_comments(read_text(path)) if path.is_file() else ""
     except (InputError, OSError):
         return ""
 

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ...policy.files import InputError, read_text
+from ..runners.files import listed
 
 MAX_DEPTH = 60
 MAX_VALUES = 1_000_000  # with every alias written out
@@ -27,11 +28,6 @@ class Reference(list[Any]):
 
 def table(value: object) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
-
-
-def listed(value: object) -> list[Any]:
-    """For a key that takes one value or several."""
-    return value if isinstance(value, list) else [] if value is None else [value]
 
 
 def line_of(parent: object, key: str) -> int:

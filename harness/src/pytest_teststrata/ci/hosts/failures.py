@@ -23,8 +23,7 @@ def counting(found: Iterable[Found]) -> list[Found]:
 
 def retries(found: Iterable[Found]) -> bool:
     """Whether a call that counts runs the failed tests again, and so answers for them."""
-    calls = (item for item in found if isinstance(item, Call) and not item.forgiven)
-    return any({"--lf", "--last-failed"}.intersection(call.words) for call in calls)
+    return any(isinstance(c, Call) and not c.forgiven and c.reruns_failures() for c in found)
 
 
 def is_inert(script: str) -> bool:
@@ -40,6 +39,6 @@ def cannot_fail(reading: Reading, script: Script) -> bool:
     if is_inert(script.text) or re.match(r"\s*exit( +0)? *[;\n]", script.text):
         return True
     # The shell's reader tells only of pytest whether its failure counts, so that stands in.
-    probe = script._replace(text=VERDICT.sub("pytest", script.text))
-    calls = [item for item in reading.follow(probe, ".", {}) if isinstance(item, Call)]
+    rewritten = script._replace(text=VERDICT.sub("pytest", script.text))
+    calls = [item for item in reading.follow(rewritten, ".", {}) if isinstance(item, Call)]
     return bool(calls) and all(call.forgiven for call in calls)

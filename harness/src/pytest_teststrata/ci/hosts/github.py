@@ -11,9 +11,10 @@ from typing import Any
 
 from ..model import Job
 from ..needs import inverted, reached
+from ..runners.files import listed
 from ..runners.model import Found, Unread
 from ..runners.unknown import unknown
-from .documents import github_scalar, line_of, listed, table
+from .documents import github_scalar, line_of, table
 from .expressions import Partial, Scope, as_text, either, equal, holds, is_open, options, values
 from .github_gate import STATUS, is_a_gate, why_disarmed
 from .github_steps import Runner, localized

@@ -9,7 +9,8 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any
 
-from .documents import listed, table
+from ..runners.files import listed
+from .documents import table
 from .expressions import Partial, Scope, as_text, holds, texts
 from .failures import cannot_fail
 from .github_steps import continues_on_error, script_for

@@ -8,10 +8,11 @@ import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
+from ..runners.files import listed
 from ..runners.model import STRICT, Call, Found, Unread, Wrote, forgive
 from ..runners.scripts import switches
 from ..runners.unknown import TOKEN, is_known, unknown
-from .documents import github_scalar, listed, table
+from .documents import github_scalar, table
 from .expressions import Partial, Scope, as_text, either, holds, options, texts, values
 from .failures import VERDICT, counting, is_inert, retries
 from .reading import TEST_RUNNER, Reading, Script, below, joined
@@ -75,7 +76,7 @@ class Runner:
         return _variables(job.get("outputs"), after)
 
     def steps(self, owner: dict[str, Any], frame: _Frame) -> Scope:
-        """Those of a job, or of a composite action."""
+        """Follow the steps of a job or of a composite action, and give the scope after them."""
         done = Partial()
         groups = (listed(table(g).get("parallel", g)) for g in listed(owner.get("steps")))
         lenient: list[tuple[dict[str, Any], slice]] = []  # steps with a call that does not count
@@ -123,7 +124,7 @@ class Runner:
             runs += self.script(script, folder, shell, frame)
         names = [name for run in runs for file, name in run if file == ENV_FILE]
         if not (names and all(map(is_known, names))):
-            self.blur("\n".join(scripts))
+            self.forget_variables("\n".join(scripts))
         outputs: Variables = {}
         for key in dict.fromkeys(key for run in runs for key in run if is_known(key[1])):
             each = [run.get(key, ([], False)) for run in runs]
@@ -135,8 +136,8 @@ class Runner:
         vague = any(file == OUTPUT_FILE and not is_known(name) for r in runs for file, name in r)
         return {} if vague else outputs
 
-    def blur(self, source: str) -> None:
-        """What a step sets in a way that is not read, it or one of its files also names."""
+    def forget_variables(self, source: str) -> None:
+        """Make unknown each variable that a step may set in a way that is not followed."""
         if "GITHUB_ENV" in source or ".py" in source:
             files = re.findall(r"(?<![\w./-])[\w./-]{0,200}\.(?:py|env|txt)\b", source)[:20]
             source += "".join(f"\n{self.reading.text(joined(self.home, file))}" for file in files)
@@ -181,7 +182,7 @@ class Runner:
         return runs
 
     def always(self, name: str, file: str, text: str, start: str, env: dict[str, str]) -> bool:
-        """Whether writes that are each in doubt cover every way: none ends well if they fail."""
+        """Whether a script writes a name on every way: with `exit 1` for each write, it fails."""
         variable = "GITHUB_ENV" if file == ENV_FILE else "GITHUB_OUTPUT"
         write = rf"""\becho(?= +["']?{re.escape(name)}(=|<<)[^\n;]*{variable})"""
         failing, count = re.subn(write, "exit 1", text)
@@ -189,8 +190,8 @@ class Runner:
         if not count or lone_branch or re.search(r"\b(exit|exec)\b(?! +[1-9])", text):
             return False
         # The first write shows that the script could be read at all.
-        probe = "echo >/mark; { " + failing + "\n} && echo >/mark"
-        found = self.reading.follow(Script(probe), start, env)
+        rewritten = "echo >/mark; { " + failing + "\n} && echo >/mark"
+        found = self.reading.follow(Script(rewritten), start, env)
         return sum(isinstance(item, Wrote) and item.file == "/mark" for item in found) == 1
 
     def uses(self, step: dict[str, Any], frame: _Frame) -> Variables:
@@ -212,7 +213,7 @@ class Runner:
         if command := command_of(uses, inputs):
             self.script(command, "", "bash", frame._replace(via=(*frame.via, action)))
             return
-        self.blur(inputs.get("script", "") if "github-script" in uses else "")
+        self.forget_variables(inputs.get("script", "") if "github-script" in uses else "")
         commands, folder = action_commands(uses, inputs)
         before = len(self.found)
         for text in (text for name in commands for text in options(given[name])):
@@ -327,7 +328,7 @@ def script_for(text: str, shell: str) -> Script:
 
 
 def continues_on_error(job_or_step: dict[str, Any], scope: Scope) -> bool:
-    """Whether it surely does."""
+    """Whether its `continue-on-error` is surely true."""
     return set(map(as_text, values(job_or_step.get("continue-on-error"), scope))) == {"true"}
 
 

@@ -8,10 +8,11 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ..model import NOT_FOR_REQUESTS, Job, Staging
+from ..runners.files import listed
 from ..runners.model import Call, Found, Unread, forgive
 from ..runners.unknown import shown, unknown
 from . import gitlab_rules as rules
-from .documents import gitlab_scalar, listed, table
+from .documents import gitlab_scalar, table
 from .expressions import as_text
 from .failures import cannot_fail
 from .gitlab_config import Config, Place, flat

@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from ..runners.files import listed
 from ..runners.unknown import is_known, shown, unknown
-from .documents import Reference, Table, gitlab_scalar, line_of, listed, table
+from .documents import Reference, Table, gitlab_scalar, line_of, table
 from .expressions import as_text
 from .reading import Reading, TooMuch, below, joined
 from .remote import is_chore

@@ -8,8 +8,9 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from ..runners.files import listed
 from ..runners.unknown import is_known, unknown
-from .documents import listed, table
+from .documents import table
 from .expressions import as_text
 from .gitlab_config import flat
 
@@ -46,7 +47,7 @@ def outcomes(rules: Any, known: Known) -> Iterator[dict[str, Any]]:
 
 
 def admitted(job: dict[str, Any], source: str, known: Known) -> bool:
-    """By `only` and `except`."""
+    """Whether a job's `only` and `except` may let it into a pipeline."""
     only, unless = (
         job[key] if isinstance(job.get(key), dict) else {"refs": job.get(key)}
         for key in ("only", "except")

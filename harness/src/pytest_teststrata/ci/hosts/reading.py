@@ -12,9 +12,10 @@ from typing import Any, Literal, NamedTuple
 from ...policy.files import InputError
 from ...policy.git import in_checkout
 from ..model import Fault, Job
+from ..runners.files import text_of
 from ..runners.follow import start
+from ..runners.limits import Budget
 from ..runners.model import STRICT, Call, Context, Found, Unread
-from ..runners.signs import text_of
 from ..runners.unknown import is_known, unknown
 from .documents import load
 
@@ -43,7 +44,8 @@ class Reading:
         self.faults: dict[Fault, None] = {}
         self.files: dict[str, list[Any] | None] = {}
         self._texts: dict[str, str] = {}
-        self._steps = self._total = 0
+        self._total = Budget(MAX_TOTAL, TooMuch())
+        self.next_job()
         self._followed: dict[object, tuple[Found, ...]] = {}
         self._quiet: dict[object, dict[str, str]] = {}
 
@@ -55,7 +57,7 @@ class Reading:
         return os.path.exists(self.root / path) and not in_checkout(self.root, path)
 
     def text(self, path: str) -> str:
-        """Empty if there is none."""
+        """The text of one of the repository's files; empty if there is none."""
         if path not in self._texts:
             self._texts[path] = text_of(self.at(".").file(path))
         return self._texts[path]
@@ -82,12 +84,11 @@ class Reading:
         self.faults[Fault(path, line, cause)] = None
 
     def next_job(self) -> None:
-        self._steps = 0
+        self._of_job = Budget(MAX_STEPS, TooMuch())
 
     def spend(self, steps: int = 1) -> None:
-        self._steps, self._total = self._steps + steps, self._total + steps
-        if self._steps > MAX_STEPS or self._total > MAX_TOTAL:
-            raise TooMuch
+        self._total.spend(steps)
+        self._of_job.spend(steps)
 
     def at(self, folder: str) -> Context:
         return start(self.root).inside(folder)

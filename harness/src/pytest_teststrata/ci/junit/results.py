@@ -102,7 +102,7 @@ class Results:
         return [case for record in records for case in record.not_run.get("", ())]
 
     def not_run(self, test: Test, items: list[pytest.Item]) -> Iterator[NotRun]:
-        """Of the `items` of one function."""
+        """Which of the `items` of one function surely never ran."""
         record = self._records.get(test) or Record()
         ids = {_parameters(item): item for item in items}
         if not record.ran:

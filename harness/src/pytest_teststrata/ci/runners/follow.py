@@ -13,7 +13,7 @@ from . import scripts
 from .model import Call, Context, Found, Unread, Wrote
 from .shell import Shell
 from .shell_parser import parsed
-from .shell_state import Budget, Exhausted
+from .shell_state import Exhausted, new_budget
 from .shell_syntax import Malformed
 from .signs import is_installer, may_run_tests, quoted
 from .unknown import TOKEN, in_full, is_known
@@ -51,7 +51,7 @@ class Following:
     """Bounds the work on one script or command, with all that it calls."""
 
     def __init__(self) -> None:
-        self.budget = Budget()
+        self.budget = new_budget()
         self.open: list[Hashable] = []
         self.done: dict[Hashable, list[Found]] = {}  # each way through a script asks again
 
@@ -71,7 +71,7 @@ class Following:
         follow: Callable[[Sequence[str], Context], Iterable[Found]],
     ) -> Iterator[Found]:
         if not self.open:
-            self.budget, self.done = Budget(), {}
+            self.budget, self.done = new_budget(), {}
         key = (kind, tuple(words), context.folder, context.piped, frozenset(context.env.items()))
         name = quoted(words) if kind == "command" else "a script"
         if key in self.open or len(self.open) >= MAX_DEPTH:
@@ -130,8 +130,7 @@ def _distinct(found: Sequence[Found]) -> list[Found]:
     for call in (item for item in reversed(found) if isinstance(item, Call)):
         if retried or not call.forgiven:
             counted.add(call._replace(forgiven=""))
-            # What has failed before this call fails again in it, and then counts.
-            retried = retried or not {"--lf", "--last-failed"}.isdisjoint(call.words)
+            retried = retried or call.reruns_failures()
     unique: dict[Hashable, Found] = {}
     for number, item in enumerate(found):
         plain = item._replace(forgiven="") if isinstance(item, Call) else item

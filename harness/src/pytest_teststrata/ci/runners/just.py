@@ -6,26 +6,16 @@ import re
 from collections.abc import Iterator, Mapping
 
 from ...command_line import Options, leading_options, taking
+from .branches import Choices
+from .files import beside, here, spaced, upward
 from .just_file import NAMES, SYSTEMS, Justfile, Recipe
 from .just_values import Scope
 from .model import STRICT, Context, Found
+from .plans import Plan, Step, absent, entering, every_way, guarded
 from .scripts import shebang, switches
 from .signs import names_tester
-from .tasks_common import (
-    Choices,
-    Plan,
-    Step,
-    absent,
-    beside,
-    dotenv,
-    entering,
-    every_way,
-    guarded,
-    here,
-    spaced,
-    upward,
-)
 from .unknown import is_known, unknown
+from .variables import dotenv
 
 VALUED = (
     "-f --justfile -d --working-directory -E --dotenv-path --dotenv-filename --shell --shell-arg"

@@ -7,9 +7,9 @@ import re
 import textwrap
 from typing import NamedTuple
 
+from .files import beside, definitions_in
 from .just_values import Node, Tokens, is_string, literal, tokens_until
 from .model import Context
-from .tasks_common import beside, text_of
 
 NAMES = ("justfile", "Justfile", "JUSTFILE", ".justfile", ".Justfile")
 SYSTEMS = {"linux", "macos", "unix", "windows", "openbsd", "freebsd", "netbsd"}
@@ -52,7 +52,7 @@ class Justfile:
         if context.locate(name) in self.files:
             return
         self.files.add(context.locate(name))
-        text, place = text_of(context, name), 0
+        text, place = definitions_in(context, name), 0
         attributes: list[list[str]] = []
         imports = []
         earlier = set(self.recipes)

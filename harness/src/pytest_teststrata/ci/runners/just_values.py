@@ -9,10 +9,12 @@ import textwrap
 from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
+from .branches import Choices
+from .files import here, spaced
+from .limits import Unreadable
 from .model import Context
-from .tasks_common import Choices, here, outside, spaced
-from .undecided import Unreadable
 from .unknown import is_known, unknown
+from .variables import from_environment
 
 OPEN = "{{"
 STRING = r"""'''.*?'''|\"\"\"(?:\\.|[^\\])*?\"\"\"|```.*?```|'[^']*'|"(?:\\.|[^"\\])*"|`[^`]*`"""
@@ -196,7 +198,7 @@ class Scope(NamedTuple):
         name = re.sub("_dir$", "_directory", name.removesuffix("_native"))
         first = values[0] if values else ""
         if name in ("env", "env_var", "env_var_or_default") and is_known(first):
-            value = outside(self.context, first)
+            value = from_environment(self.context, first)
             return [*values[1:], unknown(f"${first}")][0] if value is None else value
         if name in self.places:
             return self.places[name]

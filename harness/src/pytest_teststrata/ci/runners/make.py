@@ -8,23 +8,13 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...command_line import Options, scan, taking
+from .branches import Choices
+from .files import here, spaced
 from .make_file import ENV_FILE, Makefile, Rule, assignment_in, filled, tidy
 from .make_text import COMMAND_LINE, DEFAULT, ENVIRONMENT, FILE, Variable, stem_of
 from .model import STRICT, Context, Found, Unread
+from .plans import TESTING, Plan, Step, absent, entering, every_way, guarded, marked
 from .scripts import SHELLS, switches
-from .tasks_common import (
-    TESTING,
-    Choices,
-    Plan,
-    Step,
-    absent,
-    entering,
-    every_way,
-    guarded,
-    here,
-    marked,
-    spaced,
-)
 from .unknown import in_full, is_known
 
 NAMES = ("GNUmakefile", "makefile", "Makefile")

@@ -10,10 +10,11 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from .branches import Choices
+from .files import definitions_in, spaced
+from .limits import Unreadable
 from .make_text import COMMAND_LINE, FILE, OVERRIDE, Expander, Variable, split, stem_of, top_level
 from .model import Context
-from .tasks_common import Choices, spaced, text_of
-from .undecided import Unreadable
 from .unknown import is_known
 
 MODIFIERS = re.compile(r"(?:(?:export|override|private)\s+(?![\s:=]|[?+!]=))*")
@@ -84,7 +85,7 @@ class Makefile:
             self.reading.append(place)
             names = f"{self.text.variables['MAKEFILE_LIST'].text} {name}"
             self.text.variables["MAKEFILE_LIST"] = Variable(names.strip())
-            self.parse(text_of(self.context, name))
+            self.parse(definitions_in(self.context, name))
             self.reading.pop()
 
     def parse(self, text: str) -> None:

@@ -9,10 +9,12 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
+from .branches import Choices
+from .files import here, spaced
+from .limits import MAX_TEXT, Unreadable
 from .model import Context
-from .tasks_common import MAX_TEXT, Choices, here, outside, spaced
-from .undecided import Unreadable
 from .unknown import is_known, unknown
+from .variables import from_environment
 
 # Where a value is from, weakest first.
 DEFAULT, ENVIRONMENT, FILE, COMMAND_LINE, OVERRIDE = range(5)
@@ -119,7 +121,7 @@ class Expander:
             return Variable(self.local[name])
         if name in self.variables:
             return self.variables[name]
-        value = outside(self.context, name)
+        value = from_environment(self.context, name)
         return None if value is None else Variable(value, rank=ENVIRONMENT)
 
     def value(self, name: str) -> str:
@@ -173,7 +175,7 @@ class Expander:
         return self.choices.decide(text.strip())
 
     def function(self, name: str, text: str) -> str | None:
-        """None is a value that is not known."""
+        """The value of one of make's functions; None if it is not known."""
         if name in FUNCTIONS:
             count, function = FUNCTIONS[name]
             given = [self.expand(part) for part in split(text, ",", count - 1)]

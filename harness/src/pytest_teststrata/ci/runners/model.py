@@ -30,6 +30,10 @@ class Call(NamedTuple):
     # it counts, or may.
     forgiven: str = ""
 
+    def reruns_failures(self) -> bool:
+        """Whether a test that has failed before this call fails again in it."""
+        return not {"--lf", "--last-failed"}.isdisjoint(self.words)
+
     def arguments(self) -> Arguments:
         """Its options and paths, with those in PYTEST_ADDOPTS."""
         return _arguments(dict(self.env).get("PYTEST_ADDOPTS", ""), self.words)

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 from ...command_line import Options, all_options, taking
 from ...policy.files import InputError, read_source
+from .branches import Ways, agreed, fits
+from .files import text_of
+from .limits import Budget, Unreadable
 from .model import Call, Context, Found, forgive
 from .nox_api import Declared, Handed, Notified, Noxfile, Start
 from .nox_python import Leave
 from .nox_values import is_open, is_sure, members, text
 from .python import entry_starts_tests, module_file, parse
-from .signs import text_of
-from .undecided import Unreadable, Ways, agreed, fits
 from .unknown import is_known, shown
 
 # The options that choose sessions, each with its spellings and the variable that stands in for it.
@@ -42,7 +43,7 @@ MAX_STEPS, MAX_SESSIONS = 1_000_000, 1000
 
 
 class Session(NamedTuple):
-    """One of those that a function stands for."""
+    """One session of a function, for one Python and one row of its parameters."""
 
     name: str
     python: str
@@ -75,7 +76,7 @@ class Reading:
         self.path, self.options, self.context = context.locate(path), options, context
         self.hidden = [word for word in operands if not is_known(word)]  # it may be `-s NAME`
         self.tree = _parse(path, context)
-        self.steps = [MAX_STEPS]
+        self.budget = Budget(MAX_STEPS, Unreadable("takes too many steps to follow"))
         self.loads = list(Ways(self._load))
         found = (one for load in self.loads for one in load.declared.values())
         sessions = (session for one in found for session, _ in self._sessions(one))
@@ -88,7 +89,7 @@ class Reading:
         return [*[text.split(",") if text else [], *self.options.uses(names)][-1]]
 
     def _load(self, ask: Callable[[Hashable], bool], body: list[ast.stmt] | None = None) -> Noxfile:
-        noxfile = Noxfile(ask, self.steps, self.path, self.context)
+        noxfile = Noxfile(ask, self.budget, self.path, self.context)
         with contextlib.suppress(Leave):
             noxfile.load(body or self.tree.body)
         return noxfile
@@ -148,7 +149,7 @@ class Reading:
                 file = self.context.file(f"{folder}/{place}")
                 if file and re.search(r"^@(nox\.)?session\b", read_source(file), re.MULTILINE):
                     yield self.context.unread(f"{self.path} takes sessions from {place}")
-        if not self.sessions or any(load.lends_sessions() for load in self.loads):
+        if not self.sessions or any(load.hands_out_sessions() for load in self.loads):
             yield self.context.unread(f"{self.path} leaves its sessions to code that is not read")
 
     def _named(self, name: str) -> list[Session]:

@@ -13,6 +13,7 @@ from collections.abc import Callable, Hashable, Sequence
 from typing import Any, NamedTuple
 
 from . import nox_values as values
+from .limits import Budget
 from .model import Context
 from .nox_python import Function, Leave, Walker
 from .nox_values import CannotTell, Environ, Place, Unsure, is_sure, members, named, text, unsure
@@ -70,9 +71,9 @@ class Back(NamedTuple):
 
 class Noxfile(Walker):
     def __init__(
-        self, ask: Callable[[Hashable], bool], steps: list[int], path: str, context: Context
+        self, ask: Callable[[Hashable], bool], budget: Budget, path: str, context: Context
     ) -> None:
-        super().__init__(ask, steps)
+        super().__init__(ask, budget)
         self.path = path
         self.context = context.inside(posixpath.dirname(self._absolute(path, context, ".")))
         self.environ = Environ(context.env)
@@ -81,7 +82,7 @@ class Noxfile(Walker):
         self.imports: set[str] = set()
         self.session: dict[str, Any] = {"invoked_from": context.absolute(), "interactive": False}
         self.did: list[Start | Handed | Notified] = []
-        self.lent: list[Function] = []  # to code that is not read, as a decorator is
+        self.handed_out: list[Function] = []  # to code that is not read, as a decorator is
         self.paused: str | None = None
 
     @staticmethod
@@ -92,10 +93,10 @@ class Noxfile(Walker):
         file = self._absolute(self.path, self.context, ".")
         self.block(body, ChainMap({"__name__": "noxfile", "__file__": file}))
 
-    def lends_sessions(self) -> bool:
+    def hands_out_sessions(self) -> bool:
         """Whether code that is not read may have declared a session."""
         declared = [one.function for one in self.declared.values()]
-        firsts = (one.node.args.args[:1] for one in self.lent if one not in declared)
+        firsts = (one.node.args.args[:1] for one in self.handed_out if one not in declared)
         takes_one = any(arg.arg in ("session", "s") for first in firsts for arg in first)
         return takes_one or any(isinstance(deed, Handed) for deed in self.did)
 
@@ -149,7 +150,7 @@ class Noxfile(Walker):
         except (CannotTell, *values.MISTAKES):
             given = list(values.parts([args, keywords]))
             functions = [part for part in given if isinstance(part, Function)]
-            self.lent += functions
+            self.handed_out += functions
             started, session = "home" in self.session, any(isinstance(p, Member) for p in given)
             if (session or (started and "." in name)) and not LOOKING.fullmatch(name):
                 plain = not any(isinstance(part, str) and may_run_tests(part) for part in given)

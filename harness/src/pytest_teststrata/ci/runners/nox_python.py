@@ -11,8 +11,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any
 
 from . import nox_values as values
+from .limits import Budget, Unreadable
 from .nox_values import MISTAKES, CannotTell, Unsure, is_open, members, named, text, unsure
-from .undecided import Unreadable
 
 Scope = ChainMap[str, Any]
 CATCHES_A_FAILURE = re.compile(r"\b(?:CommandFailed|(?:Base)?Exception)\b")
@@ -20,7 +20,7 @@ ONLY_TELLS = re.compile(r"pass|(?:print|\w+\.(?:log|warn|warning|info|debug))\(.
 
 
 class Function:
-    """One of the file's own."""
+    """A function that the noxfile defines."""
 
     def __init__(self, node: ast.FunctionDef | ast.Lambda, scope: Scope) -> None:
         self.node, self.scope = node, scope
@@ -39,9 +39,9 @@ class Leave(Exception):
 class Walker:
     """Knows Python. What a noxfile imports is left to a subclass."""
 
-    def __init__(self, ask: Callable[[Hashable], bool], steps: list[int]) -> None:
+    def __init__(self, ask: Callable[[Hashable], bool], budget: Budget) -> None:
         self.ask = ask
-        self.steps = steps  # those that are left, to all readings of the file together
+        self.budget = budget  # for all readings of the file together
         self.catching = False  # whether a command's failure is caught here, to no effect
 
     def imported(self, dotted: str) -> Any:
@@ -286,9 +286,7 @@ class Walker:
         return self.holds(self.value(node, scope), node)
 
     def _step(self) -> None:
-        self.steps[0] -= 1
-        if self.steps[0] < 0:
-            raise Unreadable("takes too many steps to follow")
+        self.budget.spend()
 
     def value(self, node: ast.expr, scope: Scope) -> Any:
         self._step()

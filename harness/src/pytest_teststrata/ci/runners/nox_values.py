@@ -16,8 +16,9 @@ import shlex
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from .undecided import Unreadable, variable
+from .limits import Unreadable
 from .unknown import TOKEN, in_full, is_known, unknown
+from .variables import variable
 
 MAX_SIZE = 5000
 MISTAKES = (TypeError, ValueError, LookupError, AttributeError, ArithmeticError)

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 from ...command_line import values_of
 from . import containers
+from .files import text_of, texts_of
 from .model import Call, Context, Found, forgive
 from .python import entry_starts_tests, module_file
 from .signs import (
@@ -19,8 +20,6 @@ from .signs import (
     names_tester,
     quoted,
     tests_in,
-    text_of,
-    texts_of,
 )
 from .unknown import is_known, unknown
 

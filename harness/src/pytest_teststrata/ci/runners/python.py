@@ -15,9 +15,10 @@ from pathlib import Path
 
 from ...command_line import leading_options, taking
 from ...policy.files import read_script
+from .files import text_of
 from .model import Context, Found
 from .scripts import absent
-from .signs import asks_for_tests, is_installer, may_run_tests, quoted, tests_in, text_of
+from .signs import asks_for_tests, is_installer, may_run_tests, quoted, tests_in
 from .unknown import TOKEN, unknown
 
 # These are what their names say, even in the repository that holds their source.
@@ -110,7 +111,7 @@ def entry_starts_tests(target: str, context: Context) -> bool:
 def starts_tests(text: str, file: Path | None, context: Context) -> bool:
     """Whether this code seems to, or the repository's modules that it imports.
 
-    Their imports count too while they stay in its folder: beyond it lies the product.
+    Their imports count too while they stay in its folder: outside it is the product's code.
     """
     waiting, seen, tops = [(text, file)], {file}, _tops(context)
     for code, source in waiting:  # it grows

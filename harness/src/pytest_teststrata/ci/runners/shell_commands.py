@@ -7,17 +7,19 @@ import re
 from collections.abc import Sequence
 
 from ...policy.files import InputError, read_script
+from .files import text_of
+from .limits import Budget
 from .model import STRICT, Context, Found, Wrote, doubt, forgive
 from .shell_builtins import BUILTINS, filtered
 from .shell_failures import WATCHES, Fate
 from .shell_limits import not_modelled
 from .shell_parser import DECLARING, parse, spelled
-from .shell_state import Budget, State
+from .shell_state import State
 from .shell_syntax import Assignment, Malformed, Node
 from .shell_words import Expander
-from .signs import INSTALLERS, NAMES_TESTS, may_run_tests, quoted, sets_up, tests_in, text_of
+from .signs import INSTALLERS, NAMES_TESTS, may_run_tests, quoted, sets_up, tests_in
 from .unknown import TOKEN, in_full, is_known, unknown
-from .wrappers import variables_in
+from .variables import variables_in
 
 MAX_DEPTH = 12
 

@@ -204,7 +204,7 @@ def _first_word(node: Node) -> str:
 
 
 def _words(node: Node) -> list[Word]:
-    """Its own, without those of its parts."""
+    """The words of a node, without those of the commands inside it."""
     values = (word for each in node.assignments for word in (each.value, *(each.items or ())))
     return [*node.words, *(redirect.target for redirect in node.redirects), *values]
 

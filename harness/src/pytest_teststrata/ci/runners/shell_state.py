@@ -6,6 +6,7 @@ import posixpath
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from .limits import Budget
 from .model import Context
 from .shell_syntax import Node
 from .unknown import is_known, unknown
@@ -20,14 +21,9 @@ class Exhausted(Exception):
     """Following has taken more work than any real script needs."""
 
 
-class Budget:
-    def __init__(self) -> None:
-        self.left = MAX_WORK
-
-    def spend(self, amount: int = 1) -> None:
-        self.left -= amount
-        if self.left < 0:
-            raise Exhausted
+def new_budget() -> Budget:
+    """For one script or command, with all that it calls."""
+    return Budget(MAX_WORK, Exhausted())
 
 
 class State(NamedTuple):

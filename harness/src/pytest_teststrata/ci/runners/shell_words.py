@@ -5,9 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Callable, Iterable
 
+from .limits import Budget
 from .model import Context
 from .shell_patterns import OTHER_PATTERNS, braces, calculate, edited, escaped, files
-from .shell_state import Budget, State, Value
+from .shell_state import State, Value
 from .shell_syntax import Node, Output, Sum, Text, Variable, Word
 from .unknown import is_known, unknown
 

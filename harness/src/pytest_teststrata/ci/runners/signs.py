@@ -5,9 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from itertools import pairwise
-from pathlib import Path
 
-from ...policy.files import InputError, read_script
+from .files import without_comments
 from .model import Call, Context, Found, Unread, Wrote
 from .unknown import TOKEN, in_full, shown
 
@@ -37,7 +36,7 @@ LAUNCHERS = {"python", "source", ".", "node", "ruby", "perl"}
 
 def names_tester(text: str) -> bool:
     """Whether it names a program that runs tests, other than to install it."""
-    lines = re.sub(r"(?m)^[ \t]*#.*", "", in_full(text)).replace("\\\n", " ")
+    lines = without_comments(in_full(text)).replace("\\\n", " ")
     return bool(re.search(NAMES_TESTER, re.sub(INSTALLING, "", lines)))
 
 
@@ -77,18 +76,6 @@ def is_installer(text: str) -> bool:
     fetched = re.match(r"(?:[<$]\(|`)?\s*(?:curl|wget)\b", in_full(text))
     addresses = " ".join(word for word in in_full(text).split() if "/" in word)
     return bool(fetched and TOKEN.fullmatch(text.strip()) and not NAMES_TESTS.search(addresses))
-
-
-def text_of(file: Path | None) -> str:
-    """For a look at a file that may be absent, or not text."""
-    try:
-        return read_script(file) if file else ""
-    except InputError:
-        return ""
-
-
-def texts_of(paths: Sequence[str], context: Context) -> str:
-    return "\n".join(text_of(context.file(path)) for path in paths)
 
 
 def quoted(words: Sequence[str]) -> str:

@@ -9,30 +9,23 @@ from typing import Any
 
 from ...command_line import leading_options
 from . import tasks_hatch, tasks_poe, tasks_taskfile
+from .branches import Choices
+from .files import beside, listed, project, scalar, table, toml_of, upward
 from .model import Context, Found
-from .tasks_common import (
+from .plans import (
     PLAIN_SH,
-    Choices,
     Plan,
     Step,
     absent,
     appended,
-    beside,
-    dotenv,
     entering,
     every_way,
-    filled_in,
     guarded,
-    listed,
-    project,
     python_call,
-    scalar,
-    table,
-    toml_of,
-    upward,
     words_of,
 )
 from .unknown import is_known, unknown
+from .variables import dotenv, filled_in
 
 PDM_VALUED = "-p --project -c --config -k --skip --venv --env --env-file --working-dir"
 PDM_COMMANDS = (

@@ -9,26 +9,13 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from ...command_line import leading_options
+from .branches import Choices
+from .files import here, listed, scalar, spaced, table, toml_of, upward
+from .limits import Unreadable
 from .model import Context, Found
-from .tasks_common import (
-    PLAIN_SH,
-    Choices,
-    Plan,
-    Step,
-    absent,
-    entering,
-    every_way,
-    here,
-    listed,
-    outside,
-    scalar,
-    spaced,
-    table,
-    toml_of,
-    upward,
-)
-from .undecided import Unreadable
+from .plans import PLAIN_SH, Plan, Step, absent, entering, every_way
 from .unknown import is_known, unknown
+from .variables import from_environment
 
 MAX_ROWS = 500
 TEST_SCRIPTS = {
@@ -247,7 +234,7 @@ class Environment:
         if name == "args":
             return args or self.format(rest, args)
         if name in ("env", "matrix"):
-            value = outside(self.context, key) if name == "env" else self.row.get(key)
+            value = from_environment(self.context, key) if name == "env" else self.row.get(key)
             if value is None:
                 return self.format(default, args) if colon else unknown(match[0])
             return value

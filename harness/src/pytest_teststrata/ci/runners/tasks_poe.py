@@ -8,30 +8,23 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...command_line import all_options, leading_options
+from .branches import Choices
+from .files import beside, listed, scalar, table, toml_of, upward, yaml_of
 from .model import STRICT, Context, Found
-from .signs import names_tester
-from .tasks_common import (
+from .plans import (
     PLAIN_SH,
-    Choices,
     Plan,
     Step,
     absent,
     appended,
-    beside,
-    dotenv,
     entering,
     every_way,
-    filled_in,
-    listed,
     marked,
     python_call,
-    scalar,
-    table,
-    toml_of,
-    upward,
     words_of,
-    yaml_of,
 )
+from .signs import names_tester
+from .variables import dotenv, filled_in
 
 NAMES = ("pyproject.toml", "poe_tasks.toml", "poe_tasks.yaml", "poe_tasks.json")
 EXTRA = "POE_EXTRA_ARGS"

@@ -8,27 +8,12 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 from ...command_line import all_options
+from .branches import Choices
+from .files import beside, here, listed, scalar, spaced, table, upward, yaml_of
 from .model import Context, Found
-from .tasks_common import (
-    Choices,
-    Plan,
-    Step,
-    absent,
-    beside,
-    dotenv,
-    entering,
-    every_way,
-    here,
-    listed,
-    marked,
-    outside,
-    scalar,
-    spaced,
-    table,
-    upward,
-    yaml_of,
-)
+from .plans import Plan, Step, absent, entering, every_way, marked
 from .unknown import is_known, unknown
+from .variables import dotenv, from_environment
 
 ACTION = re.compile(r"\{\{((?:[^{}]|\{[^{}]*\})*)\}\}")
 TOKEN = re.compile(r"""\"(?:\\.|[^"\\])*"|`[^`]*`|[()|]|[^\s()|]+""")
@@ -307,7 +292,7 @@ class Template:
         if token[0] in '"`':
             return token[1:-1].replace('\\"', '"')
         if re.fullmatch(r"\.\w+", token):
-            return self.values.get(token[1:], outside(self.context, token[1:]) or "")
+            return self.values.get(token[1:], from_environment(self.context, token[1:]) or "")
         if token[0].isdigit() or token in ("true", "false"):
             return "" if token == "false" else token
         return self.call(token, [])
@@ -315,7 +300,7 @@ class Template:
     def call(self, name: str, values: list[str]) -> str:
         if is_known("".join(values)):
             if name == "env" and values:
-                return outside(self.context, values[0]) or ""
+                return from_environment(self.context, values[0]) or ""
             try:
                 return FUNCTIONS[name](*values)
             except (KeyError, TypeError):

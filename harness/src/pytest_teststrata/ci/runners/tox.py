@@ -10,12 +10,12 @@ from collections.abc import Callable, Hashable, Iterator
 from ...command_line import Options, all_options, taking
 from ...policy.files import InputError
 from . import tox_config
+from .branches import Ways, agreed, fits
+from .files import listed, text_of
+from .limits import Unreadable
 from .model import Context, Found, doubt, forgive
-from .signs import text_of
-from .tasks_common import listed
 from .tox_config import expand, generated, items
 from .tox_values import ROOT, Env, Run
-from .undecided import Unreadable, Ways, agreed, fits
 from .unknown import TOKEN, is_known, shown
 
 ENV, FACTORS, LABELS, CONF = "-e --env", "-f --factors", "-m --labels", "-c --conf"

@@ -12,9 +12,9 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from ...policy.files import parse_toml, read_text
+from .files import listed
+from .limits import Budget, Unreadable
 from .model import Context
-from .tasks_common import listed
-from .undecided import Unreadable
 
 FILES = ("tox.ini", "setup.cfg", "pyproject.toml", "tox.toml")
 MAX_NAMES, MAX_CHARACTERS = 2000, 10_000_000
@@ -102,12 +102,7 @@ class Config:
         self.envs: dict[str, str] = {}  # the section of each that has one
         self.templates: dict[str, str] = {}
         self.added: dict[tuple[str, str], list[str]] = {}
-        self.left = MAX_CHARACTERS
-
-    def spend(self, characters: int) -> None:
-        self.left -= characters
-        if self.left < 0:
-            raise Unreadable("has too much to follow")
+        self.budget = Budget(MAX_CHARACTERS, Unreadable("has too much to follow"))
 
     def put(self, section: str, table: object) -> None:
         self.sections[section] = {plain(key): value for key, value in items(table)}

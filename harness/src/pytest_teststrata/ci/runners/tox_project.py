@@ -8,9 +8,9 @@ from typing import NamedTuple
 from ...policy.files import InputError
 from . import tox_config
 from .follow import start
+from .limits import Unreadable
 from .model import Call, Context
 from .tox import PYTHON
-from .undecided import Unreadable
 
 
 class ToxProject(NamedTuple):

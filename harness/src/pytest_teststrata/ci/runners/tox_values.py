@@ -11,11 +11,12 @@ from fnmatch import fnmatchcase
 from typing import Any, NamedTuple
 
 from ...policy.files import read_text
+from .files import listed
+from .limits import Budget, Unreadable
 from .model import Context
-from .tasks_common import listed
 from .tox_config import Config, items, plain, split_condition
-from .undecided import Unreadable, variable
 from .unknown import TOKEN, is_known, unknown
+from .variables import variable
 
 PLATFORMS = {"linux", "darwin", "win32"}
 TRUE = (["true"], ["yes"], ["on"], ["1"])
@@ -42,6 +43,8 @@ class Run(NamedTuple):
 
 
 class Env:
+    """One environment. `ask` answers each condition that only a run decides."""
+
     def __init__(
         self, run: Run, name: str, ask: Callable[[Hashable], bool], label: str = ""
     ) -> None:
@@ -51,7 +54,7 @@ class Env:
         self.factors = set(name.split("-"))
         self.posargs = run.posargs
         self.busy: set[str] = set()
-        self.work = [0]
+        self.budget = Budget(MAX_WORK, Unreadable("has substitutions that grow without end"))
         self.filtered: dict[str, str | None] = {}
 
     def real(self, text: str) -> str:
@@ -70,7 +73,7 @@ class Env:
         if not isinstance(value, str) or self.config.native is not None:
             return value
         if value not in self.filtered:
-            self.config.spend(len(value))
+            self.config.budget.spend(len(value))
             self.filtered[value] = self._filter(value)
         return self.filtered[value]
 
@@ -206,10 +209,8 @@ class Env:
                 yield name, value
 
     def _spend(self, amount: int) -> None:
-        self.config.spend(amount + 10)
-        self.work[0] += amount + 10
-        if self.work[0] > MAX_WORK:
-            raise Unreadable("has substitutions that grow without end")
+        self.config.budget.spend(amount + 10)
+        self.budget.spend(amount + 10)
 
     def resolve(self, value: Any) -> Any:
         self._spend(1)
@@ -273,7 +274,7 @@ class Env:
 
     def _other(self, name: str) -> Env:
         other = Env(self.run, name, self.ask)
-        other.work = self.work
+        other.budget = self.budget
         return other
 
     def text(self, text: str) -> str:
@@ -315,11 +316,11 @@ class Env:
     def _reference(self, spelling: str | None, key: str) -> str | None:
         section = self.config.section(spelling) if spelling else ""
         prefix, _, name = section.partition(":")
-        # tox.ini lends a section's text to this environment, and TOML the other one's value.
-        lent = key in self.config.sections.get(section, {})
-        if prefix == "testenv" and name in self.config.envs and (self.config.native or not lent):
+        # In tox.ini, a section's text is expanded for this environment; in TOML, for its own.
+        written = key in self.config.sections.get(section, {})
+        if prefix == "testenv" and name in self.config.envs and (self.config.native or not written):
             return self._other(name)._reference(None, key)
-        value = self.own(section, key) or "" if lent else None
+        value = self.own(section, key) or "" if written else None
         if value is None and section in ("", "tox"):
             if (place := self._place(key)) is not None:
                 return place

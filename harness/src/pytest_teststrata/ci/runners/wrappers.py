@@ -7,9 +7,11 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...command_line import Options, leading_options
+from .files import text_of
 from .model import Context, Found
-from .signs import quoted, text_of
+from .signs import quoted
 from .unknown import TOKEN, unknown
+from .variables import variables_in
 
 
 class Wrapper(NamedTuple):
@@ -151,10 +153,3 @@ def _configured_coverage(file: str, context: Context) -> Iterator[Found]:
             yield from context.script(f"coverage run {found[2]}")
             return
     yield context.unread("`coverage run` names no command, and none was found in its settings")
-
-
-def variables_in(text: str) -> dict[str, str]:
-    value = r"""(?:"([^"]*)"|'([^']*)'|(.*?)(?: #|$))"""
-    found = re.findall(rf"(?m)^[ \t]*(?:export +)?(\w+) *= *{value}", text)
-    values = {name: "".join(value).strip() for name, *value in found}
-    return {name: unknown(f"${name}") if "$" in value else value for name, value in values.items()}

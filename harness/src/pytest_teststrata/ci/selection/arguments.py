@@ -63,6 +63,8 @@ IDLE = frozenset(
 
 
 class Arguments(NamedTuple):
+    """A command line of pytest."""
+
     options: dict[str, list[str]]  # each one's values, in order
     paths: list[str]
     loose: list[str]  # each follows an unfamiliar option, so it is its value or else a path

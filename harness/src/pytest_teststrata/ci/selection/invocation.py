@@ -68,6 +68,8 @@ class Invocation(NamedTuple):
 
 
 class Reader:
+    """Reads the arguments and settings of a call as the pytest of this process would."""
+
     def __init__(self, config: pytest.Config, policy: Policy, root: Path) -> None:
         self.policy = policy
         self.root = root
@@ -83,7 +85,7 @@ class Reader:
         self._setups: dict[object, tuple[Path, Path | None, dict[str, Any]]] = {}
 
     def read(self, call: Call) -> Invocation | None:
-        """None if it runs no test. Raises Unsure."""
+        """What a call asks of pytest; None if it runs no test. Raises Unsure."""
         if pytest_arguments(call.words, self.arity).runs_nothing(self.dashes):
             return None
         try:

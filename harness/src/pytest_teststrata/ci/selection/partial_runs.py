@@ -7,11 +7,9 @@ from typing import NamedTuple
 
 from .arguments import Arguments
 
-RETRIES = ("--lf", "--last-failed")
 # Each goes by what an earlier run or git left behind, which no file of the repository tells.
 BY_HISTORY = (
-    *RETRIES,
-    *("--sw", "--stepwise", "--sw-skip", "--stepwise-skip"),
+    *("--lf", "--last-failed", "--sw", "--stepwise", "--sw-skip", "--stepwise-skip"),
     *("--testmon", "--testmon-nocollect", "--testmon-forceselect"),
     *("--picked", "--skippy", "--inc"),
 )
@@ -40,7 +38,7 @@ class Part(NamedTuple):
 
 
 def part_of(given: Arguments) -> Part | None:
-    """None if pytest runs all that it selects."""
+    """The part of its selection that pytest runs; None if it runs all of it."""
     off = {"--testmon-noselect", "--no-testmon"} & given.options.keys()
     for option in BY_HISTORY:
         only_orders = option == "--picked" and given.last(option) == "first"

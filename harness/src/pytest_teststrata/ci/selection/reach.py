@@ -14,7 +14,7 @@ import pytest
 from ...run.markers import MarkedTests
 from ..model import UPDATES, Pipeline
 from ..runners.model import Call, Unread
-from .selector import Selector, Shared
+from .selector import Selector, SharedFacts
 
 ONBOARDED = "teststrata.yml"  # the workflow that onboarding writes
 PERHAPS = frozenset({""})  # stands for a job that runs only a part of what it selects
@@ -39,7 +39,7 @@ class Reach:
         self.has_jobs = any(not job.path.endswith(UPDATES) for job in pipeline.jobs)
         self.selectors: dict[str, list[Selector]] = {}  # by job, for the calls that run tests
         self._unread: dict[str, list[str]] = {}
-        self.shared = Shared(config, marks, pipeline.root)
+        self.shared = SharedFacts(config, marks, pipeline.root)
         for job in pipeline.jobs:
             for call in job.calls:
                 found = Selector(config, marks, call, pipeline.root, self.shared)

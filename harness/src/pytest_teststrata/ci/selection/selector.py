@@ -37,7 +37,7 @@ NOT_NAMED = "by its paths"
 NAMING = ("python_classes", "python_functions")
 
 
-class Shared:
+class SharedFacts:
     """What the selectors of one repository share, so that each fact is worked out once."""
 
     def __init__(self, config: pytest.Config, marks: MarkedTests, root: Path) -> None:
@@ -113,7 +113,7 @@ class Shared:
 
 
 class Scope(NamedTuple):
-    """How much of a file a call comes to."""
+    """Which tests of a file a call collects."""
 
     barred: str = ""  # how it leaves the file out
     names: tuple[str, ...] = ()  # if it asks only for these
@@ -123,17 +123,19 @@ class Scope(NamedTuple):
 
 
 class Selector:
+    """Decides which of the collected tests one start of pytest selects."""
+
     def __init__(
         self,
         config: pytest.Config,
         marks: MarkedTests,
         call: Call,
         root: Path,
-        shared: Shared | None = None,
+        shared: SharedFacts | None = None,
     ) -> None:
         self.call = call
         self.policy = marks.policy
-        self.shared = shared or Shared(config, marks, root)
+        self.shared = shared or SharedFacts(config, marks, root)
         self.asked: Invocation | None = None
         self.unknown = ""  # why nothing can be said of it
         self.starts: tuple[Path, ...] = ()
@@ -182,7 +184,7 @@ class Selector:
 
     @cached_property
     def whole(self) -> Invocation | None:
-        """What it is told, less the number of its shard."""
+        """Its arguments and settings without the number of its shard, so shards compare equal."""
         part = self.asked and self.asked.part
         return self.asked and self.asked._replace(part=part and part._replace(shard=None))
 

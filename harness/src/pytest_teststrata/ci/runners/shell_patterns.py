@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterable, Sequence
 from fnmatch import fnmatchcase
 from typing import Any
 
+from .limits import Budget
 from .model import Context
 from .shell_state import MAX_TEXT, Budget
 from .shell_syntax import Text, Word

@@ -13,7 +13,7 @@ from typing import Any
 
 from .limits import Budget
 from .model import Context
-from .shell_state import MAX_TEXT, Budget
+from .shell_state import MAX_TEXT
 from .shell_syntax import Text, Word
 from .unknown import TOKEN, is_known, unknown
 

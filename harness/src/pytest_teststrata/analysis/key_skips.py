@@ -37,6 +37,7 @@ class KeySkips:
         self._names = Names(self._find_module, self._parse_module)
         self._conditions = Conditions(self._names, self._fixtures)
         self._step = cache(self._skips_or_leads_to)
+        self._has_a_skip, self._fixtures_in = cache(_has_a_skip), cache(self._find_fixtures)
         self._free: set[Code] = set()  # known to lead to no such skip
         near = (path for path in self._files if re.search("test|fixture", path))
         # Few repositories have such a skip, and the others' tests need not be followed.
@@ -96,12 +97,12 @@ class KeySkips:
     def _skips_or_leads_to(self, code: Code) -> tuple[bool, set[Code]]:
         """Whether the code itself skips without a key, and what else runs with it."""
         skips, further = False, set(self._set_up(code))
-        for node in _own_code(code.node):
-            if is_reference(node):
-                further.update(self._conditions.definitions(code.at(node)))
-            elif last_name(node) in ("usefixtures", "getfixturevalue"):
-                further.update(f for name in strings_in(node) for f in self._fixtures(name, code))
-            skips = skips or (self._is_a_skip(code.at(node)) and self._is_for_a_key(code.at(node)))
+        for part in map(code.at, _own_code(code.node)):
+            if is_reference(part):
+                further.update(self._conditions.definitions(part))
+            elif last_name(part.node) in ("usefixtures", "getfixturevalue"):
+                further.update(f for n in strings_in(part.node) for f in self._fixtures(n, code))
+            skips = skips or (self._is_a_skip(part) and self._is_for_a_key(part))
         return skips, further
 
     def _set_up(self, code: Code) -> Iterator[Code]:
@@ -119,10 +120,9 @@ class KeySkips:
     def _is_a_skip(self, code: Code) -> bool:
         """Or a call of a helper that has one, since the caller may hand it the key's name."""
         if not isinstance(code.node, ast.Call):
-            return is_reference(code.node) and last_name(code.node) in SKIPS
+            return last_name(code.node) in SKIPS
         helpers = (each.node for each in self._conditions.definitions(code.at(code.node.func)))
-        inside = names_in(*(each for each in helpers if not isinstance(each, ast.ClassDef)))
-        return not SKIPS.isdisjoint({last_name(code.node), *inside})
+        return last_name(code.node) in SKIPS or any(map(self._has_a_skip, helpers))
 
     def _is_for_a_key(self, skip: Code) -> bool:
         given = [*getattr(skip.node, "args", ()), *getattr(skip.node, "keywords", ())]
@@ -141,12 +141,16 @@ class KeySkips:
         classes = (n for n in asker.module.around(asker.node) if isinstance(n, ast.ClassDef))
         files = self._with_conftests(asker.path)
         for owner in [*map(asker.at, classes), *files, *self._plugins(files)]:
-            own = (node for bindings in _members(owner).values() for node in bindings)
-            found = [owner.at(node) for node in own if fixture_options(node).get("name") == name]
-            found = found or _in_the_project(self._names.member(owner, name))
-            if found := [f for f in found if f != asker and isinstance(f.node, FUNCTIONS)]:
+            if found := [each for each in self._fixtures_in(owner, name) if each != asker]:
                 return found
         return []
+
+    def _find_fixtures(self, owner: Code, name: str) -> list[Code]:
+        """Those that a class or file defines, inherits or imports under a name."""
+        own = (node for bindings in _members(owner).values() for node in bindings)
+        found = [owner.at(node) for node in own if fixture_options(node).get("name") == name]
+        found = found or _in_the_project(self._names.member(owner, name))
+        return [each for each in found if isinstance(each.node, FUNCTIONS)]
 
     def _plugins(self, files: list[Code]) -> Iterator[Code]:
         for file in files:
@@ -182,6 +186,10 @@ def _in_the_project(meanings: Iterable[Meaning]) -> list[Code]:
 def _members(code: Code) -> dict[str, list[ast.AST]]:
     holds_tests = isinstance(code.node, ast.Module | ast.ClassDef)
     return code.module.members(code.node) if holds_tests else {}
+
+
+def _has_a_skip(helper: ast.AST) -> bool:
+    return not isinstance(helper, ast.ClassDef) and not SKIPS.isdisjoint(names_in(helper))
 
 
 def _hooks(file: Code) -> Iterator[Code]:

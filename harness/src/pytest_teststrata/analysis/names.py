@@ -28,6 +28,7 @@ class Module:
         self.name = name
         self.tree = tree
         self._members: dict[ast.AST, dict[str, list[ast.AST]]] = {}
+        self._assigned: dict[ast.AST, dict[str, list[ast.expr]]] = {}
 
     @cached_property
     def parents(self) -> dict[ast.AST, ast.AST]:
@@ -59,6 +60,17 @@ class Module:
             for node in sorted(_binders(scope), key=_position):
                 found.setdefault(bound_by(node), []).append(node)
         return self._members[scope]
+
+    def assigned_to_self(self, cls: ast.AST) -> dict[str, list[ast.expr]]:
+        """The values that the methods of a class give each attribute of `self`."""
+        if cls not in self._assigned:
+            found = self._assigned[cls] = {}
+            for node in ast.walk(cls):
+                if isinstance(node, ast.Attribute) and isinstance(node.ctx, ast.Store):
+                    value = _assigned_to(node, self)
+                    if value and getattr(node.value, "id", "") == "self":
+                        found.setdefault(node.attr, []).append(value)
+        return self._assigned[cls]
 
     def bindings(self, use: ast.Name) -> list[ast.AST]:
         """The nodes of this file that may have bound a name where it is used."""
@@ -241,15 +253,8 @@ class Names:
         for each in family:
             if bound := each.module.members(each.node).get(name):
                 return [each.at(binding) for binding in bound]
-        return [
-            each.at(line.value)
-            for each in family
-            for line in ast.walk(each.node)
-            if isinstance(line, ast.Assign | ast.AnnAssign) and line.value
-            for target in (line.targets if isinstance(line, ast.Assign) else [line.target])
-            if isinstance(target, ast.Attribute) and target.attr == name
-            if getattr(target.value, "id", "") == "self"
-        ]
+        assigned = ((each, each.module.assigned_to_self(each.node)) for each in family)
+        return [each.at(value) for each, values in assigned for value in values.get(name, ())]
 
     def _import(self, module: Module, alias: ast.alias, attributes: tuple[str, ...]) -> list[Step]:
         source, name = module.imported_by(alias)

@@ -22,6 +22,7 @@ class Conditions:
         self.names = names
         self.fixtures = fixtures
         self._sources_of = cache(self._sources)
+        self.definitions = cache(self._definitions)
         self._direct_inputs = cache(self._find_direct_inputs)
 
     def inputs(self, conditions: Iterable[Code]) -> Iterator[tuple[Code, int]]:
@@ -34,13 +35,13 @@ class Conditions:
             distances |= dict.fromkeys(new, distances[code] + 1)
             waiting += new
 
-    def definitions(self, use: Code) -> list[Code]:
+    def _definitions(self, use: Code) -> list[Code]:
         """The functions, classes and assigned values behind a name."""
         return list(filter(None, map(_value_of, self._sources_of(use))))
 
     def _find_direct_inputs(self, code: Code) -> list[Code]:
         found: list[Code] = []
-        for use in map(code.at, filter(is_reference, ast.walk(code.node))):
+        for use in filter(is_reference, map(code.at, ast.walk(code.node))):
             found += (c for c in self.definitions(use) if not isinstance(c.node, ast.ClassDef))
             found += (c for source in self._sources_of(use) for c in conditions_around(source))
         return list(dict.fromkeys(found))
@@ -103,7 +104,15 @@ def takes_fixtures(node: ast.AST) -> bool:
     return is_named_as_a_test or bool(fixture_options(node))
 
 
-def is_reference(node: ast.AST) -> bool:
+def is_reference(code: Code) -> bool:
+    """Whether it reads a whole dotted name: `a.b.c`, but not the `a.b` in that."""
+    if not _is_read(code.node):
+        return False
+    outer = code.module.parents[code.node]
+    return not (isinstance(outer, ast.Attribute) and _is_read(outer))
+
+
+def _is_read(node: ast.AST) -> bool:
     return isinstance(node, ast.Name | ast.Attribute) and isinstance(node.ctx, ast.Load)
 
 

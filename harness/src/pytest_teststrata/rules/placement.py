@@ -211,7 +211,7 @@ class ModuleSearch:
 
     def _search_code(self, code: Code) -> bool:
         """In one function, class or value of the tests, without following it into others."""
-        nodes, parents = list(ast.walk(code.node)), code.module.parents
+        nodes = list(ast.walk(code.node))
         alone = (node.value for node in nodes if isinstance(node, ast.Expr))
         skips = [node for node in alone if last_name(node) == "importorskip"]
         strings = strings_in(code.node)
@@ -224,8 +224,8 @@ class ModuleSearch:
         imports = [i.name for i in outline.imports if i.line in lines] if outline else []
         if any(fits(name, self.wanted) for name in imports):
             return True
-        whole = (n for n in nodes if is_reference(n) and not isinstance(parents[n], ast.Attribute))
-        return any(self._is_wanted(m, code.path) for n in whole for m in self._meanings(code.at(n)))
+        uses = filter(is_reference, map(code.at, nodes))
+        return any(self._is_wanted(m, code.path) for use in uses for m in self._meanings(use))
 
     def _meanings(self, use: Code) -> list[Meaning]:
         """Where `a.b.c` is unknown, those of `a.b`."""

@@ -57,6 +57,20 @@ def test_the_tests_pass_in_parallel_and_in_random_order(generated, tmp_path, sty
     assert not re.search(r"\d+ (skipped|warning)", out)
 
 
+@pytest.mark.parametrize("style", STYLES)
+def test_a_test_has_the_marker_of_each_server_that_it_needs(generated, tmp_path, style):
+    project = generated(tmp_path, style=style, ports=PORTS)
+    run("uv", "sync", "--all-extras", cwd=project)
+    no_servers = {"TEST_POSTGRES_URL": "x://:none", "TEST_VALKEY_URL": "x://:none", **RELAXED}
+
+    def summary(markers, code):
+        words = ["uv", "run", "--no-sync", "pytest", "--tb=line", "-m", f"{markers} and not live"]
+        return run(*words, cwd=project, code=code, **no_servers).out.splitlines()[-1]
+
+    assert passed(summary("not postgres and not valkey", code=0)) > 80
+    assert re.search(r"= \d+ deselected, \d+ errors in", summary("(postgres or valkey)", code=1))
+
+
 def environment(project):
     code = "import sys; print(sys.prefix)"
     return run("uv", "run", "--no-sync", "--quiet", "python", "-c", code, cwd=project).out.strip()

@@ -131,7 +131,7 @@ def _services(plan: Plan, users: dict[str, str]) -> None:
         reason = next((users[fixture] for fixture in fixtures if fixture in users), "")
         if not reason or table in has or table not in had:
             continue
-        spare(plan, POLICY, pruned(plan.ours[POLICY], [table]))
+        spare(plan, POLICY, pruned(plan.ours[POLICY], [table, ("markers", name)]))
         plan.kept[f"the service {name}"] = reason
         if COMPOSE in plan.ours:
             if COMPOSE not in plan.result:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import builtins
-import posixpath
 import re
 from collections.abc import Iterator
 from functools import cache, lru_cache
@@ -50,25 +49,27 @@ class Constructions:
 
     def in_file(self, source: Source) -> Iterator[Construction]:
         importer = _importer(source.path)
-        functions = BUILT_IN.union(function.name for function in source.outline.functions)
-        for call, function in source.calls:
-            name = source.resolve(call.func)
-            known = name in functions or name in function.parameters  # spares a costly look-up
-            if self._builds(name, importer if first_name(call) in source.aliases else None):
-                yield Construction(call.lineno, function, name)
-            elif name == "functools.partial" or (name.isidentifier() and not known):
-                for meant in map(source.resolve, _passed_on_to(source, call)):
-                    if self._builds(meant, importer):
-                        yield Construction(call.lineno, function, meant)
+        own = {function.name for function in source.outline.functions}
+        for name, calls in source.calls_by_name.items():
+            if self._builds(name, importer if first_name(calls[0][0]) in source.aliases else None):
+                yield from (Construction(call.lineno, function, name) for call, function in calls)
+                continue
+            known = name in BUILT_IN or name in own  # spares a costly look-up
+            if name == "functools.partial" or (name.isidentifier() and not known):
+                for call, function in calls:
+                    passed = () if name in function.parameters else _passed_on_to(source, call)
+                    for meant in map(source.resolve, passed):
+                        if self._builds(meant, importer):
+                            yield Construction(call.lineno, function, meant)
 
     def through_helpers(self, source: Source) -> dict[Function, Builder]:
         """For each function of a file, the nearest builder that its calls lead to."""
         found: dict[Function, Builder] = {}
         importer = _importer(source.path)
-        for call, function in source.calls:
-            if function is not source.top and first_name(call) in source.aliases:
-                builder = self._builder(source.resolve(call.func), importer)
-                if builder and builder.path != source.path:
+        for name, calls in source.calls_by_name.items():
+            builder = first_name(calls[0][0]) in source.aliases and self._builder(name, importer)
+            if builder and builder.path != source.path:
+                for function in (function for _, function in calls if function is not source.top):
                     found[function] = min(builder, found.get(function, builder))
         return found
 
@@ -109,7 +110,7 @@ class Constructions:
     def _built_by(self, code: Code) -> str:
         if not self.project.is_source(code.path):
             inside = [c for c in self._unreported(code.path) if c.line in lines_of(code.node)]
-            return inside[-1].built if inside else ""
+            return min(inside, key=lambda each: each.line).built if inside else ""
         name = getattr(code.node, "name", "")
         if FACTORY.fullmatch(name) and fits(code.module.name, self.patterns):
             return ""  # `in_file` finds a call of it
@@ -186,4 +187,4 @@ def _passed_on_to(source: Source, call: ast.Call) -> Iterator[ast.expr]:
 
 
 def _importer(path: str) -> str:
-    return posixpath.join(posixpath.dirname(path), "conftest.py")
+    return path[: path.rfind("/") + 1] + "conftest.py"

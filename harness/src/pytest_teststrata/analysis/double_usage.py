@@ -47,8 +47,8 @@ class Double(NamedTuple):
 
 def mocks_in(source: Source) -> Iterator[tuple[Double, Function]]:
     """Each call that makes a mock or patches something, with the function that it is in."""
-    for call, function in source.calls:
-        if MOCK.fullmatch(name := source.resolve(call.func)):
+    for name, calls in source.calls_by_name.items():
+        for call, function in calls if MOCK.fullmatch(name) else ():
             target = _target(source, call) if re.search("patch|spy", name) else ""
             words = words_around(source, call, function)
             yield Double(name, source.path, call.lineno, words, source.code(call), target), function
@@ -57,7 +57,7 @@ def mocks_in(source: Source) -> Iterator[tuple[Double, Function]]:
 def words_around(source: Source, node: ast.AST, function: Function) -> str:
     """The lines of a node, and the name of the fixture that it is in."""
     lines = lines_of(node)
-    return " ".join([function.fixture or "", *source.text.split("\n")[lines[0] - 1 : lines[-1]]])
+    return " ".join([function.fixture or "", *source.lines[lines[0] - 1 : lines[-1]]])
 
 
 def _target(source: Source, call: ast.Call) -> str:

@@ -19,6 +19,8 @@ NOT_OURS_AT_THE_ROOT = frozenset({"build", "dist", "htmlcov", "mutants"})
 
 
 class Project:
+    """Lists the files once. The checks add each one's outline, and say which hold tests."""
+
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.tables = policy.tables
@@ -43,7 +45,7 @@ class Project:
         self.files = self._to_read()
 
     def read(self, path: str) -> Source | None:
-        """Again, since an outline has no syntax tree. An unreadable file has its own finding."""
+        """Parse a file again, as an outline has no syntax tree. None if it is unreadable."""
         try:
             return Source(self.policy.root, path, self.module_of(path))
         except InputError:
@@ -62,13 +64,13 @@ class Project:
             for name in folders:
                 if os.path.islink(root / here / name) and self._holds_code(prefix + name):
                     target = (root / here / name).resolve()
-                    trail = (*came_from, os.path.realpath(folder))
-                    if not any(Path(step).is_relative_to(target) for step in trail):  # no loop
+                    route = (*came_from, os.path.realpath(folder))
+                    if not any(Path(step).is_relative_to(target) for step in route):  # no loop
                         self._links[prefix + name] = self.policy.relative(target)
-                        yield from self._walk(prefix + name, trail)
+                        yield from self._walk(prefix + name, route)
 
     def _holds_code(self, folder: str) -> bool:
-        """By the policy's word. Any other link may lead to a whole disk of data."""
+        """Whether the policy says so. Any other link may lead to a whole disk of data."""
         roots = [root for root in [*self.tables.project.source, *self._test_roots] if root != "."]
         named = within(folder, roots) or any(root.startswith(f"{folder}/") for root in roots)
         return named and not within(folder, self.tables.project.ignore)
@@ -188,12 +190,20 @@ def is_walked(folder_name: str, at_the_root: bool) -> bool:
 
 def matches(name: str, prefixes: tuple[str, ...]) -> str | None:
     """The first of the dotted prefixes under which a dotted name lies."""
-    return next((p for p in prefixes if name == p or name.startswith(f"{p}.")), None)
+    below = f"{name}."
+    return next((p for p in prefixes if below.startswith(f"{p}.")), None)
 
 
 def fits(name: str, patterns: tuple[str, ...]) -> str | None:
     """The same, where they may hold wildcards."""
-    return next((p for p in patterns if wildcard(p, below=True).fullmatch(name)), None)
+    below = f"{name}."
+    for pattern in patterns:
+        if has_wildcard(pattern):
+            if wildcard(pattern, below=True).fullmatch(name):
+                return pattern
+        elif below.startswith(f"{pattern}."):  # most have none, and compiling each is slow
+            return pattern
+    return None
 
 
 @cache

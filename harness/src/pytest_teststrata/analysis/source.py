@@ -125,6 +125,14 @@ class Source:
         return Module(self.path, self.outline.module, self.tree)
 
     @cached_property
+    def calls_by_name(self) -> dict[str, list[tuple[ast.Call, Function]]]:
+        """By the dotted name that is called, so that a rule need judge each name only once."""
+        found: dict[str, list[tuple[ast.Call, Function]]] = {}
+        for pair in self.calls:
+            found.setdefault(self.resolve(pair[0].func), []).append(pair)
+        return found
+
+    @cached_property
     def lines(self) -> list[str]:
         return self.text.split("\n")
 

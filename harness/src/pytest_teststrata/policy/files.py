@@ -73,7 +73,7 @@ def read_source(path: Path) -> str:
 
 def _read(path: Path, limit: int, decoder: Callable[[bytes], str]) -> str:
     try:
-        with open(path, "rb") as file:
+        with open(path, "rb", buffering=0) as file:
             size = os.fstat(file.fileno()).st_size
             if size > limit:
                 raise InputError(path, f"has {size:,} bytes, over the limit of {limit:,}")

@@ -15,7 +15,7 @@ from ..report.findings import Finding
 from .context import Context, File
 from .registry import also, rule
 
-SIGNS = re.compile(r"return_value|side_effect|read_data|and_return|thenReturn|[Mm]ock")
+SIGNS = ("return_value", "side_effect", "read_data", "and_return", "thenReturn", "Mock", "mock")
 OTHER_LIBRARIES = frozenset({"and_return", "thenReturn"})  # flexmock and mockito
 SERIES = frozenset({"iter", "list", "tuple", "cycle", "repeat", "chain", "range"})
 ERROR = re.compile(r"(?i)(error|exception|exc|err|timeout|interrupt|exit|violation|failure)s?$")
@@ -90,7 +90,7 @@ class _CannedAnswers:
 
     def found(self) -> Iterator[tuple[Double, Finding]]:
         source = self.source
-        for node in ast.walk(source.tree) if SIGNS.search(source.text) else ():
+        for node in ast.walk(source.tree) if any(sign in source.text for sign in SIGNS) else ():
             if isinstance(node, ast.Call | ast.Assign | ast.AnnAssign):
                 ways = self._in_call(node) if isinstance(node, ast.Call) else self._assigns(node)
                 for way in dict.fromkeys(ways):

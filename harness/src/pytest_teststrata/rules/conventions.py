@@ -12,10 +12,9 @@ from ..report.findings import Finding
 from .context import File
 from .registry import rule
 
-# In capitals anywhere; else at the start of a line, or joined as in "Given and When".
-SECTION = re.compile(
-    r"(?m)\b(GIVEN|WHEN|THEN)\b|(?:^\W*|(?<=[vh]en)\s*(?:[/&+,]|and)\s*)(Given|When|Then)\b"
-)
+SECTION = re.compile(r"(?:GIVEN|WHEN|THEN|Given|When|Then)\b")
+# In lower case the word counts only at the start of a line, or joined as in "Given and When".
+BEFORE_A_SECTION = re.compile(r"(?m)(^\W*|[vh]en\s*([/&+,]|and)\s*)\Z")
 COMMENT = re.compile("#(.*)")
 IN_ORDER = re.compile("GIVEN.*WHEN.*THEN")
 SECOND_WHEN = re.compile("WHEN.*THEN.*WHEN")
@@ -105,7 +104,7 @@ def given_when_then(file: File) -> Iterator[Finding]:
             assert total == 3
     """
     for node, test in file.tests if file.settings.given_when_then else ():
-        found = " ".join(map("".join, SECTION.findall(_docstring_and_comments(file, node))))
+        found = " ".join(_sections_in(_docstring_and_comments(file, node)))
         if not IN_ORDER.search(found.upper()):
             message = f"{test.name} needs the sections GIVEN, WHEN and THEN, in that order"
         elif SECOND_WHEN.search(found):
@@ -113,6 +112,16 @@ def given_when_then(file: File) -> Iterator[Finding]:
         else:
             continue
         yield Finding("", file.path, test.line, message, file.subject(test))
+
+
+def _sections_in(notes: str) -> Iterator[str]:
+    for found in SECTION.finditer(notes):
+        word, start = found[0], found.start()
+        if word.isupper():
+            if not notes[start - 1 : start].isalnum():  # as in STRENGTHEN
+                yield word
+        elif BEFORE_A_SECTION.search(notes, 0, start):
+            yield word
 
 
 def _docstring_and_comments(file: File, node: FunctionNode) -> str:

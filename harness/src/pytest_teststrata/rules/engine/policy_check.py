@@ -19,7 +19,6 @@ from ..context import Context
 from ..registry import RULES, Need, rule_named
 from .dispatch import Dispatch
 from .excluded_files import LeftOut, is_a_template
-from .platform_dependent import PlatformDependence
 
 if TYPE_CHECKING:
     from ...ci import Reach
@@ -135,6 +134,8 @@ class PolicyCheck:
 
     def _presume_collected_by_jobs(self, project: Project) -> None:
         """A job may collect more than this machine, so the baseline holds those findings too."""
+        from .platform_dependent import PlatformDependence
+
         platforms, files = PlatformDependence(project, self.run_scope), set()
         if self.records_new:
             files = set(platforms.test_files())

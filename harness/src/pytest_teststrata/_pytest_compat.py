@@ -6,6 +6,7 @@ autoload.py imports it on Python 3.7 and with any pytest, so each function impor
 from __future__ import annotations
 
 import inspect
+import sys
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
 from types import ModuleType, SimpleNamespace
@@ -78,6 +79,14 @@ def conftest_modules(config: pytest.Config) -> Collection[ModuleType]:
 def skip_assertion_rewriting(config: pytest.Config, package: str) -> None:
     """pytest would compile each module of a plugin anew, and pass over the installer's bytecode."""
     getattr(config.pluginmanager.rewrite_hook, "_must_rewrite", set()).discard(package)
+
+
+def stop_assertion_rewriting(config: pytest.Config) -> None:
+    """From here on, import modules as under `--assert=plain`."""
+    manager: Any = config.pluginmanager
+    if manager.rewrite_hook in sys.meta_path:
+        sys.meta_path.remove(manager.rewrite_hook)
+        manager.rewrite_hook = SimpleNamespace(mark_rewrite=lambda *names: None)
 
 
 def remove_from_hook(config: pytest.Config, hook: str, plugin: object) -> None:

@@ -102,9 +102,9 @@ class Harness:
             config.option.numprocesses, config.option.dist, config.option.tx = 0, "no", []
         if not _only_checks(config):
             return (yield)
-        from .rules.engine.garbage import collector_paused
+        from .rules.engine.lean_run import lean_run
 
-        with collector_paused(config):
+        with lean_run(config):
             return (yield)
 
     @pytest.hookimpl(specname="pytest_cmdline_main")

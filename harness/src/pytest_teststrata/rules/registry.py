@@ -118,10 +118,11 @@ def rule_named(name: str) -> Rule:
     return RULES.get(name) or Rule(name)
 
 
-def load(rule: Rule) -> None:
+def load(rule: Rule, under: str = "") -> None:
     """Import one of our own rules, which adds its checks to the registry."""
     for module in rule.modules:
-        importlib.import_module(f"pytest_teststrata.{module}")
+        if module.startswith(under):
+            importlib.import_module(f"pytest_teststrata.{module}")
 
 
 def _check_a_teams(rule: Rule, function: object) -> None:

@@ -26,7 +26,7 @@ class Dispatch:
         self.on = {name for name in rules if policy.level(name) != "off"}
         self.active = {n for n in self.on if not RULES[n].settings or given & {*RULES[n].settings}}
         for name in sorted(self.active):
-            load(RULES[name])
+            load(RULES[name], under="rules.")  # what is declared elsewhere has no check there
         self._crashed: set[str] = set()
 
     def checked(self) -> set[str]:

@@ -1,7 +1,7 @@
-"""Keeps Python's cycle collector out of a run that only collects and checks.
+"""Spares a run that only collects and checks what it does not need.
 
-Such a run is short, and keeps nearly all that it makes. Looking for garbage among it takes a
-quarter of the run's time: while pytest collects, when it shuts down, and when Python exits.
+It runs no test, so no assertion has to be rewritten. It is short and keeps nearly all that it
+makes, so looking for garbage is wasted: while pytest collects, when it shuts down, and at exit.
 """
 
 from __future__ import annotations
@@ -13,10 +13,13 @@ from contextlib import contextmanager
 
 import pytest
 
+from ..._pytest_compat import stop_assertion_rewriting
+
 
 @contextmanager
-def collector_paused(config: pytest.Config) -> Iterator[None]:
+def lean_run(config: pytest.Config) -> Iterator[None]:
     """Around the whole session. A program that calls `pytest.main` gets its collector back."""
+    stop_assertion_rewriting(config)
     if not gc.isenabled():
         yield
         return

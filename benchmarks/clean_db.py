@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import psycopg
 
-from pytest_teststrata.services import embedded
-from pytest_teststrata.services.database import Database
+from pytest_teststrata.services.postgres.database import Database
+from pytest_teststrata.services.postgres.server import EmbeddedPostgres
 
 from .measure import Cost, compare, header, row
 
@@ -44,7 +44,7 @@ CASES = [
 
 def run(scratch: Path) -> None:
     header("Case", "Tables", "`TRUNCATE`, ms", "`clean_db`, ms", "Time", "Against seeding again")
-    with embedded.postgres() as server:
+    with EmbeddedPostgres().start() as server:
         with psycopg.connect(server, autocommit=True) as db:
             db.execute("CREATE ROLE modest LOGIN CREATEDB PASSWORD 'p'")
         modest = f"postgresql://modest:p@{server.partition('@')[2]}"

@@ -6,7 +6,7 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from pytest_teststrata.services import embedded
+from pytest_teststrata.services.postgres.server import EmbeddedPostgres
 
 from . import projects
 from .measure import command, header, row
@@ -24,7 +24,7 @@ def run(scratch: Path) -> None:
     policy = project / "tests/policy.toml"  # some faults are endless loops
     _write(policy, policy.read_text("utf-8").replace("[run]", "[run]\nstop_seconds = 20"))
     planted, killed = Counter[str](), Counter[str]()
-    with embedded.postgres() as server:
+    with EmbeddedPostgres().start() as server:
         if not _passes(project, server):
             raise SystemExit("the tests fail with no fault planted")
         for area, pattern in AREAS.items():

@@ -11,7 +11,7 @@ import pytest
 pytest.register_assert_rewrite("tests.support")
 
 from pytest_teststrata.policy import hosts  # noqa: E402
-from pytest_teststrata.services import embedded  # noqa: E402
+from pytest_teststrata.services.postgres.server import EmbeddedPostgres  # noqa: E402
 from tests.support.mini import Mini  # noqa: E402
 from tests.support.scratch import DISK, use_memory  # noqa: E402
 from tests.support.shell import ROOT  # noqa: E402
@@ -134,5 +134,5 @@ def mini(tmp_path):
 @pytest.fixture(scope="session")
 def postgres_server():
     """A running server. Where starting one is not the point, sharing it saves seconds a run."""
-    with embedded.postgres() as url:
+    with EmbeddedPostgres().start() as url:
         yield url

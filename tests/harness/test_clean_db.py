@@ -7,7 +7,7 @@ import psycopg
 import pytest
 
 from pytest_teststrata.policy.files import SetupError
-from pytest_teststrata.services.database import Database
+from pytest_teststrata.services.postgres.database import Database
 
 SCHEMA = r"""
 CREATE SCHEMA "Odd %s"; CREATE TYPE mood AS ENUM ('low', 'high');

@@ -102,7 +102,7 @@ def test_a_changed_copy_means_what_the_file_does(tmp_path):
         return json.loads(run(*words, SECRET="a$b").out)
 
     model = read(write(tmp_path, {"test.yml": NAMED}) / "test.yml")
-    changed = json.dumps(compose_model.private(model, "own"))
+    changed = json.dumps(compose_model.with_own_names(model, "own"))
 
     copy = read(write(tmp_path, {"elsewhere/test.yml": changed}) / "elsewhere/test.yml")
 

@@ -6,9 +6,9 @@ import psycopg
 import pytest
 
 from pytest_teststrata.policy.files import SetupError
-from pytest_teststrata.services import embedded
-from pytest_teststrata.services.database import Database
-from pytest_teststrata.services.sessions import Sessions
+from pytest_teststrata.services.postgres import server as embedded
+from pytest_teststrata.services.postgres.database import Database
+from pytest_teststrata.services.postgres.sessions import Sessions
 
 from .test_clean_db import as_superuser, new_role
 
@@ -283,7 +283,7 @@ def test_a_session_that_the_role_may_not_end_is_reported_once(postgres_server):
 @pytest.mark.slow
 def test_a_prepared_transaction_is_rolled_back_and_does_not_keep_the_database(monkeypatch):
     monkeypatch.setattr(embedded, "SETTINGS", f"{embedded.SETTINGS}max_prepared_transactions = 2\n")
-    with embedded.postgres() as server:
+    with embedded.EmbeddedPostgres().start() as server:
         with Database(server) as ours, psycopg.connect(ours.url, autocommit=True) as db:
             sessions = Sessions(ours)
             db.execute("BEGIN; CREATE TABLE t (); PREPARE TRANSACTION 'it''s'")

@@ -4,7 +4,7 @@ import psycopg
 import pytest
 import yaml
 
-from pytest_teststrata.services import embedded
+from pytest_teststrata.services.postgres import server as embedded
 from tests.support.engine import Engine
 
 SHELL = {
@@ -116,6 +116,6 @@ def test_the_compose_file_asks_for_the_same_locale_and_time_zone(
             others = "SELECT name, setting FROM pg_settings WHERE category ~ 'Locale' ORDER BY 1"
             return [*db.execute(f"SELECT {locale} FROM pg_database LIMIT 1"), *db.execute(others)]
 
-    with embedded.postgres() as composed:
+    with embedded.EmbeddedPostgres().start() as composed:
         assert settings(composed) == settings(postgres_server)
         assert ("TimeZone", "UTC") in settings(composed)

@@ -7,8 +7,9 @@ import psycopg
 import pytest
 
 from pytest_teststrata.policy.files import SetupError
-from pytest_teststrata.services.database import Database
-from pytest_teststrata.services.passwords import Passwords, without_values
+from pytest_teststrata.services.passwords import Passwords
+from pytest_teststrata.services.postgres.database import Database
+from pytest_teststrata.services.postgres.monitor import without_values
 from pytest_teststrata.services.urls import Url, check_url
 
 FAILING = """

@@ -13,7 +13,7 @@ import psutil
 import psycopg
 import pytest
 
-from pytest_teststrata.services.database import Database
+from pytest_teststrata.services.postgres.database import Database
 from tests.support.engine import Engine
 
 TEST = """

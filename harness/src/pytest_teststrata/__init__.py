@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from .report.findings import Finding
     from .rules.context import Context, File
     from .rules.registry import rule
-    from .services.scratch import scratch_postgres
+    from .services.postgres.server import scratch_postgres
 else:
     _HOMES = {
         "Context": ".rules.context",
@@ -34,7 +34,7 @@ else:
         "Finding": ".report.findings",
         "rule": ".rules.registry",
         "Golden": ".golden.fixture",
-        "scratch_postgres": ".services.scratch",
+        "scratch_postgres": ".services.postgres.server",
     }
 
     def __getattr__(name):

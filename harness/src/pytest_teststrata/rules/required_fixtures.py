@@ -113,7 +113,7 @@ def _builds(graph: CodeGraph, fixture: Code, kind: str) -> bool:
 
 @also("unclean-database", scope="project")
 def plainly_unclean_databases(context: Context) -> Iterator[Finding]:
-    """What the code plainly shows. services/unclean.py sees the rest while the tests run."""
+    """What the code plainly shows. A test run sees the rest, in require_clean_db.py."""
     graph, found = graph_of(context.project), []
     members = cache(lambda fixtures: _database_members(graph, fixtures))
     for item, _ in context.tests_under("require_clean_db"):

@@ -28,10 +28,10 @@ def _ps(*arguments: str) -> str:
     return subprocess.run(["ps", *arguments], capture_output=True, errors="replace").stdout
 
 
-def _is_a_janitor(pid: int) -> bool:
+def _is_a_cleanup_process(pid: int) -> bool:
     if sys.platform == "linux":
-        return b"janitor.py" in Path(f"/proc/{pid}/cmdline").read_bytes()
-    return "janitor.py" in _ps("-ww", "-o", "args=", "-p", str(pid))
+        return b"cleanup_process.py" in Path(f"/proc/{pid}/cmdline").read_bytes()
+    return "cleanup_process.py" in _ps("-ww", "-o", "args=", "-p", str(pid))
 
 
 def inherited() -> set[int]:
@@ -42,13 +42,13 @@ def inherited() -> set[int]:
 
 
 def kill(spared: Collection[int]) -> None:
-    """Children and theirs. A janitor is left to clean up after the harness's own servers."""
+    """Children and theirs. One that cleans up after the harness's own servers is left."""
     with suppress(OSError):
         parents, waiting = _processes(), [os.getpid()]
         while waiting:
             above = waiting.pop()
             for pid in [pid for pid in parents if parents[pid] == above and pid not in spared]:
                 with suppress(OSError):
-                    if not _is_a_janitor(pid):
+                    if not _is_a_cleanup_process(pid):
                         waiting.append(pid)
                         os.kill(pid, signal.SIGKILL)

@@ -17,8 +17,8 @@ from urllib.parse import urlsplit
 
 from ..policy.files import SetupError, decode
 from . import compose_model
+from .cleanup_process import cleanup_process
 from .compose_model import USUAL_PORTS, Model, Port
-from .janitor import janitor
 
 INSTEAD = "Start Docker, or leave out `--services compose` to use the embedded servers."
 UP = ("up", "--detach", "--wait", "--wait-timeout", "120")
@@ -34,11 +34,11 @@ class Answer(NamedTuple):
 
 @contextmanager
 def stack(file: Path, urls: dict[str, str]) -> Iterator[Stack]:
-    """`urls` has the policy's `compose_url` for each server."""
+    """The running stack. `urls` has the policy's `compose_url` for each server."""
     if not file.is_file():
         raise SetupError(f"--services compose: {file} does not exist")
     running = Stack(file, urls)
-    with janitor() as later:
+    with cleanup_process() as later:
         running.up(later)
         yield running
 
@@ -56,6 +56,8 @@ def has_only(file: Path, services: set[str]) -> bool:
 
 
 class Stack:
+    """The services of a compose file, under a project name that no other run has."""
+
     def __init__(self, file: Path, urls: dict[str, str]) -> None:
         self._file, self._urls = file, urls
         self._text = decode(file.read_bytes(), "replace")
@@ -73,7 +75,7 @@ class Stack:
         self._moved = False
 
     def up(self, later: Callable[..., None]) -> None:
-        model = self._model and compose_model.private(self._model, self._project)
+        model = self._model and compose_model.with_own_names(self._model, self._project)
         if model and (model != self._model or compose_model.may_name_a_volume(self._text)):
             self._use(model, later)
         down = ["down", "--volumes"]
@@ -82,7 +84,7 @@ class Stack:
         problem = self._ask(*UP, seconds=900).problem  # long enough to pull the images
         fixed = [port for port in self._ports.values() if port and port.fixed]
         if model and fixed and PORT_TAKEN.search(problem):
-            self._use(compose_model.unfixed(model, fixed), later)
+            self._use(compose_model.with_free_ports(model, fixed), later)
             self._moved = True
             problem = self._ask(*UP, seconds=900).problem
         if problem:

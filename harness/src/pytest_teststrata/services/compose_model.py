@@ -39,7 +39,7 @@ def _port(service: str, entry: Any) -> Port | None:
 
 
 def port_in(url: str, name: str) -> int:
-    """Raises ValueError if the URL is malformed."""
+    """The port that a URL means. Raises ValueError if the URL is malformed."""
     parts = urlsplit(url)
     return int(parse_qs(parts.query).get("port", [parts.port or USUAL_PORTS[name]])[-1])
 
@@ -74,8 +74,8 @@ def _host_names(service: str, settings: Model) -> list[str]:
     return [service, settings.get("container_name", service), *aliases]
 
 
-def private(model: Model, project: str) -> Model:
-    """Without the fixed names, which are the same things in every stack that uses them."""
+def with_own_names(model: Model, project: str) -> Model:
+    """A copy without the fixed names of containers, volumes and networks, which stacks share."""
     model = copy.deepcopy(model)
     for kind in ("volumes", "networks"):
         for key, settings in (model.get(kind) or {}).items():
@@ -95,8 +95,8 @@ def private(model: Model, project: str) -> Model:
     return model
 
 
-def unfixed(model: Model, chosen: Iterable[Port]) -> Model:
-    """With these ports left to the engine."""
+def with_free_ports(model: Model, chosen: Iterable[Port]) -> Model:
+    """A copy in which the engine chooses these ports."""
     model = copy.deepcopy(model)
     for port in chosen:
         free = {"target": port.target, **({"host_ip": port.address} if port.address else {})}
@@ -113,14 +113,14 @@ def builds_images(model: Model) -> bool:
 
 
 def may_name_a_volume(text: str) -> bool:
-    """From the text alone, so it errs towards yes."""
+    """Whether a volume may have a fixed name. From the text alone, so it errs towards yes."""
     volumes = re.search(r"^volumes *:(.*\n?([\s#].*\n?)*)", text, re.MULTILINE)
     named = volumes and re.search(r"\bname\W? *:|\*\w", re.sub(r"#.*", "", volumes[1]))
     return bool(named or re.search(r"^include *:", text, re.MULTILINE))
 
 
 def leaves_to_the_engine(text: str, target: int) -> bool:
-    """From the text alone: it publishes that port, and at no fixed one."""
+    """Whether the text publishes that container port, and at no fixed port of the host."""
     text = re.sub(r"#.*", "", text)
     if re.search(rf"([1-9]\d*|\}}):{target}\b|\bpublished: *\W?[1-9]", text):
         return False

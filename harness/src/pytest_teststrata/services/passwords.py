@@ -17,14 +17,8 @@ AROUND_HEAD = (("", "..."), (":", "\n"), ("=", "\n"))
 AROUND_TAIL = (("...", ""), ("- ", ""), ("+ ", ""))
 
 
-def without_values(query: str) -> str:
-    """A query without its quoted values, any of which may be a secret, or may be cut short."""
-    quoted = r"\b[Ee]'(\\.?|[^'\\]|'')*('|\Z)|'([^']|'')*('|\Z)|(\$\w*\$).*?(\5|\Z)"
-    return re.sub(quoted, "'...'", query, flags=re.DOTALL)
-
-
 class Passwords:
-    """A plugin that masks them in reports, since drivers take a URL apart into plain strings."""
+    """The plugin that masks them in reports: drivers take a URL apart into plain strings."""
 
     def __init__(self) -> None:
         self._known: dict[str, bool] = {}  # each password, and whether it is unlike other text
@@ -65,7 +59,7 @@ class Passwords:
             warning_message.message = self.hide(text)
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
-        """The live log and the log file. What `caplog` holds is left for the test to judge."""
+        """Mask the live log and the log file. What `caplog` holds is left for the test to judge."""
         plugin = session.config.pluginmanager.get_plugin("logging-plugin")
         for handler in (plugin.log_cli_handler, plugin.log_file_handler) if plugin else ():
             handler.format = partial(self._format, handler.format)

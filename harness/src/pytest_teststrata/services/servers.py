@@ -2,41 +2,40 @@
 
 from __future__ import annotations
 
-import importlib
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from socket import getaddrinfo
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 import pytest
 
 from ..guard.isolation import Isolation
 from ..policy.files import SetupError
-from . import compose, embedded
 from .passwords import Passwords
-from .shell_variables import ShellVariables
 from .urls import Url, check_url
 
-NAMES = ("postgres", "valkey")  # each is a table of the policy and a module of fixtures
-COMPOSED = "teststrata_compose"
+if TYPE_CHECKING:
+    from .compose import Stack
+    from .embedded import EmbeddedServer, Use
+
+NAMES = ("postgres", "valkey")  # the tables of the policy's [services]
+COMPOSED = "teststrata_compose"  # the key under which xdist's workers get compose's URLs
 
 
 def plugins(guard: Isolation, source: str) -> Iterator[object]:
-    table, servers = guard.policy.tables.services, Servers(guard, source)
+    """Those of the services that the policy has. `source` is "embedded" or "compose"."""
+    servers = Servers(guard, source)
     yield from (servers, servers.passwords)
-    if table.postgres and not given_url("postgres"):
-        yield ShellVariables()
-    for name in NAMES:
-        if getattr(table, name):
-            yield importlib.import_module(f"{__package__}.{name}")
-    if table.postgres and any(
-        each.require_clean_db for each in guard.policy.tables.layers.values()
-    ):
-        from .unclean import Unclean
+    if servers.table.postgres:
+        from .postgres import fixtures
 
-        yield Unclean(guard)
+        yield from (*fixtures.further_plugins(guard), fixtures)
+    if servers.table.valkey:
+        from . import valkey
+
+        yield valkey
 
 
 def servers_of(config: pytest.Config) -> Servers:
@@ -44,6 +43,8 @@ def servers_of(config: pytest.Config) -> Servers:
 
 
 class Servers:
+    """The plugin that decides where each server comes from, and keeps compose's stack."""
+
     def __init__(self, guard: Isolation, source: str) -> None:
         self.guard = guard
         self.table = guard.policy.tables.services
@@ -70,6 +71,8 @@ class Servers:
                 raise pytest.UsageError(self.passwords.hide(str(error))) from None
 
     def _bring_up(self) -> None:
+        from . import compose
+
         file = self.guard.policy.root / self.table.compose_file
         urls = {name: table.compose_url for name in NAMES if (table := getattr(self.table, name))}
         given = set(filter(given_url, urls))
@@ -97,13 +100,9 @@ class Servers:
             self._cleanup.close()
 
     @contextmanager
-    def for_tests(
-        self,
-        name: str,
-        start: Callable[[embedded.Say, embedded.Use], AbstractContextManager[Any]],
-        use: embedded.Use = nullcontext,
-    ) -> Iterator[Any]:
-        """What `use` makes of a server's URL. It is undone before the server goes."""
+    def for_tests(self, embedded: EmbeddedServer, use: Use = nullcontext) -> Iterator[Any]:
+        """What `use` makes of a server's URL. `embedded` is started only if there is no other."""
+        name = embedded.name
 
         def admit(url: str) -> AbstractContextManager[Any]:
             self.passwords.add_url(url)
@@ -121,7 +120,7 @@ class Servers:
                     url, problem = self._composed.get(name, ("", unset))
                     if problem:
                         raise SetupError(problem)
-                server = admit(url) if url else start(self.guard.outcomes.say, admit)
+                server = admit(url) if url else embedded.start(self.guard.outcomes.say, admit)
                 result = stack.enter_context(server)
             yield result
         finally:
@@ -130,7 +129,7 @@ class Servers:
 
     @contextmanager
     def working(self) -> Iterator[None]:
-        """The harness's own I/O. A service that can't start is an error, never a skip."""
+        """Around the harness's own I/O. A service that can't start is an error, never a skip."""
         try:
             with self.guard.paused():
                 yield
@@ -145,8 +144,8 @@ class Servers:
                 self.guard.local_hosts.update(str(info[4][0]) for info in getaddrinfo(host, None))
 
 
-def _url_or_problem(stack: compose.Stack, name: str) -> tuple[str, str]:
-    """The problem fails only the tests that ask for that server."""
+def _url_or_problem(stack: Stack, name: str) -> tuple[str, str]:
+    """A problem is kept for later, so that it fails only the tests that ask for that server."""
     try:
         return stack.url(name), ""
     except SetupError as error:
@@ -154,4 +153,5 @@ def _url_or_problem(stack: compose.Stack, name: str) -> tuple[str, str]:
 
 
 def given_url(name: str) -> str:
+    """The URL of a running server that the user has named, if any."""
     return os.environ.get(f"TEST_{name.upper()}_URL", "").strip()

@@ -31,7 +31,7 @@ def passwords_in(url: str) -> list[str]:
 
 
 def check_url(url: str, origin: str) -> None:
-    """A driver would take part of a misplaced password for a host or a port, and quote it."""
+    """Refuse a malformed URL: a driver would take part of its password for a host, and quote it."""
     with suppress(ValueError):
         parts = urlsplit(url)
         hosts = parts.netloc.rpartition("@")[2].split(",")

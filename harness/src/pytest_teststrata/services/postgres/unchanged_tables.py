@@ -13,7 +13,7 @@ from collections import Counter
 from typing import Any
 
 from .catalog import Relation
-from .seeds import tally
+from .seed_rows import checksum_query
 
 LARGE = 40  # pages; VACUUM skips no run of fewer than 32
 VERSIONS = range(15, 19)  # known to report the pages, and to set the map in VACUUM alone
@@ -27,43 +27,43 @@ HISTORY = """pg_stat_get_vacuum_count(oid), pg_stat_get_autovacuum_count(oid),
 FLUSH = "BEGIN; SET LOCAL synchronous_commit = local; SELECT lo_unlink(lo_create(0)); COMMIT"
 
 
-class Untouched:
-    """Whoever asks must mend each table that is not vouched for, or else discard this object."""
+class UnchangedTables:
+    """The caller must reset each table that `unchanged` leaves out, or else discard this object."""
 
     def __init__(self, connection: Any, origin: int) -> None:
         self._connection, self._origin = connection, origin
         self._version = connection.info.server_version // 10_000
         self._vacuums: Counter[int] = Counter()
-        self._visits: list[tuple[Relation, int, bool]] = []
-        self._signs: dict[int, object] = {}
+        self._vacuumed: list[tuple[Relation, int, bool]] = []
+        self._fingerprints: dict[int, object] = {}
 
-    def visit(self, tables: list[Relation], alone: bool) -> None:
-        """Outside a transaction. Shrinking a table would wait for others, unless we are `alone`."""
-        self._visits = []
+    def vacuum(self, tables: list[Relation], alone: bool) -> None:
+        """Call it outside a transaction. It shrinks a table only if `alone`, as that would wait."""
+        self._vacuumed = []
         for table in tables if self._version in VERSIONS else ():
             pages, visited = self._vacuum(table, "INDEX_CLEANUP OFF, TRUNCATE OFF")
             if visited > 1:
                 self._connection.execute(FLUSH)
                 pages, _ = self._vacuum(table, f"INDEX_CLEANUP ON, TRUNCATE {alone}")
             if pages:
-                self._visits.append((table, pages, visited == 1))
+                self._vacuumed.append((table, pages, visited == 1))
 
-    def vouched_for(self) -> set[int]:
-        """Those of the visited tables that are as they were at the visit before."""
-        before, self._signs, same = self._signs, {}, set()
-        for table, pages, calm in self._visits:
-            last_page = tally(table, self._origin, f"ctid >= '({pages - 1},0)'")
+    def unchanged(self) -> set[int]:
+        """Those of the tables just vacuumed that are as they were the time before."""
+        before, self._fingerprints, same = self._fingerprints, {}, set()
+        for table, pages, only_last_page in self._vacuumed:
+            last_page = checksum_query(table, self._origin, f"ctid >= '({pages - 1},0)'")
             query = f"SELECT {HISTORY}, rows, weight FROM ({last_page}) t (oid, rows, weight)"
             vacuums, *rest = self._connection.execute(query).fetchone()
-            sign = (table.file, table.shape, pages, vacuums - self._vacuums[table.oid], rest)
-            self._signs[table.oid] = sign
-            if calm and sign == before.get(table.oid):
+            fingerprint = (table.file, table.shape, pages, vacuums - self._vacuums[table.oid], rest)
+            self._fingerprints[table.oid] = fingerprint
+            if only_last_page and fingerprint == before.get(table.oid):
                 same.add(table.oid)
         return same
 
-    def mended(self, table: int) -> None:
-        """Its sign is of the changed table, which the same change would bring about again."""
-        self._signs.pop(table, None)
+    def forget(self, table: int) -> None:
+        """Call it on resetting a table: the same change would give the same fingerprint again."""
+        self._fingerprints.pop(table, None)
 
     def _vacuum(self, table: Relation, options: str) -> tuple[int, int]:
         """The table's pages, and how many were visited; zeros if the server does not say."""

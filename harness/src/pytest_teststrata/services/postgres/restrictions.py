@@ -1,7 +1,7 @@
-"""Lifts what a schema puts in the way of cleaning, and puts it back in the same transaction.
+"""Lifts the foreign keys, triggers, rules, row security and missing rights that hinder a reset.
 
-A session that is a replica skips foreign keys, and most triggers and rules. For any other role
-they are taken away with the rights of a table's owner.
+They are put back in the same transaction. A session that is a replica skips foreign keys, and most
+triggers and rules. For any other role they are taken away with the rights of a table's owner.
 """
 
 from __future__ import annotations
@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from .catalog import Relation, with_ancestors
 
-OBSTACLES = """
+RESTRICTIONS = """
 WITH firing (state, word) AS (
     SELECT 'A', 'ALWAYS' UNION ALL SELECT 'R', 'REPLICA' WHERE current_setting(
         'session_replication_role') = 'replica'
@@ -54,7 +54,7 @@ FROM pg_constraint WHERE oid >= 16384 AND conrelid <> 0 AND conparentid = 0 AND 
 FOREIGN_KEY_VIOLATION = "23503"
 
 
-class Obstacle(NamedTuple):
+class Restriction(NamedTuple):
     step: str
     table: int
     lift: str
@@ -70,10 +70,10 @@ class Constraint(NamedTuple):
     valid: bool
 
 
-class Obstacles:
+class Restrictions:
     def __init__(self, connection: Any, known: dict[int, Relation]) -> None:
         self._connection, self._known = connection, known
-        self._all = [Obstacle(*row) for row in connection.execute(OBSTACLES, prepare=True)]
+        self._all = [Restriction(*row) for row in connection.execute(RESTRICTIONS, prepare=True)]
         self._constraints = [Constraint(*r) for r in connection.execute(CONSTRAINTS, prepare=True)]
         self.altered = False  # whether the catalog was written to, if only to end as it began
 
@@ -112,10 +112,10 @@ class Obstacles:
     @contextmanager
     def _lifted(self, tables: dict[str, set[int]]) -> Iterator[None]:
         """After an error the transaction is rolled back, which puts everything back too."""
-        found = [o for o in self._all if o.table in tables.get(o.step, ())]
-        self._run([obstacle.lift for obstacle in found])
+        found = [each for each in self._all if each.table in tables.get(each.step, ())]
+        self._run([restriction.lift for restriction in found])
         yield
-        self._run([obstacle.put_back for obstacle in found])
+        self._run([restriction.put_back for restriction in found])
 
     def _add(self, constraint: Constraint) -> None:
         try:

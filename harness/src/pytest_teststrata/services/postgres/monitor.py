@@ -1,8 +1,9 @@
-"""The fixtures `postgres_url` and `clean_db`, and the watch for sessions left open."""
+"""Follows the tests that use the database: resets it, and ends what they leave open in it."""
 
 from __future__ import annotations
 
 import importlib
+import re
 from collections.abc import Callable, Generator, Iterator
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
@@ -10,102 +11,69 @@ from typing import Any
 
 import pytest
 
-from .._pytest_compat import add_last_finalizer, request_of
-from ..policy.files import SetupError
-from ..report.findings import Finding
-from ..rules.registry import rule
-from ..run.timing import Timing
-from . import embedded
+from ..._pytest_compat import add_last_finalizer, request_of
+from ...policy.files import SetupError
+from ...report.findings import Finding
+from ...rules.registry import rule
+from ...run.timing import Timing
+from ..servers import Servers, given_url, servers_of
 from .database import Blocked, Database
-from .passwords import without_values
-from .servers import given_url, servers_of
+from .pg_variables import DATABASE_FIXTURE
+from .server import INSTALL, EmbeddedPostgres
 from .sessions import Session, Sessions
 
-PATIENCE = 0.5  # seconds for a transaction to end by itself, once its test has
-WATCH: pytest.StashKey[Watch] = pytest.StashKey()
-
-
-@pytest.fixture(scope="session")
-def _test_database(pytestconfig: pytest.Config) -> Iterator[Watch]:
-    servers = servers_of(pytestconfig)
-    with servers.for_tests("postgres", embedded.postgres, partial(_created, pytestconfig)) as watch:
-        pytestconfig.pluginmanager.register(watch)
-        pytestconfig.stash[WATCH] = watch
-        try:
-            yield watch
-        finally:
-            del pytestconfig.stash[WATCH]
-            pytestconfig.pluginmanager.unregister(watch)
+GRACE_SECONDS = 0.5  # for a transaction to end by itself, once its test has
 
 
 @contextmanager
-def _created(config: pytest.Config, server_url: str) -> Iterator[Watch]:
+def monitored_database(config: pytest.Config) -> Iterator[Monitor]:
+    """Get a server, and create and prepare a database on it."""
+    servers, plugins = servers_of(config), config.pluginmanager
+    if not plugins.has_plugin(ExtensionAdvice.__name__):
+        plugins.register(ExtensionAdvice(servers), ExtensionAdvice.__name__)
+    with servers.for_tests(EmbeddedPostgres(), partial(_prepared, config)) as monitor:
+        plugins.register(monitor)
+        try:
+            yield monitor
+        finally:
+            plugins.unregister(monitor)
+
+
+@contextmanager
+def _prepared(config: pytest.Config, server_url: str) -> Iterator[Monitor]:
     table, given = servers_of(config).table.postgres, bool(given_url("postgres"))
     assert table
     database = Database(server_url, table.keep_tables, table.reset == "restore", own=not given)
     with database.dropped_even_if_killed() if given else nullcontext(), database:
-        watch = Watch(config, database)
+        monitor = Monitor(config, database)
         if table.prepare:
-            database.prepare(_named(table.prepare))
-            watch.end_unowned()
+            database.prepare(_imported(table.prepare))
+            monitor.end_unowned()
         database.remember()
-        yield watch
+        yield monitor
 
 
-@pytest.fixture(scope="session")
-def postgres_url(_test_database: Watch) -> str:
-    """The URL of a new, prepared database. Each xdist worker has its own."""
-    return _test_database.database.url
+class ExtensionAdvice:
+    """The plugin that adds to a failure where to get an extension that the server lacks."""
 
-
-@pytest.fixture
-def clean_db(_test_database: Watch, request: pytest.FixtureRequest) -> str:
-    """The same URL, with the data reset before the test, and after the last of its fixtures."""
-    _test_database.clean_for(request.node)
-    return _test_database.database.url
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_fixture_setup(
-    fixturedef: pytest.FixtureDef[Any], request: pytest.FixtureRequest
-) -> Generator[None, object, object]:
-    """Not a hook of the watch, since a fixture may ask for the database while it is set up."""
-    watch = request.config.stash.get(WATCH, None)
-    if request.scope == "function":
-        # A fixture that comes before `clean_db` may write too, or set a savepoint of its own.
-        if watch and (fixturedef.argname == "clean_db" or "clean_db" in request.fixturenames):
-            watch.mark()
-        return (yield)
-    before = watch.look() if watch and watch.may_connect(request) else []
-    try:
-        return (yield)
-    finally:
-        watch = request.config.stash.get(WATCH, None)
-        if watch and watch.may_connect(request) and fixturedef.argname != "_test_database":
-            watch.hold(fixturedef, before)
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport(
-    item: pytest.Item, call: pytest.CallInfo[None]
-) -> Generator[None, Any, object]:
-    """Says where to get an extension that the server lacks."""
-    report = yield
-    name = call.excinfo and embedded.missing_extension(call.excinfo.value)
-    if name and hasattr(report.longrepr, "addsection"):
-        servers = servers_of(item.config)
+    def __init__(self, servers: Servers) -> None:
+        self._advice = f"Create it in `prepare`, which decides on the server.\n{INSTALL}"
         if given_url("postgres"):
-            advice = "Install its package on the server that TEST_POSTGRES_URL names."
+            self._advice = "Install its package on the server that TEST_POSTGRES_URL names."
         elif servers.source == "compose":
-            advice = f"In {servers.table.compose_file}, give postgres an image that has it."
-        else:
-            advice = f"Create it in `prepare`, which decides on the server.\n{embedded.INSTALL}"
-        report.longrepr.addsection(f"This PostgreSQL lacks the extension {name}", advice)
-    return report
+            self._advice = f"In {servers.table.compose_file}, give postgres an image that has it."
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_runtest_makereport(self, call: pytest.CallInfo[None]) -> Generator[None, Any, Any]:
+        report = yield
+        name = call.excinfo and EmbeddedPostgres().missing_extension(call.excinfo.value)
+        if name and hasattr(report.longrepr, "addsection"):
+            report.longrepr.addsection(f"This PostgreSQL lacks the extension {name}", self._advice)
+        return report
 
 
-class Watch:
-    """A plugin for as long as the database exists."""
+class Monitor:
+    """The plugin that does so, for as long as the database exists."""
 
     def __init__(self, config: pytest.Config, database: Database) -> None:
         self.database = database
@@ -129,21 +97,21 @@ class Watch:
         self._cleaned_for = item
 
     def end_unowned(self) -> None:
-        """What `prepare` or a finished shared fixture has left open is no test's fault."""
+        """End what `prepare` or a finished shared fixture has left open, and blame no test."""
         self._sessions.end(self._left_behind())
 
-    def look(self) -> list[Session]:
+    def sessions(self) -> list[Session]:
         with self._working():
-            return self._sessions.look()
+            return self._sessions.read()
 
-    def mark(self) -> None:
+    def set_savepoints(self) -> None:
         if self._sessions.holders():
             with self._working():
-                self._sessions.mark()
+                self._sessions.set_savepoints()
 
-    def hold(self, fixturedef: pytest.FixtureDef[Any], before: list[Session]) -> None:
+    def attribute_to(self, fixturedef: pytest.FixtureDef[Any], before: list[Session]) -> None:
         with self._working():
-            self._sessions.hold(fixturedef, before)
+            self._sessions.attribute_to(fixturedef, before)
 
     def pytest_fixture_post_finalizer(self, fixturedef: pytest.FixtureDef[Any]) -> None:
         if fixturedef in self._sessions.fixtures:
@@ -155,22 +123,22 @@ class Watch:
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtest_teardown(self, item: Any) -> None:
         if self.may_connect(request_of(item)):
-            add_last_finalizer(item, partial(self._after, item))
+            add_last_finalizer(item, partial(self._after_test, item))
 
     def may_connect(self, request: Any) -> bool:
-        """Unit tests do not pay for the watch, even while the database is there."""
+        """Whether the test may reach the database at all. One that may not costs no query."""
         scope = self._servers.guard.scope
         if scope is None or not scope.allowed.isdisjoint({"loopback", "network", "database"}):
             return True
-        return "_test_database" in getattr(request, "fixturenames", ())
+        return DATABASE_FIXTURE in getattr(request, "fixturenames", ())
 
-    def _after(self, item: pytest.Item) -> None:
+    def _after_test(self, item: pytest.Item) -> None:
         cleaned, self._cleaned_for = self._cleaned_for is item, None
         with self._working():
             left = self._left_behind()
             if not cleaned:
                 self._sessions.accept_writes()
-            undone = self._sessions.undo_writes(PATIENCE * self._timing.scale)
+            undone = self._sessions.undo_writes(GRACE_SECONDS * self._timing.scale)
             if left or undone:
                 self._outcomes.charge(item, self._finding(item, left, undone))
             self._sessions.end(left)
@@ -178,7 +146,7 @@ class Watch:
                 self._clean()
 
     def _left_behind(self) -> list[Session]:
-        return self._sessions.left_behind(PATIENCE * self._timing.scale)
+        return self._sessions.left_behind(GRACE_SECONDS * self._timing.scale)
 
     @rule(
         "open-transaction",
@@ -239,7 +207,7 @@ class Watch:
 
     @contextmanager
     def _working(self) -> Iterator[None]:
-        """Neither the I/O nor the time is the test's."""
+        """Around the harness's own work, of which neither the I/O nor the time is the test's."""
         self._timing.excuse(+1)
         try:
             with self._servers.working():
@@ -248,10 +216,16 @@ class Watch:
             self._timing.excuse(-1)
 
 
-def _named(target: str) -> Callable[[str], object]:
+def _imported(target: str) -> Callable[[str], object]:
     module, _, name = target.partition(":")
     try:
         function: Callable[[str], object] = getattr(importlib.import_module(module), name)
     except (ImportError, AttributeError, ValueError) as error:
         raise SetupError(f"services.postgres.prepare = {target!r}: {error}") from None
     return function
+
+
+def without_values(query: str) -> str:
+    """A query without its quoted values, any of which may be a secret, or may be cut short."""
+    quoted = r"\b[Ee]'(\\.?|[^'\\]|'')*('|\Z)|'([^']|'')*('|\Z)|(\$\w*\$).*?(\5|\Z)"
+    return re.sub(quoted, "'...'", query, flags=re.DOTALL)

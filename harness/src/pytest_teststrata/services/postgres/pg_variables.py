@@ -1,32 +1,53 @@
-"""Hides the shell's PG* variables from the tests that use the tests' own PostgreSQL."""
+"""Hides PGSSLMODE, PGTZ and the like, which a shell has set for some other server than the tests'.
+
+Drivers and child processes all read them from the environment, and no URL outranks every one.
+"""
 
 from __future__ import annotations
 
 import os
-from collections.abc import Generator
+import re
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 import pytest
 
-from . import pg_variables
+NAME = "PG([A-Z]+|CONNECT_TIMEOUT)"  # not an application's own, such as PGP_KEY
+DATABASE_FIXTURE = "_test_database"  # the one behind `postgres_url` and `clean_db`
 
-DATABASE = "_test_database"  # the fixture behind `postgres_url` and `clean_db`
+
+def _present() -> dict[str, str]:
+    names = (name for name in os.environ if name.startswith("PG") and re.fullmatch(NAME, name))
+    return {name: os.environ[name] for name in names}
+
+
+@contextmanager
+def none_set() -> Iterator[None]:
+    taken = {name: os.environ.pop(name) for name in _present()}
+    try:
+        yield
+    finally:
+        os.environ.update(taken)
 
 
 class ShellVariables:
-    """Other tests keep them, and what a test or a fixture sets for itself is left alone."""
+    """The plugin that hides them while a test uses the run's own PostgreSQL.
+
+    Other tests keep them, and what a test or a fixture sets for itself is left alone.
+    """
 
     def __init__(self) -> None:
         self._shown: dict[str, str] = {}
         self._hidden: dict[str, str] = {}
 
     def pytest_collection_finish(self) -> None:
-        self._shown = pg_variables.present()
+        self._shown = _present()
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
-        if DATABASE in getattr(item, "fixturenames", ()):
+        if DATABASE_FIXTURE in getattr(item, "fixturenames", ()):
             self._hide()
         try:
             return (yield)
@@ -37,7 +58,7 @@ class ShellVariables:
     def pytest_fixture_setup(
         self, fixturedef: Any, request: pytest.FixtureRequest
     ) -> Generator[None, object, object]:
-        if fixturedef.argname == DATABASE:
+        if fixturedef.argname == DATABASE_FIXTURE:
             self._hide()
             # No hook tells when `getfixturevalue` asks for a fixture that is already set up.
             fixturedef.execute = partial(self._execute, fixturedef)

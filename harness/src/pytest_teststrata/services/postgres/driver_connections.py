@@ -1,7 +1,8 @@
-"""Finds connections in this process, for what the server can neither know nor do.
+"""Finds the database drivers' connection objects in this process, and rolls them back.
 
-It can't end a transaction and leave the connection, and it hears of one that SQLAlchemy has begun
-only with the first statement. No driver is imported here: one that is not loaded has no connection.
+The server can't end a transaction and leave its connection usable, and it hears of one that
+SQLAlchemy has begun only with the first statement. No driver is imported here: one that is not
+loaded has no connection.
 """
 
 from __future__ import annotations
@@ -16,15 +17,15 @@ from typing import Any
 
 LIBPQ = ("psycopg:Connection", "psycopg:AsyncConnection", "psycopg2.extensions:connection")
 DRIVERS = (*LIBPQ, "asyncpg:Connection")
-LAZY = ("sqlalchemy.engine:Connection", "sqlalchemy.orm:Session")
-REACH = 20_000  # objects, nearest first: a fixture may hold a whole application
+SQLALCHEMY = ("sqlalchemy.engine:Connection", "sqlalchemy.orm:Session")
+MOST_OBJECTS = 20_000  # to search, nearest first: a fixture may hold a whole application
 IDLE, IN_TRANSACTION, FAILED = 0, 2, 3  # libpq's numbers
 GUARD = "teststrata_guard"
 
 
 def begun(roots: Iterable[object]) -> list[Any]:
     """The connections and sessions of SQLAlchemy, held by the roots, that are in a transaction."""
-    return [thing for thing in _held_by(roots, _classes(LAZY)) if _in_transaction(thing)]
+    return [thing for thing in _held_by(roots, _classes(SQLALCHEMY)) if _in_transaction(thing)]
 
 
 def pids(roots: Iterable[object]) -> set[int]:
@@ -33,7 +34,7 @@ def pids(roots: Iterable[object]) -> set[int]:
 
 
 def roll_back(pid: int, database: str, unlock: bool) -> bool:
-    """Say whether that worked."""
+    """Roll back the connection to that server process. False if there is none, or it refuses."""
     classes = _classes(LIBPQ)
     found = (thing for thing in gc.get_objects() if issubclass(type(thing), classes))
     connection = _among(found, pid, database)
@@ -48,12 +49,12 @@ def roll_back(pid: int, database: str, unlock: bool) -> bool:
 
 
 def connection_of(roots: Iterable[object], pid: int, database: str) -> Any:
-    """The one with that process, if the roots hold it and it can be used from here."""
+    """The connection to that server process, if the roots hold it and it can be used from here."""
     return _among(_held_by(roots, _classes(LIBPQ)), pid, database)
 
 
 def set_savepoint(connection: Any, name: str) -> bool:
-    """Say whether that worked."""
+    """False if the connection is in no transaction, or refuses."""
     with suppress(Exception):
         if _status(connection) == IN_TRANSACTION:
             _run(connection, f"SAVEPOINT {name}")
@@ -62,7 +63,7 @@ def set_savepoint(connection: Any, name: str) -> bool:
 
 
 def roll_back_to(connection: Any, name: str) -> bool:
-    """Say whether that worked. If the savepoint has gone, the transaction stays as it was."""
+    """False if the savepoint has gone. The transaction then stays as it was."""
     with suppress(Exception):
         status = _status(connection)
         guarded = set_savepoint(connection, GUARD)
@@ -127,12 +128,13 @@ def _classes(names: Iterable[str]) -> tuple[type, ...]:
 
 
 def _held_by(roots: Iterable[object], classes: tuple[type, ...]) -> list[Any]:
+    """The instances of the classes that the roots refer to, directly or not."""
     found, queue = [], list(roots) if classes else []
     seen = set(map(id, queue))
     for thing in queue:
         if issubclass(type(thing), classes):
             found.append(thing)
-        elif len(queue) < REACH and not _leads_everywhere(thing):
+        elif len(queue) < MOST_OBJECTS and not _leads_everywhere(thing):
             for part in gc.get_referents(thing):
                 if id(part) not in seen and gc.is_tracked(part):
                     seen.add(id(part))

@@ -13,11 +13,11 @@ from .catalog import Relation
 
 FEW = 300  # up to here all rows are written again, which also brings back their order
 TRANSACTION = "mod(txid_current(), 4294967296)"  # our own, as `xmin` shows it
-Tally = tuple[int, int]
+Checksum = tuple[int, int]  # a table's number of rows, and a sum that any committed write changes
 
 
-def tally(table: Relation, origin: int, where: str = "true") -> str:
-    """A query for the number of rows, and a sum that any committed write changes."""
+def checksum_query(table: Relation, origin: int, where: str = "true") -> str:
+    """A query for the table's oid and its `Checksum`."""
     weight = f"coalesce(sum(age(xmin)), 0) - count(*) * age('{origin}'::xid)"
     return f"SELECT {table.oid}::oid, count(*), {weight} FROM ONLY {table.sql} WHERE {where}"
 
@@ -26,7 +26,7 @@ def _after(transaction: int) -> str:
     return f"age(xmin) < (SELECT age('{transaction}'::xid))"
 
 
-class Seed:
+class SeedRows:
     def __init__(self, connection: Any, table: Relation, origin: int) -> None:
         """`origin` is a transaction later than all of `prepare`, and earlier than any test's."""
         self._first, self._origin = table, origin
@@ -37,16 +37,16 @@ class Seed:
         self.rows = {place: row for place, _, row in (line.partition(b"\t") for line in lines)}
         self._note(connection, table, origin)
 
-    def matches(self, table: Relation, found: Tally) -> bool:
-        """Adding or dropping a column changes what rows hold, without writing any."""
-        return (table.oid, table.shape) == self._table and found == self._tally
+    def matches(self, table: Relation, found: Checksum) -> bool:
+        """Whether the table is as seeded. A changed column changes rows without writing any."""
+        return (table.oid, table.shape) == self._table and found == self._checksum
 
-    def additions(self, connection: Any, table: Relation, found: Tally) -> str | None:
+    def additions(self, connection: Any, table: Relation, found: Checksum) -> str | None:
         """A condition for the added rows, if deleting them is all that the table needs."""
         if found[0] <= len(self.rows):
             return None
         added = _after(self._written)
-        rest = connection.execute(tally(table, self._origin, f"NOT {added}")).fetchone()
+        rest = connection.execute(checksum_query(table, self._origin, f"NOT {added}")).fetchone()
         return added if self.matches(table, rest[1:]) else None
 
     def replacement(self, connection: Any, table: Relation) -> tuple[str, list[bytes]]:
@@ -60,7 +60,7 @@ class Seed:
         return changed, [row for place, row in self.rows.items() if place not in intact]
 
     def write(self, connection: Any, table: Relation, rows: list[bytes], transaction: int) -> None:
-        """COPY takes values for identity columns, and no rule rewrites it."""
+        """Load the rows by COPY, which takes values for identity columns and obeys no rule."""
         columns = self._first.columns
         if table.columns != columns:
             left = [number for number, name in enumerate(columns) if name in table.columns]
@@ -72,6 +72,6 @@ class Seed:
         self._note(connection, table, transaction)
 
     def _note(self, connection: Any, table: Relation, written: int) -> None:
-        weight = connection.execute(tally(table, self._origin)).fetchone()[2]
+        weight = connection.execute(checksum_query(table, self._origin)).fetchone()[2]
         self._table, self._written = (table.oid, table.shape), written
-        self._tally = (len(self.rows), weight)
+        self._checksum = (len(self.rows), weight)

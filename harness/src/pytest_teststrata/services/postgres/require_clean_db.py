@@ -7,21 +7,22 @@ from typing import Any
 
 import pytest
 
-from .._pytest_compat import active_fixtures, request_of
-from ..guard.isolation import Isolation
-from ..report.findings import Finding
-from ..rules.registry import rule
+from ..._pytest_compat import active_fixtures, request_of
+from ...guard.isolation import Isolation
+from ...report.findings import Finding
+from ...rules.registry import rule
+from .pg_variables import DATABASE_FIXTURE
 
 DRIVERS = ("psycopg", "asyncpg")  # SQLite in a temporary folder is not what `clean_db` cleans
 
 
-class Unclean:
+class RequireCleanDb:
     def __init__(self, guard: Isolation) -> None:
         self.guard = guard
         self._user: pytest.Item | None = None
-        guard.onlooker = self._hear
+        guard.onlooker = self._note_use
 
-    def _hear(self, permission: str, what: str) -> None:
+    def _note_use(self, permission: str, what: str) -> None:
         if permission == "database" and any(driver in what for driver in DRIVERS):
             self._user = self.guard.running
 
@@ -75,7 +76,7 @@ class Unclean:
 
     def _lacks_clean_db(self, item: Any) -> bool:
         taken = active_fixtures(request_of(item))
-        if "_test_database" not in taken or "clean_db" in taken:
+        if DATABASE_FIXTURE not in taken or "clean_db" in taken:
             return False
         policy = self.guard.policy
         layer = policy.layer_of(policy.relative(item.path))

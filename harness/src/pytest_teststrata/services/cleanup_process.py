@@ -1,6 +1,6 @@
 """Cleans up after a run from a process of its own, so that it happens even if pytest is killed.
 
-The run writes one chore a line. When it says it is done, or is gone, they are done in reverse.
+The run writes one task a line. When it says it is done, or is gone, they are done in reverse.
 """
 
 from __future__ import annotations
@@ -23,16 +23,16 @@ if sys.platform == "win32":
 
 
 @contextlib.contextmanager
-def janitor() -> Iterator[Callable[..., None]]:
-    """Yields a function that takes a chore: `run=[...]`, `kill=pid` or `remove=folder`.
+def cleanup_process() -> Iterator[Callable[..., None]]:
+    """Yields a function that takes a task: `run=[...]`, `kill=pid` or `remove=folder`.
 
-    `never_mind=True` takes back those so far.
+    `cancel=True` takes back the tasks given so far.
     """
     command = [sys.executable, "-I", "-S", __file__]
     process = subprocess.Popen(command, stdin=subprocess.PIPE, text=True, **DETACHED)
 
-    def later(**chore: Any) -> None:
-        print(json.dumps(chore), file=process.stdin, flush=True)
+    def later(**task: Any) -> None:
+        print(json.dumps(task), file=process.stdin, flush=True)
 
     try:
         yield later
@@ -41,19 +41,19 @@ def janitor() -> Iterator[Callable[..., None]]:
 
 
 def main() -> None:
-    chores: list[dict[str, Any]] = []
+    tasks: list[dict[str, Any]] = []
     for line in sys.stdin:
-        if (chore := json.loads(line)) is None:
+        if (task := json.loads(line)) is None:
             break
-        chores = [] if "never_mind" in chore else [*chores, chore]
-    for chore in reversed(chores):
+        tasks = [] if "cancel" in task else [*tasks, task]
+    for task in reversed(tasks):
         with contextlib.suppress(OSError):
-            if "run" in chore:
-                subprocess.run(chore["run"], capture_output=True, **chore.get("options", {}))
-            elif "kill" in chore:
-                os.kill(chore["kill"], signal.SIGTERM)
+            if "run" in task:
+                subprocess.run(task["run"], capture_output=True, **task.get("options", {}))
+            elif "kill" in task:
+                os.kill(task["kill"], signal.SIGTERM)
             else:
-                _remove(chore["remove"])
+                _remove(task["remove"])
 
 
 def _remove(folder: str) -> None:

@@ -5,8 +5,8 @@ from __future__ import annotations
 from time import sleep  # bound here, where a test's patch of time.sleep does not reach
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from ..policy.files import SetupError
-from . import clients
+from ...policy.files import SetupError
+from . import driver_connections as drivers
 
 if TYPE_CHECKING:
     from .database import Database
@@ -30,8 +30,8 @@ FROM pg_prepared_xacts WHERE database = %(name)s
 """
 EXIT_SECONDS = 5
 STEP = 0.02
-# In one transaction. Each may hold a lock, and to release one would release the user's later ones.
-MOST_MARKS = 100
+# Per transaction. Each may hold a lock, and to release one would release the user's later ones.
+MOST_SAVEPOINTS = 100
 
 
 class Session(NamedTuple):
@@ -66,7 +66,7 @@ class Session(NamedTuple):
         return f"a {'failed ' if self.has_failed else ''}transaction open"
 
 
-class Mark(NamedTuple):
+class Savepoint(NamedTuple):
     """A savepoint in a fixture's transaction. Going back to it spares its rows and settings."""
 
     session: Session  # as it was then
@@ -86,19 +86,19 @@ class Sessions:
         self.fixtures: dict[object, list[object]] = {}  # the live ones, with what they have begun
         self._held: dict[tuple[int, str], tuple[object, Session]] = {}
         self._seen: dict[tuple[int, str], Session] = {}  # after the last test or shared fixture
-        self._marks: dict[tuple[int, str], Mark] = {}
-        self._current: set[tuple[int, str]] = set()  # marks after which nothing has to stay
+        self._savepoints: dict[tuple[int, str], Savepoint] = {}
+        self._current: set[tuple[int, str]] = set()  # savepoints after which nothing has to stay
 
-    def look(self) -> list[Session]:
-        return [Session(*row) for row in self._database.watch(SESSIONS)]
+    def read(self) -> list[Session]:
+        return [Session(*row) for row in self._database.read_sessions(SESSIONS)]
 
-    def hold(self, fixture: object, before: list[Session]) -> None:
+    def attribute_to(self, fixture: object, before: list[Session]) -> None:
         """Whatever was opened since `before` is the fixture's."""
-        self.fixtures[fixture] = clients.begun(vars(fixture).values())
+        self.fixtures[fixture] = drivers.begun(vars(fixture).values())
         earlier = {session.key: session for session in before}
         self.accept_writes()
-        for session in self._survey():
-            if session.is_open and not _within(session, earlier.get(session.key)):
+        for session in self._refresh():
+            if session.is_open and not _has_nothing_new(session, earlier.get(session.key)):
                 self._held.setdefault(session.key, (fixture, session))
 
     def release(self, fixture: object) -> None:
@@ -112,52 +112,61 @@ class Sessions:
     def holders(self) -> list[object]:
         return [fixture for fixture, _ in self._held.values() if fixture]
 
-    def left_behind(self, patience: float) -> list[Session]:
-        """A server may answer before it commits, and a closed connection takes a moment to go."""
-        found = self._survey()
+    def left_behind(self, grace_seconds: float) -> list[Session]:
+        """The open sessions that no fixture holds, and that do not end within the time.
+
+        A server may answer before it commits, and a closed connection takes a moment to go.
+        """
+        found = self._refresh()
         still_open = {session.key for session in found if session.is_open}
         self._held = {key: held for key, held in self._held.items() if key in still_open}
-        return self._outlasting([s for s in found if s.is_open and not self._is_held(s)], patience)
+        return self._still_open_after(
+            [s for s in found if s.is_open and not self._is_held(s)], grace_seconds
+        )
 
-    def mark(self) -> None:
-        """Before a test whose writes must not stay in a transaction that a fixture holds."""
+    def set_savepoints(self) -> None:
+        """Set one in each fixture's transaction, so that a test's writes can be undone."""
         for key, (fixture, held) in self._held.items():
-            session, last = self._seen.get(key), self._marks.get(key)
+            session, last = self._seen.get(key), self._savepoints.get(key)
             if not (fixture and session and session.transaction == held.transaction != ""):
                 continue
-            if last and (key in self._current or last.number == MOST_MARKS):
+            if last and (key in self._current or last.number == MOST_SAVEPOINTS):
                 continue
             if last and session.query == f"SAVEPOINT {last.name}":  # unused since
                 self._current.add(key)
                 continue
             roots, name = vars(fixture).values(), self._database.name
-            connection = last.connection if last else clients.connection_of(roots, key[0], name)
-            self._marks[key] = mark = Mark(session, connection, last.number + 1 if last else 1)
-            if clients.set_savepoint(connection, mark.name):
+            connection = last.connection if last else drivers.connection_of(roots, key[0], name)
+            self._savepoints[key] = savepoint = Savepoint(
+                session, connection, last.number + 1 if last else 1
+            )
+            if drivers.set_savepoint(connection, savepoint.name):
                 self._current.add(key)
 
     def accept_writes(self) -> None:
         """What has been written in the fixtures' transactions so far is to stay."""
         self._current.clear()
 
-    def undo_writes(self, patience: float) -> list[Session]:
-        """Go back to each mark that the test has left something after, and say where that was."""
+    def undo_writes(self, grace_seconds: float) -> list[Session]:
+        """Roll back to each savepoint after which the test wrote, and return those sessions."""
         marked = [self._seen[key] for key in self._current & self._held.keys()]
         undone = []
-        for session in self._outlasting([s for s in marked if self._is_spoilt(s)], patience):
-            mark = self._marks[session.key]
-            if not self._is_spoilt(session):
+        for session in self._still_open_after(
+            [s for s in marked if self._must_roll_back(s)], grace_seconds
+        ):
+            savepoint = self._savepoints[session.key]
+            if not self._must_roll_back(session):
                 continue
-            if clients.roll_back_to(mark.connection, mark.name):
+            if drivers.roll_back_to(savepoint.connection, savepoint.name):
                 undone.append(session)
-                self._seen[session.key] = mark.session
+                self._seen[session.key] = savepoint.session
             else:  # it goes back to an older savepoint of its own, and so looks after itself
-                self._marks[session.key] = mark._replace(number=MOST_MARKS)
+                self._savepoints[session.key] = savepoint._replace(number=MOST_SAVEPOINTS)
                 self._current.remove(session.key)
         return undone
 
     def end(self, sessions: list[Session]) -> None:
-        """Before the next test. That may share any connection in this process, so those stay."""
+        """End what they have open. A connection of this process stays: the next test may use it."""
         refused = []
         for session in sessions:
             try:
@@ -167,27 +176,29 @@ class Sessions:
                 refused.append(error)
         if refused:
             raise refused[0]
-        self._outlasting([s for s in sessions if s.key not in self._held], EXIT_SECONDS)
+        self._still_open_after([s for s in sessions if s.key not in self._held], EXIT_SECONDS)
 
-    def _survey(self) -> list[Session]:
-        self._seen = seen = {session.key: session for session in self.look()}
-        self._marks = {
-            key: mark
-            for key, mark in self._marks.items()
-            if key in seen and seen[key].transaction == mark.session.transaction
+    def _refresh(self) -> list[Session]:
+        self._seen = seen = {session.key: session for session in self.read()}
+        self._savepoints = {
+            key: savepoint
+            for key, savepoint in self._savepoints.items()
+            if key in seen and seen[key].transaction == savepoint.session.transaction
         }
-        self._current &= self._marks.keys()
+        self._current &= self._savepoints.keys()
         return list(seen.values())
 
-    def _is_spoilt(self, session: Session) -> bool:
-        """Rolling back to a savepoint gives up the locks taken since, except on sequences."""
-        mark = self._marks[session.key]
-        new = set(session.write_locks).difference(mark.session.write_locks)
+    def _must_roll_back(self, session: Session) -> bool:
+        """Whether it has failed, or has locked a table for writing, since its savepoint."""
+        savepoint = self._savepoints[session.key]
+        new = set(session.write_locks).difference(savepoint.session.write_locks)
         if session.has_failed or not (new and session.has_written):
             return session.has_failed
         if self._database.any_table(new):
             return True
-        self._marks[session.key] = mark._replace(session=session)  # so as not to ask again
+        self._savepoints[session.key] = savepoint._replace(
+            session=session
+        )  # so as not to ask again
         return False
 
     def _end(self, session: Session) -> None:
@@ -195,33 +206,35 @@ class Sessions:
             return self._database.roll_back_prepared(session.gid)
         held = self._held.get(session.key)
         unlock = bool(session.advisory_locks) and not (held and held[1].advisory_locks)
-        if not clients.roll_back(session.pid, self._database.name, unlock):
+        if not drivers.roll_back(session.pid, self._database.name, unlock):
             self._database.terminate(session.pid)
 
     def _is_held(self, session: Session) -> bool:
-        """A fixture may begin its transaction anew; a test's writes in that one are not its own."""
+        """Whether it is a shared fixture's. A transaction begun anew is, until it has a write."""
         if session.key in self._held:
             held = self._held[session.key][1]
             same = session.transaction == held.transaction or not session.has_written
-            if (held.transaction and session.transaction and same) or _within(session, held):
+            if (held.transaction and session.transaction and same) or _has_nothing_new(
+                session, held
+            ):
                 return True
         for fixture, begun in self.fixtures.items():
-            if begun and session.pid in clients.pids(clients.begun(begun)):
+            if begun and session.pid in drivers.pids(drivers.begun(begun)):
                 self._held[session.key] = (fixture, session)
                 return True
         return False
 
-    def _outlasting(self, sessions: list[Session], seconds: float) -> list[Session]:
+    def _still_open_after(self, sessions: list[Session], seconds: float) -> list[Session]:
         for _ in range(int(seconds / STEP)):
             if not sessions:
                 break
             sleep(STEP)
             earlier = {session.key: session for session in sessions}
-            sessions = [s for s in self.look() if _continues(s, earlier.get(s.key))]
+            sessions = [s for s in self.read() if _has_same_open(s, earlier.get(s.key))]
         return sessions
 
 
-def _within(session: Session, earlier: Session | None) -> bool:
+def _has_nothing_new(session: Session, earlier: Session | None) -> bool:
     """Whether it has nothing open that it did not have earlier."""
     return (
         earlier is not None
@@ -230,7 +243,7 @@ def _within(session: Session, earlier: Session | None) -> bool:
     )
 
 
-def _continues(session: Session, earlier: Session | None) -> bool:
+def _has_same_open(session: Session, earlier: Session | None) -> bool:
     """Whether it still has something open that it had earlier."""
     return earlier is not None and (
         session.transaction == earlier.transaction != ""

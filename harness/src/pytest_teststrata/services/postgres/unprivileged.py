@@ -10,11 +10,10 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from ..policy.files import SetupError
-from .binaries import POSTGRES_PROGRAMS
+from ...policy.files import SetupError
 
 
-def someone() -> dict[str, Any]:
+def other_user() -> dict[str, Any]:
     """As root, the arguments that make a subprocess another user's; else none."""
     if sys.platform == "win32" or os.geteuid() != 0:
         return {}
@@ -27,7 +26,7 @@ def someone() -> dict[str, Any]:
 
 
 def new_folder(user: dict[str, Any], prefix: str) -> Path:
-    """In the temporary folder, or in /tmp if only root may enter that."""
+    """A private folder within the temporary one, or within /tmp if only root may enter that."""
     parent = Path(tempfile.gettempdir()).resolve()
     if user and not _open_to_all(parent):
         parent = Path("/tmp")
@@ -44,14 +43,16 @@ def hand_over(user: dict[str, Any], folder: Path) -> None:
         shutil.chown(path, user["user"], user["group"])
 
 
-def within_reach(user: dict[str, Any], programs: Path, folder: Path) -> Path:
+def readable_programs(
+    user: dict[str, Any], programs: Path, names: tuple[str, ...], folder: Path
+) -> Path:
     """The programs' folder, or a copy if the user can't read it, as in root's own environment."""
     server = programs / "postgres"
     if not user or (_open_to_all(server) and _open_to_all(server.resolve())):
         return programs
     install = programs.parent
     site = install.parent.parent
-    parts = [programs / name for name in POSTGRES_PROGRAMS]
+    parts = [programs / name for name in names]
     for name in ("lib", "share"):
         # Where other software shares the prefix, Postgres keeps to a subfolder.
         parts += list(filter(Path.is_dir, install.glob(f"{name}/postgresql*"))) or [install / name]

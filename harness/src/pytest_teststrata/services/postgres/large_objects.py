@@ -17,13 +17,15 @@ WHERE attrelid = %s AND attnum > 0 AND 'oid'::regtype IN (t.oid, t.typbasetype)
 EMPTY = "SELECT lo_truncate(lo_open(%s::oid, x'20000'::int), 0)"  # the flag is INV_WRITE
 
 
-class Blobs:
+class LargeObjects:
+    """Those that the database has when this object is made."""
+
     def __init__(self, connection: Any) -> None:
         self.contents = dict(connection.execute(f"SELECT oid, lo_get(oid) {OURS}").fetchall())
         self._digests = {oid: sha256(data).digest() for oid, data in self.contents.items()}
 
     def restore(self, connection: Any, kept: Iterable[Relation]) -> None:
-        """One that a kept row refers to is kept with it."""
+        """Make them as they were, but for those that a row of a kept table refers to."""
         digest = "CASE WHEN oid = ANY(%s::oid[]) THEN sha256(lo_get(oid)) END"
         found = dict(connection.execute(f"SELECT oid, {digest} {OURS}", [list(self.contents)]))
         if found == self._digests:

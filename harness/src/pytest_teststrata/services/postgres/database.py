@@ -11,12 +11,12 @@ from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 from urllib.parse import urlsplit
 
-from ..policy.files import SetupError, need
+from ...policy.files import SetupError, need
+from ..cleanup_process import cleanup_process
+from ..urls import ENCODE, Url
 from . import pg_variables
 from .cleaner import Cleaner
-from .janitor import janitor
-from .kept import Kept
-from .urls import ENCODE, Url
+from .keep_tables import KeepTables
 
 # Whatever the role or `prepare` has set as defaults. Values must survive being written as text,
 # and the queries are too small to gain from compiling, workers or a plan for each call.
@@ -47,7 +47,7 @@ class Database:
         self._environment = pg_variables.none_set if own else nullcontext
         self._psycopg = need("psycopg", "psycopg", "A test database")
         self._restore = restore
-        self._kept = Kept(keep_tables)
+        self._kept = KeepTables(keep_tables)
         self._cleaner = Cleaner(self._kept, restore)
         self._server_url = re.sub(r"^postgres(ql)?(\+\w+)?://", "postgresql://", server_url)
         if not self._libpq_reads(self._server_url):
@@ -92,15 +92,15 @@ class Database:
 
     @contextmanager
     def dropped_even_if_killed(self) -> Iterator[None]:
-        """For a server that outlives the run. The URL goes by a pipe, as it may hold a password."""
+        """On a server that outlives the run. The URL goes by a pipe, as it may hold a password."""
         script = "import psycopg; psycopg.connect(input(), autocommit=True).execute(input())"
         given = f'{self._server_url}\nDROP DATABASE IF EXISTS "{self.name}" WITH (FORCE)\n'
-        with janitor() as later:
+        with cleanup_process() as later:
             later(run=[sys.executable, "-c", script], options={"input": given, "text": True})
             try:
                 yield
             finally:
-                later(never_mind=True)
+                later(cancel=True)
 
     def prepare(self, function: Callable[[str], object]) -> None:
         try:
@@ -135,8 +135,8 @@ class Database:
     def clean(self) -> None:
         self._work(self._cleaner.clean)
 
-    def watch(self, query: str) -> list[Any]:
-        """A server that has gone has no sessions. Whoever needs it will say that it has."""
+    def read_sessions(self, query: str) -> list[Any]:
+        """The query's rows, or none if the server has gone: whoever needs it will report that."""
         try:
             return self._ask_server(query, {"name": self.name})
         except self._psycopg.OperationalError:
@@ -162,7 +162,7 @@ class Database:
         self._work(lambda: self._connection.execute(statement))
 
     def _ask_server(self, query: str, values: object = None) -> list[Any]:
-        """From outside the database, so that watching it leaves no session in it."""
+        """Run a query from outside the test database, so as to leave no session in it."""
         if self._server and not self._server.closed:
             try:
                 return self._rows(query, values)
@@ -177,7 +177,7 @@ class Database:
         return list(cursor) if cursor.description else []
 
     def _work(self, job: Callable[[], object], retry: bool = True) -> None:
-        """A test may have ended every session, and ours with them."""
+        """Do a job in the test database. A test may have ended our session, so try twice."""
         try:
             if not self._connection:
                 self._attach()
@@ -226,7 +226,7 @@ class Database:
             return self._open(url, autocommit=True, connect_timeout=10)
 
     def _libpq_reads(self, url: str) -> bool:
-        """Its own errors quote the URL, and it takes what follows a first @ for the host."""
+        """Asked beforehand: libpq's errors quote the URL, and a second @ would join the host."""
         try:
             self._psycopg.conninfo.conninfo_to_dict(url)
         except (self._psycopg.Error, UnicodeError):

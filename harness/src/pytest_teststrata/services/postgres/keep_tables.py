@@ -1,24 +1,24 @@
-"""Finds what the names in `keep_tables` mean."""
+"""Finds the tables that the names in the policy's `keep_tables` mean."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
 
-from ..policy.files import nearest
+from ...policy.files import nearest
 from .catalog import SEQUENCE, Relation, with_ancestors, with_descendants
 
 # The template wrote this name, so a project that has since left Alembic is not at fault.
-GENERATED = "alembic_version"
+ALEMBIC_TABLE = "alembic_version"
 PART = r'"(?:[^"]|"")+"|[^".]+?'
 NAME = re.compile(rf"\s*(?:({PART})\s*\.\s*)?({PART})\s*")
 
 
-class Kept:
+class KeepTables:
     def __init__(self, names: Iterable[str]) -> None:
-        self.faults: dict[str, str] = {}  # by name
+        self.faults: dict[str, str] = {}  # for each wrong name, what is wrong with it
         self._names = list(names)
-        self._understood = {GENERATED}  # a test may drop a table without making its name wrong
+        self._understood = {ALEMBIC_TABLE}  # a test may drop a table without making its name wrong
 
     def among(self, known: dict[int, Relation]) -> set[int]:
         """What is named, with its partitions and heirs, and the sequences that number its rows."""
@@ -34,14 +34,14 @@ class Kept:
         if not found and '"' not in name:
             found = [r for r in known if _lower(typed) in map(_lower, _spellings(r))]
         # Where another schema has that table, the name is a slip that would get it emptied.
-        optional = folded[-1:] == (GENERATED,) and all(r.name != GENERATED for r in known)
+        optional = folded[-1:] == (ALEMBIC_TABLE,) and all(r.name != ALEMBIC_TABLE for r in known)
         if len(found) == 1 or (optional and not found):
             self._understood.add(name)
         elif name not in self._understood:
             self.faults[name] = _ambiguous(name, found) if found else _unknown(name, known)
         # Where a fault only warns, a name that SQL can resolve means what it means there.
         in_sql = [r for r in found if folded == (r.name,) and r.on_search_path]
-        return found if name == GENERATED else in_sql or found
+        return found if name == ALEMBIC_TABLE else in_sql or found
 
 
 def _parts(name: str, fold: bool) -> tuple[str, ...]:

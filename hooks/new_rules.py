@@ -10,7 +10,14 @@ from functools import cache
 from typing import NamedTuple
 
 from pytest_teststrata.policy import git
-from pytest_teststrata.policy.editing import items, settings, with_value, without
+from pytest_teststrata.policy.editing import (
+    items,
+    pruned,
+    settings,
+    statements,
+    with_value,
+    without,
+)
 from pytest_teststrata.policy.migration import PUT_OFF, migrated, softened
 from pytest_teststrata.policy.schema import BadSetting, Keys
 from pytest_teststrata.rules.registry import RULES
@@ -26,6 +33,10 @@ LATER = re.compile(rf"(?m)(?:^{PUT_OFF}.*\n)+\n?")
 SHARED = (
     "Note: The fixture {} is now built once for the run, and cleans nothing. A test that uses its "
     "database must take `clean_db`; `pytest --check-policy` names those that do not."
+)
+OWN_MARKER = (
+    "Note: The template now has a marker {} too. Your definition stays, and holds for every test "
+    "that now gets the marker."
 )
 Settings = dict[Keys, str]
 
@@ -64,7 +75,14 @@ def prepare(old: str, ours: str, new: str, restyled: bool = False) -> Prepared:
             f'Note: These rules are new to the project, so its policy has them as "warn": '
             f"{', '.join(warned)}. To enforce one, delete its line under [rules]."
         )
+    for table in sorted(_markers(new) & _markers(text) - _markers(base)) if base else ():
+        new = pruned(new, [table])  # TOML takes no table twice
+        notes.append(OWN_MARKER.format(table[1]))
     return Prepared(base, text, new, notes + left_out)
+
+
+def _markers(policy: str) -> set[Keys]:
+    return {row.keys[:2] for row in statements(policy) if row.keys[0] == "markers" and row.keys[1:]}
 
 
 @cache

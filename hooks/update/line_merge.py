@@ -49,8 +49,10 @@ class Merged(NamedTuple):
         return Merged(*(merge(self.ours, ours, side).theirs for side in self))
 
 
-def merge(base: str, ours: str, theirs: str, *, lists: bool = False) -> Merged:
-    """`lists` says that the file's lists have no order, so that both may add in one place."""
+def merge(
+    base: str, ours: str, theirs: str, *, lists: bool = False, blocks: bool = False
+) -> Merged:
+    """Both may add in one place: with `lists` items to a list, with `blocks` code at the end."""
     if ours == base or theirs in (base, ours):
         return Merged(*[theirs if ours == base else ours] * 4)
     old, *sides = (split(_ended(text)) for text in (base, ours, theirs))
@@ -70,7 +72,11 @@ def merge(base: str, ours: str, theirs: str, *, lists: bool = False) -> Merged:
         )
         if len(group) == 1 or own == new:
             clean.append(group[0] if len(group) == 1 else Edit(start, end, own))
-        elif lists and (both := _united(old[start:end], own, new)) is not None:
+            continue
+        both = _united(old[start:end], own, new) if lists else None
+        if both is None and blocks and start == end:
+            both = _stacked(own, new, at_the_end=end == len(old))
+        if both is not None:
             clean.append(Edit(start, end, both))
         else:
             conflicts.append((Edit(start, end, own), new))
@@ -81,7 +87,7 @@ def merge_file(path: str, old: str, ours: str, new: str) -> Merged:
     """Edits that lie apart conflict too, if together they lose a name or repeat a key."""
     if path == PYPROJECT:
         return _merge_settings(old, ours, new)
-    merged = merge(old, ours, new, lists=path == CONFTEST)
+    merged = merge(old, ours, new, lists=path == CONFTEST, blocks=path == CONFTEST)
     if not merged.clean or merged.ours in (ours, new):
         return merged
     names = _amiss(path, merged.ours) - _amiss(path, ours) - _amiss(path, new)
@@ -99,6 +105,13 @@ def _united(base: list[str], own: list[str], new: list[str]) -> list[str] | None
         return None
     kept = [line for line in new if line in own or line not in base]
     return kept + [line for line in own if line not in base + new]
+
+
+def _stacked(own: list[str], new: list[str], at_the_end: bool) -> list[str] | None:
+    """Two additions in one gap. The team's may have all of the template's, as with an import."""
+    if set(new) <= set(own):
+        return own
+    return new + own if at_the_end and _indents(own)[:1] == _indents(new)[:1] == [0] else None
 
 
 def _merge_settings(old: str, ours: str, new: str) -> Merged:

@@ -164,3 +164,15 @@ def test_the_wheels_tables_come_and_go_beside_the_teams():
     assert merged(vendored, added, package) == ours
     clashing = ours.replace("own = 1", "exclude = 2")
     assert "exclude = 2\n=======\nexclude = 1\n" in merged(package, clashing, vendored)
+
+
+def test_the_template_and_the_team_may_both_add_to_the_end_of_the_conftest():
+    head, plugins = '"""Fixtures."""\n\n', "pytest_plugins = []\n"
+    imports = "import os\n\nimport pytest\n\n"
+    hook = "\n\n@pytest.hookimpl\ndef pytest_teststrata_markers(): ...\n"
+    fixture = "\n\n@pytest.fixture\ndef home():\n    return os.curdir\n"
+    ours, new = head + imports + plugins + fixture, f"{head}import pytest\n\n{plugins}{hook}"
+
+    merged = merge_file("tests/conftest.py", head + plugins, ours, new)
+
+    assert merged.marked == head + imports + plugins + hook + fixture

@@ -199,3 +199,14 @@ def test_a_forks_style_with_editions_is_refused(tmp_path):
 
     assert "template/styles/layered.yml has `editions`, which nothing reads." in out
     assert not (tmp_path / "shop/tests").exists()
+
+
+def test_a_marker_that_the_team_has_declared_first_does_not_arrive_again(prepare):
+    ours = f'{OLD}\n[markers.postgres]\nallow = ["database"]\n'
+    new = OLD.replace("[rules]", '[markers.postgres]\ndescription = "needs it"\n\n[rules]')
+
+    prepared = prepare(OLD, ours, new)
+
+    assert "markers" not in tomllib.loads(prepared.new)
+    assert tomllib.loads(prepared.ours)["markers"] == {"postgres": {"allow": ["database"]}}
+    assert "The template now has a marker postgres too" in prepared.notes[-1]

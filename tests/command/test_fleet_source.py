@@ -13,7 +13,7 @@ from tests.support.template import Template, answers_of
 from teststrata import cli, sources
 from teststrata import template as ours
 from teststrata.errors import Refusal
-from teststrata.fleet import mending
+from teststrata.fleet import new_source
 
 SECRET = "https://me:s3cret@git.example.invalid/t.git"
 
@@ -82,10 +82,10 @@ def test_a_version_that_is_not_found_is_asked_for(released, tmp_path):
     source, other = str(released / "template"), str(commit(write(tmp_path / "other", {"a": ""})))
 
     with pytest.raises(Refusal, match=r"no version 'v7'.*--from"):
-        mending.repoint(file, {"_commit": "v7"}, source, None)
+        new_source.repoint(file, {"_commit": "v7"}, source, None)
     with pytest.raises(Refusal, match="not a teststrata template"):
-        mending.repoint(file, {"_commit": "v7"}, other, "main")
-    assert mending.repoint(file, {"_commit": "v7"}, source, "v1.1.0") == "v1.1.0"
+        new_source.repoint(file, {"_commit": "v7"}, other, "main")
+    assert new_source.repoint(file, {"_commit": "v7"}, source, "v1.1.0") == "v1.1.0"
 
 
 @pytest.mark.slow

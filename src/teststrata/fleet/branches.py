@@ -42,7 +42,7 @@ class Refs(NamedTuple):
         return ""
 
     def tips(self, name: str) -> list[str]:
-        """Here and on origin."""
+        """The last commits of a branch, here and on origin."""
         names = (f"refs/heads/{name}", f"refs/remotes/origin/{name}")
         return list(dict.fromkeys(self.commits[ref] for ref in names if ref in self.commits))
 
@@ -62,7 +62,7 @@ def refs_of(root: Path) -> Refs:
 
 
 def waiting(root: Path, stored_default: str) -> list[Branch] | None:
-    """None if git can't read them."""
+    """The branches that are not yet merged; None if git can't read them."""
     if not any(os.path.exists(folder / ".git") for folder in (root, *root.parents)):
         return []
     try:

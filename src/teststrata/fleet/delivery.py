@@ -13,7 +13,7 @@ TITLE = "^(Adopt teststrata$|Update teststrata to )"
 
 
 def commit_all(work: Path, message: str, home: Path) -> None:
-    """As the person who commits in `home`."""
+    """Commit everything in `work`, under the name that git is configured with in `home`."""
     name = git.ask("config", "user.name", cwd=home) or "teststrata"
     email = git.ask("config", "user.email", cwd=home) or "teststrata@localhost"
     identity = ["-c", f"user.name={name}", "-c", f"user.email={email}"]
@@ -30,7 +30,7 @@ class Delivery(NamedTuple):
         return f"refs/heads/{self.branch}"
 
     def exists(self) -> bool:
-        """Here or, as far as this repository knows, on its origin."""
+        """Whether the branch exists here or, as far as this repository knows, on its origin."""
         for ref in (self.ref, f"refs/remotes/origin/{self.branch}"):
             if git.ask("rev-parse", "--verify", ref, cwd=self.home):
                 if not self._count(ref, "--not", self.start):
@@ -51,7 +51,7 @@ class Delivery(NamedTuple):
         git.git("fetch", "--no-tags", "--no-write-fetch-head", work, spec, cwd=self.home)
 
     def push(self) -> bool:
-        """Say whether origin lacked any of the branch."""
+        """Push the branch, and return whether origin lacked any of it."""
         theirs = f"refs/remotes/origin/{self.branch}"
         if not git.ask("rev-parse", "--verify", self.ref, cwd=self.home):
             return False

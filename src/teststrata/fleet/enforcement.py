@@ -53,7 +53,7 @@ def judge(root: Path, tests: Path, harness: Dependency, files: list[str]) -> Enf
         try:
             os.chdir(root)
             pipeline = read_pipeline(root)
-            ci = gaps.CI(policy, pipeline, _reach(pipeline, harness.pin, files))
+            ci = gaps.EverydayRuns(policy, pipeline, _gets_harness(pipeline, harness.pin, files))
             if causes := [*gaps.of_policy(policy, found), *ci.gaps()]:
                 return Enforcement("partly", "; ".join(causes), relaxed)
             doubt = ci.doubt() if harness.name else SOURCE_COPY
@@ -64,18 +64,18 @@ def judge(root: Path, tests: Path, harness: Dependency, files: list[str]) -> Enf
     return Enforcement("unknown" if doubt else "enforcing", doubt, relaxed)
 
 
-def _reach(pipeline: Pipeline, pin: str, files: list[str]) -> gaps.Reach:
-    """Onboarding's own judge, unless pytest would refuse to run without the harness."""
+def _gets_harness(pipeline: Pipeline, pin: str, files: list[str]) -> gaps.GetsHarness:
+    """Whether a job installs it, as onboarding judges that. With `required_plugins`, each must."""
     if not pin or "teststrata" in str(pytest_config.find([""]).values.get("required_plugins")):
         return lambda job: True
     installs = Installs(Checkout(files, pipeline, pytest_config.places(files, pipeline)), pin)
 
-    def reach(job: Job) -> bool | None:
+    def gets_it(job: Job) -> bool | None:
         # Where nothing installs anything, the environment is that of the repository's own lists.
         ready = not (installs.found or job.unread or any(call.via for call in job.calls))
         return is_ours(job.path) or ready or installs.reach(job)
 
-    return reach
+    return gets_it
 
 
 def _why_no_baseline(tests: Path, policy: Policy) -> str:

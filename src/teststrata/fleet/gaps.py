@@ -19,7 +19,7 @@ from pytest_teststrata.rules.registry import rule_named
 
 # The template itself writes these, so they are not a team's way around the policy.
 USUAL = {("no-assertion", "off"), ("no-assertion", "warn"), ("job-cannot-fail", "warn")}
-Reach = Callable[[Job], bool | None]  # whether it gets the harness; None if that can't be seen
+GetsHarness = Callable[[Job], bool | None]  # None if that cannot be seen
 
 
 def lowered(policy: Policy) -> dict[str, str]:
@@ -39,7 +39,7 @@ def refused(policy: Policy, path: str) -> set[str]:
 
 
 def of_policy(policy: Policy, tests: list[str]) -> Iterator[str]:
-    """`tests` are the test files."""
+    """What the policy itself lets through. `tests` are the test files."""
     tables = policy.tables
     if rules := [rule for rule, level in lowered(policy).items() if (rule, level) not in USUAL]:
         yield f"not an error: {some(rules)}"
@@ -76,11 +76,11 @@ def _waived(policy: Policy, paths: list[str]) -> set[str]:
     return {rule for rule in places if all(within(path, places[rule]) for path in paths)}
 
 
-class CI:
+class EverydayRuns:
     """The starts of pytest in a project that a push or a pull request leads to."""
 
-    def __init__(self, policy: Policy, pipeline: Pipeline, reach: Reach) -> None:
-        self.policy, self.pipeline, self.reach = policy, pipeline, reach
+    def __init__(self, policy: Policy, pipeline: Pipeline, gets_harness: GetsHarness) -> None:
+        self.policy, self.pipeline, self.gets_harness = policy, pipeline, gets_harness
         self.project = ProjectCI(policy, pipeline)
         self.dashes = self.project.dashes
         jobs = [job for job in pipeline.everyday().jobs if not job.approved]
@@ -103,7 +103,7 @@ class CI:
     def doubt(self) -> str:
         """Why it can't be told whether any job runs the tests with the harness."""
         strict = [(job, call) for job, call in self.testing if not self._why_idle(job, call)]
-        sure = {self._selection(call) for job, call in strict if self.reach(job)}
+        sure = {self._selection(call) for job, call in strict if self.gets_harness(job)}
         if unseen := {job.id for job, call in strict if not sure & {self._selection(call), ()}}:
             return f"whether {some(sorted(unseen))} installs the harness can't be seen"
         known = self.strict or not self.unread
@@ -138,7 +138,7 @@ class CI:
             return "it switches the harness off"
         if any(option.endswith(("-grow-baseline", "-loosen-policy")) for option in given.options):
             return "it records each violation as allowed"
-        if self.reach(job) is False:
+        if self.gets_harness(job) is False:
             return "it does not install the harness"
         return call.forgiven
 

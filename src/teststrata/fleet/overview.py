@@ -62,7 +62,7 @@ def _counts(rows: list[Status]) -> dict[str, int]:
 
 
 def describe(branch: Branch) -> str:
-    """What stands between it and the default branch."""
+    """In words, what keeps a branch from being merged."""
     said = [f"has conflicts in {some(branch.conflicts)}"] if branch.conflicts else []
     if branch.merges is False:
         said.append(f"no longer merges: {some(branch.merge_conflicts)}")
@@ -94,7 +94,7 @@ def _summary(rows: list[Status]) -> str:
 
 
 def _remarks(row: Status) -> Iterator[tuple[str, str]]:
-    """Each with its colour."""
+    """The remarks on a repository, each with its colour."""
     yield from ((text, "red") for text in (row.error, row.source_fault) if text)
     if row.enforcement_reason:
         yield f"{row.enforcement}: {row.enforcement_reason}", ""

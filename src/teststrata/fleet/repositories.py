@@ -26,7 +26,7 @@ class Repository(NamedTuple):
 
     @property
     def argument(self) -> str:
-        """For a command that is printed. A list file's paths start at another folder."""
+        """How a printed command names it. Its name may be a path from a list file's folder."""
         return shlex.quote(str(self.path or self.url))
 
 

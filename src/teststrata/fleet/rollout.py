@@ -20,7 +20,7 @@ from rich.table import Table
 
 from .. import answers, git, locking, sources, template, unattended
 from ..errors import Refusal
-from . import mending, repositories, versions
+from . import new_source, repositories, versions
 from .branches import refs_of
 from .delivery import Delivery, commit_all
 from .repositories import Repository, answers_in, plain
@@ -103,7 +103,9 @@ class Rollout:
                 return self._work(repository, Path(scratch))
         except (Refusal, OSError, ValueError) as error:
             dead = isinstance(error, sources.Dead)
-            return Outcome("failed", git.redact(str(error)), (mending.cure(repository),) * dead)
+            return Outcome(
+                "failed", git.redact(str(error)), (new_source.repoint_command(repository),) * dead
+            )
 
     def _work(self, repository: Repository, scratch: Path) -> Outcome:
         folder = repository.path or self._clone_of(repository.url, scratch)
@@ -205,7 +207,7 @@ class Rollout:
         elif was and not (git.is_url(was) or os.path.isabs(was)):
             source = sources.as_stored(was, folder)  # in the clone it would lead nowhere
         if self.source or source != was:
-            version = mending.repoint(project / name, stored, source, self.arguments.base)
+            version = new_source.repoint(project / name, stored, source, self.arguments.base)
         lag = versions.lag(source, version, folder)
         if (source, version) != (was, stored.get("_commit")):
             moved = f"The template's source is now {source}, and the update starts from {version}."

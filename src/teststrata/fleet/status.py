@@ -17,7 +17,7 @@ from ..errors import Refusal
 from . import enforcement, versions
 from .branches import Branch, waiting
 from .dependency import Dependency
-from .mending import cure
+from .new_source import repoint_command
 from .repositories import Repository, answers_in
 
 OF_CI = (".github", ".gitlab")
@@ -40,7 +40,7 @@ class Status:
     baseline: int | None = None  # None where there is no baseline file
     waivers: int = 0
     error: str | None = None
-    source_fault: str | None = None  # why it can't be updated, and the cure
+    source_fault: str | None = None  # why it can't be updated, and the command that mends that
     enforcement: str | None = None
     enforcement_reason: str | None = None
     relaxed_rules: dict[str, str] = field(default_factory=dict)
@@ -114,9 +114,12 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
         lag = versions.lag(source, status.version or "", root)
         status.latest, status.behind, status.behind_unit = lag
     except sources.Dead as error:
-        status.source_fault = f"it can't be updated: {git.redact(str(error))}; {cure(repository)}"
+        cause = git.redact(str(error))
+        status.source_fault = f"it can't be updated: {cause}; {repoint_command(repository)}"
     except Refusal as error:
-        raise Refusal(f"its template {error}; if it has moved, {cure(repository)}") from None
+        raise Refusal(
+            f"its template {error}; if it has moved, {repoint_command(repository)}"
+        ) from None
 
 
 def _files(root: Path) -> Iterator[str]:

@@ -20,7 +20,7 @@ _lock = threading.Lock()
 
 
 def lag(source: str, recorded: str, root: Path) -> Lag:
-    """For what the answers file in `root` names."""
+    """How far the version that the project in `root` has recorded is behind its source."""
     if not (source and recorded):
         raise sources.Dead(f"its answers name no template {'version' if source else 'source'}")
     clone = sources.clone(sources.as_stored(source, root))

@@ -11,7 +11,7 @@ from ..errors import Refusal
 from .repositories import Repository
 
 
-def cure(repository: Repository) -> str:
+def repoint_command(repository: Repository) -> str:
     """The command that stores a source: our own if we have one, or else one to fill in."""
     try:
         lead, source = "to mend it", shlex.quote(template.lasting(None, None, False).location)

@@ -3,7 +3,7 @@
 import posixpath
 import re
 import shlex
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from pathlib import Path
 
 from hooks import ci_host
@@ -16,6 +16,7 @@ from pytest_teststrata.ci import (
     is_known,
     names_tester,
 )
+from pytest_teststrata.phrases import first_few
 
 from .install_commands import Installs
 
@@ -154,7 +155,8 @@ class OwnCI:
         if not (self.testing or any("pytest" in text and names_tester(text) for text in texts)):
             lead = "If no job runs pytest, nothing is enforced"
             if not doubts:
-                lead = f"No job in {_listed(self.files)} runs pytest, so nothing is enforced there"
+                files = first_few(self.files, 2 * MOST)
+                lead = f"No job in {files} runs pytest, so nothing is enforced there"
             when = (
                 "After a step that installs the harness"
                 if by_pytest
@@ -181,11 +183,4 @@ def _lacks_ci(call: Call) -> bool:
 
 
 def _ids(jobs: list[Job]) -> str:
-    return _listed(job.id for job in jobs)
-
-
-def _listed(names: Iterable[str]) -> str:
-    each = list(dict.fromkeys(names))
-    return ", ".join(each[: 2 * MOST]) + f" and {len(each) - 2 * MOST} more" * (
-        len(each) > 2 * MOST
-    )
+    return first_few((job.id for job in jobs), 2 * MOST)

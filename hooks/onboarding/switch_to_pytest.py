@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from hooks.repository import pytest_config
 from pytest_teststrata.command_line import all_options, values_of
+from pytest_teststrata.phrases import first_few
 
 from .survey import Survey
 
@@ -72,7 +73,7 @@ def uncollected(survey: Survey) -> list[str]:
     """A note, where pytest is the runner and its settings pass over some tests."""
     if not (paths := survey.passed_over):
         return []
-    shown = ", ".join(paths[:5]) + (f" and {len(paths) - 5} more" if paths[5:] else "")
+    shown = first_few(paths, 5)
     place = [place for place in survey.places if paths[0].startswith(place.folder)][-1]
     known = place.config if place.config.path else survey.config
     names = {"tests.py" if path.endswith("/tests.py") else "test*.py" for path in paths}

@@ -24,6 +24,7 @@ GONE = {
 
 
 def collect(pairs: list[str], file: Path | None, questions: Questions) -> dict[str, object]:
+    """The answers of `--data-file` and `-d`, each checked and of its question's type."""
     known = answerable(questions)
     typed = _read(file) if file else {}
     for name in sorted(typed.keys() & GONE.keys() - known.keys()):
@@ -50,7 +51,7 @@ def collect(pairs: list[str], file: Path | None, questions: Questions) -> dict[s
 
 
 def answerable(questions: Questions) -> Questions:
-    """Without the values that the template only computes."""
+    """The questions, without the values that the template only computes."""
     return {
         name: question
         for name, question in questions.items()

@@ -159,7 +159,7 @@ def _positive(text: str) -> int:
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
-    """argparse would give COMMAND's first word to DIR."""
+    """An audit's COMMAND is split off first: argparse would give its first word to DIR."""
     end = words.index("--") if words[:1] == ["audit"] and "--" in words else len(words)
     arguments = build_parser().parse_args(words[:end])
     arguments.words = words[end + 1 :]

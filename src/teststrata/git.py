@@ -18,7 +18,7 @@ SSH_ADVICE = "No prompt is answered here: connect once with ssh, and load your k
 def git(
     *arguments: str | Path, cwd: Path | None = None, fine: tuple[int, ...] = (0,), **env: str
 ) -> str:
-    """Its output. It never prompts, and runs no hook."""
+    """Run git, with no prompt and no hook, and return its output."""
     words = command(*arguments, literal=False)
     try:
         done = unattended.run(words, cwd, env, timeout=600)
@@ -38,7 +38,7 @@ def cause_in(stderr: str) -> str:
 
 
 def ask(*arguments: str | Path, cwd: Path | None = None) -> str:
-    """The same, for a question whose answer may be no: then it gives nothing."""
+    """The output of git, or nothing if it fails."""
     try:
         return git(*arguments, cwd=cwd)
     except Refusal:
@@ -46,7 +46,7 @@ def ask(*arguments: str | Path, cwd: Path | None = None) -> str:
 
 
 def is_url(text: str) -> bool:
-    """As git has it: a colon before any slash, as in alias:org/repo.git, but not C:/repo."""
+    """Whether git takes it for one: alias:org/repo.git is a URL, and C:/repo is not."""
     form = r"[\w+.-]+://|([\w+.-]+@)?([\w+.-]+|\[[\w:.]+\]):(?![^/]*@)"
     return bool(re.match(form, text)) and not os.path.splitdrive(text)[0]
 
@@ -59,7 +59,7 @@ def expand(source: str) -> str:
 
 
 def redact(text: str) -> str:
-    """Without any password or token in a URL, also in one that is mistyped."""
+    """The text without the password or token of any URL, even of a mistyped one."""
     password = r":(?:[^/\n]*|(?!\d+/)\S*)"  # it may hold a space or a slash, unless it is a port
     text = re.sub(rf"(?i)(https?://)(?:[^/:\s\[]*{password}|[^/\s]+)@", r"\1", text)
     text = re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1@", text)  # ssh needs its user's name
@@ -67,8 +67,8 @@ def redact(text: str) -> str:
     return re.sub(r"(://[^?\s]*)\?[^\s'\"]*", r"\1", text)
 
 
-def lend_credentials(url: str) -> str:
-    """The URL without them. Each git that this process starts still uses them, and stores none."""
+def take_credentials(url: str) -> str:
+    """Return the URL without its credentials. This process's git uses them, and stores none."""
     if (clean := redact(url)) != url:
         from plumbum import local  # type: ignore[import-untyped,unused-ignore]
 

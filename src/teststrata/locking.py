@@ -15,7 +15,7 @@ CAUSE_LINES = 12
 
 
 class Step(NamedTuple):
-    """Its paths start at the project's root."""
+    """A command that refreshes lock files. Its paths start at the project's root."""
 
     folder: str
     words: list[str]
@@ -23,7 +23,7 @@ class Step(NamedTuple):
 
 
 def steps_in(file: Path) -> list[Step]:
-    """A hook writes none if no lock file is outdated."""
+    """The steps that a hook has written. There is no file if no lock file is outdated."""
     return [Step(**step) for step in json.loads(file.read_bytes())] if file.exists() else []
 
 

@@ -13,17 +13,17 @@ from . import git
 from .errors import Refusal
 
 # The folders in which installers and Copier keep what they fetched.
-PASSING = re.compile(r"(site|dist)-packages|pip-(req-build|install)-.*|copier\._?vcs\.clone\..*")
+TEMPORARY = re.compile(r"(site|dist)-packages|pip-(req-build|install)-.*|copier\._?vcs\.clone\..*")
 _lock = threading.Lock()
 _clones: dict[tuple[str, bool], Path | Refusal] = {}
 
 
-class Dead(Refusal):
+class Unusable(Refusal):
     """A source that surely can't serve, unlike a server that did not answer."""
 
 
 def as_stored(source: str, base: Path = Path()) -> str:
-    """In a form that works from any folder, and that Copier takes for a git repository."""
+    """The source in a form that works from any folder, and that Copier takes for git."""
     if git.is_url(source):
         known = r"g[hl]:|git[@+]|git://|https://git(hub|lab)\.com/|.*\.git$"
         return source if re.match(known, source) else f"git+{source}"
@@ -44,11 +44,11 @@ def same(one: str, other: str) -> bool:
     return len({name.rstrip("/").removesuffix(".git") for name in names}) == 1
 
 
-def is_passing(source: str) -> bool:
+def is_temporary(source: str) -> bool:
     """Whether it lies where a tool may delete it at any time."""
     path = _folder(source)
     return path is not None and any(
-        PASSING.fullmatch(folder.name) or os.path.isfile(folder.parent / "CACHEDIR.TAG")
+        TEMPORARY.fullmatch(folder.name) or os.path.isfile(folder.parent / "CACHEDIR.TAG")
         for folder in (path, *path.parents)
     )
 
@@ -58,7 +58,7 @@ def fault(source: str) -> str:
     path = _folder(source)
     if path is None:
         return ""
-    if is_passing(source):
+    if is_temporary(source):
         return f"{path} lies in an installation or a cache"
     if not os.path.exists(path):
         return f"{path} does not exist"
@@ -68,7 +68,7 @@ def fault(source: str) -> str:
 
 
 def clone(source: str, trees: bool = False) -> Path:
-    """Its history, fetched once in a run."""
+    """A bare clone with the source's history, fetched once in a run."""
     with _lock:
         if (source, trees) not in _clones:
             _clones[source, trees] = _fetch(source, trees)
@@ -79,7 +79,7 @@ def clone(source: str, trees: bool = False) -> Path:
 
 
 def commit_of(clone: Path, version: str) -> str:
-    """Nothing if it has no such version."""
+    """The commit that a version names; empty if the clone has none."""
     if not re.fullmatch(r"\w[\w.+/-]*", version):
         return ""
     return git.ask("rev-parse", "--verify", f"{version}^{{commit}}", cwd=clone)
@@ -87,14 +87,14 @@ def commit_of(clone: Path, version: str) -> str:
 
 def _fetch(source: str, trees: bool) -> Path | Refusal:
     if cause := fault(source):
-        return Dead(cause)
+        return Unusable(cause)
     folder = Path(tempfile.mkdtemp(dir=_scratch()))
     only = "--filter=blob:none" if trees else "--filter=tree:0"
     try:
-        url = git.expand(git.lend_credentials(source))
+        url = git.expand(git.take_credentials(source))
         git.git("clone", "--bare", only, "--", url, folder, cwd=folder)
     except Refusal as error:
-        return (Dead if is_local(source) else Refusal)(
+        return (Unusable if is_local(source) else Refusal)(
             f"{git.redact(source)} can't be read: {error}"
         )
     return folder

@@ -28,13 +28,13 @@ HERE = Source(str(ROOT), "HEAD", trusted=True, ours=True)
 
 
 def choose(template: str | None, ref: str | None, trust: bool) -> Source:
-    """For one project, which is made even if it can't be updated: then it records no source."""
+    """The source for one project. If it has a `fault`, the project is made and records none."""
     if template is None:
         source = own()
     elif git.is_url(template) or Path(template).expanduser().exists():
-        location = sources.as_stored(git.lend_credentials(template))
+        location = sources.as_stored(git.take_credentials(template))
         source = Source(location, None, trust or is_own(location), fault=sources.fault(location))
-        if sources.is_passing(location):
+        if sources.is_temporary(location):
             raise Refusal(f"{source.fault}; {ASK}")
     else:
         raise Refusal(f"the template {template} is neither a folder nor a git URL")
@@ -45,8 +45,8 @@ def choose(template: str | None, ref: str | None, trust: bool) -> Source:
     return source._replace(ref=ref, ours=False) if ref else source
 
 
-def lasting(template: str | None, ref: str | None, trust: bool) -> Source:
-    """For a fleet: only a source that each repository can be updated from."""
+def choose_for_fleet(template: str | None, ref: str | None, trust: bool) -> Source:
+    """The same, but only a source that each repository can be updated from will do."""
     source = _published() if template is None else choose(template, None, trust)
     if source.fault:
         raise Refusal(f"they could never be updated: {source.fault}; {ASK}")
@@ -79,10 +79,10 @@ def _published() -> Source:
 @cache
 def _origins() -> list[str]:
     """Where this installation may have come from. What other machines can reach comes first."""
-    return sorted(map(sources.as_stored, filter(None, _clues())), key=sources.is_local)
+    return sorted(map(sources.as_stored, filter(None, _recorded_origins())), key=sources.is_local)
 
 
-def _clues() -> Iterator[str]:
+def _recorded_origins() -> Iterator[str]:
     if (ROOT / ".git").exists():
         yield str(ROOT)
         yield git.redact(git.ask("config", "remote.origin.url", cwd=ROOT))

@@ -7,7 +7,7 @@ import pytest
 from pytest_teststrata.report.secrets import Secrets
 from tests.support.audit import BODY, audit, workflow
 from tests.support.shell import commit, write
-from teststrata.audit.injected_plugin.masking import masked
+from teststrata.audit.injected_plugin.masked_commands import masked
 from teststrata.audit.problems import tail
 
 OPTION = "def pytest_addoption(parser):\n    parser.addoption('--db')\n"

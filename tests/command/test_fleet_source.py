@@ -46,12 +46,12 @@ def test_an_installation_takes_the_source_that_has_its_commit(installed, tmp_pat
         (cached, {"url": url, "vcs_info": {"commit_id": head}}),
     ]:
         installed(f"{head}\n{origin}", direct_url)
-        source = ours.lasting(None, None, False)
+        source = ours.choose_for_fleet(None, None, False)
         assert (sources.same(source.location, str(real)), source.ref) == (True, head)
     for origin, cause in {"": "knows no", other: "lacks", cached: "cache", gone: "exist"}.items():
         installed(f"{head}\n{origin}", {})
         with pytest.raises(Refusal, match=f"{cause}.*--template"):
-            ours.lasting(None, None, False)
+            ours.choose_for_fleet(None, None, False)
 
 
 def test_a_source_is_stored_as_copier_can_use_it_from_anywhere(tmp_path):

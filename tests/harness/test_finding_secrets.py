@@ -46,6 +46,23 @@ def test_an_error_at_import_keeps_its_cause(project):
     assert "cannot reach $DB_URL $SHELL_TOKEN $HOOK $ADMIN or pg://...@host" in said
 
 
+def test_a_teams_rule_is_not_taken_for_ours_by_its_name(project):
+    conftest = """
+        from pytest_teststrata import rule
+
+        @rule("golden-hosts", fix="", scope="project")
+        def hosts(context):
+            finding = context.finding("tests/policy.toml", "has a host")
+            yield finding._replace(detail="at pg://bo:" + "hush" + "@host")
+        """
+    project.write({"tests/unit/conftest.py": conftest})
+
+    _, said = said_by(project, "--check-policy", code=1)
+
+    assert "hush" not in said
+    assert "at pg://...@host" in said
+
+
 @pytest.mark.parametrize("options", [[], ["-n", "1"]])
 def test_a_refused_write_is_shown_without_the_value_in_its_path(project, options):
     test = """

@@ -190,7 +190,7 @@ def test_why_each_file_is_left_out(seen):
     project.outlines = {path: Source(seen.root, path, "x").outline for path in LEFT_OUT}
     reach = seen.reach(job("a", ""), job("e2e", "e2e"), files=(OWN,))
 
-    files = collected.files_not_collected(project, seen.marks, seen.left_out, reach)
+    files = collected.files_not_collected(project, seen.marks, seen.exclusions, reach)
     strict = collected.uncollected_files(project, seen.marks, None, reach)
 
     assert {path: why for path, _, why in files} == LEFT_OUT

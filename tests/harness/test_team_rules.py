@@ -210,6 +210,7 @@ def test_one_that_is_off_is_not_called(project):
         ('"acme-a"', "already declared, by first in"),
         ('"acme-b", level="warning"', "`level` takes error, warn, off"),
         ('"acme-b", scope="run"', "a team's rule takes"),
+        ('"acme-b", quotes="code"', "a team's rule takes"),
     ],
 )
 def test_a_faulty_declaration_is_refused(project, arguments, told):

@@ -9,7 +9,7 @@ import pytest
 from pytest_teststrata.ci.model import Pipeline
 from pytest_teststrata.ci.selection.reach import Reach
 from pytest_teststrata.policy.loader import Policy
-from pytest_teststrata.rules.engine.excluded_files import LeftOut
+from pytest_teststrata.rules.engine.excluded_files import Exclusions
 from pytest_teststrata.run.markers import MarkedTests
 
 from .shell import write
@@ -21,10 +21,10 @@ class Seen:
         self.policy = Policy(root / "policy.toml")
 
     def pytest_configure(self, config):
-        self.config, self.left_out = config, LeftOut(config, config.rootpath)
+        self.config, self.exclusions = config, Exclusions(config, config.rootpath)
         self.marks = MarkedTests(self.policy, config)
         config.pluginmanager.register(self.marks)
-        config.pluginmanager.register(self.left_out)
+        config.pluginmanager.register(self.exclusions)
 
     def reach(self, *jobs, **rest):
         return Reach(self.config, self.marks, Pipeline(self.root, jobs, **rest))

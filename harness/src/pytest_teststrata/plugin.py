@@ -21,7 +21,7 @@ from .policy.loader import Policy
 from .policy.locate import BASETEMP
 from .report.judge import Judge
 from .report.outcomes import Outcomes
-from .report.summary import Report
+from .report.summary import Summary
 from .run.markers import MarkedTests
 from .run.phases import Phases
 from .run.rule_names import RuleNames, unknown_names
@@ -136,24 +136,24 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     """
     outcomes, tables, option = guard.outcomes, guard.policy.tables, config.option
     marks, timing = MarkedTests(guard.policy, config), Timing(outcomes, _time_scale(config))
-    extent, finish = RunScope(config, marks, outcomes), Completion(outcomes)
+    run_scope, completion = RunScope(config, marks, outcomes), Completion(outcomes)
     yield outcomes
     outcomes.configure(config)
-    yield from (marks, extent, Selection(extent))
+    yield from (marks, run_scope, Selection(run_scope))
     yield from (timing, Phases(marks, guard, timing))
     if unknown_names(outcomes.judge):
-        yield RuleNames(extent)
+        yield RuleNames(run_scope)
     if option.strata_update_golden and in_ci():
         raise SetupError("--update-golden is refused in CI: run it locally, and review the diff")
     writes = ("strata_update_baseline", "strata_grow_baseline", "strata_fit_policy")
     if (part := guard.policy.moved) and any(getattr(option, name, None) for name in writes):
         raise SetupError(f"this copy has only {part}: record and fit in the whole repository")
     if option.strata_update_golden or _checks_policy(config):
-        yield finish
+        yield completion
     if option.strata_fit_policy or option.strata_loosen_policy:
         from .fit.command import Fit
 
-        yield (fit := Fit(extent, guard))
+        yield (fit := Fit(run_scope, guard))
         yield fit.usage
         fit.usage.listen()
     if getattr(option, "splits", None):
@@ -168,7 +168,7 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     if tables.golden:
         from .golden.plugin import GoldenFiles
 
-        golden = GoldenFiles(tables.golden.path, extent, finish, guard)
+        golden = GoldenFiles(tables.golden.path, run_scope, completion, guard)
     if tables.services.postgres or tables.services.valkey or option.strata_services == "compose":
         from .services.servers import plugins
 
@@ -176,31 +176,26 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     if _checks_policy(config) or option.strata_check_coverage:
         from .rules.engine.command import CheckCommand
 
-        checks = CheckCommand(extent, golden)
-        if option.strata_check_ran:
-            from .rules.engine.check_ran import CheckRan
-
-            yield CheckRan(checks)  # first, so that its hook runs after theirs
-        yield checks
+        yield CheckCommand(run_scope, golden)
     if tables.run.check_in_ci:
         from .run.post_run_checks import PostRunVerdict, checks_after_tests
 
         if checks_after_tests(config):
             from .rules.engine.post_run_checks import PostRunChecks
 
-            yield from (PostRunChecks(extent, golden, guard), PostRunVerdict(outcomes))
+            yield from (PostRunChecks(run_scope, golden, guard), PostRunVerdict(outcomes))
     if outcomes.judge.baseline is not None or _checks_policy(config):
-        from .run.ratchet import Ratchet
+        from .run.baseline_upkeep import BaselineUpkeep
 
-        yield Ratchet(extent, finish, timing.scale)
+        yield BaselineUpkeep(run_scope, completion, timing.scale)
     if golden:  # after the checks, so that its hook runs first and they find no removed file
         yield golden
-    yield (report := Report(outcomes))
+    yield (summary := Summary(outcomes))
     stops = [tables.run.stop_seconds, *(marker.stop_seconds for marker in tables.markers.values())]
     if any(stops) and guard.policy.level("hung-test") != "off":
         from .run.watchdog import Watchdog
 
-        yield Watchdog(timing, guard, lambda: report.write_json(config))
+        yield Watchdog(timing, guard, lambda: summary.write_json(config))
 
 
 def _checks_policy(config: pytest.Config) -> bool:

@@ -6,8 +6,9 @@ import shlex
 import subprocess
 from collections.abc import Sequence
 
-from .gathering import Gathering
-from .injected_plugin.masking import MASK
+from pytest_teststrata.report.secrets import MASK
+
+from .builder import AuditBuilder
 from .model import Advice, Audit
 
 
@@ -16,13 +17,13 @@ def quoted(*words: object) -> str:
     return subprocess.list2cmdline(texts) if os.name == "nt" else shlex.join(texts)
 
 
-def unfinished(arguments: argparse.Namespace, gathering: Gathering) -> str:
+def command_prefix(arguments: argparse.Namespace, builder: AuditBuilder) -> str:
     """The command that collects again, up to where more of pytest's arguments may follow."""
-    words = gathering.given if gathering.takes_arguments else []
+    words = builder.given if builder.takes_arguments else []
     return quoted("teststrata", "audit", arguments.folder, "--", *words)
 
 
-def next_steps(audit: Audit, arguments: argparse.Namespace, gathering: Gathering) -> list[Advice]:
+def next_steps(audit: Audit, arguments: argparse.Namespace, builder: AuditBuilder) -> list[Advice]:
     """None of them runs a test that is known to need the network or keys."""
     if audit["problems"]:
         return []
@@ -30,15 +31,15 @@ def next_steps(audit: Audit, arguments: argparse.Namespace, gathering: Gathering
     def again(what: str, *more: str, selection: Sequence[str] = ()) -> Advice:
         folder = [] if str(arguments.folder) == "." else [arguments.folder]
         junit = [word for path in arguments.junit for word in ("--junit", path)]
-        words = [*gathering.given, *map(gathering.secrets.hide, selection)]
+        words = [*builder.given, *map(builder.secrets.hide, selection)]
         what += f" (fill in each {MASK})" * any(MASK in word for word in words)
         command = ["--", *words] if words else []
         return Advice(what=what, do=quoted("teststrata", "audit", *folder, *junit, *more, *command))
 
     page = [] if arguments.html else ["--html", "audit.html"]
-    offline = gathering.offline
+    offline = builder.offline
     steps = []
-    if offline == [] or (offline and gathering.takes_arguments):
+    if offline == [] or (offline and builder.takes_arguments):
         which = "the tests that need no network or keys" if offline else "the tests"
         if not arguments.run:
             what = f"run {which}, to see what each touches"
@@ -48,7 +49,7 @@ def next_steps(audit: Audit, arguments: argparse.Namespace, gathering: Gathering
             steps.append(again(what, "--run", *page, selection=offline))
     elif page and not arguments.run:
         steps.append(again("see every test and finding on a page", *page))
-    if gathering.onboarded:
+    if builder.onboarded:
         steps.append(Advice(what="see what else breaks the policy", do="pytest --check-policy"))
     else:
         new = quoted("teststrata", "new", arguments.folder, "--defaults")

@@ -15,7 +15,7 @@ from pytest_teststrata.policy.locate import policy_for
 
 from ..errors import Refusal
 from . import advice, environment, injection, problems, terminal
-from .gathering import Gathering
+from .builder import AuditBuilder
 from .injected_plugin.exchange import Request, Start
 from .model import Audit
 from .problems import Problem
@@ -35,17 +35,17 @@ def run(arguments: argparse.Namespace) -> int:
     for target in filter(None, (arguments.json, arguments.html)):
         _check_target(target)
     gc.disable()  # it would search the records of every test again and again, and find nothing
-    gathering, before = Gathering(folder, arguments.run, arguments.words), set(os.listdir(folder))
+    builder, before = AuditBuilder(folder, arguments.run, arguments.words), set(os.listdir(folder))
     try:
         with tempfile.TemporaryDirectory(prefix="teststrata-", ignore_cleanup_errors=True) as path:
-            _look(arguments, gathering, Path(path).resolve())
+            _ask_pytest(arguments, builder, Path(path).resolve())
     except Problem as problem:
-        gathering.problems.append(problem)
-    gathering.appeared(set(os.listdir(folder)) - before)
-    audit = gathering.audit(
-        advice.quoted(arguments.folder), advice.unfinished(arguments, gathering)
+        builder.problems.append(problem)
+    builder.note_new_files(set(os.listdir(folder)) - before)
+    audit = builder.build(
+        advice.quoted(arguments.folder), advice.command_prefix(arguments, builder)
     )
-    audit["next"] = advice.next_steps(audit, arguments, gathering)
+    audit["next"] = advice.next_steps(audit, arguments, builder)
     try:
         if STANDARD_OUTPUT not in (arguments.json, arguments.html):
             terminal.show(audit)
@@ -61,18 +61,18 @@ def run(arguments: argparse.Namespace) -> int:
     return int(any(finding["level"] == "error" for finding in audit["findings"]))
 
 
-def _look(arguments: argparse.Namespace, gathering: Gathering, scratch: Path) -> None:
-    folder = gathering.folder
+def _ask_pytest(arguments: argparse.Namespace, builder: AuditBuilder, scratch: Path) -> None:
+    folder = builder.folder
     request = _request(arguments, folder)
-    gathering.take_request(request)
+    builder.take_request(request)
     command = environment.command_for(folder, request.pipeline.root, arguments.words)
-    gathering.take_command(command)
-    shown = gathering.command
+    builder.take_command(command)
+    shown = builder.command
 
     def ask(request: Request, number: int) -> injection.Answer:
         answer = injection.ask(command, request, scratch / str(number))
         for loaded in answer.loaded:
-            gathering.secrets.learn(loaded.variables.items())
+            builder.secrets.learn(loaded.variables.items())
         return answer
 
     if arguments.run:
@@ -85,15 +85,15 @@ def _look(arguments: argparse.Namespace, gathering: Gathering, scratch: Path) ->
     answer = ask(request, 0)
     if not answer.collections:
         problem = problems.of_start(answer.output, answer.code, answer.started, shown, folder)
-        raise gathering.with_hint(problem)
-    gathering.take_first(answer)
+        raise builder.with_hint(problem)
+    builder.take_first(answer)
     further = (Start(*start) for collection in answer.collections for start in collection.further)
     for number, start in enumerate(dict.fromkeys(further), 1):
         if number > MOST_STARTS:
-            gathering.not_looked_at(start.paths, "too many jobs have tests of their own")
+            builder.not_looked_at(start.paths, "too many jobs have tests of their own")
             continue
         again = request._replace(run=False, start=tuple(start))
-        gathering.take_further(start.paths, ask(again, number))
+        builder.take_further(start.paths, ask(again, number))
 
 
 def _request(arguments: argparse.Namespace, folder: Path) -> Request:

@@ -7,22 +7,22 @@ from pathlib import Path
 
 from pytest_teststrata.ci import Call, Unread, follow_command, is_known
 
-from .injected_plugin.masking import masked
+from .injected_plugin.masked_commands import masked
 from .problems import HOW, Problem
 
 # They run the tests where the recorder can't follow, or not with pytest.
 RUNNERS = "tox|nox|docker(-compose)?|podman|unittest|nose2|nosetests|trial|stestr"
-LENDING = ("PYTHONPATH", "PYTEST_PLUGINS")
+INJECTED = ("PYTHONPATH", "PYTEST_PLUGINS")
 MARK = "set-by-the-audit"
 
 
 def check(words: list[str], folder: Path) -> int | None:
-    """Returns where pytest's own arguments begin, if COMMAND ends with them."""
+    """Refuse such a COMMAND. Returns where pytest's own arguments begin, if they end it."""
     if words[1:3] == ["-m", "pytest"]:
         return 3
     if os.path.basename(words[0]) in ("pytest", "pytest.exe"):
         return 1
-    found = follow_command(words, folder, dict.fromkeys(LENDING, MARK))
+    found = follow_command(words, folder, dict.fromkeys(INJECTED, MARK))
     calls = [call for call in found if isinstance(call, Call)]
     rest = list(calls[0].words) if len(calls) == 1 else None
     at = len(words) - len(rest) if rest is not None else len(words)
@@ -38,7 +38,7 @@ def check(words: list[str], folder: Path) -> int | None:
                 f"Give pytest itself, in an environment that exists already: {HOW}",
             )
     for call in calls:
-        if lost := [name for name in LENDING if MARK not in dict(call.env).get(name, "")]:
+        if lost := [name for name in INJECTED if MARK not in dict(call.env).get(name, "")]:
             raise Problem(
                 f"COMMAND replaces {' and '.join(lost)}, through which the recorder is loaded.",
                 f"Give pytest itself: {_spelled_out(call, folder)}",

@@ -8,13 +8,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from pytest_teststrata.report.secrets import MASK
+
 from . import command_check
-from .injected_plugin.masking import MASK, masked
+from .injected_plugin.masked_commands import masked
 from .problems import HOW, Problem
 
 FOLDERS = (".venv", "venv", "env", ".env", ".pixi/envs/default", ".pixi/envs/test")
 # Tools that keep the environment elsewhere: the file that gives each away, and how to ask it.
-KEEPERS = {"poetry.lock": ["poetry", "env", "info", "--path"], "Pipfile": ["pipenv", "--venv"]}
+MANAGERS = {"poetry.lock": ["poetry", "env", "info", "--path"], "Pipfile": ["pipenv", "--venv"]}
 PROJECT_FILES = ("pyproject.toml", "setup.py", "setup.cfg", "pytest.ini", "tox.ini")
 
 
@@ -29,7 +31,7 @@ class Command(NamedTuple):
 
 def command_for(folder: Path, top: Path, given: Sequence[str]) -> Command:
     """`given` is COMMAND. If it holds only pytest's arguments, they go to the default one."""
-    words, variables = _peel(given)
+    words, variables = _split_variables(given)
     if not (top / ".git").exists():
         top = next((place for place in (top, *top.parents) if _is_a_project(place)), top)
     at = len(given) - len(words)  # where the settings end
@@ -53,7 +55,7 @@ def _is_a_project(folder: Path) -> bool:
     return any(os.path.isfile(folder / name) for name in PROJECT_FILES)
 
 
-def _peel(given: Sequence[str]) -> tuple[list[str], dict[str, str]]:
+def _split_variables(given: Sequence[str]) -> tuple[list[str], dict[str, str]]:
     """Take `env NAME=VALUE` off the front, so that a PYTHONPATH there is added to, not lost."""
     words, variables = list(given), {}
     if words[:1] == ["env"] and re.match(r"\w+=", "".join(words[1:2])):
@@ -83,7 +85,7 @@ def _environments(folder: Path, top: Path) -> Iterator[Path]:
     names = [*filter(None, [os.environ.get("UV_PROJECT_ENVIRONMENT")]), *FOLDERS]
     own = [python for place in places for name in names if (python := _python_in(place / name))]
     yield from sorted(own, key=lambda python: not _has_pytest(python))
-    for file, question in KEEPERS.items():
+    for file, question in MANAGERS.items():
         if (folder / file).is_file() and (python := _ask(question, folder)):
             yield python
     for name in ("VIRTUAL_ENV", "CONDA_PREFIX"):

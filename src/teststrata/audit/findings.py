@@ -1,4 +1,4 @@
-"""Gives each finding its cause, its tests and its line, and makes one of many with one cause."""
+"""Merges the findings of every start of pytest, and joins the I/O findings that share a cause."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -8,19 +8,12 @@ from typing import Any, cast
 
 from pytest_teststrata.guard.wording import code_in
 from pytest_teststrata.policy.files import InputError, read_source
+from pytest_teststrata.rules.registry import rule_named
 
 from .injected_plugin.exchange import Collection, Touch
-from .model import Finding, Test
-from .summary import LEVELS
+from .model import LEVELS, Finding, Test
 
-# Their `detail` is one line that says why, and the same for all that share the reason.
-CAUSE_IN_DETAIL = ("orphan-test", "never-ran")
-CAUSES = {
-    "hollow-test": "a check that can't fail",
-    "no-assertion": "asserts nothing, so it fails only on an exception",
-    "shadowed-test": "a later test of the same name replaces it",
-    "uncollected-file": "has tests that pytest does not collect",
-}
+Row = dict[str, Any]  # a `Finding` that still lacks some fields
 DOES = {
     "network": "reaches the network",
     "loopback": "uses a local server",
@@ -28,36 +21,39 @@ DOES = {
     "subprocess": "starts a process",
     "files": "writes outside temporary folders",
 }
-# The policy's own advice speaks of its layers and suites.
-PLAINER = {
-    "orphan-test": "make a job select it, or delete it",
-    "isolation-network": "use a fake or a recording, or mark the tests `network`",
-    **dict.fromkeys(
-        ("isolation-loopback", "isolation-database", "isolation-subprocess"),
-        "use a fake, or move the tests to where such tests belong",
-    ),
-    "uncollected-file": "give it a name and a place that pytest collects, or delete it",
-}
 
 
-def gather(
-    root: Path,
-    onboarded: bool,
-    collections: list[Collection],
-    touches: list[Touch],
-    tests: list[Test],
+def merged(
+    root: Path, collections: list[Collection], touches: list[Touch], tests: list[Test]
 ) -> list[Finding]:
-    found: dict[object, dict[str, Any]] = {}
+    """Each with its tests and its line of source, the errors first."""
+
+    @cache
+    def lines_of(path: str) -> list[str]:
+        try:
+            return read_source(root / path).split("\n")
+        except InputError:
+            return []
+
+    rows = [*_of_collections(collections, tests), *_of_touches(touches, tests)]
+    for row in rows:
+        row["source"] = "".join(lines_of(row["path"])[row["line"] - 1 : row["line"]]).strip()
+        if rule_named(row["rule"]).quotes == "code":  # its strings are arguments and addresses
+            row["source"] = code_in(row["source"])
+    rows.sort(key=lambda row: (LEVELS.index(row["level"]), row["path"], row["line"], row["rule"]))
+    return cast(list[Finding], rows)
+
+
+def _of_collections(collections: list[Collection], tests: list[Test]) -> Iterator[Row]:
+    found: dict[object, Row] = {}
     collected = {path for collection in collections for path in collection.files}
     collected |= {"::".join(test["id"].split("::")[:2]) for test in tests if collections[1:]}
-    for collection in collections:  # a later start has more of a file than the first
-        for row in collection.findings:
-            if not (
-                row["rule"] == "uncollected-file" and (row["subject"] or row["path"]) in collected
-            ):
-                key = row["rule"], row["subject"], row["path"], row["line"]
-                before = found[key]["tests"] if key in found else []
-                found[key] = row | {"tests": list(dict.fromkeys([*before, *row["tests"]]))}
+    for row in (row for collection in collections for row in collection.findings):
+        # A later start may have collected what an earlier one did not.
+        if row["rule"] != "uncollected-file" or (row["subject"] or row["path"]) not in collected:
+            key = row["rule"], row["subject"], row["path"], row["line"]
+            before = found[key]["tests"] if key in found else []
+            found[key] = row | {"tests": list(dict.fromkeys([*before, *row["tests"]]))}
     by_subject = defaultdict(list)
     for test in tests if found else ():
         path, _, name = test["id"].partition("::")
@@ -67,33 +63,12 @@ def gather(
         if row["rule"] == "orphan-test":
             own = [test for test in own if not test["jobs"]] or own
         row["tests"] += [test["id"] for test in own]
-        shared = row["detail"] if row["rule"] in CAUSE_IN_DETAIL else CAUSES.get(row["rule"])
-        row["cause"] = shared or row["message"]
-
-    @cache
-    def lines_of(path: str) -> list[str]:
-        try:
-            return read_source(root / path).split("\n")
-        except InputError:
-            return []
-
-    rows = [*found.values(), *_of_touches(touches, tests)]
-    for row in rows:
-        row["source"] = "".join(lines_of(row["path"])[row["line"] - 1 : row["line"]]).strip()
-        if row["rule"].startswith("isolation-"):  # its strings are arguments and addresses
-            row["source"] = code_in(row["source"])
-        if not onboarded:
-            row["fix"] = PLAINER.get(row["rule"], row["fix"])
-        if row["subject"].endswith(" at import"):
-            row["fix"] = "do it when it is needed, not at import"
-        elif row["rule"] == "orphan-test" and not row["tests"]:
-            row["fix"] = "run every shard, or lower their number"
-    rows.sort(key=lambda row: (LEVELS.index(row["level"]), row["path"], row["line"], row["rule"]))
-    return cast(list[Finding], rows)
+        yield row
 
 
-def _of_touches(touches: list[Touch], tests: list[Test]) -> Iterator[dict[str, Any]]:
-    groups: defaultdict[object, list[tuple[Touch, dict[str, Any]]]] = defaultdict(list)
+def _of_touches(touches: list[Touch], tests: list[Test]) -> Iterator[Row]:
+    """One finding for each fixture or line that makes tests do I/O which they do not claim."""
+    groups: defaultdict[object, list[tuple[Touch, Row]]] = defaultdict(list)
     for touch in touches:
         if row := touch.finding:
             place = row["path"], touch.fixture or row["line"], bool(touch.node)

@@ -29,6 +29,8 @@ class Terminated(KeyboardInterrupt):
 
 
 class Answer(NamedTuple):
+    """What one start of COMMAND has sent back, from all its processes."""
+
     collections: list[Collection]
     touches: list[Touch]
     results: list[Result]
@@ -41,18 +43,21 @@ class Answer(NamedTuple):
 
 
 def ask(command: Command, request: Request, scratch: Path) -> Answer:
+    """Run COMMAND with the plugin, which is copied to `scratch` and answers there."""
     shutil.copytree(Path(exchange.__file__).parent, scratch / exchange.PACKAGE)
     env = os.environ | command.variables
     ours = {
         "PYTHONPATH": [str(scratch), str(HARNESS)],
         "PYTEST_PLUGINS": [f"{exchange.PACKAGE}.start"],
     }
-    idle = dict(NO_INSTALLING)
+    no_installs = dict(NO_INSTALLING)
     if not command.has_environment:  # else `uv run` would make an empty one there
-        idle["UV_PROJECT_ENVIRONMENT"] = env.get("UV_PROJECT_ENVIRONMENT", str(scratch / "uv"))
-    before = {name: env.get(name) for name in [*ours, *idle]}
+        no_installs["UV_PROJECT_ENVIRONMENT"] = env.get(
+            "UV_PROJECT_ENVIRONMENT", str(scratch / "uv")
+        )
+    before = {name: env.get(name) for name in [*ours, *no_installs]}
     exchange.send(scratch, request._replace(environment=before, typed=tuple(command.words)))
-    env |= idle
+    env |= no_installs
     for (name, parts), separator in zip(ours.items(), (os.pathsep, ","), strict=True):
         env[name] = separator.join(filter(None, [*parts, env.get(name)]))
     env |= {name: str(scratch / name.lower()) for name in REDIRECTED}

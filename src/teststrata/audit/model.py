@@ -3,6 +3,7 @@
 from typing import TypedDict
 
 FORMAT = 1
+LEVELS = ("error", "warn", "recorded")
 # From the most to the least telling.
 PERMISSIONS = ("network", "database", "loopback", "subprocess", "files")
 
@@ -54,7 +55,7 @@ class Advice(TypedDict):
     do: str  # a command where there is one
 
 
-class LeftOut(TypedDict):
+class ExcludedFile(TypedDict):
     path: str
     why: str
 
@@ -71,5 +72,5 @@ class Audit(TypedDict):
     jobs: list[Job]
     tests: list[Test]
     findings: list[Finding]
-    left_out: list[LeftOut]  # files with tests that are not collected, on purpose
+    left_out: list[ExcludedFile]  # files with tests that are not collected, on purpose
     next: list[Advice]  # the best next command first

@@ -9,6 +9,8 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from pytest_teststrata.phrases import count
+
 from . import summary
 from .model import Audit
 from .summary import Fact, Group
@@ -113,5 +115,5 @@ def _plain(audit: Audit, facts: list[Fact], groups: list[Group]) -> str:
         first = group.findings[0]
         lines.append(f"{group.level}: {group.cause}\n    {first['path']}:{first['line']}")
     if groups[20:]:
-        lines.append(f"and {summary.count(len(groups) - 20, 'more finding')}")
+        lines.append(f"and {count(len(groups) - 20, 'more finding')}")
     return "\n\n".join(lines)

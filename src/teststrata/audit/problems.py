@@ -3,14 +3,15 @@
 import re
 import shlex
 from collections import defaultdict
-from collections.abc import Sized
 from pathlib import Path
 
 from pytest_teststrata.ci import Pipeline, is_known
+from pytest_teststrata.phrases import first_few
+from pytest_teststrata.policy.files import InputError, read_script
 from pytest_teststrata.report.secrets import MASK, OPEN, SECRET
 
 from .injected_plugin.exchange import Collection
-from .injected_plugin.masking import masked
+from .injected_plugin.masked_commands import masked
 
 HOW = "teststrata audit {folder} -- PATH/TO/python -m pytest"
 AS_IN_CI = "As its CI does:"
@@ -32,9 +33,10 @@ NOT_THE_TESTS = re.compile(
 
 
 class Problem(Exception):
-    """In `do`, `{folder}` stands for DIR as the user gave it.
+    """What kept the audit from looking, and what to do about it.
 
-    `{again}` stands for this audit's command, ready for more of pytest's arguments.
+    In `do`, `{folder}` stands for DIR as the user gave it, and `{again}` for this audit's command,
+    ready for more of pytest's arguments.
     """
 
     def __init__(self, what: str, do: str) -> None:
@@ -53,7 +55,7 @@ def of_start(output: str, code: int, started: bool, shown: str, folder: Path) ->
     if started:
         return Problem(
             f"pytest stopped before it had collected the tests (exit code {code}).{tail(output)}",
-            _mend(output, shown, folder),
+            _cure(output, shown, folder),
         )
     if (
         code
@@ -75,9 +77,9 @@ def of_collection(broken: dict[str, str], shown: str, folder: Path) -> Problem:
         by_cause[cause].append(path)
     lines = [f"Collection error: {len(broken)} of the files can't be collected."]
     for cause, paths in sorted(by_cause.items(), key=lambda pair: -len(pair[1]))[:3]:
-        lines.append(f"{paths[0]}{and_more(paths)}: {cause}")
+        lines.append(f"{first_few(paths)}: {cause}")
     ignore = shlex.join(f"--ignore={path}" for path in list(broken)[:MOST_SETTINGS])
-    mend = _mend("\n".join(by_cause), shown, folder)
+    mend = _cure("\n".join(by_cause), shown, folder)
     return Problem("\n".join(lines), f"{mend}\nOr leave out what is broken: {{again}} {ignore}")
 
 
@@ -95,7 +97,7 @@ def of_no_tests(shown: str, first: Collection) -> Problem:
         tops = sorted({path.partition("/")[0] for path in paths})
         words = paths if len(paths) <= 3 else [*tops, "-o", f"python_files={' '.join(names)}"]
         return Problem(
-            f"{what} There are tests in {paths[0]}{and_more(paths)}, but {why}.",
+            f"{what} There are tests in {first_few(paths)}, but {why}.",
             f"To audit them: {{again}} {shlex.join(words)}",
         )
     for path in found[:1] or first.files[:1]:
@@ -126,7 +128,7 @@ def as_in_ci(pipeline: Pipeline, folder: Path) -> str:
 
 
 def may_mend(hint: str, problem: Problem) -> bool:
-    """The CI's variables are the first thing to try only if the error names one of them."""
+    """Whether to try a hint first. For the CI's variables, only if the error names one."""
     names = re.findall(r" '?(\w+)=", hint.replace("PYTHONPATH=", "ModuleNotFoundError="))
     named = re.search(rf"(?i)\b({'|'.join(names)})\b", problem.what)
     return bool(named or not hint.startswith(AS_IN_CI))
@@ -151,14 +153,9 @@ def of_django(folder: Path) -> str:
 
 def text_of(path: Path) -> str:
     try:
-        return path.read_text(encoding="utf-8", errors="replace")
-    except OSError:
+        return read_script(path)
+    except InputError:
         return ""
-
-
-def and_more(things: Sized) -> str:
-    """What follows the first of them, where only that is named."""
-    return f" and {len(things) - 1} more" if len(things) > 1 else ""
 
 
 def tail(output: str) -> str:
@@ -177,7 +174,7 @@ def tail(output: str) -> str:
     return "".join(f"\n{line}" for line in lines[max(end - MOST_LINES, 0) : end])
 
 
-def _mend(causes: str, shown: str, folder: Path) -> str:
+def _cure(causes: str, shown: str, folder: Path) -> str:
     if "unrecognized arguments" in causes:
         return f"An option is mistyped, or its plugin is missing. {_set_up(folder)}."
     if "file or directory not found" in causes:

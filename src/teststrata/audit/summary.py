@@ -3,11 +3,12 @@
 from collections import Counter
 from typing import NamedTuple
 
-from .model import PERMISSIONS, Audit, Finding
+from pytest_teststrata.phrases import count
 
-LEVELS = ("error", "warn", "recorded")
-# Within a level, worst first. Any other rule follows these.
-_WORST = (
+from .model import LEVELS, PERMISSIONS, Audit, Finding
+
+# The order in which the reports list the rules within a level. Any other follows these.
+_WORST_FIRST = (
     "unapproved-credentials",
     "job-cannot-fail",
     "orphan-test",
@@ -30,14 +31,12 @@ class Group(NamedTuple):
 
 
 class Fact(NamedTuple):
+    """One line at the top of a report."""
+
     tone: str  # "error", "warn", "good", "unknown" or "plain"
     figure: str  # the answer in a word or a number
     text: str  # the rest of its sentence
     more: list[str]  # what goes with it, the most telling first
-
-
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def duration(seconds: float) -> str:
@@ -47,7 +46,7 @@ def duration(seconds: float) -> str:
 
 
 def groups(audit: Audit) -> list[Group]:
-    """Worst first."""
+    """The findings by rule and cause, the worst first."""
     by_cause: dict[tuple[str, str], list[Finding]] = {}
     for finding in sorted(audit["findings"], key=lambda each: _rank(LEVELS, each["level"])):
         cause = finding["cause"] or finding["message"]
@@ -60,7 +59,7 @@ def groups(audit: Audit) -> list[Group]:
         found,
         key=lambda group: (
             _rank(LEVELS, group.level),
-            _rank(_WORST, group.rule),
+            _rank(_WORST_FIRST, group.rule),
             -(len(group.tests) or len(group.findings)),
         ),
     )
@@ -70,7 +69,7 @@ def _rank(order: tuple[str, ...], name: str) -> int:
     return order.index(name) if name in order else len(order)
 
 
-def size(audit: Audit) -> Fact:
+def _size(audit: Audit) -> Fact:
     tests = audit["tests"]
     files = len({test["id"].partition("::")[0] for test in tests})
     text = f"{'test' if len(tests) == 1 else 'tests'} in {count(files, 'file')}"
@@ -85,7 +84,7 @@ def size(audit: Audit) -> Fact:
     return Fact("plain", f"{len(tests):,}", text, more)
 
 
-def reach(audit: Audit) -> Fact:
+def _ci_coverage(audit: Audit) -> Fact:
     """How many tests no CI job runs."""
     tests, jobs = audit["tests"], audit["jobs"]
     orphans = sum(test["jobs"] == [] for test in tests)
@@ -100,13 +99,13 @@ def reach(audit: Audit) -> Fact:
             more.append(f"{unread[0]['id']}{others}: {unread[0]['unknown'][0]}")
     if not jobs:
         more.append("no CI job that runs pytest was found")
-    if unheeded := len(_tests_of(audit, "job-cannot-fail")):
-        more.append(f"{unheeded:,} of them by a job that passes even if a test fails")
+    if forgiven := len(_tests_of(audit, "job-cannot-fail")):
+        more.append(f"{forgiven:,} of them by a job that passes even if a test fails")
     accused = _tests_of(audit, "orphan-test")
     only_added = sum(test["id"] in accused for test in tests if test["jobs"])
     if only_added:
         more.append(f"{only_added:,} only by the jobs that onboarding added")
-    if never := _concerned(audit, "never-ran"):
+    if never := _test_count(audit, "never-ran"):
         more.append(f"{never:,} ran in none of the JUnit reports")
     if unseen := sum(finding["rule"] == "uncollected-file" for finding in audit["findings"]):
         more.append(f"pytest does not collect the tests in {count(unseen, 'more place')}")
@@ -116,7 +115,7 @@ def reach(audit: Audit) -> Fact:
 
     if orphans:
         text = "test is run by no CI job" if orphans == 1 else "tests are run by no CI job"
-        return Fact("error", f"{orphans:,}", text + " whose failure counts" * bool(unheeded), more)
+        return Fact("error", f"{orphans:,}", text + " whose failure counts" * bool(forgiven), more)
     if unknown:
         which = "them" if unknown == len(tests) > 1 else f"{unknown:,} of {len(tests):,}"
         return Fact("unknown", "unknown", f"whether a CI job runs {which}", more)
@@ -127,7 +126,7 @@ def reach(audit: Audit) -> Fact:
     return Fact(tone, "all", "are selected by a CI job", more)
 
 
-def touch(audit: Audit) -> Fact:
+def _real_io(audit: Audit) -> Fact:
     """What the tests were seen to use."""
     seen = [test["uses"] for test in audit["tests"] if test["uses"] is not None]
     unseen = ", ".join(audit["unseen_clients"])
@@ -138,24 +137,24 @@ def touch(audit: Audit) -> Fact:
     used = Counter(name for uses in seen for name in uses)
     more = [", ".join(f"{name} {used[name]:,}" for name in PERMISSIONS if used[name])]
     touching = sum(map(bool, seen))
-    beyond = sum(
+    unclaimed = sum(
         not set(test["allowed"]).issuperset(test["uses"])
         for test in audit["tests"]
         if test["uses"] and test["allowed"] is not None
     )
-    if beyond:
-        claim = "does more than its" if beyond == 1 else "do more than their"
-        more.append(f"{beyond:,} {claim} folder, name or markers claim")
+    if unclaimed:
+        claim = "does more than its" if unclaimed == 1 else "do more than their"
+        more.append(f"{unclaimed:,} {claim} folder, name or markers claim")
     text = f"of the {len(seen):,} that ran {'does' if touching == 1 else 'do'} real I/O"
     if unseen:
         text = f"or more do real I/O; that of {unseen} can't be seen"
-    return Fact("warn" if beyond else "plain", f"{touching:,}", text, more if touching else [])
+    return Fact("warn" if unclaimed else "plain", f"{touching:,}", text, more if touching else [])
 
 
-def hollow(audit: Audit) -> Fact:
+def _hollow_tests(audit: Audit) -> Fact:
     """How many tests can't fail."""
     empty, hidden, silent = (
-        _concerned(audit, rule) for rule in ("hollow-test", "shadowed-test", "no-assertion")
+        _test_count(audit, rule) for rule in ("hollow-test", "shadowed-test", "no-assertion")
     )
     more = []
     if hidden:
@@ -170,7 +169,7 @@ def hollow(audit: Audit) -> Fact:
     return Fact("warn" if silent else "good", "0", "tests were found that can't fail", more)
 
 
-def online(audit: Audit) -> Fact:
+def _online_tests(audit: Audit) -> Fact:
     """How many tests would use the network or keys for whoever types `pytest`."""
     number = audit["online_in_plain_run"]
     text = f"in a plain `pytest` {'needs' if number == 1 else 'need'} the network or keys"
@@ -184,12 +183,12 @@ def _tests_of(audit: Audit, rule: str) -> set[str]:
     }
 
 
-def _concerned(audit: Audit, rule: str) -> int:
-    """A finding that names no test stands for one that pytest does not collect."""
+def _test_count(audit: Audit, rule: str) -> int:
+    """How many tests break a rule. A finding that names none stands for an uncollected one."""
     unnamed = sum(not finding["tests"] for finding in audit["findings"] if finding["rule"] == rule)
     return len(_tests_of(audit, rule)) + unnamed
 
 
 def facts(audit: Audit) -> list[Fact]:
-    always = [size(audit), reach(audit), touch(audit), hollow(audit)]
-    return [*always, online(audit)] if audit["online_in_plain_run"] else always
+    always = [_size(audit), _ci_coverage(audit), _real_io(audit), _hollow_tests(audit)]
+    return [*always, _online_tests(audit)] if audit["online_in_plain_run"] else always

@@ -6,9 +6,11 @@ import sys
 import unicodedata
 from collections import Counter
 
+from pytest_teststrata.phrases import count
+
 from . import summary
-from .model import Advice, Audit
-from .summary import Fact, Group, count
+from .model import LEVELS, Advice, Audit
+from .summary import Fact, Group
 
 _HEIGHT = 23  # the prompt takes the last of 24 lines
 _MARGIN = 9
@@ -158,7 +160,7 @@ def _choose(groups: list[Group], most: int) -> tuple[list[Group], list[Group]]:
     turns = []
     for index, group in enumerate(groups):
         seen[group.level, group.rule] += 1
-        turns.append((summary.LEVELS.index(group.level), seen[group.level, group.rule], index))
+        turns.append((LEVELS.index(group.level), seen[group.level, group.rule], index))
     chosen = {index for *_, index in sorted(turns)[: max(0, most)]}
     rest = [group for index, group in enumerate(groups) if index not in chosen]
     return [groups[index] for index in sorted(chosen)], rest
@@ -166,10 +168,10 @@ def _choose(groups: list[Group], most: int) -> tuple[list[Group], list[Group]]:
 
 def _place(screen: _Screen, group: Group) -> str:
     first = group.findings[0]
-    extent = count(len(group.tests), "test") if group.tests else count(len(group.findings), "place")
+    size = count(len(group.tests), "test") if group.tests else count(len(group.findings), "place")
     files = len({finding["path"] for finding in group.findings})
-    extent += f" in {files:,} files" if files > 1 else ""
-    tail = screen.clip(f"  {extent} [{group.rule}]", screen.room - 12)
+    size += f" in {files:,} files" if files > 1 else ""
+    tail = screen.clip(f"  {size} [{group.rule}]", screen.room - 12)
     place = f"{first['path']}:{first['line']}" if first["line"] else first["path"]
     return screen.clip(place, screen.room - len(tail), keep_end=True) + screen.paint(tail, "faint")
 

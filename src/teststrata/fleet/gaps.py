@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import get_args
 
 from pytest_teststrata.ci import Call, Job, Pipeline, ProjectCI, is_known
+from pytest_teststrata.phrases import first_few
 from pytest_teststrata.policy import allowances
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.loader import Policy
@@ -160,4 +161,4 @@ class EverydayRuns:
 
 
 def some(names: list[str]) -> str:
-    return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if names[3:] else "")
+    return first_few(names, 3)

@@ -14,7 +14,10 @@ from .repositories import Repository
 def repoint_command(repository: Repository) -> str:
     """The command that stores a source: our own if we have one, or else one to fill in."""
     try:
-        lead, source = "to mend it", shlex.quote(template.lasting(None, None, False).location)
+        lead, source = (
+            "to mend it",
+            shlex.quote(template.choose_for_fleet(None, None, False).location),
+        )
     except Refusal:
         lead, source = "to mend it, with your template for URL", "URL --trust"
     return f"{lead}: teststrata fleet update --template {source} --write {repository.argument}"

@@ -40,7 +40,7 @@ def listed(words: list[str]) -> list[Repository]:
             raise Refusal(f"{file} lists no repository")
         for entry, base in entries or [(word, Path())]:
             if git.is_url(entry) and not os.path.isdir(base / entry):
-                url = git.expand(git.lend_credentials(entry))
+                url = git.expand(git.take_credentials(entry))
                 found.setdefault(url, Repository(git.redact(entry), None, url))
             else:
                 path = Path(os.path.realpath(base / os.path.expanduser(entry)))

@@ -88,7 +88,7 @@ class Rollout:
         self.adopting = arguments.action == "adopt"
         self.source = None  # an update keeps each repository's own
         if self.adopting or arguments.template:
-            self.source = template.lasting(arguments.template, arguments.vcs_ref, arguments.trust)
+            self.source = template.choose_for_fleet(arguments.template, arguments.vcs_ref, arguments.trust)
             sources.clone(self.source.location, trees=not self.adopting)  # can it be read?
         self.data: dict[str, object] = {}
         if arguments.data or arguments.data_file:
@@ -102,7 +102,7 @@ class Rollout:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
                 return self._work(repository, Path(scratch))
         except (Refusal, OSError, ValueError) as error:
-            dead = isinstance(error, sources.Dead)
+            dead = isinstance(error, sources.Unusable)
             return Outcome(
                 "failed", git.redact(str(error)), (new_source.repoint_command(repository),) * dead
             )

@@ -113,7 +113,7 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
     try:
         lag = versions.lag(source, status.version or "", root)
         status.latest, status.behind, status.behind_unit = lag
-    except sources.Dead as error:
+    except sources.Unusable as error:
         cause = git.redact(str(error))
         status.source_fault = f"it can't be updated: {cause}; {repoint_command(repository)}"
     except Refusal as error:

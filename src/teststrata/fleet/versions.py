@@ -22,12 +22,12 @@ _lock = threading.Lock()
 def lag(source: str, recorded: str, root: Path) -> Lag:
     """How far the version that the project in `root` has recorded is behind its source."""
     if not (source and recorded):
-        raise sources.Dead(f"its answers name no template {'version' if source else 'source'}")
+        raise sources.Unusable(f"its answers name no template {'version' if source else 'source'}")
     clone = sources.clone(sources.as_stored(source, root))
     with _lock:
         found = _measure(clone, recorded)
     if found is None:
-        raise sources.Dead(f"{git.redact(source)} has no version {recorded!r}")
+        raise sources.Unusable(f"{git.redact(source)} has no version {recorded!r}")
     return found
 
 

@@ -19,6 +19,7 @@ from .records import Record, difference
     fix="if the change is intended, run `pytest --update-golden`; review the diff",
     scope="run",
     needs=["golden-results"],
+    quotes="result",
 )
 def mismatch(shown: str, expected: Record, actual: Record) -> Finding:
     """A result differs from its golden file.
@@ -51,6 +52,7 @@ def mismatch(shown: str, expected: Record, actual: Record) -> Finding:
     fix="run `pytest --update-golden` and commit the file",
     scope="run",
     needs=["checkout"],
+    quotes="result",
 )
 def missing(judge: Judge, place: Place, path: Path | None = None) -> Finding:
     """A test's golden file does not exist, or the file that drives it has no results yet.
@@ -89,6 +91,7 @@ def unanswered(shown: str) -> Finding:
     "golden-edited",
     fix="change the test, not the file, then run `pytest --update-golden`",
     scope="run",
+    quotes="result",
 )
 def edited(shown: str, error: InputError) -> Finding:
     """A golden file was edited by hand.
@@ -119,6 +122,7 @@ def edited(shown: str, error: InputError) -> Finding:
     fix="delete it, or run `pytest --update-golden`",
     scope="run",
     needs=["checkout"],
+    quotes="result",
 )
 def unused(shown: str) -> Finding:
     """The test, the case or the name that a golden file belongs to is gone.
@@ -151,6 +155,7 @@ def unused(shown: str) -> Finding:
     "golden-clash",
     fix="rename a test; call `golden.check` once in each, and name each `golden.match`",
     scope="run",
+    quotes="result",
 )
 def clash(
     judge: Judge, item: pytest.Item, place: Place, rival: pytest.Item | None = None

@@ -89,6 +89,7 @@ class Store:
         fix="record what identifies each result; for amounts, use `golden.match(value)`",
         scope="run",
         needs=["golden-results"],
+        quotes="result",
     )
     def _refuse_scores(self, item: pytest.Item, ranking: Record) -> None:
         """The nodes of `golden.check` hold a float, or a key such as `score` or `distance`.

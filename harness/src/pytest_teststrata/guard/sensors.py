@@ -135,6 +135,7 @@ def _make_folder(path: Any, mode: int, dir_fd: int) -> None:
     fix="use a fake, such as a fake repository, or move the test to a layer whose marker allows it",
     scope="run",
     needs=["test-run"],
+    quotes="code",
 )
 def _open_sqlite(name: Any) -> None:
     """A test uses SQLite or a database driver, and no marker of it allows `database`.
@@ -180,6 +181,7 @@ def _change_at(path: int, fd: int | None, *args: Any) -> None:
     fix="write under `tmp_path`",
     scope="run",
     needs=["test-run"],
+    quotes="code",
 )
 def _change(path: Any, dir_fd: int | None) -> None:
     """A test writes outside the temporary folders, and no marker of it allows `files`.
@@ -206,6 +208,7 @@ def _change(path: Any, dir_fd: int | None) -> None:
     fix="use a fake, or move the test to a layer whose marker allows it",
     scope="run",
     needs=["test-run"],
+    quotes="code",
 )
 def _spawn(command: int, *args: Any) -> None:
     """A test starts a child process, and no marker of it allows `subprocess`.
@@ -246,6 +249,7 @@ def _fork(*args: Any) -> None:
     fix="use a fake, or a marker that allows it; never use the network at import",
     scope="run",
     needs=["test-run"],
+    quotes="code",
 )
 def _reach(verb: str, address: object) -> None:
     """A test reaches or looks up another machine, and no marker of it allows `network`.
@@ -275,6 +279,7 @@ def _reach(verb: str, address: object) -> None:
     fix="use a fake or an in-process client, or move the test to a layer whose marker allows it",
     scope="run",
     needs=["test-run"],
+    quotes="code",
 )
 def _listen(sock: Any, address: object) -> None:
     """A test uses a socket on this machine, and no marker of it allows `loopback`.

@@ -13,7 +13,7 @@ from ..rules.registry import rule_named
 from . import baseline
 from .findings import Finding
 from .secrets import Secrets
-from .waivers import Written, has_ended, waivers_in
+from .waivers import WrittenWaiver, has_ended, waivers_in
 
 if TYPE_CHECKING:
     import pytest
@@ -28,12 +28,14 @@ def name_of(item: pytest.Item) -> str:
     return "::".join(node.name for node in nodes[1:] or nodes)
 
 
-def _as_written(rule: str, mark: pytest.Mark) -> Written:
+def _as_written(rule: str, mark: pytest.Mark) -> WrittenWaiver:
     reason, until = str(mark.kwargs.get("reason") or ""), mark.kwargs.get("until")
-    return Written(rule, reason, 0, 0, 0, None if until is None else str(until))
+    return WrittenWaiver(rule, reason, 0, 0, 0, None if until is None else str(until))
 
 
 class Judge:
+    """Gives each finding its level, and keeps those that belong to the whole run."""
+
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
         self.baseline_path = policy.path.with_name("baseline.txt")
@@ -46,35 +48,35 @@ class Judge:
         # An adopted repository only warns until it has a baseline.
         self.lenient = policy.tables.project.adopted and self.baseline is None
         self.verdicts: dict[Finding, str] = {}  # those that belong to the run, not to a test
-        self._waivers: dict[str, list[Written]] = {}
+        self._waivers: dict[str, list[WrittenWaiver]] = {}
         self.paused: Callable[[], AbstractContextManager[None]] = nullcontext  # stops the guard
         self._environment = dict(os.environ)  # a test may have emptied it when it is needed
         self._secrets: Secrets | None = None
 
     def _known_secrets(self) -> Secrets:
-        """They are looked for only when there is something to show."""
+        """The secrets are looked for only when there is something to show."""
         self._secrets = self._secrets or Secrets(self.policy.root, self._environment)
         self._secrets.learn(os.environ.items())
         return self._secrets
 
     def hide(self, text: str) -> str:
+        """The text without the values of the environment and of ignored files."""
         with self.paused():
             return self._known_secrets().hide_values(text)
 
     def shown(self, finding: Finding) -> Finding:
         """The finding as every report gives it: with no secret in its message or its detail."""
-        spared = f"{finding.path} {finding.subject}"
+        spared, quotes = f"{finding.path} {finding.subject}", rule_named(finding.rule).quotes
         with self.paused():
             secrets = self._known_secrets()
-            if not finding.rule.startswith(("collection-error", "golden-")):  # these quote a result
+            if quotes != "result":
                 spared += secrets.public_text(finding.path)
         # A diff or a line of code is of no use without what merely looks like a secret.
-        has_code = finding.rule.startswith(("golden-", "isolation-", "hung-test"))
-        detail = (secrets.hide_values if has_code else secrets.hide)(finding.detail, spared)
+        detail = (secrets.hide_values if quotes else secrets.hide)(finding.detail, spared)
         return finding._replace(message=secrets.hide(finding.message, spared), detail=detail)
 
     def missing_golden(self, path: str, message: str, subject: str = "") -> Finding:
-        """Its name has the test's parameters, and one of those may be a secret."""
+        """The finding for a file whose name has the test's parameters, which may be secrets."""
         finding = Finding("golden-missing", self.hide(path), 1, message)
         return self.of_fixture(finding, self.hide(subject), [subject or path])
 
@@ -108,7 +110,7 @@ class Judge:
         return Finding(rule, self.policy.relative(file), (line or 0) + 1, message, subject)
 
     def of_fixture(self, finding: Finding, subject: str, covers: Iterable[str]) -> Finding:
-        """Make it a shared fixture's. Failing an entry of its own, one of `covers` will do."""
+        """Give it a shared fixture's subject. A baseline entry for one of `covers` counts too."""
         for cover in ("", *covers) if self.baseline else ():
             covered = finding._replace(subject=subject, cover=cover)
             if not (self.baseline or {}).keys().isdisjoint(covered.keys):
@@ -138,7 +140,7 @@ class Judge:
             for waiver in self._written_in(path)
         )
 
-    def _written_in(self, path: str) -> list[Written]:
+    def _written_in(self, path: str) -> list[WrittenWaiver]:
         if path not in self._waivers:
             python = path.endswith(".py")
             try:

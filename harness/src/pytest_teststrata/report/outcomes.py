@@ -15,6 +15,8 @@ from .judge import Judge, Place, Verdict
 
 
 class Outcomes:
+    """The plugin that gathers a run's findings and remarks, and sets its exit code by them."""
+
     def __init__(self, judge: Judge) -> None:
         self.judge = judge
         self.is_worker = False
@@ -44,7 +46,7 @@ class Outcomes:
             raise Violation(self.judge.shown(errors[0]).message)
 
     def prepare_to_fail(self, config: pytest.Config) -> None:
-        """Before the report of a phase with findings. A run without any never pays for the hook."""
+        """Call it before a phase with findings is reported. Other runs never pay for the hook."""
         if not config.pluginmanager.is_registered(self._failures):
             config.pluginmanager.register(self._failures)
 
@@ -131,7 +133,7 @@ def _violate() -> None:
 
 
 def _follows_a_refusal(error: BaseException) -> bool:
-    """Then its traceback tells nothing new, and would show the refused call's arguments."""
+    """Whether a `Violation` caused it. Its traceback would show the refused call's arguments."""
     errors = [error]
     for each in errors:  # it grows
         members = each.exceptions if "ExceptionGroup" in type(each).__name__ else ()  # type: ignore[attr-defined]
@@ -141,6 +143,8 @@ def _follows_a_refusal(error: BaseException) -> bool:
 
 
 class Failures:
+    """The plugin that fails a test's phase in which a rule was broken."""
+
     def __init__(self, outcomes: Outcomes) -> None:
         self.outcomes = outcomes
         self._errors: dict[pytest.Item, dict[Finding, str]] = {}  # of a test's earlier attempts

@@ -69,6 +69,7 @@ class Secrets:
             self.learn(_settings_in(file))
 
     def learn(self, variables: Iterable[tuple[str, str]]) -> None:
+        """Remember the values that may be secret, and the passwords of the URLs in them."""
         for name, value in (pair for pair in variables if pair not in self._seen):
             self._seen.add((name, value))
             passwords = re.findall(r"://[^\s/@:]*:(\S{6,})@", value)
@@ -80,6 +81,7 @@ class Secrets:
                     self._names.setdefault(form, f"${name}" if name.isidentifier() else MASK)
 
     def learn_arguments(self, words: Sequence[str]) -> None:
+        """The same for the values in a command line."""
         for before, word in zip(["", *words], words, strict=False):
             name, equals, value = word.partition("=")
             if equals:
@@ -89,7 +91,7 @@ class Secrets:
                 self.learn([(before, word)])
 
     def _is_secret(self, name: str, value: str) -> bool:
-        """Hiding a common word or a path would garble the text, and guard nothing."""
+        """False for a common word or a path: to hide one would only garble the text."""
         if len(value) < 6 or value in DEFAULTS or value in str(self.root):
             return False
         plain = len(value) < 8 or re.fullmatch(r"[a-z_]{,14}|/.*", value)

@@ -32,7 +32,7 @@ def _function(report: pytest.TestReport) -> str:
     return report.nodeid.partition("[")[0]
 
 
-class Report:
+class Summary:
     def __init__(self, outcomes: Outcomes) -> None:
         self.outcomes = outcomes
         self.policy = outcomes.judge.policy
@@ -123,7 +123,7 @@ class Report:
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
     def write_json(self, config: pytest.Config) -> bool:
-        """The reports that were asked for. False if one could not be written."""
+        """Write the files of findings that were asked for. False if one can't be."""
         written = True
         for name, content in (("json", self._findings), ("gitlab", self._code_quality)):
             target = config.getoption(f"strata_findings_{name}")

@@ -21,7 +21,7 @@ UNTIL_OUTSIDE = re.compile(r"\] until (\d{4}-\d\d-\d\d):")
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
 
 
-class Written(NamedTuple):
+class WrittenWaiver(NamedTuple):
     """A waiver of one rule, written at `line`, for the lines from `first` to `last`."""
 
     rule: str
@@ -46,7 +46,7 @@ class Written(NamedTuple):
         return not (self.fault or self.lapse(policy))
 
     def lapse(self, policy: Policy) -> tuple[str, str] | None:
-        """The rule and the message, if its last day has passed or is no day."""
+        """The rule and the message of a finding, if its last day has passed or is no date."""
         if self.stray:
             return "bad-waiver", f"a waiver has no {self.stray}=; its keywords are reason and until"
         try:
@@ -62,12 +62,13 @@ def has_ended(waiver: Waiver, policy: Policy) -> bool:
     return waiver.until is not None and waiver.until < policy.today
 
 
-def waivers_in(text: str, python: bool) -> list[Written]:
+def waivers_in(text: str, python: bool) -> list[WrittenWaiver]:
+    """The waivers in a file's text. Any file may have comments, and Python also marks."""
     if "waive" not in text:
         return []
     lines = text.split("\n")
     if not python:
-        return list(_commented(lines, list(enumerate(lines, 1)), []))
+        return list(_in_comments(lines, list(enumerate(lines, 1)), []))
     try:
         tree = ast.parse(text)
         tokens = list(tokenize.generate_tokens(io.StringIO(text).readline))
@@ -75,7 +76,7 @@ def waivers_in(text: str, python: bool) -> list[Written]:
         return []  # reported as an unreadable file
     comments = [(t.start[0], t.string) for t in tokens if t.type == tokenize.COMMENT]
     spans = [_span(node) for node in ast.walk(tree) if isinstance(node, ast.stmt)]
-    return [*_commented(lines, comments, spans), *_marked(tree, len(lines))]
+    return [*_in_comments(lines, comments, spans), *_in_marks(tree, len(lines))]
 
 
 def module_marks(tree: ast.Module) -> Iterator[ast.AST]:
@@ -85,9 +86,9 @@ def module_marks(tree: ast.Module) -> Iterator[ast.AST]:
             yield from ast.walk(node.value)
 
 
-def _commented(
+def _in_comments(
     lines: list[str], comments: list[tuple[int, str]], spans: list[tuple[int, int]]
-) -> Iterator[Written]:
+) -> Iterator[WrittenWaiver]:
     for number, comment in comments:
         if match := re.search(COMMENT, comment):
             target = number  # a comment on a line of its own speaks for the next line of code
@@ -103,7 +104,7 @@ def _commented(
                 until = outside[1]
             first = min(first, number)
             for rule in rules.split(","):
-                yield Written(rule.strip(), reason, number, first, last, until)
+                yield WrittenWaiver(rule.strip(), reason, number, first, last, until)
 
 
 def _span(node: ast.stmt) -> tuple[int, int]:
@@ -113,7 +114,7 @@ def _span(node: ast.stmt) -> tuple[int, int]:
     return first, max(node.lineno, body[0].lineno - 1) if body else node.end_lineno or first
 
 
-def _marked(tree: ast.Module, line_count: int) -> Iterator[Written]:
+def _in_marks(tree: ast.Module, line_count: int) -> Iterator[WrittenWaiver]:
     places = [(mark, 1, line_count) for mark in module_marks(tree)]
     for node in ast.walk(tree):
         if isinstance(node, DEFINITIONS):
@@ -131,7 +132,7 @@ def _marked(tree: ast.Module, line_count: int) -> Iterator[Written]:
             until = next(days, None)
             stray = min({k.arg for k in mark.keywords if k.arg} - {"reason", "until"}, default="")
             for rule in rules:
-                yield Written(rule, reason, mark.lineno, first, last, until, stray)
+                yield WrittenWaiver(rule, reason, mark.lineno, first, last, until, stray)
 
 
 def _is_dated(node: ast.AST, tree: ast.Module) -> bool:

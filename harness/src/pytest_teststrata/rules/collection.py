@@ -15,18 +15,19 @@ from ..report.findings import Finding
 from ..run.markers import MarkedTests
 from ..run.run_scope import TEST_FILE
 from .context import Context
-from .engine.excluded_files import InTheCi, LeftOut
+from .engine.excluded_files import CollectedByJobs, Exclusions
 from .registry import rule
 
 if TYPE_CHECKING:
     from ..ci import Reach
 
 TEST_CLASS = re.compile("^Test|Tests?$")
+EXCEPTION = re.compile(r"[\w.]+(Error|Exception|Exit|Warning|ured)\b")  # as ImproperlyConfigured
 
 
 @rule(
     "uncollected-file",
-    fix="name a file test_*.py, in a layer; name a class Test*, with no __init__",
+    fix="name a file test_*.py, where the tests are; name a class Test*, with no __init__",
     scope="project",
 )
 def uncollected_file(context: Context) -> Iterator[Finding]:
@@ -46,21 +47,21 @@ def uncollected_file(context: Context) -> Iterator[Finding]:
         def test_total():
             assert sum([1, 2]) == 3
     """
-    project, marks, left_out = context.project, context.marks, context.left_out
+    project, marks, exclusions = context.project, context.marks, context.exclusions
     yield from uncollected_classes(project, marks, context.missed)
-    reach = context.reach if left_out else None
-    yield from uncollected_files(project, marks, left_out, reach, context.presumed)
+    reach = context.reach if exclusions else None
+    yield from uncollected_files(project, marks, exclusions, reach, context.presumed)
 
 
 def uncollected_files(
     project: Project,
     marks: MarkedTests,
-    left_out: LeftOut | None,
+    exclusions: Exclusions | None,
     reach: Reach | None,
     presumed: Collection[str] = (),
 ) -> Iterator[Finding]:
-    """Without `left_out`, as in a generated project, no file is excused."""
-    for path, line, why in files_not_collected(project, marks, left_out, reach, presumed):
+    """Without `exclusions`, as in a generated project, no file is excused."""
+    for path, line, why in files_not_collected(project, marks, exclusions, reach, presumed):
         if not why:
             yield Finding("uncollected-file", path, line, "has tests, but pytest collects none")
 
@@ -68,12 +69,12 @@ def uncollected_files(
 def files_not_collected(
     project: Project,
     marks: MarkedTests,
-    left_out: LeftOut | None,
+    exclusions: Exclusions | None,
     reach: Reach | None,
     presumed: Collection[str] = (),
 ) -> Iterator[tuple[str, int, str]]:
     """Each that has tests: its path, its first test's line, and why it is left out on purpose."""
-    in_ci = InTheCi(reach) if left_out and reach else None
+    in_ci = CollectedByJobs(reach) if exclusions and reach else None
     imported = cache(project.imported)
     unread = tuple(f"{path}/" for path in marks.unread)
     for path, outline in project.outlines.items():
@@ -84,7 +85,7 @@ def files_not_collected(
         # A file that others import holds tests for them to inherit.
         if line and (named_as_test or project.is_test_side(path)) and path not in imported():
             file = project.policy.root / path
-            why = left_out.why(file) if left_out else ""
+            why = exclusions.why(file) if exclusions else ""
             yield path, line, why or (in_ci.why(file) if in_ci else "")
 
 
@@ -141,6 +142,7 @@ def _first_test(outline: Outline, named_as_test: bool) -> int:
     "collection-error",
     fix="run `pytest --collect-only` on the file to see the whole error",
     scope="project",
+    quotes="result",
 )
 def collection_error(context: Context) -> Iterator[Finding]:
     """pytest fails when it imports or collects a test file.
@@ -162,8 +164,18 @@ def collection_error(context: Context) -> Iterator[Finding]:
 
 def collection_errors(broken: dict[str, str]) -> Iterator[Finding]:
     for path, text in broken.items():
-        causes = re.findall(r"^E\s+(.*)", text, re.MULTILINE) or text.strip().splitlines()
-        yield Finding("collection-error", path, 1, f"can't be collected: {causes[-1]}")
+        yield Finding("collection-error", path, 1, f"can't be collected: {cause_in(text)}")
+
+
+def cause_in(error: str) -> str:
+    """What pytest's report of a collection error comes down to, in one line."""
+    error = re.sub(r"\x1b\[[\d;]*m", "", error).strip()
+    lines: list[str] = re.findall(r"^E\s+(.*)", error, re.MULTILINE)
+    if not lines:  # a traceback in Python's own style, or pytest's own words
+        return error.splitlines()[-1] if "Traceback" in error else " ".join(error.split())
+    cause = (list(filter(EXCEPTION.match, lines)) or lines)[-1]
+    place = re.search(r'^E\s+File ".*?([^"/\\]+)", line (\d+)', error, re.MULTILINE)
+    return f"{cause} ({place[1]}:{place[2]})" if place else cause
 
 
 @rule(

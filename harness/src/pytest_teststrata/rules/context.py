@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from ..golden.plugin import GoldenFiles
     from ..report.judge import Judge
     from ..run.markers import MarkedTests
-    from .engine.excluded_files import LeftOut
+    from .engine.excluded_files import Exclusions
 
 Result = TypeVar("Result")
 DEFINITIONS = (ast.FunctionDef, ast.AsyncFunctionDef, ast.ClassDef)
@@ -82,7 +82,7 @@ class Context:
     unreadable: list[Finding] = field(default_factory=list)  # the files that could not be parsed
     all_members: bool = True  # of a monorepo are within this run's sight
     knows_every_rule: bool = True  # no conftest.py, which may declare one, is out of sight
-    left_out: LeftOut | None = None
+    exclusions: Exclusions | None = None
     golden: GoldenFiles | None = None
     reports: Reports | None = None  # the JUnit reports that --check-ran was given
     verbose: bool = False  # a remark may then list everything

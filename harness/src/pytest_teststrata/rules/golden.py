@@ -103,6 +103,7 @@ def clashes(context: Context) -> Iterator[Finding]:
     fix="add a golden test of that category",
     scope="project",
     needs=["checkout"],
+    quotes="result",
 )
 def too_few_files(context: Context) -> Iterator[Finding]:
     """A category has fewer golden files than `[golden.minimum]` demands.

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from functools import cache
 
 import pytest
 
 from ..analysis.fixtures import code_of, fixtures_of
 from ..ci import OptionalJobs, Results
+from ..phrases import first_few
 from ..policy.files import within
 from ..report.findings import Finding
 from ..report.judge import Place
@@ -75,7 +76,7 @@ def never_ran(context: Context) -> Iterator[Finding]:
                     accused.append(each)
         if accused:
             ids = (item.name[item.name.find("[") :] for item, _ in accused)
-            which = f" with {_some(ids)}" if len(accused) < len(items) else ""
+            which = f" with {first_few(ids, MOST_NAMED)}" if len(accused) < len(items) else ""
             finding = judge.about(accused[0].item, RULE, f"never ran{which}")
             # A machine that could not import the module has recorded it as a whole.
             whole = test.path in recorded and test.path not in results.files_that_ran
@@ -90,10 +91,10 @@ def never_ran(context: Context) -> Iterator[Finding]:
             else:
                 yield _of_module(results, path, report)._replace(subject=subjects.get(path, path))
     for jobs, names in excused.items():
-        listed = _some(names, None if context.verbose else MOST_NAMED)
+        listed = first_few(names, None if context.verbose else MOST_NAMED)
         say(f"Never ran, but left to {jobs}, which may stay off: {listed}.")
     if results.unsure:
-        listed = _some(map(judge.subject, results.unsure))
+        listed = first_few(map(judge.subject, results.unsure), MOST_NAMED)
         say(f"Parameters not judged, as their ids may differ between runs: {listed}.")
 
 
@@ -118,9 +119,3 @@ def _skips_in(item: pytest.Item, marks: MarkedTests) -> list[Place]:
         if code and not SKIPS.isdisjoint(code.co_names)
         for line in {line for _, _, line in code.co_lines() if line}
     ]
-
-
-def _some(names: Iterable[str], most: int | None = MOST_NAMED) -> str:
-    unique = list(dict.fromkeys(names))
-    more = len(unique) - len(unique[:most])
-    return ", ".join(unique[:most]) + (f" and {more} more" if more else "")

@@ -10,6 +10,7 @@ import pytest
 
 from ..analysis.project import Project
 from ..ci import ProjectCI, Reach
+from ..phrases import first_few
 from ..report.findings import Finding
 from ..report.judge import Judge
 from .ci_jobs import doubter, readable_ci, tests_in
@@ -66,7 +67,9 @@ def without_shard(reach: Reach) -> Iterator[Finding]:
         if job.id not in told and any(map(each.selects, left)):
             told.add(job.id)
             message = f"the job {job.name} leaves tests out: {own.gaps[each].why}"
-            yield ProjectCI(reach.marks.policy, reach.pipeline).finding("orphan-test", job, message)
+            ci = ProjectCI(reach.marks.policy, reach.pipeline)
+            finding = ci.finding("orphan-test", job, message)
+            yield finding._replace(fix="run every shard, or lower their number")
 
 
 def _in_uncollected_files(own: Reach, project: Project, paths: list[str]) -> Iterator[Finding]:
@@ -115,10 +118,10 @@ class _Causes:
         if not ways:
             return f"no job names {self._unnamed(item.path)}"
         clauses = [
-            f"{_listed(sorted(jobs), ', ')} leave{'s' * (len(jobs) == 1)} it out {how}"
+            f"{first_few(sorted(jobs), MOST)} leave{'s' * (len(jobs) == 1)} it out {how}"
             for how, jobs in ways.items()
         ]
-        return _listed(clauses, "; ")
+        return first_few(clauses, MOST, "; ")
 
     def _unnamed(self, path: Path) -> str:
         """The widest place around a file in which no job starts."""
@@ -126,8 +129,3 @@ class _Causes:
         while path.parent not in self._on_the_way and policy.root in path.parent.parents:
             path = path.parent
         return policy.relative(path)
-
-
-def _listed(parts: list[str], separator: str) -> str:
-    rest = f" and {len(parts) - MOST} more" * (len(parts) > MOST)
-    return separator.join(parts[:MOST]) + rest

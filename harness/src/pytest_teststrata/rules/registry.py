@@ -36,6 +36,11 @@ Need = Literal[
     "coverage",  # --check-coverage
     "reports",  # --check-ran
 ]
+Quotes = Literal[
+    "",  # nothing: all that looks like a secret is hidden, unless the finding's file shows it too
+    "code",  # its detail has lines of code, in which only the known secrets are hidden
+    "result",  # the same for what code returned or raised; the file vouches for none of it
+]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -48,6 +53,7 @@ class Rule(NamedTuple):
     settings: tuple[str, ...] = ()  # the policy's keys that switch it on; none if it is always on
     recordable: bool = True  # false where a finding means that the checks themselves don't work
     formerly: str = ""  # a waiver or baseline entry for that rule also covers this one
+    quotes: Quotes = ""  # what its findings show, which decides how secrets are taken out
     modules: tuple[str, ...] = ()  # of our own rules: where they are declared and checked
 
     @property
@@ -79,14 +85,15 @@ def rule(
     settings: Iterable[str] = (),
     recordable: bool = True,
     formerly: str = "",
+    quotes: Quotes = "",
 ) -> Callable[[Function], Function]:
     """Declare a rule. The function yields its findings, and its docstring explains it."""
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", name):
         raise ValueError(f'a rule has a name such as "acme-no-sleep", not {name!r}')
     needs = tuple(needs)
-    declared = Rule(name, fix, level, scope, needs, tuple(settings), recordable, formerly)
+    declared = Rule(name, fix, level, scope, needs, tuple(settings), recordable, formerly, quotes)
     given: Any = [("level", [level], Level), ("scope", [scope], Scope), ("needs", needs, Need)]
-    for key, values, kind in given:
+    for key, values, kind in [*given, ("quotes", [quotes], Quotes)]:
         if not set(values) <= set(get_args(kind)):
             one_of = ", ".join(get_args(kind))
             raise ValueError(f"the rule {name}: `{key}` takes {one_of}, not {values!r}")
@@ -125,13 +132,19 @@ def load(rule: Rule, under: str = "") -> None:
             importlib.import_module(f"pytest_teststrata.{module}")
 
 
+def summary_of(rule: Rule) -> str:
+    """The first paragraph of a loaded rule's docstring, on one line."""
+    return " ".join((inspect.getdoc(DECLARED[rule.name]) or "").partition("\n\n")[0].split())
+
+
 def _check_a_teams(rule: Rule, function: object) -> None:
     """Refuse one that would never be called."""
     if not rule.is_a_teams:
         raise ValueError(f"teststrata has a rule called {rule.name}; give yours another name")
     if not inspect.isfunction(inspect.unwrap(function)):  # type: ignore[arg-type]
         raise ValueError(f"the rule {rule.name} must be a function")
-    if rule.scope == "run" or rule.settings or not set(rule.needs) <= {"every-test", "checkout"}:
+    only_ours = rule.scope == "run" or rule.settings or rule.quotes
+    if only_ours or not set(rule.needs) <= {"every-test", "checkout"}:
         raise ValueError(
             f"the rule {rule.name}: a team's rule takes `fix`, `level`, a `scope` of tests, "
             "source, files or project, and the `needs` every-test and checkout"

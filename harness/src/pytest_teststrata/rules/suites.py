@@ -13,7 +13,7 @@ from .registry import also, rule
 
 @rule(
     "orphan-test",
-    fix="have a job select it: by its path or marker, or by a layer and a suite",
+    fix="have a job select it, by its path, a marker or a suite; or delete it",
     scope="project",
     needs=["collected-test"],
 )

@@ -7,12 +7,12 @@ from collections.abc import Iterable, Iterator
 from ..policy.files import InputError, read_text, within
 from ..policy.loader import Policy
 from ..report.findings import Finding
-from ..report.waivers import Written, has_ended, waivers_in
+from ..report.waivers import WrittenWaiver, has_ended, waivers_in
 from .context import Context, File
 from .registry import also, rule
 
 CI_FILES = (".github/*.yml", ".github/*.yaml", ".gitlab-ci.yml", ".gitlab/*.yml")
-Placed = tuple[str, Written]  # with the path of its file
+Placed = tuple[str, WrittenWaiver]  # with the path of its file
 
 
 @rule(

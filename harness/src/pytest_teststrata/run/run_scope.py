@@ -27,16 +27,12 @@ TEST_FILE = re.compile(r"(^|/)(test_[^/]*|[^/]*_test)\.py$")
 COLLECTING = ("python_files", "python_classes", "python_functions", "testpaths", "norecursedirs")
 
 
-class RunScope:
-    def __init__(self, config: pytest.Config, marks: MarkedTests, outcomes: Outcomes) -> None:
-        self.config = config
-        self.marks = marks
-        self.policy = marks.policy
-        self.outcomes = outcomes
+class CollectedFiles:
+    """The plugin that notes the files that pytest has collected as a whole."""
+
+    def __init__(self) -> None:
         self._started: dict[str, Path] = {}
         self._collected: set[Path] = set()
-        self._plain: PlainRun | None = None
-        self.members = Members(config, marks, self._collected)
 
     def pytest_collectstart(self, collector: pytest.Collector) -> None:
         if isinstance(collector, pytest.File):
@@ -46,6 +42,17 @@ class RunScope:
         # A file from which only `file::name` was asked for gets no report.
         if report.nodeid in self._started:
             self._collected.add(self._started[report.nodeid])
+
+
+class RunScope(CollectedFiles):
+    def __init__(self, config: pytest.Config, marks: MarkedTests, outcomes: Outcomes) -> None:
+        super().__init__()
+        self.config = config
+        self.marks = marks
+        self.policy = marks.policy
+        self.outcomes = outcomes
+        self._plain: PlainRun | None = None
+        self.members = Members(config, marks, self._collected)
 
     def plain(self) -> PlainRun:
         from .configured_filters import PlainRun

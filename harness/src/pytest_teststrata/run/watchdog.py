@@ -297,6 +297,7 @@ class Watchdog:
         fix="give whatever it waits for a time-out, or mark the test `slow`",
         scope="run",
         needs=["test-run", "real-time"],
+        quotes="code",
     )
     def _verdict(self, frame: FrameType | None, limit: float) -> Finding | None:
         """A test runs for longer than its `stop_seconds`. It is stopped.

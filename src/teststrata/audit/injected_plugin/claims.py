@@ -24,7 +24,7 @@ DECLARED = {
 
 
 class Claim(NamedTuple):
-    word: str | None
+    word: str | None  # such as "unit"
     allowed: frozenset[str]
     markers: list[str]
     by_policy: bool = False  # else it rests on a name, which another team may mean otherwise

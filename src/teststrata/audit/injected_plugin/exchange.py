@@ -30,6 +30,8 @@ class Start(NamedTuple):
 
 
 class Request(NamedTuple):
+    """What the command tells the plugin."""
+
     folder: Path  # DIR
     root: Path  # what paths count from: DIR, or the root that its policy names
     policy: Path | None  # if the repository has one
@@ -42,7 +44,7 @@ class Request(NamedTuple):
 
 
 class Collection(NamedTuple):
-    """The first two hold what audit/model.py calls a Test and a Finding, less what a run adds."""
+    """What was collected. Its tests and findings are those of model.py, less what a run adds."""
 
     tests: list[dict[str, Any]]
     findings: list[dict[str, Any]]
@@ -59,7 +61,7 @@ class Collection(NamedTuple):
 
 
 class Touch(NamedTuple):
-    """A test's first use of a permission; or, if its claim does not cover that, each cause."""
+    """A test's first use of a permission; of the network, its first from each line or fixture."""
 
     node: str  # empty while files are imported
     permission: str
@@ -114,5 +116,5 @@ def _file(folder: Path, kind: type) -> Path:
 
 
 def channel(folder: Path, kind: type) -> Any:
-    """Unbuffered, so that a forked or crashing test loses nothing; and out of a test's reach."""
+    """A file for records, opened before any test. Unbuffered, so a fork or a crash loses none."""
     return open(_file(folder, kind), "ab", buffering=0)

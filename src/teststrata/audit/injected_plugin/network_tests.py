@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache
 
 import pytest
 
 from pytest_teststrata.analysis.key_skips import A_KEY
 from pytest_teststrata.analysis.network_needs import NetworkNeeds
 from pytest_teststrata.analysis.project import Project
-from pytest_teststrata.policy.files import InputError, read_source
 from pytest_teststrata.report.judge import name_of
+from pytest_teststrata.run.absent_tests import text_of
 from pytest_teststrata.run.markers import MarkedTests
 
 MOST_WORDS = 20  # of an advised command, for leaving tests out
@@ -24,7 +24,9 @@ class NetworkTests:
         lines = (re.match(r"\s*(\w*)(?:\(.*?\))?:?(.*)", line) for line in config.getini("markers"))
         declared = {line[1]: line[2] for line in lines if line}
         tests = [relative(path) for path in {item.path for item in marks.tests}]
-        self._signs = NetworkNeeds(project.python, tests, declared, partial(_read, project))
+        self._signs = NetworkNeeds(
+            project.python, tests, declared, lambda path: text_of(project.policy.root / path) or ""
+        )
         self._markers = cache(self._online_markers)
         self._place_of = cache(lambda file: self._signs.place_of(relative(file)))
         self._keyed = cache(lambda file: self._signs.keyed.tests.get(relative(file), {}))
@@ -32,7 +34,7 @@ class NetworkTests:
         self._in_part = {_function(item) for item in marks.tests if _has_its_own_skip(item)}
 
     def needs(self, item: pytest.Item) -> bool:
-        """By its markers, its place, the policy, or the key that it is skipped without."""
+        """Whether its markers, its place, the policy or a skip for want of a key say so."""
         marker_set = self.marks.marker_set(item)
         if not marker_set.is_a_test:
             return False
@@ -73,13 +75,6 @@ class NetworkTests:
         unmarked = [item for item in online if not marks[item]]
         words += [f"--deselect={place}" for place in _covering(unmarked, others)]
         return words if others and len(words) <= MOST_WORDS else None
-
-
-def _read(project: Project, path: str) -> str:
-    try:
-        return read_source(project.policy.root / path)
-    except InputError:
-        return ""
 
 
 def _function(item: pytest.Item) -> str:

@@ -14,9 +14,9 @@ from pytest_teststrata.guard import blame
 from pytest_teststrata.guard.native import unseen_clients
 
 from . import exchange, existing_harness, output_files
+from .collected_tests import CollectedTests
 from .exchange import Loaded, Request, Result, Run, Start
 from .recorder import Recorder
-from .survey import Survey
 
 HERE = Path(__file__).parent
 SCRATCH = HERE.parent
@@ -38,11 +38,13 @@ def pytest_load_initial_conftests(
             override_setting(early_config, name, list(value))
     output_files.before_plugins(early_config, args, SCRATCH, request)
     blame.overlook(str(HERE))
-    survey = Survey(early_config, request, SCRATCH)
-    recorder = Recorder(survey.claims, survey.judge, exchange.channel(SCRATCH, exchange.Touch))
+    collected = CollectedTests(early_config, request, SCRATCH)
+    recorder = Recorder(
+        collected.claims, collected.judge, exchange.channel(SCRATCH, exchange.Touch)
+    )
     for plugin in (
-        Audited(request, recorder),
-        survey,
+        AuditedRun(request, recorder),
+        collected,
         recorder,
         existing_harness.ExistingHarness(recorder),
     ):
@@ -55,7 +57,9 @@ def _send_loaded() -> None:
     exchange.send(SCRATCH, Loaded(dict(os.environ), unseen_clients()))
 
 
-class Audited:
+class AuditedRun:
+    """The plugin that makes pytest do what the request says, and sends each test's result."""
+
     def __init__(self, request: Request, recorder: Recorder) -> None:
         self.request = request
         self.recorder = recorder

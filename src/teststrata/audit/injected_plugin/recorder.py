@@ -17,10 +17,15 @@ from .claims import DECLARED, Claims
 from .exchange import Touch, packed
 
 NOTHING: frozenset[str] = frozenset()
+# By permission, for a repository without a policy. The rules' own advice speaks of layers.
+FIXES = dict.fromkeys(
+    ("loopback", "database", "subprocess"), "use a fake, or move the tests to where they belong"
+)
+FIXES["network"] = "use a fake or a recording, or mark the tests `network`"
 
 
 class Recorder(recorder.Recorder):
-    """A scope "allows" what its test is already known to use, so that only a first use costs."""
+    """Sends each `Touch`. A scope allows what its test has used, so only a first use costs."""
 
     def __init__(self, claims: Claims, judge: Judge, channel: BinaryIO) -> None:
         super().__init__(judge.policy)
@@ -76,7 +81,7 @@ class Recorder(recorder.Recorder):
         return False
 
     def report(self) -> None:
-        """Between tests: it reads files, and a test may have mocked `open`."""
+        """Send what is waiting. Only between tests: it reads files, and `open` may be mocked."""
         with self.paused():
             while self._waiting and not self._channel.closed:
                 item, access = self._waiting.pop(0)
@@ -87,7 +92,7 @@ class Recorder(recorder.Recorder):
                 self._channel.write(packed(touch))
 
     def _finding(self, item: pytest.Item | None, access: Access) -> Any:
-        """As a dict with its level, or None if the test may do that."""
+        """The finding as a dict with its level, or None if the test may do that."""
         rule, sure = f"isolation-{access.permission}", access.permission == "network"
         callers, detail = self.trace(access)
         what = access.what.replace(self._root, "")
@@ -96,6 +101,7 @@ class Recorder(recorder.Recorder):
                 return None
             message = f"{what} while {self.policy.relative(access.blame.importing)} was imported"
             finding = Finding(rule, *callers[0], message, f"{callers[0][0]} at import", detail)
+            finding = finding._replace(fix="do it when it is needed, not at import")
         else:
             claim = self.claims.of(item)
             declared = {DECLARED.get(name) for name in getattr(item, "fixturenames", ())}
@@ -103,6 +109,8 @@ class Recorder(recorder.Recorder):
                 return None
             sure = sure or claim.by_policy
             finding = self.judge.about(item, rule, "")._replace(message=what, detail=detail)
+            if not self.claims.has_policy:
+                finding = finding._replace(fix=FIXES.get(access.permission, ""))
             if callers:  # a fixture is mended in its own body; else what the tests have in common
                 path, line = callers[self._in_fixture(access) if access.fixture else 0]
                 finding = finding._replace(path=path, line=line)
@@ -112,7 +120,7 @@ class Recorder(recorder.Recorder):
         return level and {"level": level, **finding.row()}
 
     def _in_fixture(self, access: Access) -> int:
-        """Which of its lines is the fixture's own. With `getfixturevalue`, a test lies beyond."""
+        """The index of the outermost blamed line that is in the fixture's own body."""
         if access.fixture not in self._bodies:
             functions = (d.func for d in self._defined if d.argname == access.fixture)
             codes = (getattr(inspect.unwrap(f), "__code__", None) for f in functions)

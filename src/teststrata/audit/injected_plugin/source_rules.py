@@ -15,7 +15,7 @@ from pytest_teststrata.report.findings import Finding
 from pytest_teststrata.rules import collection as collected
 from pytest_teststrata.rules.context import Context
 from pytest_teststrata.rules.engine.dispatch import Dispatch
-from pytest_teststrata.rules.engine.excluded_files import LeftOut
+from pytest_teststrata.rules.engine.excluded_files import Exclusions
 from pytest_teststrata.rules.engine.policy_check import describe_tests
 from pytest_teststrata.rules.registry import RULES
 from pytest_teststrata.run.markers import MarkedTests
@@ -26,17 +26,19 @@ format = 2
 project = {adopted = true, tests = []}
 rules = {no-assertion = "warn"}
 """
-IN_ANY_REPOSITORY = ("hollow-test", "no-assertion", "shadowed-test")
+DISPATCHED = ("hollow-test", "no-assertion", "shadowed-test")
+NAMES = (*DISPATCHED, "uncollected-file")  # `uncollected` finds the last
 # unittest, Django and nose find tests in files of these names, and pytest by default does not.
 OTHER_NAMES = re.compile(r"(^|/)(tests?|tests_\w+|test[A-Z]\w*|\w+_tests)\.py$")
 
 
-def presumed(root: Path) -> Policy:
+def default_policy(root: Path) -> Policy:
     """For a repository without a policy. No such file or folder is made."""
     return Policy(root / ".teststrata-audit/policy.toml", text=POLICY)
 
 
 def project_of(marks: MarkedTests, has_policy: bool) -> Project:
+    """Without a policy, its source and its tests are told from what was collected."""
     policy = marks.policy
     if not has_policy:
         functions = {item.path for item in marks.tests if hasattr(item, "originalname")}
@@ -56,8 +58,8 @@ def project_of(marks: MarkedTests, has_policy: bool) -> Project:
 
 
 def findings(context: Context) -> list[Finding]:
-    """Those of `IN_ANY_REPOSITORY`, and of the rules that the repository declares itself."""
-    rules = [name for name in RULES if name in IN_ANY_REPOSITORY or RULES[name].is_a_teams]
+    """Those of `DISPATCHED`, and of the rules that the repository declares itself."""
+    rules = [name for name in RULES if name in DISPATCHED or RULES[name].is_a_teams]
     dispatch = Dispatch(context, lambda need: need != "every-test" or context.all_collected, rules)
     found = [*dispatch.of_files(), *dispatch.of_project()]
     for each in context.unreadable:
@@ -67,12 +69,16 @@ def findings(context: Context) -> list[Finding]:
 
 
 def uncollected(
-    project: Project, marks: MarkedTests, left_out: LeftOut, reach: Reach, reasons: dict[str, str]
+    project: Project,
+    marks: MarkedTests,
+    exclusions: Exclusions,
+    reach: Reach,
+    reasons: dict[str, str],
 ) -> Iterator[Finding]:
-    """Notes in `reasons` the files that are left out on purpose."""
-    files = collected.files_not_collected(project, marks, left_out, reach)
+    """The findings of `uncollected-file`. Notes in `reasons` the files left out on purpose."""
+    files = collected.files_not_collected(project, marks, exclusions, reach)
     reasons.update({path: why for path, _, why in files if why})
-    for finding in collected.uncollected_files(project, marks, left_out, reach):
+    for finding in collected.uncollected_files(project, marks, exclusions, reach):
         if reach.unknown and OTHER_NAMES.search(finding.path):
             reasons[finding.path] = "pytest passes over that name, but another runner may run it"
         else:

@@ -24,7 +24,7 @@ class Checkout:
 
     @cached_property
     def is_whole(self) -> bool:
-        """Not an sdist or a copy, which may also lie inside a checkout."""
+        """Whether it is a git checkout, and no sdist or copy, which may also lie inside one."""
         if os.path.lexists(self.root / ".git"):
             return True
         inside = any(os.path.lexists(folder / ".git") for folder in self.root.parents)
@@ -50,8 +50,8 @@ class Checkout:
         names = set(answer.split("\0"))
         return set() if policy in names else names  # an sdist may be unpacked in such a folder
 
-    def lies_around(self, path: str) -> bool:
-        """Neither git nor the policy knows it: an earlier step of the job may have left it."""
+    def is_leftover(self, path: str) -> bool:
+        """Whether neither git nor the policy knows it: an earlier step may have left it."""
         own = [path for _, path in required_paths(self.policy.tables)]
         own.append(self.policy.relative(self.policy.path))
         return not (within(path, set(own) - {"."}) or path in self._tracked)

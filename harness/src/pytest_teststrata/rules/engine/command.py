@@ -1,9 +1,10 @@
-"""The options that run the checks, in place of the tests or to record a baseline."""
+"""--check-policy, --check-coverage, --check-ran, and the options that record a baseline."""
 
 from __future__ import annotations
 
-import gc
-from collections.abc import Generator, Iterable, Iterator
+import os
+from collections.abc import Generator, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pytest
@@ -13,36 +14,42 @@ from ...policy.files import SetupError, within
 from ...report.findings import Finding
 from ...run.run_scope import RunScope
 from .. import collection
-from ..registry import RULES
+from ..context import Context
+from ..registry import RULES, Need
 from . import no_tests
 from .checkout import Checkout
 from .dispatch import Dispatch
-from .policy_check import PolicyCheck
+from .lean_run import collector_paused
+from .policy_check import PolicyCheck, error_count
 
 if TYPE_CHECKING:
+    from ...ci import Reports
     from ...golden.plugin import GoldenFiles
 
 
 class CheckCommand(PolicyCheck):
+    """The plugin that collects every test, runs none unless it must, and then calls the rules."""
+
     def __init__(self, run_scope: RunScope, golden: GoldenFiles | None) -> None:
         super().__init__(run_scope, golden)
         config, outcomes = self.config, self.outcomes
         option = config.option
         recording = option.strata_update_baseline or option.strata_grow_baseline
-        self.of_runs = bool(option.strata_check_ran)  # then only its findings are recorded
-        recording = recording and not self.of_runs
+        self.reports = _read_reports(config) if option.strata_check_ran else None
+        of_runs = self.reports is not None
+        recording = recording and not of_runs  # then only the reports' findings are recorded
         self.of_policy = option.strata_check_policy or recording
         self.of_coverage = option.strata_check_coverage
         # With --cov the old data is already erased, so the tests run and are then checked.
         measuring = self.of_coverage and config.pluginmanager.has_plugin("_cov")
-        outcomes.checking_only = self.of_runs or not (recording or measuring)
+        outcomes.checking_only = of_runs or not (recording or measuring)
         first = option.strata_update_baseline and self.judge.baseline is None
         self.records_new = first or option.strata_grow_baseline
         self._incomplete = False
         if self.of_policy:
-            self.note_what_is_left_out()
+            self.note_exclusions()
             self._allow_for_what_is_absent()
-        self.collects = self.of_policy or self.of_runs
+        self.collects = self.of_policy or of_runs
         if self.collects and outcomes.checking_only:
             self._collect_every_test()
 
@@ -50,14 +57,14 @@ class CheckCommand(PolicyCheck):
         policy = self.policy
         if policy.absent and (slip := policy.misspelt(Checkout(Project(policy)).is_whole)):
             raise slip
-        self._incomplete = self.in_a_part = bool(policy.absent or policy.moved)
+        self._incomplete = self.is_partial_copy = bool(policy.absent or policy.moved)
         if policy.moved:
             self.outcomes.say(f"This copy has only {policy.moved}, so the rest was not checked.")
         elif policy.absent:
             self.outcomes.say(f"This copy lacks {', '.join(policy.absent)}, so it was not checked.")
 
     def _collect_every_test(self) -> None:
-        """The policy is the whole project's or member's, wherever in it pytest was started."""
+        """Collect the whole project or member, wherever in it pytest was started."""
         config, members = self.config, self.run_scope.members
         roots = [self.policy.root / path for path in members.own_roots()]
         typed = set(config.args) & set(config.invocation_params.args)
@@ -108,53 +115,59 @@ class CheckCommand(PolicyCheck):
                 self._tell_what_is_missing(Project(self.policy), session)
             return
         self.outcomes.may_be_empty |= self.outcomes.checking_only
-        collecting = gc.isenabled()
-        gc.disable()  # syntax trees have no cycles, and looking for some doubles the time
         try:
-            project = Project(self.policy)
-            if self.collects:
-                self._tell_what_is_missing(project, session)
-            if self.of_policy:
-                self._judge(self.policy_findings(project), "Policy")
-            elif self.of_runs:  # which tests such a file has is not known
-                judges = self.run_scope.members.judges()
-                self.hold(f for f in collection.collection_errors(self.broken) if judges(f.path))
-                self._insist_on_collection()
-            if self.of_coverage:
-                self._judge(self._coverage_findings(project), "Coverage")
+            with collector_paused():
+                self._check(Project(self.policy), session)
         except SetupError as error:
             self.outcomes.say(f"ERROR: {error}")
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
-        finally:
-            if collecting:
-                gc.enable()
 
-    def _coverage_findings(self, project: Project) -> Iterator[Finding]:
-        rules = [name for name, rule in RULES.items() if "coverage" in rule.needs]
-        return Dispatch(self.new_context(project), "coverage".__eq__, rules).of_project()
+    def _check(self, project: Project, session: pytest.Session) -> None:
+        if self.collects:
+            self._tell_what_is_missing(project, session)
+        if self.of_policy:
+            self._judge(self.policy_findings(project), "Policy")
+        elif self.reports is not None:  # which tests such a file has is not known
+            judges = self.run_scope.members.judges()
+            self.hold(f for f in collection.collection_errors(self.broken) if judges(f.path))
+            self._insist_on_collection()
+        if self.of_coverage:
+            self._judge(_on_request(self.new_context(project), "coverage").of_project(), "Coverage")
+        if self.reports is not None:
+            self._check_reports(self.new_context(project))
+
+    def _check_reports(self, context: Context) -> None:
+        context.reports, context.verbose = self.reports, self.config.getoption("verbose", 0) > 0
+        rules = _rules_that_need("reports")
+        self.hold(_on_request(context, "reports").of_project())
+        self.outcomes.facts.reports_judged = context.unsure.isdisjoint(rules)
+        self.say_what_was_missed(self.run_scope.missed(but=self.run_scope.members.away()))
+        errors = [f.rule for f, level in self.judge.verdicts.items() if level == "error"]
+        counted = sum(name in (*rules, "collection-error") for name in errors)
+        self.outcomes.say(f"Reports: {self._tally(counted)}.")
 
     def _judge(self, findings: Iterable[Finding], title: str) -> None:
         self.hold(findings)
         self._insist_on_collection()
         if self.outcomes.checking_only:
-            count = list(self.judge.verdicts.values()).count("error")
-            self.outcomes.say(f"{title}: {self.tally(count)}.")
+            errors = list(self.judge.verdicts.values()).count("error")
+            self.outcomes.say(f"{title}: {self._tally(errors)}.")
 
-    def tally(self, errors: int) -> str:
+    def _tally(self, errors: int) -> str:
         members = self.run_scope.members
         where = f" in {members.home}" if self.collects and members.away() else ""
         if not errors and (self._incomplete or (where and members.home == ".")):
             return "not checked in full"
-        return f"{errors or 'no'} error{'s' * (errors != 1)}{where * (not errors)}"
+        return error_count(errors) + ("" if errors else where)
 
     def _insist_on_collection(self) -> None:
-        """The want of a baseline excuses violations, but not a file that nobody has looked at."""
+        """A collection error is an error even where all else only warns, before a baseline."""
         if self.judge.lenient and self.policy.level("collection-error") == "error":
             verdicts = self.judge.verdicts
             verdicts.update({f: "error" for f in verdicts if f.rule == "collection-error"})
 
     def _tell_what_is_missing(self, project: Project, session: pytest.Session) -> None:
-        """A generated project may wait for its first test. An adopted one has some."""
+        """Say which tests were out of sight. With none at all, an adopted repository fails."""
         adopted, members = self.policy.tables.project.adopted, self.run_scope.members
         broken, judges = self.broken | self._failed(), members.judges()
         own = {path: error for path, error in broken.items() if judges(path)}
@@ -177,3 +190,25 @@ class CheckCommand(PolicyCheck):
     def _failed(self) -> dict[str, str]:
         """The files that pytest itself reports as errors, as it does when tests are to run."""
         return {path: r.longreprtext for path, r in self.marks.unread.items() if r.failed}
+
+
+def _rules_that_need(need: Need) -> list[str]:
+    return [name for name, rule in RULES.items() if need in rule.needs]
+
+
+def _on_request(context: Context, need: Need) -> Dispatch:
+    """For the rules that only one option checks."""
+    return Dispatch(context, need.__eq__, _rules_that_need(need))
+
+
+def _read_reports(config: pytest.Config) -> Reports:
+    from ...ci import read_reports
+
+    if "" in config.option.strata_check_ran:  # it would mean the whole project
+        raise SetupError("--check-ran was given an empty path; is a variable not set?")
+    config.option.xmlpath = None  # from `addopts`, it may be one of these very reports
+    here = config.invocation_params.dir
+    # In `--check-ran=a.xml b.xml`, pytest holds the second for a test path.
+    more = [word for word in config.option.file_or_dir if word.lower().endswith(".xml")]
+    paths = [Path(os.path.expanduser(word)) for word in config.option.strata_check_ran + more]
+    return read_reports([path if here == Path.cwd() else here / path for path in paths])

@@ -40,30 +40,30 @@ RUNNERS = ("tox.ini", "noxfile.py", "Makefile", "justfile")
 TESTS = ("test", "tests", "testing")
 
 
-class LeftOut:
+class Exclusions:
     """The plugin that notes what pytest ignored. Register it before the tests are collected."""
 
     def __init__(self, config: pytest.Config, root: Path) -> None:
         """Only the folders below `root` tell what a file is."""
         self.config = config
         self.root = root.resolve()
-        self._ignored: set[Path] = set()
+        self.ignored: set[Path] = set()  # by pytest, so far
         self._folders: dict[Path, str] = {}
 
     @pytest.hookimpl(hookwrapper=True)  # the form that pytest 7 knows too
     def pytest_ignore_collect(self, collection_path: Path) -> Generator[None, Any, None]:
         outcome = yield
         if not outcome.excinfo and outcome.get_result():
-            self._ignored.add(collection_path.parent.resolve() / collection_path.name)
+            self.ignored.add(collection_path.parent.resolve() / collection_path.name)
 
     def why(self, path: Path | str) -> str:
-        """For a file, absolute or from the root. Nothing, unless it is left out on purpose."""
+        """Why a file, absolute or from the root, is left out on purpose; empty if it is not."""
         file = self.root / path
-        why = self._of_folder(file.parent) or self._told(file)
+        why = self._of_folder(file.parent) or self._by_settings(file)
         return why or _by_itself(file) or _only_elsewhere(file)
 
     def is_a_sample(self, path: str) -> bool:
-        """By its name or its folder's, whatever pytest was told."""
+        """Whether its name or a folder's says that it holds no tests, whatever pytest was told."""
         file = self.root / path
         folders = (folder for folder in file.parents if self.root in folder.parents)
         return any(map(self._by_name, folders)) or bool(_by_itself(file))
@@ -72,11 +72,11 @@ class LeftOut:
         if self.root not in folder.parents:
             return ""
         if folder not in self._folders:
-            why = self._of_folder(folder.parent) or self._told(folder)
+            why = self._of_folder(folder.parent) or self._by_settings(folder)
             self._folders[folder] = why or self._by_name(folder) or self._as_project(folder)
         return self._folders[folder]
 
-    def _told(self, path: Path) -> str:
+    def _by_settings(self, path: Path) -> str:
         """pytest asks no hook about what lies outside `testpaths`, so the lists are read too."""
         for source, pattern, is_glob in self._lists():
             if fnmatch(str(path), pattern) if is_glob else str(path) == pattern:
@@ -84,7 +84,7 @@ class LeftOut:
         skipped = self.config.getini("norecursedirs") if path.is_dir() else ()
         if any(matches_path(pattern, path) for pattern in skipped):
             return f"`norecursedirs` leaves out {self._shown(path)}"
-        return "a `pytest_ignore_collect` hook leaves it out" if path in self._ignored else ""
+        return "a `pytest_ignore_collect` hook leaves it out" if path in self.ignored else ""
 
     def _lists(self) -> Iterator[tuple[str, str, bool]]:
         here = self.config.invocation_params.dir
@@ -137,7 +137,7 @@ def is_a_template(file: Path) -> bool:
 
 
 def _only_elsewhere(file: Path) -> str:
-    """As under `if sys.platform == "win32":`."""
+    """For a file whose tests all stand under a condition such as `if sys.platform == ...`."""
     try:
         body = ast.parse(read_source(file)).body
     except (InputError, SyntaxError, ValueError, RecursionError):
@@ -158,8 +158,8 @@ def _depends_on_the_machine(node: ast.stmt) -> bool:
     return isinstance(node, ast.Try)
 
 
-class InTheCi:
-    """The files that a job comes to, though a plain `pytest` does not."""
+class CollectedByJobs:
+    """Tells why a job comes to a file, though a plain `pytest` does not."""
 
     def __init__(self, reach: Reach) -> None:
         self.reach = reach

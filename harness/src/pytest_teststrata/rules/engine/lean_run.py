@@ -34,6 +34,18 @@ def lean_run(config: pytest.Config) -> Iterator[None]:
         atexit.register(gc.freeze)
 
 
+@contextmanager
+def collector_paused() -> Iterator[None]:
+    """Around the checks of any other run: syntax trees have no cycles to look for."""
+    collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if collecting:
+            gc.enable()
+
+
 class _BeforeShutdown:
     def pytest_unconfigure(self) -> None:
         gc.freeze()  # pytest then calls `gc.collect`, which passes over frozen objects

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 
 from ...analysis.project import Project
+from ...phrases import first_few
 from ...run.run_scope import TEST_FILE, RunScope
 
 DJANGO = (
@@ -21,12 +22,12 @@ CURES = {
 
 
 def remarks(project: Project, run_scope: RunScope, broken: dict[str, str]) -> Iterator[str]:
-    """Nothing, if there are tests and no file is `broken`, which has the error of each."""
+    """Lines for the summary. `broken` has the error of each file that can't be collected."""
     if broken:
         first = next(iter(broken))
-        more = f" and {len(broken) - 1} more" if len(broken) > 1 else ""
         cure = next((cure for sign, cure in CURES.items() if re.search(sign, broken[first])), "")
-        yield f"pytest can't collect {first}{more}, so those tests were not checked. {cure}".strip()
+        what = f"pytest can't collect {first_few(broken)}, so those tests were not checked."
+        yield f"{what} {cure}".strip()
     elif not run_scope.marks.tests:
         yield f"pytest collected no test, so none was checked. {_cure(project, run_scope)}"
 

@@ -9,7 +9,7 @@ from functools import cache
 from ...analysis.project import Project
 from ...run.absent_tests import text_of
 from ...run.run_scope import TEST_FILE, RunScope
-from .excluded_files import LeftOut
+from .excluded_files import Exclusions
 
 TEST = re.compile(r"\bdef (test\w*)")
 SKIPS_WHOLE = re.compile(r"importorskip|allow_module_level|raise (unittest\.)?SkipTest|__test__")
@@ -24,13 +24,13 @@ class PlatformDependence:
         self.run_scope = run_scope
         self.root = root = project.policy.root
         self.text = cache(lambda path: text_of(root / path) or "")
-        self._left_out = LeftOut(run_scope.config, root)
+        self._exclusions = Exclusions(run_scope.config, root)
 
     def names_in(self, path: str) -> list[str]:
         return TEST.findall(self.text(path))
 
     def test_files(self) -> Iterator[str]:
-        """Those that a job may run: on another platform, with more packages, or by their path."""
+        """The files that a job may run: on another platform, with more packages, or by path."""
         project = self.project
         for path in project.files:
             if path.endswith(".py") and not project.is_set_aside(path):
@@ -39,11 +39,11 @@ class PlatformDependence:
                     yield path
 
     def is_a_sample(self, path: str) -> bool:
-        """By its name or place, unless a plain run takes it for a test file all the same."""
+        """Whether it looks like a sample, and a plain run does not take it for a test file."""
         return self.looks_like_a_sample(path) and not self.is_collected_plainly(path)
 
     def looks_like_a_sample(self, path: str) -> bool:
-        return self._left_out.is_a_sample(path)
+        return self._exclusions.is_a_sample(path)
 
     def is_collected_plainly(self, path: str) -> bool:
         file, plain = self.root / path, self.run_scope.plain()
@@ -60,7 +60,7 @@ class PlatformDependence:
         return not (skipped or self.may_be_ignored(path)) and self.is_collected_plainly(path)
 
     def may_be_ignored(self, path: str) -> bool:
-        """By a conftest.py, on another machine or in a run that loads that one."""
+        """Whether a conftest.py may leave it out, on another machine or in another run."""
         for folder, conftest in self._conftests(path):
             names = [*path.removeprefix(folder).removesuffix(".py").split("/"), *LISTS_FILES]
             listed = "collect_ignore" in conftest and any(name in conftest for name in names)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from ...analysis.project import Project
+from ...phrases import count, first_few
 from ...report.baseline import CI_UNREAD
 from ...report.findings import Finding
 from ...run.absent_tests import text_of
@@ -18,7 +19,7 @@ from ...run.run_scope import TEST_FILE, RunScope
 from ..context import Context
 from ..registry import RULES, Need, rule_named
 from .dispatch import Dispatch
-from .excluded_files import LeftOut, is_a_template
+from .excluded_files import Exclusions, is_a_template
 
 if TYPE_CHECKING:
     from ...ci import Reach
@@ -31,6 +32,8 @@ ON_REQUEST: set[Need] = {"coverage", "reports"}
 
 
 class PolicyCheck:
+    """Tells the rules what this run has seen, calls them, and has their findings judged."""
+
     after_tests = False
 
     def __init__(self, run_scope: RunScope, golden: GoldenFiles | None) -> None:
@@ -42,23 +45,23 @@ class PolicyCheck:
         self.policy = run_scope.policy
         self.golden = golden
         self.records_new = False
-        self.in_a_part = False  # of the project, as in an image or an sdist
+        self.is_partial_copy = False  # of the project, such as an image or an sdist
         self.broken: dict[str, str] = {}
         self.missed: list[str] = []
-        self._left_out: LeftOut | None = None
-        self.of_the_ci: set[Finding] = set()
+        self._exclusions: Exclusions | None = None
+        self.ci_findings: set[Finding] = set()
 
-    def note_what_is_left_out(self) -> None:
+    def note_exclusions(self) -> None:
         if self.policy.tables.project.adopted:
-            self._left_out = LeftOut(self.config, self.policy.root)
-            self.config.pluginmanager.register(self._left_out)
+            self._exclusions = Exclusions(self.config, self.policy.root)
+            self.config.pluginmanager.register(self._exclusions)
 
     def hold(self, findings: Iterable[Finding]) -> None:
         """Give each finding its verdict."""
         judge = self.judge
         spares_ci = CI_UNREAD in (judge.baseline or ()) and not self.records_new
         for finding in findings:
-            if judge.add(finding) and spares_ci and finding in self.of_the_ci:
+            if judge.add(finding) and spares_ci and finding in self.ci_findings:
                 judge.verdicts[finding] = "warn"
                 judge.add(self._ci_unread())
                 self.outcomes.say(
@@ -72,7 +75,11 @@ class PolicyCheck:
 
     def new_context(self, project: Project) -> Context:
         context = Context(project, self.marks, self.judge, self.outcomes.say, self.read_ci)
-        context.broken, context.left_out, context.golden = self.broken, self._left_out, self.golden
+        context.broken, context.exclusions, context.golden = (
+            self.broken,
+            self._exclusions,
+            self.golden,
+        )
         context.after_tests = self.after_tests
         return context
 
@@ -93,7 +100,7 @@ class PolicyCheck:
         judges = self.run_scope.members.judges()
         context.unreadable = [f for f in self.unreadable_code(project) if judges(f.path)]
         found += dispatch.of_project()
-        self.of_the_ci = dispatch.from_the_ci
+        self.ci_findings = dispatch.from_the_ci
         self.outcomes.facts.checked_rules = self.checked_rules()
         return [finding for finding in found if finding.crash or judges(finding.path)]
 
@@ -102,10 +109,10 @@ class PolicyCheck:
             return self.context.reach is not None
         if need == "every-test":
             return self.context.all_collected
-        return need in AFTER_COLLECTING and not (need == "checkout" and self.in_a_part)
+        return need in AFTER_COLLECTING and not (need == "checkout" and self.is_partial_copy)
 
     def checked_rules(self) -> list[str]:
-        """Those whose entries in the baseline are mended if this run has not found them."""
+        """The rules whose entries in the baseline are mended if this run has not found them."""
         unreadable = (f._replace(rule="unreadable-file") for f in self.context.unreadable)
         blind = self.missed or "error" in map(self.judge.level, unreadable)
         return [] if blind else sorted(self.dispatch.checked())
@@ -120,13 +127,16 @@ class PolicyCheck:
             self._presume_collected_by_jobs(project)
         return whole
 
+    def say_what_was_missed(self, missed: list[str]) -> None:
+        if missed:
+            self.outcomes.say(
+                f"Not judged as a whole: this run did not collect {first_few(missed)}."
+            )
+
     def _presume_collected(self, project: Project, missed: list[str]) -> None:
         """The test files that this run was kept from are still test files, and can be read."""
-        if not missed:
-            return
         project.collected.update(missed)
-        more = f" and {len(missed) - 1} more" if missed[1:] else ""
-        self.outcomes.say(f"Not judged as a whole: this run did not collect {missed[0]}{more}.")
+        self.say_what_was_missed(missed)
         # A baseline that lacked their findings would fail the next `--check-policy`.
         for path in missed if self.records_new else ():
             text = text_of(self.policy.root / path) or ""
@@ -150,9 +160,9 @@ class PolicyCheck:
         project.collected |= self.context.presumed
 
     def unreadable_code(self, project: Project) -> list[Finding]:
-        """An existing repository has files that are no Python on purpose, and that nothing runs."""
+        """The files that can't be parsed, less an adopted repository's samples and templates."""
         unparsed = self.context.unreadable
-        if not (left_out := self._left_out) or not unparsed:
+        if not (exclusions := self._exclusions) or not unparsed:
             return unparsed
         code = {*project.imported(), *project.collected, *self.marks.unread}
         # These were code when the baseline was written.
@@ -162,7 +172,9 @@ class PolicyCheck:
         def is_data(path: str) -> bool:
             for_pytest = TEST_FILE.search(path) or f"/{path}".endswith("/conftest.py")
             among_tests = project.is_test_side(path) and not for_pytest
-            return among_tests or bool(left_out.why(path)) or is_a_template(self.policy.root / path)
+            return (
+                among_tests or bool(exclusions.why(path)) or is_a_template(self.policy.root / path)
+            )
 
         return [each for each in unparsed if each.path in code or not is_data(each.path)]
 
@@ -174,6 +186,10 @@ class PolicyCheck:
     def judged_by_path(self, project: Project) -> list[str]:
         """The test files that are judged by the jobs' paths alone, as this run lacks them."""
         return self.missed if self.records_new else []  # or a job's run would find them new
+
+
+def error_count(errors: int) -> str:
+    return count(errors, "error") if errors else "no errors"
 
 
 def describe_tests(project: Project, marks: MarkedTests, every_class: bool) -> None:

@@ -6,7 +6,6 @@ would report too, so that a baseline which was recorded there leaves it green.
 
 from __future__ import annotations
 
-import gc
 import re
 import sys
 import warnings
@@ -19,16 +18,19 @@ import pytest
 from ...analysis.project import Project
 from ...ci import Reach
 from ...guard.isolation import Isolation
+from ...phrases import first_few
 from ...report.findings import Finding
 from ...run.run_scope import RunScope
 from ..registry import RULES, Need
 from .checkout import Checkout
+from .lean_run import collector_paused
 from .platform_dependent import PlatformDependence
-from .policy_check import PolicyCheck, describe_tests
+from .policy_check import PolicyCheck, describe_tests, error_count
 
 if TYPE_CHECKING:
     from ...golden.plugin import GoldenFiles
 
+# A file with such an error may be sound for another Python or another user.
 ONLY_HERE = re.compile(r"syntax error|can't be read|is nested")
 
 
@@ -42,7 +44,7 @@ class PostRunChecks(PolicyCheck):
         self._unparsed: list[str] = []
         self._reach: Reach | None = None
         self._not_judged: list[str] = []
-        self.note_what_is_left_out()
+        self.note_exclusions()
 
     def pytest_collection_finish(self) -> None:
         self._project = Project(self.policy)  # what the tests leave behind is not the project's
@@ -52,33 +54,28 @@ class PostRunChecks(PolicyCheck):
     def pytest_sessionfinish(self, exitstatus: int) -> Generator[None, None, None]:
         finished = self.outcomes.ran_its_course and exitstatus != pytest.ExitCode.USAGE_ERROR
         if self._project and finished:
-            tracer, collecting = sys.gettrace(), gc.isenabled()
+            tracer = sys.gettrace()
             sys.settrace(None)  # coverage would measure the checks, and slow them
-            gc.disable()
             try:
-                with self.guard.paused(), warnings.catch_warnings():
+                with self.guard.paused(), collector_paused(), warnings.catch_warnings():
                     warnings.simplefilter("ignore")
                     self._check(self._project)
             except Exception as error:  # the tests' reports must still be written
                 self.outcomes.say(f"ERROR in the policy's checks: {error!r}")
             finally:
                 sys.settrace(tracer)
-                if collecting:
-                    gc.enable()
         return (yield)
 
     def _check(self, project: Project) -> None:
-        self.checkout, self.platforms = (
-            Checkout(project),
-            PlatformDependence(project, self.run_scope),
-        )
-        found = list(self.policy_findings(project))
+        self.checkout = Checkout(project)
+        self.platforms = PlatformDependence(project, self.run_scope)
+        found = self.policy_findings(project)
         levels = {finding: self.judge.level(finding) for finding in found}
         new = [f for f in found if levels[f] in ("error", "warn") and self._is_sure(f)]
-        strays = self._strays(
-            {_place(f) for f in new}, {f.path for f in new if f not in self.of_the_ci}
+        foreign = self._foreign(
+            {_place(f) for f in new}, {f.path for f in new if f not in self.ci_findings}
         )
-        new = [finding for finding in new if _place(finding) not in strays]
+        new = [finding for finding in new if _place(finding) not in foreign]
         self.hold([*new, *(finding for finding in found if levels[finding] == "recorded")])
         verdicts = self.judge.verdicts
         if self.judge.lenient:  # also those that no baseline could hold
@@ -90,14 +87,15 @@ class PostRunChecks(PolicyCheck):
     def _verdict(self, errors: int) -> str:
         reasons = {"absent": self.checkout.absent, "not parsed": self._unparsed}
         reasons["not collected"] = [*self.missed, *self.marks.unread]
-        gaps = [f"{_some(paths)} ({why})" for why, paths in reasons.items() if paths]
+        gaps = [f"{first_few(paths)} ({why})" for why, paths in reasons.items() if paths]
         gaps += self._not_judged
-        count = f"{errors or 'no'} error{'s' * (errors != 1)}"
         if not errors and not self.marks.tests:
             return "Policy: no test was collected, so none was checked."
         if not gaps:
-            return f"Policy: {count}."
-        return f"Policy: {count} in what this job saw. Out of sight: {'; '.join(gaps)}."
+            return f"Policy: {error_count(errors)}."
+        return (
+            f"Policy: {error_count(errors)} in what this job saw. Out of sight: {'; '.join(gaps)}."
+        )
 
     def describe(self, project: Project) -> bool:
         """A file that this job did not collect is still read for the tests that it plainly has."""
@@ -128,7 +126,7 @@ class PostRunChecks(PolicyCheck):
     def unreadable_code(self, project: Project) -> list[Finding]:
         found = super().unreadable_code(project)
         only_here = {finding.path for finding in found if ONLY_HERE.match(finding.message)}
-        self._unparsed = sorted(only_here - self._strays(only_here, only_here))
+        self._unparsed = sorted(only_here - self._foreign(only_here, only_here))
         return [finding for finding in found if finding.path not in only_here]
 
     def read_ci(self) -> Reach | None:
@@ -149,12 +147,13 @@ class PostRunChecks(PolicyCheck):
             if not self._recorded.get(path, set()) & {"orphan-test", "uncollected-file"}
         ]
 
-    def _strays(self, paths: set[str], files: set[str]) -> set[str]:
-        """What is not the repository's. Of the `files`, also those that merely lie around."""
+    def _foreign(self, paths: set[str], files: set[str]) -> set[str]:
+        """The `paths` that git ignores, and the `files` that an earlier step may have left."""
         unused = files - {self.policy.relative(path) for path in {t.path for t in self.marks.tests}}
-        return self.checkout.ignored(paths) | set(filter(self.checkout.lies_around, unused))
+        return self.checkout.ignored(paths) | set(filter(self.checkout.is_leftover, unused))
 
     def _is_sure(self, finding: Finding) -> bool:
+        """Whether the run that recorded the baseline would have had this finding too."""
         rule, path, platforms = finding.rule, finding.path, self.platforms
         if self._recorded.get(path, set()) & {"unreadable-file", "collection-error"}:
             return False  # the baseline's machine could not look into it
@@ -167,6 +166,7 @@ class PostRunChecks(PolicyCheck):
         return rule != "conflict-marker" or path not in self._unparsed
 
     def _is_forgotten(self, path: str) -> bool:
+        """Whether an uncollected file is surely not left out on purpose."""
         if path in self._seen:
             return self.platforms.is_collected_everywhere(path)
         # pytest did not come to it. Only its settings at the root and the CI tell if that is meant.
@@ -194,9 +194,5 @@ class PostRunChecks(PolicyCheck):
 
 
 def _place(finding: Finding) -> str:
-    """A dead setting may name a file that only a developer's machine has built."""
+    """The file that it is about. A dead setting may name one that only a developer has built."""
     return finding.subject.partition(" ")[2] if finding.rule == "dead-setting" else finding.path
-
-
-def _some(paths: list[str]) -> str:
-    return paths[0] + f" and {len(paths) - 1} more" * (len(paths) > 1)

@@ -43,7 +43,7 @@ def stale_entry(path: str, line: int, key: Key) -> Finding:
     return Finding("stale-baseline", path, line, f"mended: {key[0]} no longer breaks {key[1]}")
 
 
-class Ratchet:
+class BaselineUpkeep:
     def __init__(self, run_scope: RunScope, completion: Completion, time_scale: float) -> None:
         self.run_scope = run_scope
         self.completion = completion

@@ -10,8 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from pytest_teststrata.ci import shown
-from pytest_teststrata.report.secrets import MASK as MASK
-from pytest_teststrata.report.secrets import OPEN
+from pytest_teststrata.report.secrets import MASK, OPEN
 
 OPTION = re.compile(r"--([A-Za-z][\w-]*)?|-[xvqsl]*[A-Za-z]")
 WITH_VALUE = re.compile(r"((?:--)?[A-Za-z_][\w-]*=|-[A-Za-z]=?)([^=].*)", re.DOTALL)

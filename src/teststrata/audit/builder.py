@@ -1,4 +1,4 @@
-"""Puts the answers of every pytest process together."""
+"""Builds one audit from what each start of pytest has sent back."""
 
 import os
 import shlex
@@ -7,20 +7,21 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, cast
 
+from pytest_teststrata.phrases import first_few
 from pytest_teststrata.report.secrets import Secrets
 
 from . import findings, problems
 from .environment import Command
 from .injected_plugin.exchange import Collection, Request, Touch
 from .injection import Answer
-from .model import FORMAT, PERMISSIONS, Advice, Audit, Job, LeftOut, Test
+from .model import FORMAT, PERMISSIONS, Advice, Audit, ExcludedFile, Job, Test
 from .problems import Problem
-from .secrets import remove_from
+from .redaction import remove_secrets
 
 FINISHED = (0, 1, 5)  # pytest's exit codes for passed, failed, and nothing selected
 
 
-class Gathering:
+class AuditBuilder:
     def __init__(self, folder: Path, run: bool, words: list[str]) -> None:
         self.folder = self.root = folder
         self.run = run
@@ -63,6 +64,7 @@ class Gathering:
         self.takes_arguments = command.arguments_at is not None
 
     def with_hint(self, problem: Problem) -> Problem:
+        """With the advice to start pytest as the CI does, or for Django, where that may help."""
         hints = [hint for hint in self._hints if problems.may_mend(hint, problem)]
         last = [
             f"If it needs variables, {h[0].lower()}{h[1:]}" for h in self._hints if h not in hints
@@ -70,7 +72,7 @@ class Gathering:
         return Problem(problem.what, "\n".join([*hints, problem.do, *last]))
 
     def take_first(self, answer: Answer) -> None:
-        """COMMAND's own. What goes wrong in it keeps the audit from having looked."""
+        """Add COMMAND's own start. What goes wrong in it is a problem, and no mere note."""
         broken = self._take(answer)
         # Of a script that starts pytest several times, no one set of arguments is right.
         first, *others = (collection.offline for collection in answer.collections)
@@ -87,6 +89,7 @@ class Gathering:
             self._take_outcomes(answer)
 
     def take_further(self, starts: tuple[str, ...], answer: Answer) -> None:
+        """Add a start that collected the tests which only a plain run or a CI job has."""
         if not answer.collections:
             lines = problems.tail(answer.output).splitlines()
             self.not_looked_at(starts, lines[-1] if lines else "pytest stopped")
@@ -98,19 +101,19 @@ class Gathering:
         for cause, paths in by_cause.items():
             self.not_looked_at(tuple(paths), cause)
 
-    def appeared(self, names: set[str]) -> None:
+    def note_new_files(self, names: set[str]) -> None:
         if names:
             listed = ", ".join(sorted(names)[:5])
             self._notes.append(f"COMMAND, the repository's code or a plugin has created {listed}.")
 
     def not_looked_at(self, paths: tuple[str, ...], cause: str) -> None:
-        first = Path(paths[0])
-        shown = first.relative_to(self.root) if first.is_relative_to(self.root) else first
-        more = problems.and_more(paths)
-        self._notes.append(f"Not looked at: {shown.as_posix()}{more}, outside COMMAND: {cause}")
+        places = map(Path, paths)
+        inside = (p.relative_to(self.root) if p.is_relative_to(self.root) else p for p in places)
+        shown = map(Path.as_posix, inside)
+        self._notes.append(f"Not looked at: {first_few(shown)}, outside COMMAND: {cause}")
 
     def _take(self, answer: Answer) -> dict[str, str]:
-        """Returns what could not be collected."""
+        """Add its tests and their I/O. Returns the cause for each file that can't be collected."""
         broken: dict[str, str] = {}
         ids: dict[str, str] = {}
         for collection in answer.collections:
@@ -145,9 +148,9 @@ class Gathering:
             what = f"`{self.command}` ran no test: it selects none, or does not run them."
             self.problems.append(Problem(what, "Give a selection that has tests."))
 
-    def audit(self, given: str, again: str) -> Audit:
+    def build(self, given: str, again: str) -> Audit:
         """`given` is DIR as the user would type it, and `again` the audit's whole command."""
-        self._check_whole()
+        self._note_last_problems()
         tests = list(self._tests.values())
         jobs: dict[str, Any] = {j["id"]: j for c in self._collections for j in c.jobs}
         left_out = {path: why for c in self._collections for path, why in c.left_out.items()}
@@ -170,16 +173,14 @@ class Gathering:
             notes=list(dict.fromkeys(notes)),
             jobs=cast(list[Job], list(jobs.values())),
             tests=tests,
-            findings=findings.gather(
-                self.root, self.onboarded, self._collections, self._touches, tests
-            ),
-            left_out=[LeftOut(path=p, why=w) for p, w in left_out.items()],
+            findings=findings.merged(self.root, self._collections, self._touches, tests),
+            left_out=[ExcludedFile(path=p, why=w) for p, w in left_out.items()],
             next=[],
         )
-        remove_from(audit, self.secrets)
+        remove_secrets(audit, self.secrets)
         return audit
 
-    def _check_whole(self) -> None:
+    def _note_last_problems(self) -> None:
         if self._collections and not self._tests and not self.problems:
             problem = problems.of_no_tests(self.command, self._collections[0])
             self.problems.append(self.with_hint(problem))
@@ -199,5 +200,4 @@ class Gathering:
 
 def _in_brief(title: str, reasons: dict[str, str]) -> list[str]:
     """One note for all the files, or none."""
-    more = problems.and_more(reasons)
-    return [f"{title}: {path}{more}: {why}" for path, why in reasons.items()][:1]
+    return [f"{title}: {first_few(reasons)}: {why}" for why in list(reasons.values())[:1]]

@@ -12,8 +12,8 @@ from .problems import text_of
 MOST_CHARACTERS = 400  # of a line; it is cut only after hiding, so that no half of a secret stays
 
 
-def remove_from(audit: Audit, secrets: Secrets) -> None:
-    """From each text that the repository, its CI or its tests had a say in."""
+def remove_secrets(audit: Audit, secrets: Secrets) -> None:
+    """Take them out of each text that the repository, its CI or its tests had a say in."""
 
     @cache
     def quote(text: str) -> str:
@@ -36,7 +36,7 @@ def remove_from(audit: Audit, secrets: Secrets) -> None:
 
 
 def _rename_tests(audit: Audit, secrets: Secrets) -> dict[str, str]:
-    """A parameter may come from the environment. One that the test's file has is its data."""
+    """Hide the parameters that may be secret, unless the test's file spells them out."""
     ids: dict[str, str] = {}
     taken = Counter[str]()
     for test in audit["tests"]:

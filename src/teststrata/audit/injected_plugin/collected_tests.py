@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-import gc
 import inspect
 import os
-import re
 import shlex
 from collections.abc import Callable, Generator, Iterator
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -20,50 +19,51 @@ from pytest_teststrata.policy.loader import Policy
 from pytest_teststrata.report.findings import Finding
 from pytest_teststrata.report.judge import Judge, name_of
 from pytest_teststrata.rules import credentials, orphans
+from pytest_teststrata.rules.collection import cause_in
 from pytest_teststrata.rules.context import Context
-from pytest_teststrata.rules.engine.excluded_files import LeftOut
+from pytest_teststrata.rules.engine.excluded_files import Exclusions
+from pytest_teststrata.rules.engine.lean_run import collector_paused, lean_run
 from pytest_teststrata.rules.job_cannot_fail import lenient_jobs
+from pytest_teststrata.rules.registry import rule_named, summary_of
 from pytest_teststrata.run.markers import MarkedTests
 
 from . import exchange, existing_harness, source_rules
 from .claims import Claims
 from .exchange import Collection, Request, Start
-from .masking import masked
+from .masked_commands import masked
 from .network_tests import NetworkTests
 from .uncollected_tests import UncollectedTests
-
-SELDOM = (30_000, 1_000, 1_000)  # the collector's thresholds while tests are collected
 
 Selects = Callable[[pytest.Item], bool | None]
 
 
-class Survey:
+class CollectedTests:
+    """The plugin that sends a `Collection` once pytest has collected."""
+
     def __init__(self, config: pytest.Config, request: Request, scratch: Path) -> None:
         self.config = config
         self.request = request
         self.scratch = scratch
         self.policy = (
-            Policy(request.policy) if request.policy else source_rules.presumed(request.root)
+            Policy(request.policy) if request.policy else source_rules.default_policy(request.root)
         )
         existing_harness.allow_for_old_files(self.policy)
         self.judge = Judge(self.policy)
         self.judge.lenient = False
         self.marks = MarkedTests(self.policy, config, observe_only=True)
         self.claims = Claims(self.marks, has_policy=bool(request.policy))
-        self.left_out = LeftOut(config, self.policy.root)
-        self.uncollected = UncollectedTests(config, self.marks, request.folder)
-        self._thresholds = gc.get_threshold()
+        self.exclusions = Exclusions(config, self.policy.root)
+        self.uncollected = UncollectedTests(self.marks, self.exclusions, request.folder)
         self._notes: list[str] = []
-        self._unheeded: dict[str, list[str]] = {}  # by job, the tests whose failure counts nowhere
-        self._foreign: dict[str, str] | None = None
-        for part in (self.marks, self.left_out, self.uncollected):
+        self._forgiven: dict[str, list[str]] = {}  # by job, the tests whose failure counts nowhere
+        self._foreign_reports: dict[str, str] | None = None  # see `Collection.foreign_reports`
+        for part in (self.marks, self.exclusions, self.uncollected):
             config.pluginmanager.register(part)
 
-    def pytest_collectstart(self, collector: pytest.Collector) -> None:
-        """Tests and syntax trees are no garbage, and searching them for some takes a third."""
-        if isinstance(collector, pytest.Session) and gc.get_threshold()[0] != SELDOM[0]:
-            self._thresholds = gc.get_threshold()
-            gc.set_threshold(*SELDOM)
+    @pytest.hookimpl(wrapper=True)
+    def pytest_cmdline_main(self, config: pytest.Config) -> Generator[None, object, object]:
+        with nullcontext() if self.request.run else lean_run(config):
+            return (yield)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_finish(self, session: pytest.Session) -> Generator[None, None, None]:
@@ -74,11 +74,8 @@ class Survey:
         yield
         # Every worker of xdist collects the same.
         if getattr(self.config, "workerinput", {}).get("workerid", "gw0") == "gw0":
-            exchange.send(self.scratch, self._collection(selected))
-        if not self.request.run:
-            gc.freeze()  # the process is about to end
-        elif gc.get_threshold()[0] == SELDOM[0]:  # unless the repository has set its own since
-            gc.set_threshold(*self._thresholds)
+            with collector_paused():
+                exchange.send(self.scratch, self._collection(selected))
 
     def _collection(self, selected: list[pytest.Item]) -> Collection:
         reach = Reach(self.config, self.marks, self.request.pipeline)
@@ -97,22 +94,24 @@ class Survey:
         left_out: dict[str, str] = {}
         if whole and not (self.request.start and Start(*self.request.start).settings):
             findings += source_rules.uncollected(
-                project, self.marks, self.left_out, reach, left_out
+                project, self.marks, self.exclusions, reach, left_out
             )
         unread = self.marks.unread.items()
         return Collection(
             tests=tests,
-            findings=list(self._weighed(findings, reach)),
+            findings=list(self._rows(findings, reach)),
             jobs=list(_jobs(reach)),
             ids=ids,
             files=sorted(self.uncollected.seen()),
-            broken={path: _cause(report) for path, report in unread if report.failed},
+            broken={
+                path: cause_in(report.longreprtext) for path, report in unread if report.failed
+            },
             skipped={path: _reason(report) for path, report in unread if report.skipped},
             left_out=left_out,
             further=list(map(tuple, further)),
             offline=online.leaving_out(self.config, selected),
             notes=self._notes,
-            foreign_reports=self._foreign,
+            foreign_reports=self._foreign_reports,
         )
 
     def _plain_run(self, selected: list[pytest.Item]) -> Selects:
@@ -139,7 +138,7 @@ class Survey:
             jobs = reach.strict_jobs_of(item)
             if jobs == ():
                 for job in reach.jobs_of(item) or ():
-                    self._unheeded.setdefault(job, []).append(name)
+                    self._forgiven.setdefault(job, []).append(name)
             if name != item.nodeid:
                 ids[item.nodeid] = name
             yield {
@@ -168,30 +167,40 @@ class Survey:
         try:
             found = list(never_ran(context))
         except SetupError as error:
-            self._foreign = dict.fromkeys(["", *reports.files], str(error))
+            self._foreign_reports = dict.fromkeys(["", *reports.files], str(error))
             return []
-        self._foreign = {}
+        self._foreign_reports = {}
         for remark in remarks:
             file = next((f for f in reports.files if remark.startswith(f"Passed over: {f}: ")), "")
             if file:
-                self._foreign[file] = remark.removeprefix("Passed over: ").removesuffix(".")
+                self._foreign_reports[file] = remark.removeprefix("Passed over: ").removesuffix(".")
             else:
                 self._notes.append(remark)
         return found
 
-    def _weighed(self, findings: list[Finding], reach: Reach) -> Iterator[dict[str, Any]]:
+    def _rows(self, findings: list[Finding], reach: Reach) -> Iterator[dict[str, Any]]:
+        """The findings that are neither off nor waived, as the command takes them."""
         ci = ProjectCI(self.policy, reach.pipeline)
-        unheeded = {
-            f"{ci.path(job.path)} {job.name}": tests
+        forgiven = {
+            ("job-cannot-fail", f"{ci.path(job.path)} {job.name}"): tests
             for job in reach.pipeline.jobs
-            if (tests := self._unheeded.get(job.id))
+            if (tests := self._forgiven.get(job.id))
         }
         for finding in findings:
             if level := self.judge.level(finding):
-                tests = (
-                    unheeded.get(finding.subject, []) if finding.rule == "job-cannot-fail" else []
-                )
-                yield {"level": level, **finding.row(), "tests": tests}
+                tests = forgiven.get((finding.rule, finding.subject), [])
+                yield {"level": level, **finding.row(), "cause": _cause(finding), "tests": tests}
+
+
+def _cause(finding: Finding) -> str:
+    """The headline that groups it with others: the reason in its detail, or else its rule's.
+
+    A finding about a job, or of a team's rule, is best told by its own message.
+    """
+    rule = rule_named(finding.rule)
+    if finding.detail and not rule.is_a_teams:
+        return finding.detail
+    return summary_of(rule) if rule.name in source_rules.NAMES else finding.message
 
 
 def _line(item: pytest.Item) -> int:
@@ -225,17 +234,6 @@ def _spelled(call: Call, root: Path) -> str:
     words = [f"PYTEST_ADDOPTS={options}"] * bool(options) + ["pytest", *call.words]
     command = folder + shlex.join(masked(words, root / call.folder))
     return " > ".join([*map(shown, call.via), command])
-
-
-def _cause(report: pytest.CollectReport) -> str:
-    text = re.sub(r"\x1b\[[\d;]*m", "", report.longreprtext)
-    named = re.findall(
-        r"^E\s+([\w.]+(?:Error|Exception|Exit|Warning|ured)\b.*)", text, re.MULTILINE
-    )
-    causes = named or re.findall(r"^E\s+(.*)", text, re.MULTILINE)
-    cause = str(causes[-1] if causes else " ".join(text.split()))
-    line = re.search(r'^E\s+File ".*?([^"/\\]+)", line (\d+)', text, re.MULTILINE)
-    return f"{cause} ({line[1]}:{line[2]})" if line else cause
 
 
 def _reason(report: pytest.CollectReport) -> str:

@@ -1,10 +1,11 @@
 """Writes what is derived from the rules' declarations. A test fails if it is out of date."""
 
 import importlib
+import inspect
 import json
 from pathlib import Path
 
-from pytest_teststrata.rules.registry import CHECKS, DECLARED, RULES, Rule, summary_of
+from pytest_teststrata.rules.registry import CHECKS, DECLARED, RULES, Rule
 
 ROOT = Path(__file__).resolve().parent.parent
 PACKAGE = ROOT / "harness/src/pytest_teststrata"
@@ -64,7 +65,7 @@ def _kind(rule: Rule) -> str:
 
 
 def _row(rule: Rule) -> str:
-    summary = summary_of(rule)
+    summary = " ".join((inspect.getdoc(DECLARED[rule.name]) or "").partition("\n\n")[0].split())
     if rule.scope == "run" and any(check.rule == rule.name for check in CHECKS.values()):
         summary += " `--check-policy` looks for it too."
     name = f"`{rule.name}`" + " (warns)" * (rule.level == "warn")

@@ -88,7 +88,9 @@ class Rollout:
         self.adopting = arguments.action == "adopt"
         self.source = None  # an update keeps each repository's own
         if self.adopting or arguments.template:
-            self.source = template.choose_for_fleet(arguments.template, arguments.vcs_ref, arguments.trust)
+            self.source = template.choose_for_fleet(
+                arguments.template, arguments.vcs_ref, arguments.trust
+            )
             sources.clone(self.source.location, trees=not self.adopting)  # can it be read?
         self.data: dict[str, object] = {}
         if arguments.data or arguments.data_file:

@@ -132,11 +132,6 @@ def load(rule: Rule, under: str = "") -> None:
             importlib.import_module(f"pytest_teststrata.{module}")
 
 
-def summary_of(rule: Rule) -> str:
-    """The first paragraph of a loaded rule's docstring, on one line."""
-    return " ".join((inspect.getdoc(DECLARED[rule.name]) or "").partition("\n\n")[0].split())
-
-
 def _check_a_teams(rule: Rule, function: object) -> None:
     """Refuse one that would never be called."""
     if not rule.is_a_teams:

@@ -24,7 +24,7 @@ from pytest_teststrata.rules.context import Context
 from pytest_teststrata.rules.engine.excluded_files import Exclusions
 from pytest_teststrata.rules.engine.lean_run import collector_paused, lean_run
 from pytest_teststrata.rules.job_cannot_fail import lenient_jobs
-from pytest_teststrata.rules.registry import rule_named, summary_of
+from pytest_teststrata.rules.registry import rule_named
 from pytest_teststrata.run.markers import MarkedTests
 
 from . import exchange, existing_harness, source_rules
@@ -193,14 +193,9 @@ class CollectedTests:
 
 
 def _cause(finding: Finding) -> str:
-    """The headline that groups it with others: the reason in its detail, or else its rule's.
-
-    A finding about a job, or of a team's rule, is best told by its own message.
-    """
-    rule = rule_named(finding.rule)
-    if finding.detail and not rule.is_a_teams:
-        return finding.detail
-    return summary_of(rule) if rule.name in source_rules.NAMES else finding.message
+    """What groups it with others. Where one of our rules gives a detail, that is its reason."""
+    reason = "" if rule_named(finding.rule).is_a_teams else finding.detail
+    return source_rules.HEADLINES.get(finding.rule) or reason or finding.message
 
 
 def _line(item: pytest.Item) -> int:

@@ -26,8 +26,13 @@ format = 2
 project = {adopted = true, tests = []}
 rules = {no-assertion = "warn"}
 """
-DISPATCHED = ("hollow-test", "no-assertion", "shadowed-test")
-NAMES = (*DISPATCHED, "uncollected-file")  # `uncollected` finds the last
+# The rules, each with the headline under which the reports group its findings.
+HEADLINES = {
+    "hollow-test": "a check that can't fail",
+    "no-assertion": "asserts nothing, so it fails only on an exception",
+    "shadowed-test": "a later test of the same name replaces it",
+    "uncollected-file": "has tests that pytest does not collect",
+}
 # unittest, Django and nose find tests in files of these names, and pytest by default does not.
 OTHER_NAMES = re.compile(r"(^|/)(tests?|tests_\w+|test[A-Z]\w*|\w+_tests)\.py$")
 
@@ -58,8 +63,9 @@ def project_of(marks: MarkedTests, has_policy: bool) -> Project:
 
 
 def findings(context: Context) -> list[Finding]:
-    """Those of `DISPATCHED`, and of the rules that the repository declares itself."""
-    rules = [name for name in RULES if name in DISPATCHED or RULES[name].is_a_teams]
+    """Also those of the repository's own rules. `uncollected-file` has a function of its own."""
+    rules = [name for name in RULES if name in HEADLINES or RULES[name].is_a_teams]
+    rules.remove("uncollected-file")
     dispatch = Dispatch(context, lambda need: need != "every-test" or context.all_collected, rules)
     found = [*dispatch.of_files(), *dispatch.of_project()]
     for each in context.unreadable:

@@ -288,6 +288,10 @@ def test_checks_through_a_table_or_a_library(current):
     def test_soft(check): check.equal(make(), 1)
     def test_soft_by_import(): pytest_check.is_in(1, make())
     def test_renamed(): same(make(), 1)
+
+    alike = same
+    def test_assigned(): alike(make(), 1)
+
     def test_snapshot(snapshot): snapshot.match("made", make())
     def test_golden(golden): golden.match(make())
     def test_golden_of_a_case(case): case.golden.match(make())
@@ -549,10 +553,10 @@ def test_a_test_that_asserts_only_what_its_mock_was_told(current):
         assert m() == 3  # expect: hollow-test
 
     def test_told_later():
-        m, x = None, make()
+        x = make()
         store = Double()
         store.get.return_value = x
-        make(store)
+        service = make(store)
         assert x == store.get(1)  # expect: hollow-test
 
     def test_through_a_variable():
@@ -597,7 +601,7 @@ def test_a_test_that_asserts_only_what_its_mock_was_told(current):
     current.write({FILE: HEAD + test}).check_as_announced()
 
 
-def test_a_mock_s_answer_beside_real_code_is_not_hollow(current):
+def test_a_canned_answer_beside_real_code_is_not_hollow(current):
     test = """
     import shop
     from unittest.mock import Mock, patch
@@ -616,12 +620,12 @@ def test_a_mock_s_answer_beside_real_code_is_not_hollow(current):
     def test_a_helper_asserts():
         m = Mock(return_value=3)
         assert m() == 3
-        confirm(make(m))
+        done = confirm(make(m))
 
     def test_an_error_is_expected():
         m = Mock(return_value=3)
         assert m() == 3
-        with pytest.raises(KeyError): make(m)
+        with pytest.raises(KeyError): done = make(m)
 
     def test_the_variable_is_used_again():
         m = Mock(return_value=3)
@@ -636,8 +640,14 @@ def test_a_mock_s_answer_beside_real_code_is_not_hollow(current):
 
     def test_real_code_changes_the_value():
         m = Mock(return_value=[])
-        make(m)
+        done = make(m)
         assert m() == [1]
+
+    def test_real_code_wraps_it_in_place():
+        client = Mock()
+        client.get.return_value = 3
+        make(client)
+        assert client.get() == 3
 
     def test_equality_is_real():
         m = Mock(return_value=make(1))
@@ -651,8 +661,8 @@ def test_a_mock_s_answer_beside_real_code_is_not_hollow(current):
         with patch("shop.make", return_value=3):
             assert make() == 3
 
-    def test_before_and_after_the_patch():
-        with patch("shop.make", return_value=3): make()
+    def test_after_the_patch():
+        with patch("shop.make", return_value=3): done = make()
         assert shop.make() == 3
 
     def test_a_patch_that_never_starts():

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from .names import Module
 from .source import Source
-from .statements import Mistake, statements
+from .statements import Mistake, is_assertion, statements
 from .syntax import FunctionNode, first_name, is_literal, last_name, names_in
 
 # A mock answers any name with another mock, so these pass without their `assert_`.
@@ -23,6 +23,12 @@ MOCK_ASSERTIONS = frozenset(f"assert_{name}" for name in (*MOCK_CHECKS, "called"
 MAKES_A_MOCK = re.compile(r"(unittest\.mock|mock|\w*mocker)\.(\w*Mock|patch|create_autospec|spy)\b")
 # With one of these in the test, a call may give something else than its `return_value`.
 OVERRULES = re.compile(r"\b(side_effect|wraps|spy|stop|stopall|reset_mock|resetall|reload)\b")
+
+
+class Made(NamedTuple):
+    name: str  # of its variable; one that no variable has, if it has none
+    call: ast.Call
+    last: int  # the line at which a patch ends
 
 
 class Answer(NamedTuple):
@@ -42,7 +48,7 @@ class OwnMocks:
     def include(self, node: ast.expr) -> bool:
         """Whether the expression is a mock that the test is seen to make, or a part of one."""
         path = f"{ast.unparse(node)}."
-        return any(name and path.startswith(f"{name}.") for name, _, _ in self._made)
+        return any(path.startswith(f"{made.name}.") for made in self._made)
 
     def echoes(self) -> Iterator[Mistake]:
         """The assertions that hold a mock's result against what it was told to return."""
@@ -50,10 +56,18 @@ class OwnMocks:
         text = "\n".join(self.source.lines[first - 1 : self.function.end_lineno])
         if "return_value" not in text or OVERRULES.search(text):
             return
-        for node in statements(self.function.body):
+        body = list(statements(self.function.body))
+        for node in () if any(map(self._may_alter_a_mock, body)) else body:
             sides = _compared_in(node)
             if sides and (self._repeats(*sides) or self._repeats(*reversed(sides))):
                 yield Mistake(node, "asserts only what its mock was told to return", "other-check")
+
+    def _may_alter_a_mock(self, node: ast.stmt) -> bool:
+        """Real code that is called for its effect may wrap it, as `add_retries(client)` does."""
+        call = self._behind(node.value) if isinstance(node, ast.Expr) else None
+        if not isinstance(call, ast.Call) or is_assertion(node) or self._makes_one(call):
+            return False
+        return not (self.include(call.func) or last_name(call) == "print")
 
     def _repeats(self, result: ast.expr, expected: ast.expr) -> bool:
         # Two calls of `Money(1)` are two objects, and comparing them runs real code.
@@ -70,8 +84,7 @@ class OwnMocks:
         )
 
     @cached_property
-    def _made(self) -> list[tuple[str, ast.Call, int]]:
-        """Each mock's variable, if it has one; the call that makes it; and its last line."""
+    def _made(self) -> list[Made]:
         function, end = self.function, self.function.end_lineno or 0
         patches = [each for each in reversed(function.decorator_list) if self._makes_one(each)]
         given = [arg.arg for arg in function.args.args if arg.arg not in ("self", "cls")]
@@ -89,7 +102,9 @@ class OwnMocks:
                 name = ast.unparse(item.optional_vars) if item.optional_vars else ""
                 found.append((name, item.context_expr, getattr(node, "end_lineno", end)))
         return [
-            (n, c, last) for n, c, last in found if isinstance(c, ast.Call) and self._makes_one(c)
+            Made(name or f"<{call.lineno}:{call.col_offset}>", call, last)
+            for name, call, last in found
+            if isinstance(call, ast.Call) and self._makes_one(call)
         ]
 
     def _makes_one(self, node: ast.expr) -> bool:
@@ -100,7 +115,7 @@ class OwnMocks:
     def _answers(self) -> list[Answer]:
         found, end = [], self.function.end_lineno or 0
         told: list[tuple[str, ast.expr, int]] = [
-            (f"{name or id(call)}()", keyword.value, call.lineno)
+            (f"{name}()", keyword.value, call.lineno)
             for name, call, _ in self._made
             for keyword in call.keywords
             if keyword.arg == "return_value"
@@ -113,9 +128,8 @@ class OwnMocks:
                 found.append(Answer(path, value, line, end))
             # While a patch lasts, what it replaces is that mock too.
             for name, call, last in self._made:
-                own = str(name or id(call))
-                if re.match(rf"{re.escape(own)}[.(]", path) and (target := self._patched(call)):
-                    found.append(Answer(target + path[len(own) :], value, line, last))
+                if path.startswith((f"{name}.", f"{name}(")) and (target := self._patched(call)):
+                    found.append(Answer(target + path.removeprefix(name), value, line, last))
         return found
 
     def _is_a_return_value(self, target: ast.expr) -> bool:
@@ -141,11 +155,8 @@ class OwnMocks:
             part = "()" if node.attr == "return_value" else f".{node.attr}"
             return self._path(node.value) + part
         # A function that was imported by its name stays the real one when its module is patched.
-        return (
-            self.source.resolve(node)
-            if is_owner and isinstance(node, ast.Name)
-            else ast.unparse(node)
-        )
+        is_a_module = is_owner and isinstance(node, ast.Name)
+        return self.source.resolve(node) if is_a_module else ast.unparse(node)
 
     def _behind(self, node: ast.expr) -> ast.expr:
         """Without `await`; for a variable that is assigned once, its value."""

@@ -11,9 +11,7 @@ from typing import Any, NamedTuple
 from ..policy.files import InputError, read_source
 from .import_time import called_lines, script_lines
 from .names import Code, Module, absolute
-from .syntax import FunctionNode as FunctionNode
-from .syntax import does_nothing, is_literal
-from .syntax import last_name as last_name
+from .syntax import FunctionNode, does_nothing, is_literal, last_name
 
 ITERATORS = ("Iterator", "Iterable", "Generator")
 IMPORTERS = frozenset({"import_module", "__import__", "importorskip"})

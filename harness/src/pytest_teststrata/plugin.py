@@ -20,7 +20,7 @@ from .policy.hosts import in_ci
 from .policy.loader import Policy
 from .policy.locate import BASETEMP
 from .report.judge import Judge
-from .report.outcomes import Outcomes
+from .report.run_log import RunLog
 from .report.summary import Summary
 from .run.markers import MarkedTests
 from .run.phases import Phases
@@ -80,7 +80,7 @@ class Harness:
     def start(self) -> Isolation:
         """Start the guard, unless it is running."""
         if self._guard is None:
-            self._guard = guard = Isolation(Outcomes(Judge(self.policy)))
+            self._guard = guard = Isolation(RunLog(Judge(self.policy)))
             self.config.add_cleanup(partial(setattr, sensors, "listener", sensors.listener))
             sensors.listener = sensors.Deaf()
             if any(self.policy.level(f"isolation-{name}") != "off" for name in PERMISSIONS):
@@ -134,14 +134,14 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
     None may have a `pytest_configure`: they are registered during that hook, and pluggy before 1.4
     would then skip it in other plugins.
     """
-    outcomes, tables, option = guard.outcomes, guard.policy.tables, config.option
-    marks, timing = MarkedTests(guard.policy, config), Timing(outcomes, _time_scale(config))
-    run_scope, completion = RunScope(config, marks, outcomes), Completion(outcomes)
-    yield outcomes
-    outcomes.configure(config)
+    run_log, tables, option = guard.run_log, guard.policy.tables, config.option
+    marks, timing = MarkedTests(guard.policy, config), Timing(run_log, _time_scale(config))
+    run_scope, completion = RunScope(config, marks, run_log), Completion(run_log)
+    yield run_log
+    run_log.configure(config)
     yield from (marks, run_scope, Selection(run_scope))
     yield from (timing, Phases(marks, guard, timing))
-    if unknown_names(outcomes.judge):
+    if unknown_names(run_log.judge):
         yield RuleNames(run_scope)
     if option.strata_update_golden and in_ci():
         raise SetupError("--update-golden is refused in CI: run it locally, and review the diff")
@@ -183,14 +183,14 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         if checks_after_tests(config):
             from .rules.engine.post_run_checks import PostRunChecks
 
-            yield from (PostRunChecks(run_scope, golden, guard), PostRunVerdict(outcomes))
-    if outcomes.judge.baseline is not None or _checks_policy(config):
+            yield from (PostRunChecks(run_scope, golden, guard), PostRunVerdict(run_log))
+    if run_log.judge.baseline is not None or _checks_policy(config):
         from .run.baseline_upkeep import BaselineUpkeep
 
         yield BaselineUpkeep(run_scope, completion, timing.scale)
     if golden:  # after the checks, so that its hook runs first and they find no removed file
         yield golden
-    yield (summary := Summary(outcomes))
+    yield (summary := Summary(run_log))
     stops = [tables.run.stop_seconds, *(marker.stop_seconds for marker in tables.markers.values())]
     if any(stops) and guard.policy.level("hung-test") != "off":
         from .run.watchdog import Watchdog

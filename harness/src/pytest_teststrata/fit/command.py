@@ -30,7 +30,7 @@ class Fit:
         self.run_scope = run_scope
         self.config = config = run_scope.config
         self.policy = run_scope.policy
-        self.outcomes = run_scope.outcomes
+        self.run_log = run_scope.run_log
         self.loosen = bool(config.option.strata_loosen_policy)
         self._dashes = f"--{self.policy.tables.project.option_prefix}"
         if any(config.getoption(name, False) for name in RUN_NOTHING):
@@ -52,20 +52,20 @@ class Fit:
         self.usage.close()
         if not self._reports:
             self._reports.append(report_of_process(self.usage, self.run_scope))
-        if self.outcomes.is_worker:
+        if self.run_log.is_worker:
             self.config.workeroutput[SENT] = self._reports[0]  # type: ignore[attr-defined]
             return
         seen = Observations(self._reports, self.run_scope)
-        if not self.outcomes.ran_its_course:
-            self.outcomes.say("The run did not finish, so the policy was not fitted.")
+        if not self.run_log.ran_its_course:
+            self.run_log.say("The run did not finish, so the policy was not fitted.")
         elif not seen.any_ran:
-            self.outcomes.say("No test was seen to run, so the policy was not fitted.")
+            self.run_log.say("No test was seen to run, so the policy was not fitted.")
             session.exitstatus = session.exitstatus or pytest.ExitCode.NO_TESTS_COLLECTED
         else:
             try:
-                self.outcomes.say("\n".join(self._fit(seen)))
+                self.run_log.say("\n".join(self._fit(seen)))
             except (InputError, SetupError, OSError) as error:
-                self.outcomes.say(f"ERROR: the policy was not changed. {error}")
+                self.run_log.say(f"ERROR: the policy was not changed. {error}")
                 session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
     def _fit(self, seen: Observations) -> list[str]:
@@ -138,7 +138,7 @@ class Fit:
         how = f": pytest -m {marker}" if marker and free else "."
         said.append(f"{free:,} of {total:,} tests may touch nothing outside the process{how}")
         records = self.config.option.strata_update_baseline
-        if self.outcomes.judge.lenient and self.outcomes.judge.baseline is None and not records:
+        if self.run_log.judge.lenient and self.run_log.judge.baseline is None and not records:
             said.append(
                 f"Violations only warn until you run these with {self._dashes}update-baseline."
             )

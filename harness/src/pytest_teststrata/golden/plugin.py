@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from ..policy.files import within
-from ..report.outcomes import Outcomes
+from ..report.run_log import RunLog
 from ..rules.registry import rule
 from .fixture import MARKER, Golden
 
@@ -30,7 +30,7 @@ class GoldenFiles:
         self.completion = completion
         self.guard = guard
         self.policy = run_scope.policy
-        self.outcomes = run_scope.outcomes
+        self.run_log = run_scope.run_log
         self.updating: bool = run_scope.config.option.strata_update_golden
         self._whole_path = str(self.policy.root / folder)
         self._must_compare: set[pytest.Item] = set()  # and have not yet
@@ -77,24 +77,24 @@ class GoldenFiles:
         tests = (item for item in session.items if item.path in files) if files else ()
         self._must_compare.update(item for item in tests if isinstance(item, pytest.Function))
         if self._must_compare:
-            session.config.pluginmanager.register(MustCompare(self.outcomes, self._must_compare))
+            session.config.pluginmanager.register(MustCompare(self.run_log, self._must_compare))
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        outcomes = self.outcomes
-        if outcomes.facts.golden and outcomes.ran_its_course and not outcomes.is_worker:
-            if self.updating and not outcomes.checking_only:
-                partial = outcomes.facts.golden_partial or self.completion.cut_short(session)
+        run_log = self.run_log
+        if run_log.facts.golden and run_log.ran_its_course and not run_log.is_worker:
+            if self.updating and not run_log.checking_only:
+                partial = run_log.facts.golden_partial or self.completion.cut_short(session)
                 self.store.remove_unused(partial)
-            elif not outcomes.facts.golden_partial:
+            elif not run_log.facts.golden_partial:
                 self.store.report_unused()
 
 
 class MustCompare:
     """Registered only in a run that has tests of a layer with `require_golden`."""
 
-    def __init__(self, outcomes: Outcomes, waiting: set[pytest.Item]) -> None:
-        self.outcomes = outcomes
+    def __init__(self, run_log: RunLog, waiting: set[pytest.Item]) -> None:
+        self.run_log = run_log
         self.waiting = waiting
         self._passed = False
 
@@ -136,5 +136,5 @@ class MustCompare:
             $ pytest --update-golden
         """
         message = "passed without comparing anything with a golden file"
-        self.outcomes.charge(item, self.outcomes.judge.about(item, "no-golden", message))
-        self.outcomes.prepare_to_fail(item.config)
+        self.run_log.charge(item, self.run_log.judge.about(item, "no-golden", message))
+        self.run_log.prepare_to_fail(item.config)

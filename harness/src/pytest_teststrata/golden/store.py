@@ -31,8 +31,8 @@ class Store:
         on_comparison: Callable[[pytest.Item], None],
     ) -> None:
         self.run_scope = run_scope
-        self.outcomes = run_scope.outcomes
-        self.judge = run_scope.outcomes.judge
+        self.run_log = run_scope.run_log
+        self.judge = run_scope.run_log.judge
         self.relative = run_scope.policy.relative
         self.updating = updating
         self.inventory = Inventory(run_scope, folder)
@@ -57,7 +57,7 @@ class Store:
                 return queries.query_in(path)
         except InputError as error:
             finding = findings.edited(self.relative(path), error)
-        self.outcomes.fail(item, finding)
+        self.run_log.fail(item, finding)
         # The rule is off or only warns, and yet the test has nothing to run on.
         pytest.fail(f"{finding.path} {finding.message}", pytrace=False)
 
@@ -114,16 +114,16 @@ class Store:
         """
         if score := _score_in(ranking.value["expected_nodes"]):
             message = f"records a score: {score}"
-            self.outcomes.fail(item, self.judge.about(item, "golden-score", message))
+            self.run_log.fail(item, self.judge.about(item, "golden-score", message))
 
     def _compare(self, item: pytest.Item, place: Place, actual: Record) -> None:
         self._on_comparison(item)
         if place in self._compared[item]:
-            self.outcomes.fail(item, findings.clash(self.judge, item, place))
+            self.run_log.fail(item, findings.clash(self.judge, item, place))
             return  # the rule is waived or only warns, and the file stays the first call's
         self._compared[item].add(place)
         for rival in self.inventory.rivals(item, place)[:1]:
-            self.outcomes.fail(item, findings.clash(self.judge, item, place, rival))
+            self.run_log.fail(item, findings.clash(self.judge, item, place, rival))
         path = place.json.with_suffix(actual.suffix)
         # A match that was text may have become data, or the other way round.
         former = [other for other in place.paths if other != path and records.is_golden(other)]
@@ -135,7 +135,7 @@ class Store:
             for other in former:
                 self._delete(other)
         elif finding:
-            self.outcomes.fail(item, finding)
+            self.run_log.fail(item, finding)
         else:
             self._note(former, "unused")
 
@@ -159,7 +159,7 @@ class Store:
         except OSError as error:
             cause = error.strerror
         else:
-            return self.outcomes.say(f"Wrote {self.relative(path)}")
+            return self.run_log.say(f"Wrote {self.relative(path)}")
         pytest.fail(f"{self.relative(path)} can't be written: {cause}", pytrace=False)
 
     # --- Unused files. Each process notes them in the run's facts, and the main one acts on those.
@@ -173,8 +173,8 @@ class Store:
             self._open.setdefault(inventory.users_of(path)[0], []).append(path)
         if self._open:  # no other run pays for the hook
             session.config.pluginmanager.register(self)
-        if self.outcomes.facts.golden or any(map(records.in_match_folder, inventory.files)):
-            self.outcomes.facts.golden_partial = self.run_scope.left_out(session, inventory.folder)
+        if self.run_log.facts.golden or any(map(records.in_match_folder, inventory.files)):
+            self.run_log.facts.golden_partial = self.run_scope.left_out(session, inventory.folder)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtest_makereport(
@@ -194,10 +194,10 @@ class Store:
         return report
 
     def _note(self, paths: Iterable[Path], state: str) -> None:
-        self.outcomes.facts.golden.update({self.relative(path): state for path in paths})
+        self.run_log.facts.golden.update({self.relative(path): state for path in paths})
 
     def _noted(self, state: str) -> list[str]:
-        return sorted(path for path, noted in self.outcomes.facts.golden.items() if noted == state)
+        return sorted(path for path, noted in self.run_log.facts.golden.items() if noted == state)
 
     def report_unused(self) -> None:
         for shown in self._noted("unused"):
@@ -207,7 +207,7 @@ class Store:
         """`partial` says why the run is not whole. A waived or an edited file stays."""
         if partial:
             if self._noted("unused"):
-                self.outcomes.say(f"Only a whole run removes unused golden files, and {partial}.")
+                self.run_log.say(f"Only a whole run removes unused golden files, and {partial}.")
             return
         for shown in self._noted("unused"):
             path, finding = self.run_scope.policy.root / shown, findings.unused(shown)
@@ -216,14 +216,14 @@ class Store:
             else:
                 self.judge.add(finding)
         for shown in self._noted("doubtful"):
-            self.outcomes.say(f"Kept {shown}: its test may use it elsewhere. If not, delete it.")
+            self.run_log.say(f"Kept {shown}: its test may use it elsewhere. If not, delete it.")
 
     def _delete(self, path: Path) -> None:
         path.unlink(missing_ok=True)
         if records.in_match_folder(path):
             with suppress(OSError):  # it holds more
                 path.parent.rmdir()
-        self.outcomes.say(f"Removed {self.relative(path)}, which no test uses")
+        self.run_log.say(f"Removed {self.relative(path)}, which no test uses")
 
 
 def _node(node: Mapping[str, object]) -> dict[str, object]:

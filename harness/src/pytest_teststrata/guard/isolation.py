@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pytest
 
     from ..report.judge import Place
-    from ..report.outcomes import Outcomes
+    from ..report.run_log import RunLog
 
     Rights = dict[pytest.Item, frozenset[str]]
 
@@ -31,10 +31,10 @@ if TYPE_CHECKING:
 class Isolation(IOWatcher):
     """run/phases.py tells it which test is running."""
 
-    def __init__(self, outcomes: Outcomes) -> None:
-        super().__init__(outcomes.judge.policy)
-        self.outcomes = outcomes
-        self.hide, outcomes.judge.paused = outcomes.judge.hide, self.paused
+    def __init__(self, run_log: RunLog) -> None:
+        super().__init__(run_log.judge.policy)
+        self.run_log = run_log
+        self.hide, run_log.judge.paused = run_log.judge.hide, self.paused
         self.running: pytest.Item | None = None
         # While a shared fixture is torn down: its name and its users.
         self.closing: Callable[[], tuple[str, list[pytest.Item]]] | None = None
@@ -69,7 +69,7 @@ class Isolation(IOWatcher):
     def _charge(self, scope: Scope, access: Access) -> bool:
         rule = f"isolation-{access.permission}"
         callers, detail = self.trace(access)
-        judge = self.outcomes.judge
+        judge = self.run_log.judge
         if scope.item is None:
             importing = access.blame.importing
             if not importing or access.permission in self._allowed_at_import(importing):
@@ -90,7 +90,7 @@ class Isolation(IOWatcher):
             test_place = judge.about(scope.item, rule, "")
             callers += ((test_place.path, test_place.line),)
         if scope.item is self.running:
-            return self.outcomes.charge(scope.item, finding, callers)
+            return self.run_log.charge(scope.item, finding, callers)
         if not access.origin:
             finding = finding._replace(message=f"{finding.message} (after the test had ended)")
         if self.running and isinstance(current_worker(), Job) and not finding.cover:
@@ -101,7 +101,7 @@ class Isolation(IOWatcher):
     def _finding(
         self, item: pytest.Item, access: Access, callers: tuple[Place, ...], detail: str, now: bool
     ) -> Finding:
-        judge, origin, permission = self.outcomes.judge, access.origin, access.permission
+        judge, origin, permission = self.run_log.judge, access.origin, access.permission
         through = f"uses the fixture {access.fixture}, which " if access.fixture else ""
         message = f"{through}{access.what}, but no marker of it allows {permission}"
         finding = judge.about(item, f"isolation-{permission}", message)._replace(detail=detail)
@@ -122,7 +122,7 @@ class Isolation(IOWatcher):
 
         So it is recorded, and keeps its entry. It fails no run.
         """
-        judge = self.outcomes.judge
+        judge = self.run_log.judge
         for access in accesses:
             lacking = [item for item in users if access.permission not in users[item]]
             if lacking and access.origin and self.scope and access.permission in self.scope.allowed:

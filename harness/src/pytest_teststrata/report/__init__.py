@@ -1,1 +1,5 @@
-"""From a broken rule to its cost: judge.py weighs it, outcomes.py fails, report.py tells."""
+"""From a broken rule to the run's report.
+
+judge.py gives a finding its level, by the waivers and the baseline. run_log.py keeps it, and fails
+the test or the run. summary.py prints it.
+"""

@@ -18,7 +18,7 @@ from ..policy.files import write_text
 from ..rules.registry import rule_named
 from .baseline import CI_UNREAD
 from .judge import Verdict
-from .outcomes import Outcomes
+from .run_log import RunLog
 
 if TYPE_CHECKING:
     from .._pytest_compat import TerminalReporter
@@ -33,21 +33,21 @@ def _function(report: pytest.TestReport) -> str:
 
 
 class Summary:
-    def __init__(self, outcomes: Outcomes) -> None:
-        self.outcomes = outcomes
-        self.policy = outcomes.judge.policy
+    def __init__(self, run_log: RunLog) -> None:
+        self.run_log = run_log
+        self.policy = run_log.judge.policy
         self._unreported = False
 
     def pytest_terminal_summary(self, terminalreporter: TerminalReporter) -> None:
         table = self._table(terminalreporter)
-        verdicts = self.outcomes.verdicts()
-        if not (table or verdicts or self.outcomes.remarks):
+        verdicts = self.run_log.verdicts()
+        if not (table or verdicts or self.run_log.remarks):
             return
         terminalreporter.section("teststrata")
         for line in table:
             terminalreporter.line(line)
         self._list(terminalreporter, verdicts)
-        for remark in self.outcomes.remarks:
+        for remark in self.run_log.remarks:
             terminalreporter.line(remark)
 
     def _table(self, terminal: TerminalReporter) -> list[str]:
@@ -84,8 +84,8 @@ class Summary:
         return policy.layer_of(path) or "(no layer)"
 
     def _list(self, terminal: TerminalReporter, verdicts: list[Verdict]) -> None:
-        judge = self.outcomes.judge
-        brief = not self.outcomes.checking_only and terminal.verbosity <= 0
+        judge = self.run_log.judge
+        brief = not self.run_log.checking_only and terminal.verbosity <= 0
         errors = [verdict for verdict in verdicts if verdict[0] == "error"]
         warnings = [verdict for verdict in verdicts if verdict[0] == "warn"]
         shown = warnings[:MOST_WARNINGS] if brief else warnings
@@ -118,7 +118,7 @@ class Summary:
 
     @pytest.hookimpl(trylast=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        self._unreported = self.outcomes.unreported(session)
+        self._unreported = self.run_log.unreported(session)
         if not self.write_json(session.config):
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
@@ -127,19 +127,19 @@ class Summary:
         written = True
         for name, content in (("json", self._findings), ("gitlab", self._code_quality)):
             target = config.getoption(f"strata_findings_{name}")
-            if not target or self.outcomes.is_worker:
+            if not target or self.run_log.is_worker:
                 continue
             path = config.invocation_params.dir / target
             try:
                 path.parent.mkdir(parents=True, exist_ok=True)
                 write_text(path, json.dumps(content(), indent=2) + "\n")
             except OSError as error:
-                self.outcomes.say(f"ERROR: can't write {path}: {error.strerror}")
+                self.run_log.say(f"ERROR: can't write {path}: {error.strerror}")
                 written = False
         return written
 
     def _shown(self) -> list[Verdict]:
-        return [(level, self.outcomes.judge.shown(f)) for level, f in self.outcomes.verdicts()]
+        return [(level, self.run_log.judge.shown(f)) for level, f in self.run_log.verdicts()]
 
     def _findings(self) -> object:
         rows = [{"level": level, **finding.row()} for level, finding in self._shown()]

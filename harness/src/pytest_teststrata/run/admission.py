@@ -19,19 +19,19 @@ if TYPE_CHECKING:
     from ..policy.tables import Suite
     from ..report.findings import Finding
     from ..report.judge import Judge
-    from ..report.outcomes import Outcomes
+    from ..report.run_log import RunLog
 
     Found = Iterator[tuple[pytest.Item, Finding]]
 
 
 def admit(
-    selected: list[pytest.Item], marks: MarkedTests, outcomes: Outcomes, suite: Suite | None
+    selected: list[pytest.Item], marks: MarkedTests, run_log: RunLog, suite: Suite | None
 ) -> None:
     """The finding of a test that will not run, or that only warns, is held against the run."""
-    judge, refused = outcomes.judge, dict[pytest.Item, list["Finding"]]()
+    judge, refused = run_log.judge, dict[pytest.Item, list["Finding"]]()
     checks = (unknown_markers, never_collected, forbidden_permissions)
     found = [pair for check in checks for pair in check(marks, judge)]
-    running = set(selected) if found and not outcomes.checking_only else set()
+    running = set(selected) if found and not run_log.checking_only else set()
     for item, finding in found:
         if item in running and judge.level(finding, item) == "error":
             refused.setdefault(item, []).append(finding)
@@ -39,10 +39,10 @@ def admit(
             judge.add(finding, item)
 
     def check_then_set_up(item: pytest.Item, setup: Callable[[], None]) -> None:
-        outcomes.fail(item, *refused.get(item, ()))
+        run_log.fail(item, *refused.get(item, ()))
         if missing := _missing_keys(item, marks):
             if suite and suite.credentials:
-                outcomes.fail(item, missing_credentials(item, missing, judge))
+                run_log.fail(item, missing_credentials(item, missing, judge))
             pytest.skip(f"needs {missing} in the environment")
         setup()
 

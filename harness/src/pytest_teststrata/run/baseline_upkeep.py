@@ -48,8 +48,8 @@ class BaselineUpkeep:
         self.run_scope = run_scope
         self.completion = completion
         self.marks = run_scope.marks
-        self.outcomes = run_scope.outcomes
-        self.judge = run_scope.outcomes.judge
+        self.run_log = run_scope.run_log
+        self.judge = run_scope.run_log.judge
         self.policy = run_scope.policy
         self.time_scale = time_scale
         self.grows = run_scope.config.option.strata_grow_baseline
@@ -79,7 +79,7 @@ class BaselineUpkeep:
             return
         places = {item: place for place, item in enumerate(self.marks.tests)}
         order = [places[item] for item in session.items if item in places]
-        self.outcomes.facts.reordered = order != sorted(order)
+        self.run_log.facts.reordered = order != sorted(order)
         tests: dict[str, list[str]] = {}
         for item in self.marks.tests:
             tests.setdefault(self.judge.subject(item), []).append(item.nodeid)
@@ -91,14 +91,14 @@ class BaselineUpkeep:
         seen, names = self.run_scope.seen(), {subject.rpartition("::")[2] for subject in tests}
         here = self.run_scope.members.in_sight({subject for subject, _ in self.judge.baseline})
         shared = [key for key in shared if key[0] in here]
-        self.outcomes.facts.tests_of_entry = {
+        self.run_log.facts.tests_of_entry = {
             " ".join(key): tests.get(key[0], []) if _needs(key[1], "test-run") else []
             for key in self.judge.baseline
             if not key[0].startswith(FIXTURE) and self._is_on(key[1])
             if key[0] in here and self._is_in_sight(key, seen, names, key[0] in tests)
         }
         judged = deciding_tests(self.marks, shared, not self._left_out) if shared else ()
-        self.outcomes.facts.users_of_entry = {
+        self.run_log.facts.users_of_entry = {
             " ".join(key): groups for key, groups in judged if self._is_on(key[1])
         }
 
@@ -125,21 +125,21 @@ class BaselineUpkeep:
         return not name.startswith("test") or name in names or not still_named(file, name)
 
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        if self.outcomes.is_worker:
+        if self.run_log.is_worker:
             return
-        unjudged = self.of_reports and not self.outcomes.facts.reports_judged
-        empty = self.outcomes.facts.no_tests
-        if unjudged or empty or not self.outcomes.ran_its_course:
+        unjudged = self.of_reports and not self.run_log.facts.reports_judged
+        empty = self.run_log.facts.no_tests
+        if unjudged or empty or not self.run_log.ran_its_course:
             if self.updates:
                 why = "The run had no test" if empty else "The run did not finish"
-                self.outcomes.say(f"{why}, so the baseline was not written.")
+                self.run_log.say(f"{why}, so the baseline was not written.")
             return
         recorded = self.judge.baseline or {}
-        found = {key for _, finding in self.outcomes.every_verdict() for key in finding.keys}
+        found = {key for _, finding in self.run_log.every_verdict() for key in finding.keys}
         mended = {key for key in recorded if key not in found and self._was_checked(key)}
-        if self.outcomes.facts.reordered:
+        if self.run_log.facts.reordered:
             # What only the first caller does, as in a cached helper, may have moved to another.
-            new = {f.rule for level, f in self.outcomes.every_verdict() if level != "recorded"}
+            new = {f.rule for level, f in self.run_log.every_verdict() if level != "recorded"}
             moved = {rule for rule in new if _needs(rule, "test-run")}
             mended = {key for key in mended if key[1] not in moved}
         shown = self.policy.relative(self.judge.baseline_path)
@@ -153,7 +153,7 @@ class BaselineUpkeep:
             kept = (recorded.keys() - dropped - merged) | into
             self._update(shown, kept, len(dropped), partial)
             if into:
-                self.outcomes.say(
+                self.run_log.say(
                     f"Entries of shared fixtures: {len(into)}, in place of {len(merged)} others."
                 )
             recorded = baseline.read(self.judge.baseline_path) or {}
@@ -163,7 +163,7 @@ class BaselineUpkeep:
     def _merge(self) -> tuple[set[Key], set[Key]]:
         """The entries that only stand in for shared fixtures, and those that replace them."""
         recorded = (self.judge.baseline or {}).keys()
-        verdicts = self.outcomes.every_verdict()
+        verdicts = self.run_log.every_verdict()
         own = {key for _, finding in verdicts if not finding.cover for key in finding.keys}
         covered = [(f.key, f.keys & recorded) for _, f in verdicts if f.cover]
         spare = {key for _, keys in covered for key in keys - own if self._was_checked(key)}
@@ -175,7 +175,7 @@ class BaselineUpkeep:
 
     def _was_checked(self, key: Key) -> bool:
         """Whether this run would have seen the violation, were it still there."""
-        facts, rule = self.outcomes.facts, key[1]
+        facts, rule = self.run_log.facts, key[1]
         entry = " ".join(key)
         tests, users = facts.tests_of_entry.get(entry), facts.users_of_entry.get(entry)
         if tests is None and users is None:
@@ -196,27 +196,27 @@ class BaselineUpkeep:
     def _update(self, shown: str, kept: set[Key], dropped: int, partial: str) -> None:
         new = {
             finding.key
-            for _, finding in self.outcomes.every_verdict()
+            for _, finding in self.run_log.every_verdict()
             if finding.recordable and self.policy.level(finding.rule) == "error"
             if kept.isdisjoint(finding.keys)
             if _needs(finding.rule, "reports") or not self.of_reports
         }
         baseline.write(self.judge.baseline_path, kept | new if self.grows else kept)
         if self.grows:
-            self.outcomes.mark_recorded(kept | new)
+            self.run_log.mark_recorded(kept | new)
         added = len(new) if self.grows else 0
-        self.outcomes.say(f"Wrote {shown}: {added} recorded, {dropped} dropped, {len(kept)} kept.")
+        self.run_log.say(f"Wrote {shown}: {added} recorded, {dropped} dropped, {len(kept)} kept.")
         if partial:
             rest = " To record the other tests, run them with --grow-baseline." * self.grows
-            self.outcomes.say(f"Only a whole run drops entries, and {partial}.{rest}")
+            self.run_log.say(f"Only a whole run drops entries, and {partial}.{rest}")
         if self.judge.baseline is None and (rest := self.run_scope.members.advice("grow-baseline")):
-            self.outcomes.say(f"New violations now fail everywhere. To record the others', {rest}.")
+            self.run_log.say(f"New violations now fail everywhere. To record the others', {rest}.")
         if self.of_reports and self.judge.baseline is None and self.policy.tables.project.adopted:
-            self.outcomes.say(
+            self.run_log.say(
                 "With a baseline, the other rules fail too. Record theirs: pytest --grow-baseline."
             )
         if new and not self.grows:
-            self.outcomes.say("The baseline only shrinks. To accept new ones: --grow-baseline.")
+            self.run_log.say("The baseline only shrinks. To accept new ones: --grow-baseline.")
 
 
 def _needs(rule: str, need: Need) -> bool:

@@ -22,7 +22,7 @@ class Phases:
         self.marks = marks
         self.guard = guard
         self.timing = timing
-        self._pending = guard.outcomes.pending
+        self._pending = guard.run_log.pending
         self._requests: dict[Any, pytest.FixtureRequest] = {}  # of the live shared fixtures
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
@@ -99,7 +99,7 @@ class Phases:
         if timed:
             self.timing.check(item, self.marks.marker_set(item))
         if self._pending:
-            self.guard.outcomes.prepare_to_fail(item.config)
+            self.guard.run_log.prepare_to_fail(item.config)
 
     def _users(self, name: str, request: pytest.FixtureRequest) -> list[pytest.Item]:
         return [
@@ -117,7 +117,7 @@ class Phases:
         # A shared fixture is torn down during some later test, but with its first user's rights.
         guard, owner = self.guard, self.guard.scope
         interrupted: list[tuple[Scope | None, Any]] = []
-        name, judge = fixturedef.argname, guard.outcomes.judge
+        name, judge = fixturedef.argname, guard.run_log.judge
         watched = bool(judge.lenient or judge.baseline)
 
         def before_teardown() -> None:

@@ -9,7 +9,7 @@ from typing import Any
 import pytest
 
 from ..policy.hosts import in_ci
-from ..report.outcomes import Outcomes
+from ..report.run_log import RunLog
 
 # In the environment of the tests. PYTEST_CURRENT_TEST is no such sign: it is not set while files
 # are imported, and another project's test may start this project's CI.
@@ -42,8 +42,8 @@ def checks_after_tests(config: pytest.Config) -> bool:
 class PostRunVerdict:
     """Sees to it that the checks are done once, and that their verdict ends the run."""
 
-    def __init__(self, outcomes: Outcomes) -> None:
-        self.outcomes = outcomes
+    def __init__(self, run_log: RunLog) -> None:
+        self.run_log = run_log
         self._chosen: Any = None
 
     @pytest.hookimpl(optionalhook=True)
@@ -59,12 +59,12 @@ class PostRunVerdict:
     @pytest.hookimpl(wrapper=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> Generator[None, None, None]:
         yield
-        outcomes, judge = self.outcomes, self.outcomes.judge
-        if outcomes.is_worker or not outcomes.ran_its_course:
+        run_log, judge = self.run_log, self.run_log.judge
+        if run_log.is_worker or not run_log.ran_its_course:
             return
-        errors = outcomes.facts.errors_after_tests
+        errors = run_log.facts.errors_after_tests
         if errors is None:
-            outcomes.say("The policy was not checked. To check it: pytest --check-policy")
+            run_log.say("The policy was not checked. To check it: pytest --check-policy")
         failed = errors or (errors is None and not judge.lenient)
         if failed and session.exitstatus in (0, pytest.ExitCode.NO_TESTS_COLLECTED):
             session.exitstatus = pytest.ExitCode.TESTS_FAILED

@@ -45,11 +45,11 @@ class RuleNames:
         self.run_scope = run_scope
 
     def pytest_collection_finish(self) -> None:
-        outcomes = self.run_scope.outcomes
-        unknown = unknown_names(outcomes.judge)
+        run_log = self.run_scope.run_log
+        unknown = unknown_names(run_log.judge)
         if not (unknown and knows_every_rule(self.run_scope, self.run_scope.missed())):
             return
         for finding in unknown:
-            if not outcomes.is_worker:  # xdist would take the error for a crash
+            if not run_log.is_worker:  # xdist would take the error for a crash
                 raise pytest.UsageError(f"{finding.path}:{finding.line}: {finding.message}")
-            outcomes.judge.verdicts[finding] = "error"
+            run_log.judge.verdicts[finding] = "error"

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from ..policy.files import within
-from ..report.outcomes import Outcomes
+from ..report.run_log import RunLog
 from .markers import MarkedTests
 from .members import Members
 
@@ -45,12 +45,12 @@ class CollectedFiles:
 
 
 class RunScope(CollectedFiles):
-    def __init__(self, config: pytest.Config, marks: MarkedTests, outcomes: Outcomes) -> None:
+    def __init__(self, config: pytest.Config, marks: MarkedTests, run_log: RunLog) -> None:
         super().__init__()
         self.config = config
         self.marks = marks
         self.policy = marks.policy
-        self.outcomes = outcomes
+        self.run_log = run_log
         self._plain: PlainRun | None = None
         self.members = Members(config, marks, self._collected)
 
@@ -122,8 +122,8 @@ class RunScope(CollectedFiles):
 class Completion:
     """Whether the selected tests all ran. Registered only in a run that may remove something."""
 
-    def __init__(self, outcomes: Outcomes) -> None:
-        self.facts = outcomes.facts
+    def __init__(self, run_log: RunLog) -> None:
+        self.facts = run_log.facts
         self._finished: set[str] = set()
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:

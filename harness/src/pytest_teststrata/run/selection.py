@@ -21,8 +21,8 @@ class Selection:
         self.run_scope = run_scope
         self.config = config = run_scope.config
         self.marks = run_scope.marks
-        self.outcomes = run_scope.outcomes
-        self.judge = run_scope.outcomes.judge
+        self.run_log = run_scope.run_log
+        self.judge = run_scope.run_log.judge
         self.policy = policy = run_scope.policy
         self.suite_name: str | None = config.getoption("strata_suite")
         suites = policy.tables.suites
@@ -66,7 +66,7 @@ class Selection:
         if dropped:
             self.config.hook.pytest_deselected(items=dropped)
             items[:] = kept
-        self.outcomes.facts.selected = len(items)
+        self.run_log.facts.selected = len(items)
         if dropped and not self.suite and not self.config.getoption("strata_check_ran", None):
             self._say_what_was_left_out(dropped)
 
@@ -92,12 +92,12 @@ class Selection:
             how = "use -m or --suite, or name a test"
             if self.config.getoption("keyword") or self.config.getoption("lf", False):
                 how = f'add -m "{" or ".join(counts)}"'
-            self.outcomes.say(f"Left out by default: {len(dropped)} ({kinds}). To run them, {how}.")
+            self.run_log.say(f"Left out by default: {len(dropped)} ({kinds}). To run them, {how}.")
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         if self.suite and not session.items:
-            self.outcomes.facts.empty_suite = self._is_empty(selector(self.suite.select))
-        admit(session.items, self.marks, self.outcomes, self.suite)
+            self.run_log.facts.empty_suite = self._is_empty(selector(self.suite.select))
+        admit(session.items, self.marks, self.run_log, self.suite)
 
     def _is_empty(self, selects: Callable[[frozenset[str]], bool]) -> bool:
         """Whether the suite would select no test even in a run that collected every test."""
@@ -110,19 +110,19 @@ class Selection:
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session, exitstatus: int) -> None:
-        outcomes = self.outcomes
-        if not self.suite or exitstatus != pytest.ExitCode.NO_TESTS_COLLECTED or outcomes.is_worker:
+        run_log = self.run_log
+        if not self.suite or exitstatus != pytest.ExitCode.NO_TESTS_COLLECTED or run_log.is_worker:
             return
         if self.suite.allow_empty:
-            outcomes.say(f"The suite {self.suite_name} ran no test, which the policy allows.")
-        elif outcomes.facts.empty_suite:
+            run_log.say(f"The suite {self.suite_name} ran no test, which the policy allows.")
+        elif run_log.facts.empty_suite:
             if self.judge.add(empty_suite(self.marks, self.suite_name or "")):
                 return
-        elif outcomes.facts.selected and self.config.getoption("splits", None):
-            outcomes.say("This shard is empty: the suite's tests are in the others.")
+        elif run_log.facts.selected and self.config.getoption("splits", None):
+            run_log.say("This shard is empty: the suite's tests are in the others.")
         else:
             return
-        outcomes.may_be_empty, session.exitstatus = True, pytest.ExitCode.OK
+        run_log.may_be_empty, session.exitstatus = True, pytest.ExitCode.OK
 
 
 @rule(

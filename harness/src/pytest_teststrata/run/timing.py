@@ -14,7 +14,7 @@ from ..guard import sensors
 from ..guard.blame import DEBUGGERS
 from ..guard.tasks import steps
 from ..report.findings import Finding
-from ..report.outcomes import Outcomes
+from ..report.run_log import RunLog
 from ..rules.registry import rule
 from .clock import Clock
 from .markers import MarkerSet
@@ -26,9 +26,9 @@ STALE = 0.05  # the share of a test's smallest limit by which the reading before
 
 
 class Timing:
-    def __init__(self, outcomes: Outcomes, scale: float) -> None:
-        self.outcomes = outcomes
-        self.run = outcomes.judge.policy.tables.run
+    def __init__(self, run_log: RunLog, scale: float) -> None:
+        self.run_log = run_log
+        self.run = run_log.judge.policy.tables.run
         self.scale = scale
         self.clock = Clock()
         self.now = self.clock.now
@@ -146,7 +146,7 @@ class Timing:
         else:
             finding = self._unmarked_slow(item, own, slow)
         self._reported = True
-        self.outcomes.charge(item, finding._replace(detail="; ".join(notes)))
+        self.run_log.charge(item, finding._replace(detail="; ".join(notes)))
 
     @rule(
         "time-budget",
@@ -179,7 +179,7 @@ class Timing:
                 time.sleep(0.5)
         """
         message = f"took {seconds:.2f} s, over its budget of {budget:g} s"
-        return self.outcomes.judge.about(item, "time-budget", message)
+        return self.run_log.judge.about(item, "time-budget", message)
 
     @rule(
         "unmarked-slow",
@@ -212,7 +212,7 @@ class Timing:
             $ pytest -m slow
         """
         message = f"took {seconds:.2f} s, over {limit:g} s, and is not marked `slow`"
-        return self.outcomes.judge.about(item, "unmarked-slow", message)
+        return self.run_log.judge.about(item, "unmarked-slow", message)
 
     def in_debugger(self) -> bool:
         tracer = sys.gettrace()

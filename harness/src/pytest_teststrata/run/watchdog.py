@@ -52,7 +52,7 @@ class Watchdog:
     def __init__(self, timing: Timing, guard: Isolation, last_words: Callable[[], object]) -> None:
         self.timing = timing
         self.guard = guard
-        self.judge = guard.outcomes.judge
+        self.judge = guard.run_log.judge
         self.last_words = last_words
         self._begun = self._watching = self._over = False
         self._has_signal = False
@@ -335,7 +335,7 @@ class Watchdog:
             if (origin := self.guard.fixtures.at_work(frame, item)) and origin.wide:
                 finding = finding._replace(message=f"{finding.message}, in {origin.subject}")
                 finding = self.judge.of_fixture(finding, origin.subject, [finding.subject])
-            if timing.stops or self.guard.outcomes.charge(item, finding):
+            if timing.stops or self.guard.run_log.charge(item, finding):
                 return finding
         self._exempt = item
         return None
@@ -350,8 +350,8 @@ class Watchdog:
         )
 
     def _end_the_run(self, finding: Finding, cause: str) -> NoReturn:
-        item, outcomes = self.timing.item, self.guard.outcomes
-        outcomes.from_tests.append(("error", finding))
+        item, run_log = self.timing.item, self.guard.run_log
+        run_log.from_tests.append(("error", finding))
         with suppress(Exception), self.guard.paused():
             self.last_words()
         name = item.nodeid.partition("[")[0] if item else ""  # a parameter may be a secret

@@ -60,10 +60,10 @@ class Servers:
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         """One stack serves all xdist workers, so the controller brings it up before they start."""
-        outcomes = self.guard.outcomes
-        if outcomes.is_worker:
+        run_log = self.guard.run_log
+        if run_log.is_worker:
             self._composed = getattr(session.config, "workerinput", {}).get(COMPOSED, {})
-        elif self.source == "compose" and not outcomes.checking_only:
+        elif self.source == "compose" and not run_log.checking_only:
             try:
                 with self.guard.paused():
                     self._bring_up()
@@ -78,7 +78,7 @@ class Servers:
         given = set(filter(given_url, urls))
         if given and given == set(urls) and compose.has_only(file, given):
             named = " and ".join(f"TEST_{name.upper()}_URL" for name in sorted(given))
-            self.guard.outcomes.say(f"Compose started nothing, since the run has {named}.")
+            self.guard.run_log.say(f"Compose started nothing, since the run has {named}.")
             return
         for name, url in urls.items():
             check_url(url, f"services.{name}.compose_url")
@@ -86,7 +86,7 @@ class Servers:
         stack = self._cleanup.enter_context(compose.stack(file, urls))
         self._composed = {name: _url_or_problem(stack, name) for name in urls.keys() - given}
         for port in stack.unreachable():
-            self.guard.outcomes.say(
+            self.guard.run_log.say(
                 f"Compose started {port.service}, but the engine chose its port, which no fixture "
                 f'gives. For tests to reach it, fix one: "127.0.0.1:{port.target}:{port.target}".'
             )
@@ -120,7 +120,7 @@ class Servers:
                     url, problem = self._composed.get(name, ("", unset))
                     if problem:
                         raise SetupError(problem)
-                server = admit(url) if url else embedded.start(self.guard.outcomes.say, admit)
+                server = admit(url) if url else embedded.start(self.guard.run_log.say, admit)
                 result = stack.enter_context(server)
             yield result
         finally:

@@ -31,15 +31,17 @@ class ExistingHarness:
         if isinstance(plugin, Harness):
             tables = plugin.policy.tables  # its checks in CI would need PyYAML, which may be absent
             plugin.policy.tables = tables._replace(run=tables.run._replace(check_in_ci=False))
-            self._make_lenient(plugin.start(), sensors)
+            guard = plugin.start()
+            self._make_lenient(guard, guard.run_log.judge, sensors)
         elif isinstance(plugin, ModuleType) and {"OPTIONS", "sensors", "start"} <= {*vars(plugin)}:
             blame.overlook(os.path.dirname(str(plugin.__file__)))
             # The first release's sensors call `worker_starts` by this name.
             vars(self.recorder)["thread_starts"] = self.recorder.worker_starts
-            self._make_lenient(plugin.start(), plugin.sensors)
+            old_guard = plugin.start()
+            self._make_lenient(old_guard, old_guard.outcomes.judge, plugin.sensors)
 
-    def _make_lenient(self, guard: Any, its_sensors: Any) -> None:
-        guard.outcomes.judge.lenient = True
+    def _make_lenient(self, guard: Any, judge: Any, its_sensors: Any) -> None:
+        judge.lenient = True
         its_sensors.listener = self.recorder
         # Its own I/O, such as starting a server, is no test's; and it knows where its servers are.
         guard._paused, guard.local_hosts = self.recorder._paused, self.recorder.local_hosts

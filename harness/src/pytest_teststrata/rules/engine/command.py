@@ -32,7 +32,7 @@ class CheckCommand(PolicyCheck):
 
     def __init__(self, run_scope: RunScope, golden: GoldenFiles | None) -> None:
         super().__init__(run_scope, golden)
-        config, outcomes = self.config, self.outcomes
+        config, run_log = self.config, self.run_log
         option = config.option
         recording = option.strata_update_baseline or option.strata_grow_baseline
         self.reports = _read_reports(config) if option.strata_check_ran else None
@@ -42,7 +42,7 @@ class CheckCommand(PolicyCheck):
         self.of_coverage = option.strata_check_coverage
         # With --cov the old data is already erased, so the tests run and are then checked.
         measuring = self.of_coverage and config.pluginmanager.has_plugin("_cov")
-        outcomes.checking_only = of_runs or not (recording or measuring)
+        run_log.checking_only = of_runs or not (recording or measuring)
         first = option.strata_update_baseline and self.judge.baseline is None
         self.records_new = first or option.strata_grow_baseline
         self._incomplete = False
@@ -50,7 +50,7 @@ class CheckCommand(PolicyCheck):
             self.note_exclusions()
             self._allow_for_what_is_absent()
         self.collects = self.of_policy or of_runs
-        if self.collects and outcomes.checking_only:
+        if self.collects and run_log.checking_only:
             self._collect_every_test()
 
     def _allow_for_what_is_absent(self) -> None:
@@ -59,9 +59,9 @@ class CheckCommand(PolicyCheck):
             raise slip
         self._incomplete = self.is_partial_copy = bool(policy.absent or policy.moved)
         if policy.moved:
-            self.outcomes.say(f"This copy has only {policy.moved}, so the rest was not checked.")
+            self.run_log.say(f"This copy has only {policy.moved}, so the rest was not checked.")
         elif policy.absent:
-            self.outcomes.say(f"This copy lacks {', '.join(policy.absent)}, so it was not checked.")
+            self.run_log.say(f"This copy lacks {', '.join(policy.absent)}, so it was not checked.")
 
     def _collect_every_test(self) -> None:
         """Collect the whole project or member, wherever in it pytest was started."""
@@ -79,14 +79,14 @@ class CheckCommand(PolicyCheck):
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_collection(self) -> bool | None:
-        return True if self.outcomes.checking_only and not self.collects else None
+        return True if self.run_log.checking_only and not self.collects else None
 
     @pytest.hookimpl(wrapper=True)
     def pytest_make_collect_report(
         self, collector: pytest.Collector
     ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
         report = yield
-        if report.failed and self.outcomes.checking_only:  # a finding, in place of a traceback
+        if report.failed and self.run_log.checking_only:  # a finding, in place of a traceback
             path = self.policy.relative(collector.path)
             self.broken[path], self.marks.unread[path] = report.longreprtext, report
             report.outcome, report.longrepr = "passed", None
@@ -95,13 +95,13 @@ class CheckCommand(PolicyCheck):
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_collection_finish(self, session: pytest.Session) -> Generator[None, None, None]:
         # Other plugins must not wait for these to run: syrupy would call their snapshots unused.
-        if self.outcomes.checking_only and not self.config.getoption("collectonly"):
+        if self.run_log.checking_only and not self.config.getoption("collectonly"):
             session.items = []
         return (yield)
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_runtestloop(self) -> bool | None:
-        if not self.outcomes.checking_only:
+        if not self.run_log.checking_only:
             return None
         self.config.option.collectonly = self.collects  # for pytest's closing line
         if measurer := self.config.pluginmanager.get_plugin("_cov"):  # from `addopts`
@@ -110,16 +110,16 @@ class CheckCommand(PolicyCheck):
 
     @pytest.hookimpl(tryfirst=True)
     def pytest_sessionfinish(self, session: pytest.Session) -> None:
-        if self.outcomes.is_worker or not self.outcomes.ran_its_course:
+        if self.run_log.is_worker or not self.run_log.ran_its_course:
             if self.of_policy and self._failed():
                 self._tell_what_is_missing(Project(self.policy), session)
             return
-        self.outcomes.may_be_empty |= self.outcomes.checking_only
+        self.run_log.may_be_empty |= self.run_log.checking_only
         try:
             with collector_paused():
                 self._check(Project(self.policy), session)
         except SetupError as error:
-            self.outcomes.say(f"ERROR: {error}")
+            self.run_log.say(f"ERROR: {error}")
             session.exitstatus = pytest.ExitCode.USAGE_ERROR
 
     def _check(self, project: Project, session: pytest.Session) -> None:
@@ -140,18 +140,18 @@ class CheckCommand(PolicyCheck):
         context.reports, context.verbose = self.reports, self.config.getoption("verbose", 0) > 0
         rules = _rules_that_need("reports")
         self.hold(_on_request(context, "reports").of_project())
-        self.outcomes.facts.reports_judged = context.unsure.isdisjoint(rules)
+        self.run_log.facts.reports_judged = context.unsure.isdisjoint(rules)
         self.say_what_was_missed(self.run_scope.missed(but=self.run_scope.members.away()))
         errors = [f.rule for f, level in self.judge.verdicts.items() if level == "error"]
         counted = sum(name in (*rules, "collection-error") for name in errors)
-        self.outcomes.say(f"Reports: {self._tally(counted)}.")
+        self.run_log.say(f"Reports: {self._tally(counted)}.")
 
     def _judge(self, findings: Iterable[Finding], title: str) -> None:
         self.hold(findings)
         self._insist_on_collection()
-        if self.outcomes.checking_only:
+        if self.run_log.checking_only:
             errors = list(self.judge.verdicts.values()).count("error")
-            self.outcomes.say(f"{title}: {self._tally(errors)}.")
+            self.run_log.say(f"{title}: {self._tally(errors)}.")
 
     def _tally(self, errors: int) -> str:
         members = self.run_scope.members
@@ -172,20 +172,20 @@ class CheckCommand(PolicyCheck):
         broken, judges = self.broken | self._failed(), members.judges()
         own = {path: error for path, error in broken.items() if judges(path)}
         if rest := members.advice("check-policy"):
-            self.outcomes.say(
+            self.run_log.say(
                 f"Not checked from here: {', '.join(members.away())}. For that, {rest}."
             )
         if len(own) < len(broken):  # these settings may be at fault, so no file is accused
             self._incomplete = True
-            if self.outcomes.checking_only:
+            if self.run_log.checking_only:
                 session.exitstatus = pytest.ExitCode.TESTS_FAILED
         explains = adopted and (own or not broken)
         for remark in no_tests.remarks(project, self.run_scope, own) if explains else ():
             self._incomplete = True
-            self.outcomes.say(remark)
-        if adopted and not self.marks.tests and self.outcomes.ran_its_course:
+            self.run_log.say(remark)
+        if adopted and not self.marks.tests and self.run_log.ran_its_course:
             session.exitstatus = pytest.ExitCode.TESTS_FAILED
-            self.outcomes.facts.no_tests = True
+            self.run_log.facts.no_tests = True
 
     def _failed(self) -> dict[str, str]:
         """The files that pytest itself reports as errors, as it does when tests are to run."""

@@ -40,8 +40,8 @@ class PolicyCheck:
         self.run_scope = run_scope
         self.config = run_scope.config
         self.marks = run_scope.marks
-        self.outcomes = run_scope.outcomes
-        self.judge = run_scope.outcomes.judge
+        self.run_log = run_scope.run_log
+        self.judge = run_scope.run_log.judge
         self.policy = run_scope.policy
         self.golden = golden
         self.records_new = False
@@ -64,7 +64,7 @@ class PolicyCheck:
             if judge.add(finding) and spares_ci and finding in self.ci_findings:
                 judge.verdicts[finding] = "warn"
                 judge.add(self._ci_unread())
-                self.outcomes.say(
+                self.run_log.say(
                     "The baseline was recorded without the workflows, so what they show only "
                     "warns. Run `pytest --grow-baseline`."
                 )
@@ -74,7 +74,7 @@ class PolicyCheck:
         return Finding(rule, path, 1, "the workflows were not read for the baseline", subject)
 
     def new_context(self, project: Project) -> Context:
-        context = Context(project, self.marks, self.judge, self.outcomes.say, self.read_ci)
+        context = Context(project, self.marks, self.judge, self.run_log.say, self.read_ci)
         context.broken, context.exclusions, context.golden = (
             self.broken,
             self._exclusions,
@@ -101,7 +101,7 @@ class PolicyCheck:
         context.unreadable = [f for f in self.unreadable_code(project) if judges(f.path)]
         found += dispatch.of_project()
         self.ci_findings = dispatch.from_the_ci
-        self.outcomes.facts.checked_rules = self.checked_rules()
+        self.run_log.facts.checked_rules = self.checked_rules()
         return [finding for finding in found if finding.crash or judges(finding.path)]
 
     def has(self, need: Need) -> bool:
@@ -129,7 +129,7 @@ class PolicyCheck:
 
     def say_what_was_missed(self, missed: list[str]) -> None:
         if missed:
-            self.outcomes.say(
+            self.run_log.say(
                 f"Not judged as a whole: this run did not collect {first_few(missed)}."
             )
 

@@ -52,7 +52,7 @@ class PostRunChecks(PolicyCheck):
     # A wrapper, so that it is done before a worker sends its findings.
     @pytest.hookimpl(wrapper=True)
     def pytest_sessionfinish(self, exitstatus: int) -> Generator[None, None, None]:
-        finished = self.outcomes.ran_its_course and exitstatus != pytest.ExitCode.USAGE_ERROR
+        finished = self.run_log.ran_its_course and exitstatus != pytest.ExitCode.USAGE_ERROR
         if self._project and finished:
             tracer = sys.gettrace()
             sys.settrace(None)  # coverage would measure the checks, and slow them
@@ -61,7 +61,7 @@ class PostRunChecks(PolicyCheck):
                     warnings.simplefilter("ignore")
                     self._check(self._project)
             except Exception as error:  # the tests' reports must still be written
-                self.outcomes.say(f"ERROR in the policy's checks: {error!r}")
+                self.run_log.say(f"ERROR in the policy's checks: {error!r}")
             finally:
                 sys.settrace(tracer)
         return (yield)
@@ -81,8 +81,8 @@ class PostRunChecks(PolicyCheck):
         if self.judge.lenient:  # also those that no baseline could hold
             verdicts.update({finding: "warn" for finding in new if finding in verdicts})
         errors = sum(verdicts.get(finding) == "error" for finding in set(new))
-        self.outcomes.facts.errors_after_tests = errors
-        self.outcomes.say(self._verdict(errors))
+        self.run_log.facts.errors_after_tests = errors
+        self.run_log.say(self._verdict(errors))
 
     def _verdict(self, errors: int) -> str:
         reasons = {"absent": self.checkout.absent, "not parsed": self._unparsed}

@@ -79,19 +79,19 @@ class Monitor:
         self.database = database
         self._sessions = Sessions(database)
         self._servers = servers_of(config)
-        self._outcomes = self._servers.guard.outcomes
+        self._run_log = self._servers.guard.run_log
         self._timing = next(p for p in config.pluginmanager.get_plugins() if isinstance(p, Timing))
         self._cleaned_for: pytest.Item | None = None
 
     def clean_for(self, item: pytest.Item) -> None:
         with self._working():
             faults = self.database.wrong_names()
-        policy = self._outcomes.judge.policy
+        policy = self._run_log.judge.policy
         for name, fault in faults.items():
             key, where = "services.postgres.keep_tables", policy.relative(policy.path)
             line = policy.line("services", "postgres", "keep_tables")
             finding = Finding("dead-setting", where, line, f"{key}: {fault}", f"{key} {name}")
-            self._outcomes.fail(item, finding)
+            self._run_log.fail(item, finding)
         with self._working():
             self._clean()
         self._cleaned_for = item
@@ -140,7 +140,7 @@ class Monitor:
                 self._sessions.accept_writes()
             undone = self._sessions.undo_writes(GRACE_SECONDS * self._timing.scale)
             if left or undone:
-                self._outcomes.charge(item, self._finding(item, left, undone))
+                self._run_log.charge(item, self._finding(item, left, undone))
             self._sessions.end(left)
             if cleaned:
                 self._clean()
@@ -191,7 +191,7 @@ class Monitor:
             "commit there, or give each test a savepoint and roll it back"
             for session in undone
         ]
-        finding = self._outcomes.judge.about(item, "open-transaction", f"left {what}")
+        finding = self._run_log.judge.about(item, "open-transaction", f"left {what}")
         return finding._replace(detail="\n".join(lines))
 
     def _clean(self) -> None:

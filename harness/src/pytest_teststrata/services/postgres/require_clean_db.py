@@ -34,8 +34,8 @@ class RequireCleanDb:
         finally:
             if self._user is not None and self._user is item and self._lacks_clean_db(item):
                 with self.guard.paused():
-                    self.guard.outcomes.charge(item, self._finding(item))
-                self.guard.outcomes.prepare_to_fail(item.config)
+                    self.guard.run_log.charge(item, self._finding(item))
+                self.guard.run_log.prepare_to_fail(item.config)
 
     @rule(
         "unclean-database",
@@ -72,7 +72,7 @@ class RequireCleanDb:
                     assert connection.execute("SELECT 1").fetchone() == (1,)
         """
         message = "used the database, and did not take clean_db"
-        return self.guard.outcomes.judge.about(item, "unclean-database", message)
+        return self.guard.run_log.judge.about(item, "unclean-database", message)
 
     def _lacks_clean_db(self, item: Any) -> bool:
         taken = active_fixtures(request_of(item))

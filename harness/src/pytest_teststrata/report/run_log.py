@@ -14,7 +14,7 @@ from .findings import Finding, Violation
 from .judge import Judge, Place, Verdict
 
 
-class Outcomes:
+class RunLog:
     """The plugin that gathers a run's findings and remarks, and sets its exit code by them."""
 
     def __init__(self, judge: Judge) -> None:
@@ -120,12 +120,12 @@ class Outcomes:
 class ChildReports:
     """Takes the findings from the reports of a child process, which may never send others."""
 
-    def __init__(self, outcomes: Outcomes) -> None:
-        self.outcomes = outcomes
+    def __init__(self, run_log: RunLog) -> None:
+        self.run_log = run_log
 
     def pytest_runtest_logreport(self, report: pytest.TestReport) -> None:
         sent = getattr(report, "teststrata", ())
-        self.outcomes.from_tests += [(level, Finding(*finding)) for level, finding in sent]
+        self.run_log.from_tests += [(level, Finding(*finding)) for level, finding in sent]
 
 
 def _violate() -> None:
@@ -145,8 +145,8 @@ def _follows_a_refusal(error: BaseException) -> bool:
 class Failures:
     """The plugin that fails a test's phase in which a rule was broken."""
 
-    def __init__(self, outcomes: Outcomes) -> None:
-        self.outcomes = outcomes
+    def __init__(self, run_log: RunLog) -> None:
+        self.run_log = run_log
         self._errors: dict[pytest.Item, dict[Finding, str]] = {}  # of a test's earlier attempts
         self._rerun: pytest.Item | None = None
 
@@ -156,17 +156,17 @@ class Failures:
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        found = self.outcomes.pending.pop(item, {})
+        found = self.run_log.pending.pop(item, {})
         if call.when == "setup":
             self._rerun = item if item in self._errors else None
         elif call.when == "call" and item is self._rerun and not report.failed:
             found = self._errors[item] | found  # a rerun does not undo what the test did before
         if found:
-            self.outcomes.from_tests += [(level, finding) for finding, level in found.items()]
+            self.run_log.from_tests += [(level, finding) for finding, level in found.items()]
             vars(report)["teststrata"] = [[level, list(f)] for f, level in found.items()]
         if errors := {finding: level for finding, level in found.items() if level == "error"}:
             self._errors[item] = errors
-            texts = [self.outcomes.judge.shown(finding).text() for finding in errors]
+            texts = [self.run_log.judge.shown(finding).text() for finding in errors]
             if report.failed and not (call.excinfo and _follows_a_refusal(call.excinfo.value)):
                 texts.append(f"\n{report.longreprtext}")
             report.outcome = "failed"

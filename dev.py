@@ -1,7 +1,7 @@
 """Sets up .venv on first use, then runs one task. It needs only Python 3.11 or newer, and git.
 
 python dev.py new DIR [OPTIONS]   generate a project from this checkout
-python dev.py test [--quick]      run the tests; further arguments go to pytest
+python dev.py test [--quick]      run the tests, or those not marked slow; the rest goes to pytest
 python dev.py lint                run ruff on all code, and import-linter and mypy on the source
 python dev.py generate            write the index of the rules, and their page in docs/
 python dev.py bench [NAME ...]    run the benchmarks

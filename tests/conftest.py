@@ -31,7 +31,6 @@ compression = 0
 [maintenance]
 auto = false
 """
-# A test that uses one of these fixtures is `slow`, unless it is marked as a `sample`.
 SLOW_FIXTURES = {"template", "own_template", "released", "postgres_server"}
 # These hold the tests of 20 s and more. They start first, so that the run does not end on one.
 LONGEST = {"test_styles", "test_docs", "test_newest_python", "test_shards", "test_gitlab_update"}
@@ -39,9 +38,19 @@ LONGEST = {"test_styles", "test_docs", "test_newest_python", "test_shards", "tes
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
+    """Unless it is marked `quick`, a test is slow if it runs Copier or PostgreSQL.
+
+    So is one with `mini`, which starts a process for each run, but for each module's first.
+    """
+    sampled = set()
     for item in items:
-        if SLOW_FIXTURES & {*item.fixturenames} and not item.get_closest_marker("sample"):
+        if item.get_closest_marker("quick") or item.get_closest_marker("slow"):
+            continue
+        fixtures = set(item.fixturenames)
+        if fixtures & SLOW_FIXTURES or ("mini" in fixtures and item.path in sampled):
             item.add_marker("slow")
+        elif "mini" in fixtures:
+            sampled.add(item.path)
     items.sort(key=lambda item: item.path.stem not in LONGEST)
 
 

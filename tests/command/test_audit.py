@@ -8,6 +8,7 @@ import pytest
 from tests.support.audit import BODY, PYTEST, audit, everything_in, workflow
 from tests.support.shell import commit, run, write
 
+pytestmark = pytest.mark.slow
 SUITE = {
     "pytest.ini": "[pytest]\ntestpaths = tests\nmarkers = slow\naddopts = -m 'not slow'\n",
     "Makefile": "test:\n\tcoverage run -m pytest $(ARGS)\n",

@@ -7,6 +7,7 @@ import pytest
 from tests.support.audit import BODY, audit
 from tests.support.shell import write
 
+pytestmark = pytest.mark.slow
 HEAD = "import os, pytest\n"
 
 

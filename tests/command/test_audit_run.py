@@ -6,6 +6,7 @@ from tests.support.audit import BODY, PYTEST, audit, everything_in, workflow
 from tests.support.released import FIRST, LATEST, TAG, history
 from tests.support.shell import ROOT, commit, git, run, write
 
+pytestmark = pytest.mark.slow
 DOWNLOAD = """
 import sys
 
@@ -279,7 +280,6 @@ def test_a_run_that_crashes_is_no_clean_result(repository):
     assert result.column("outcome") == {"test_it": "passed", "test_crash": None}
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("release", [None, FIRST, LATEST])
 def test_an_onboarded_repository_is_held_to_its_policy_and_refuses_nothing(
     repository, template, tmp_path, release

@@ -8,6 +8,7 @@ import pytest
 from tests.support.shell import ROOT, run
 from tests.support.template import HARNESS
 
+pytestmark = pytest.mark.quick
 WORKFLOW = ".github/workflows/ci.yml"
 BODY = "def test_it(tmp_path): assert tmp_path"
 

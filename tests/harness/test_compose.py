@@ -9,6 +9,7 @@ from pytest_teststrata.services import compose, compose_model
 from tests.support.engine import Engine
 from tests.support.shell import run, write
 
+pytestmark = pytest.mark.slow
 URL = "postgresql://test:test@127.0.0.1:15432/postgres"
 FREE = "services:\n  postgres: {image: postgres, ports: ['127.0.0.1::5432']}\n"
 FIXED = "services:\n  db: {image: postgres, ports: ['127.0.0.1:15432:5432']}\n"

@@ -2,6 +2,7 @@
 
 import pytest
 
+pytestmark = pytest.mark.quick
 HEAD = """
     import sys
     from unittest import mock

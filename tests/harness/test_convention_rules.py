@@ -2,6 +2,9 @@
 
 import json
 
+import pytest
+
+pytestmark = pytest.mark.quick
 PASSING = "def test_it(tmp_path): assert tmp_path"
 
 

@@ -8,6 +8,7 @@ from pytest_teststrata.policy.spelling import is_slip
 from tests.support.mini import POLICY
 from tests.support.shell import replace
 
+pytestmark = pytest.mark.quick
 FILES = {
     "src/shop/container.py": "import json\nclass Container:\n    def build(self): ...\n",
     "src/shop/adapters/__init__.py": '"""Once there was a calendar here."""',

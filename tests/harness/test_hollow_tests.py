@@ -2,6 +2,7 @@
 
 import pytest
 
+pytestmark = pytest.mark.quick
 FILE = "tests/unit/test_it.py"
 HEAD = """
     import contextlib, sys, unittest

@@ -5,6 +5,7 @@ import pytest
 from tests.support.mini import run_pytest
 from tests.support.shell import replace, write
 
+pytestmark = pytest.mark.quick
 SOURCE = {
     "src/shop/db.py": "import sqlite3",
     "src/shop/pure.py": "",

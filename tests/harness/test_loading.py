@@ -9,6 +9,7 @@ import pytest
 from tests.support.mini import POLICY, Mini, run_pytest
 from tests.support.shell import ROOT, append, run, write
 
+pytestmark = pytest.mark.slow
 TESTS = {
     "tests/unit/test_a.py": """
         import sqlite3

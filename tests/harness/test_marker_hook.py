@@ -4,6 +4,7 @@ import pytest
 
 from tests.support.in_process import findings_in_process, pytest_in_process
 
+pytestmark = pytest.mark.quick
 TESTS = """
     def test_stored(): ...
     def test_plain(): ...

@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.shell import write
 
+pytestmark = pytest.mark.quick
 PROJECT = """
 [project]
 name = "shop"

@@ -2,6 +2,7 @@
 
 import pytest
 
+pytestmark = pytest.mark.quick
 SOURCE = {
     "src/shop/__init__.py": "from .model import Order\nfrom .wiring import Wiring",
     "src/shop/model.py": "class Order:\n    size = 1",

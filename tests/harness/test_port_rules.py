@@ -2,6 +2,7 @@
 
 import pytest
 
+pytestmark = pytest.mark.quick
 PORTS = """
     from typing import Protocol
 

@@ -19,6 +19,7 @@ from tests.support.in_process import findings_in_process
 from tests.support.shell import write
 from tools.generate import declared_rules
 
+pytestmark = pytest.mark.quick
 RULES = {rule.name: rule for rule in declared_rules() if rule.name in DECLARED}
 POLICY, TEST_FILE = "tests/policy.toml", "tests/unit/test_example.py"
 STEP = re.compile(r"(?m)^(?:# ([\w./-]+(?:\.\w+|/|/METADATA))|\$ (.*\bpytest\b.*))$")

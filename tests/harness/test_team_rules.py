@@ -7,6 +7,7 @@ import pytest
 
 from tests.support.in_process import findings_in_process
 
+pytestmark = pytest.mark.quick
 NO_SLEEP = '''
 import ast
 

@@ -33,6 +33,7 @@ class Seen:
 def collect(folder, files, *words):
     seen, modules = Seen(write(folder.resolve(), files)), dict(sys.modules)
     options = ["--collect-only", "--capture=no", "-pno:cacheprovider", "-pno:faulthandler"]
+    options += ["-pno:unraisableexception"]  # it would collect all of our garbage, several times
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as out:
         patch.chdir(folder)
         patch.setenv("PYTEST_DISABLE_PLUGIN_AUTOLOAD", "1")

@@ -18,6 +18,7 @@ from .shell import Done
 def pytest_in_process(folder, *words, plugins=(), **env):
     """No third-party plugin is loaded, and neither is the harness, unless `words` ask for it."""
     options = ["--capture=sys", "-pno:cacheprovider", "-pno:faulthandler"]
+    options += ["-pno:unraisableexception"]  # it would collect all of our garbage, several times
     env = {"PYTEST_DISABLE_PLUGIN_AUTOLOAD": "1", **env}
     with pytest.MonkeyPatch.context() as patch, contextlib.redirect_stdout(io.StringIO()) as out:
         patch.chdir(folder)

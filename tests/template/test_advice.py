@@ -100,6 +100,7 @@ def surveyed(tmp_path, monkeypatch):
     return survey
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("files", SHAPES.values(), ids=SHAPES)
 def test_the_advised_command_runs_only_what_may_run(surveyed, files):
     [each] = advised_commands.find(*surveyed(files))

@@ -117,6 +117,7 @@ def entries(repository, tests_dir="tests"):
     return re.findall(r"(?m)^\w.*", (repository / tests_dir / "baseline.txt").read_text())
 
 
+@pytest.mark.slow
 def test_a_backend_is_guarded_from_anywhere_and_in_an_image_of_its_own(onboard, tmp_path):
     here = {"backend/tests/test_here.py": f"open('pyproject.toml').close()\n{CLEAN}"}
     repository = onboard(BACKEND | here | {"backend/app/__init__.py": ""}, "backend/tests")
@@ -140,6 +141,7 @@ def test_a_backend_is_guarded_from_anywhere_and_in_an_image_of_its_own(onboard, 
     assert "only backend" in pytest_in(image, "--update-baseline", code=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", [False, True], ids=["own-settings", "shared-settings"])
 def test_each_member_is_checked_and_recorded_alone(onboard, shared):
     fixture = (
@@ -180,6 +182,7 @@ def test_a_member_that_is_copied_without_the_policy_runs_its_tests(onboard, tmp_
     assert "isolation-subprocess" not in out
 
 
+@pytest.mark.slow
 def test_an_absent_folder_stops_no_test_and_a_misspelt_one_is_reported(onboard, tmp_path):
     repository = onboard(LOOSE | {"packages/a/lib/__init__.py": "", "pytest.ini": ""})
     pytest_in(repository, "--update-baseline")

@@ -16,7 +16,6 @@ from tests.support.template import HARNESS, answers_of, update
 WORKFLOW = ".github/workflows/teststrata.yml"
 STALE = "on: issues\njobs: {stale: {steps: [{uses: actions/stale@v9}]}}"
 GROUP = f'{PROJECT}[dependency-groups]\ntest = ["pytest"]\n'
-DAILY = ("flat", "own-hooks", "windows")
 
 
 def pytest_in(repository, *arguments, code=None, python=sys.executable):
@@ -39,7 +38,7 @@ def policy_of(repository):
 
 @pytest.mark.parametrize(
     "shape",
-    [pytest.param(name, marks=[] if name in DAILY else pytest.mark.slow) for name in SHAPES],
+    [pytest.param(name, marks=[pytest.mark.quick] * (name == "flat")) for name in SHAPES],
 )
 def test_the_same_tests_give_the_same_results(template, tmp_path, shape):
     files, arguments = SHAPES[shape]

@@ -64,6 +64,7 @@ GROUPS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("group", GROUPS)
 def test_a_broken_template_fails_with_each_fault_and_its_file(tmp_path, group):
     template = Template(tmp_path / "template", tag=None)

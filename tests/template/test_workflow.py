@@ -28,6 +28,7 @@ def only(*suites):
     return edit
 
 
+@pytest.mark.quick
 def test_the_default_is_short(generated, tmp_path):
     assert len((generated(tmp_path) / CI).read_text().splitlines()) <= 160
 

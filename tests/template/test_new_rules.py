@@ -50,7 +50,7 @@ def with_demands(*lines):
 
 def test_each_demand_is_a_key_of_the_policy_and_has_a_rule():
     keys = {*Layer._fields, *Boundary._fields, *Layout._fields}
-    no_demands = "path marks mocks_allowed_for allow_imports exclude never_collect case_files"
+    no_demands = "path marks mocks_allowed_for allow_imports exclude never_collect"
 
     assert new_rules.RULE_OF.keys() & keys == keys - set(no_demands.split())
     assert new_rules.RULE_OF.keys() <= {*keys, *Marker._fields, *Ports._fields, *Golden._fields}

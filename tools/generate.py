@@ -33,12 +33,11 @@ def declared_rules() -> list[Rule]:
     for path in sorted(PACKAGE.rglob("*.py")):
         module = path.relative_to(PACKAGE.parent).with_suffix("")
         importlib.import_module(".".join(module.parts).removesuffix(".__init__"))
-    return [RULES[name]._replace(modules=_modules(name)) for name in sorted(RULES)]
+    return [RULES[name]._replace(modules=_modules(name)) for name in sorted(DECLARED)]
 
 
 def _modules(name: str) -> tuple[str, ...]:
-    checks = [check.function for check in CHECKS.values() if check.rule == name]
-    functions = [*filter(None, [DECLARED.get(name)]), *checks]
+    functions = [DECLARED[name], *(each.function for each in CHECKS.values() if each.rule == name)]
     return tuple(sorted({function.__module__.partition(".")[2] for function in functions}))
 
 
@@ -75,7 +74,7 @@ def _row(rule: Rule) -> str:
 
 def generated() -> dict[Path, str]:
     rules = declared_rules()
-    return {PACKAGE / "rules/_index.py": index(rules)}
+    return {PACKAGE / "rules/_index.py": index(rules), REFERENCE: reference(rules)}
 
 
 if __name__ == "__main__":

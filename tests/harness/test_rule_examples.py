@@ -20,7 +20,7 @@ from tests.support.shell import write
 from tools.generate import declared_rules
 
 pytestmark = pytest.mark.quick
-RULES = {rule.name: rule for rule in declared_rules() if rule.name in DECLARED}
+RULES = {rule.name: rule for rule in declared_rules()}
 POLICY, TEST_FILE = "tests/policy.toml", "tests/unit/test_example.py"
 STEP = re.compile(r"(?m)^(?:# ([\w./-]+(?:\.\w+|/|/METADATA))|\$ (.*\bpytest\b.*))$")
 

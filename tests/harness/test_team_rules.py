@@ -6,6 +6,7 @@ import textwrap
 import pytest
 
 from tests.support.in_process import findings_in_process
+from tests.support.mini import run_pytest
 
 pytestmark = pytest.mark.quick
 NO_SLEEP = '''
@@ -133,6 +134,38 @@ def test_a_run_that_does_not_come_to_its_conftest_takes_its_name_on_trust(projec
     )
 
 
+@pytest.mark.parametrize("folder", ["src/shop", "tests/integration"])
+def test_it_is_explained_from_any_folder(project, folder):
+    project.write({"tests/conftest.py": "", "tests/unit/conftest.py": NO_SLEEP.format(more="")})
+
+    done = run_pytest(project.path / folder, "--explain", "acme-no-sleep")
+
+    assert (done.code, done.out.split("\n")[:3]) == (0, ["acme-no-sleep", "", "A test sleeps."])
+
+
+def test_it_may_return_one_finding_at_a_line(project):
+    text = """
+        @rule("acme-short", fix="split it")
+        def short(file):
+            return file.finding(4, "is long") if file.path.endswith("test_a.py") else None
+    """
+    declare(project, text)
+
+    assert check(project) == (1, [("error", "acme-short", TEST, 4)])
+
+
+def test_the_baseline_keeps_the_entries_of_a_rule_that_is_not_loaded(project):
+    run(project, "--update-baseline")
+    recorded = (project.path / "tests/baseline.txt").read_text()
+
+    code, _, out = run(project.write({"tests/conftest.py": ""}), "--update-baseline")
+
+    assert code == 4
+    assert "tests/baseline.txt:3: unknown rule 'acme-no-sleep'" in out
+    assert "delete the lines that name it" in out
+    assert (project.path / "tests/baseline.txt").read_text() == recorded
+
+
 def test_a_misspelt_name_stops_a_whole_run(project):
     code, _, out = run(project.policy('[rules]\nacme-no-slep = "warn"'))
 
@@ -174,6 +207,7 @@ def test_one_for_the_whole_project(project):
     [
         ("yield file.nothing", "AttributeError"),
         ("yield 'sleeps'", "it gave a str"),
+        ("yield file.finding('sleeps', file.tree)", "its place first"),
         ("raise SystemExit(0)", "SystemExit"),
     ],
 )
@@ -209,9 +243,10 @@ def test_one_that_is_off_is_not_called(project):
         ('"No Sleep"', "a rule has a name such as"),
         ('"no-mocks"', "teststrata has a rule called no-mocks"),
         ('"acme-a"', "already declared, by first in"),
-        ('"acme-b", level="warning"', "`level` takes error, warn, off"),
-        ('"acme-b", scope="run"', "a team's rule takes"),
-        ('"acme-b", quotes="code"', "a team's rule takes"),
+        ('"acme-b", level="warning"', '`level` is "error", "warn" or "off"'),
+        ('"acme-b", scope="run"', "`scope` is"),
+        ('"acme-b", needs="every-test"', "`needs` is a list"),
+        ('"acme-b", quotes="code"', "are for teststrata's own rules"),
     ],
 )
 def test_a_faulty_declaration_is_refused(project, arguments, told):

@@ -45,9 +45,9 @@ class File(Source):
         """The functions that pytest runs."""
         return [pair for pair in self.functions if self.project.is_test(self.path, pair[1])]
 
-    def finding(self, node: ast.AST, message: str, what: str = "") -> Finding:
+    def finding(self, node: ast.AST | int, message: str, what: str = "") -> Finding:
         """The baseline knows it by the function around the node, and by `what` if that is given."""
-        line = getattr(node, "lineno", 1)
+        line = node if isinstance(node, int) else getattr(node, "lineno", 1)
         subject = "::".join([self.path, *_names_around(self.tree, line)])
         return Finding("", self.path, line, message, f"{subject} {what}".strip())
 

@@ -41,6 +41,8 @@ Quotes = Literal[
     "code",  # its detail has lines of code, in which only the known secrets are hidden
     "result",  # the same for what code returned or raised; the file vouches for none of it
 ]
+FOR_TEAMS = set(get_args(Scope)) - {"run"}
+NEEDS_FOR_TEAMS = {"every-test", "checkout"}
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -90,13 +92,9 @@ def rule(
     """Declare a rule. The function yields its findings, and its docstring explains it."""
     if not isinstance(name, str) or not re.fullmatch(r"[a-z][a-z0-9]*(-[a-z0-9]+)*", name):
         raise ValueError(f'a rule has a name such as "acme-no-sleep", not {name!r}')
-    needs = tuple(needs)
-    declared = Rule(name, fix, level, scope, needs, tuple(settings), recordable, formerly, quotes)
-    given: Any = [("level", [level], Level), ("scope", [scope], Scope), ("needs", needs, Need)]
-    for key, values, kind in [*given, ("quotes", [quotes], Quotes)]:
-        if not set(values) <= set(get_args(kind)):
-            one_of = ", ".join(get_args(kind))
-            raise ValueError(f"the rule {name}: `{key}` takes {one_of}, not {values!r}")
+    declared = Rule(
+        name, fix, level, scope, tuple(needs), tuple(settings), recordable, formerly, quotes
+    )
 
     def declare(function: Function) -> Function:
         if not function.__module__.startswith("pytest_teststrata."):
@@ -133,17 +131,20 @@ def load(rule: Rule, under: str = "") -> None:
 
 
 def _check_a_teams(rule: Rule, function: object) -> None:
-    """Refuse one that would never be called."""
+    """Refuse a faulty one. The type checker does that for our own."""
     if not rule.is_a_teams:
         raise ValueError(f"teststrata has a rule called {rule.name}; give yours another name")
     if not inspect.isfunction(inspect.unwrap(function)):  # type: ignore[arg-type]
         raise ValueError(f"the rule {rule.name} must be a function")
-    only_ours = rule.scope == "run" or rule.settings or rule.quotes
-    if only_ours or not set(rule.needs) <= {"every-test", "checkout"}:
-        raise ValueError(
-            f"the rule {rule.name}: a team's rule takes `fix`, `level`, a `scope` of tests, "
-            "source, files or project, and the `needs` every-test and checkout"
-        )
+    faults = {
+        '`level` is "error", "warn" or "off"': rule.level not in get_args(Level),
+        '`scope` is "tests", "source", "files" or "project"': rule.scope not in FOR_TEAMS,
+        '`needs` is a list of "every-test" and "checkout"': set(rule.needs) - NEEDS_FOR_TEAMS,
+        "`settings` and `quotes` are for teststrata's own rules": rule.settings or rule.quotes,
+    }
+    for expected, is_broken in faults.items():
+        if is_broken:
+            raise ValueError(f"the rule {rule.name}: {expected}")
 
 
 def _place(function: Callable[..., Any]) -> str:

@@ -189,8 +189,8 @@ class BaselineUpkeep:
         if self.run_scope.config.getoption("setuponly", False):
             return False
         if tests is None:
-            passed = self._passed - self._not_passed
-            return not users or (self._torn_down and all(map(passed.intersection, users)))
+            passed = (self._passed.intersection(group) - self._not_passed for group in users or ())
+            return not users or (self._torn_down and all(passed))
         return self._passed.issuperset(tests) and self._not_passed.isdisjoint(tests)
 
     def _update(self, shown: str, kept: set[Key], dropped: int, partial: str) -> None:

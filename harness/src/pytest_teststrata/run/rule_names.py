@@ -30,9 +30,10 @@ def unknown_names(judge: Judge) -> list[Finding]:
 
 def _unknown(name: str) -> str:
     hint = nearest(name, RULES)
-    if not hint.endswith("?"):
-        hint = "if it is your team's, load the conftest.py or the plugin that declares it"
-    return f"unknown rule {name!r}; {hint}"
+    return (
+        f"unknown rule {name!r}{f'; {hint}' if hint.endswith('?') else '.'} If it is your team's, "
+        "load the plugin that declares it; if it is gone, delete the lines that name it."
+    )
 
 
 def knows_every_rule(run_scope: RunScope, missed: list[str]) -> bool:

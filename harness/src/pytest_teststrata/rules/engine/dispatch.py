@@ -75,7 +75,9 @@ class Dispatch:
         if check.rule in self._crashed:
             return []
         try:
-            return [_named(found, RULES[check.rule]) for found in check.function(argument) or ()]
+            given = check.function(argument) or ()
+            found = [given] if isinstance(given, Finding) else given
+            return [_named(finding, RULES[check.rule]) for finding in found]
         except (KeyboardInterrupt, SetupError):
             raise
         except BaseException as error:  # `pytest.fail` and `sys.exit` raise no Exception
@@ -98,6 +100,8 @@ class Dispatch:
 def _named(finding: object, rule: Rule) -> Finding:
     if not isinstance(finding, Finding):
         raise TypeError(f"it gave a {type(finding).__name__}; yield what `finding(...)` returns")
+    if not (isinstance(finding.message, str) and isinstance(finding.line, int)):
+        raise TypeError("a finding takes its place first, and then its message as text")
     # A team's fix goes with the finding: under xdist, the process that reports may not know it.
     return finding._replace(rule=rule.name, fix=rule.fix if rule.is_a_teams else finding.fix)
 

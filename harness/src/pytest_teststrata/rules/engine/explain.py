@@ -14,7 +14,7 @@ from ..registry import DECLARED, RULES, load
 def explain(config: pytest.Config, policy: Policy) -> str:
     name = config.option.strata_explain.strip("[] ")  # as it is copied from a finding
     if name not in RULES:
-        _import_every_conftest(config)
+        _import_every_conftest(config, policy)
     if name not in RULES:
         raise pytest.UsageError(f"unknown rule {name!r}; {nearest(name, RULES)}")
     load(rule := RULES[name])
@@ -25,9 +25,11 @@ def explain(config: pytest.Config, policy: Policy) -> str:
     return "\n".join(lines)
 
 
-def _import_every_conftest(config: pytest.Config) -> None:
+def _import_every_conftest(config: pytest.Config, policy: Policy) -> None:
     """Any of them may declare a rule. This collects the tests, without a word."""
     config.option.strata_explain, config.option.collectonly = None, True
     config.option.xmlpath = None
+    folders = [policy.root / path for path in policy.tables.project.tests]
+    config.args = [str(folder) for folder in folders if folder.exists()] or config.args
     config.pluginmanager.set_blocked("terminal")
     config.hook.pytest_cmdline_main(config=config)

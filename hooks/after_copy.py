@@ -1,13 +1,12 @@
-"""After `copier copy`: validate a new project, or onboard an existing one."""
+"""Runs after `copier copy`: it validates a new project, or onboards an existing repository."""
 
-import difflib
-import re
 import shlex
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 
-from . import ci_host, default_branch, template, validate, wheel
+from . import ci_host, default_branch, validate, wheel
 from .answers import Answers
+from .messages import as_notes
 
 ALWAYS_OURS = ("src", "tests", "pyproject.toml", "docker-compose.test.yml")
 
@@ -20,42 +19,50 @@ def after_copy(
     present: list[str],
     hosts: Collection[str] = (),
 ) -> int:
-    """`given` names the answers passed as data.
+    """Returns the exit code. The arguments come from copier.yml.
 
-    `present` is what the folder held beforehand, and `hosts` whose CI files were among that.
+    `given` names the answers passed as data, and `ask` says that Copier asked for the others.
+    `again` says that the template was copied here before. `present` is what the folder held
+    beforehand, and `hosts` are those whose CI files were among that.
     """
-    notes = [*unknown_answers(given, answers), *answers.mend_version()]
+    notes = [*answers.notes_on_ignored(given), *answers.mend_version()]
     if not again and "default_branch" not in given:
-        notes += default_branch.settle(answers, asked=ask)
-    notes += out_of_reach(answers.pin, answers)
+        notes += default_branch.correct_default(answers, asked=ask)
+    notes += answers.notes_on_reach(answers.pin)
     if answers.wheel:
         wheel.write(answers.wheel)
     if answers.adopted and not again:
-        from .onboarding.steps import adopt
+        from .onboarding.steps import onboard
 
-        return adopt(answers, ask, notes, given)
-    theirs = [name for name in present if name not in ALWAYS_OURS]
+        return onboard(answers, ask, notes, given)
+    users_files = [name for name in present if name not in ALWAYS_OURS]
     if not again and "ci_host" not in given:
-        notes += ci_host.settle(answers, ask, theirs, bool(hosts))
-    if not again and "README.md" in theirs:  # or each change to the template's would conflict
+        notes += ci_host.correct_default(answers, ask or bool(hosts), users_files)
+    if not again and "README.md" in users_files:  # or each change to the template's would conflict
         answers.store("own_files", sorted({*answers.values["own_files"], "README.md"}))
-    files = [f for f in validate.project_files(answers) if f.partition("/")[0] not in theirs]
+    files = [f for f in validate.project_files(answers) if f.partition("/")[0] not in users_files]
     result = validate.check(answers, files, fresh=not again)
+    told: list[str] = []
     if again:
         from .update.harness_dependency import after_second_copy
 
-        delivered = after_second_copy(answers)
-        result.faults += delivered.faults
-        notes = [note for note in notes if f"Note: {note}" not in delivered.notes]
-        print(*delivered.notes, sep="\n", end="\n" * bool(delivered.notes))
+        told, faults, _ = after_second_copy(answers)
+        result.faults += faults
+    for note in told:
+        print(note)
     result.show()
     if result.faults:
         return 1
-    notes += [f"Your {name} was kept." for name in ("README.md", ".gitignore") if name in theirs]
-    for note in [*notes, *added_services(answers)]:
-        print(f"Note: {note}")
-    if answers.adopted:
-        return 0
+    notes += [f"Your {n} was kept." for n in ("README.md", ".gitignore") if n in users_files]
+    for note in as_notes([*notes, *answers.notes_on_added_services().values()]):
+        if note not in told:
+            print(note)
+    if not answers.adopted:
+        _print_next_steps(answers)
+    return 0
+
+
+def _print_next_steps(answers: Answers) -> None:
     print(f"\nNext:\n  cd {shlex.quote(str(Path.cwd()))}")
     if not Path(".git").exists():
         print(f"  git init --initial-branch {answers.values['default_branch']}")
@@ -63,40 +70,3 @@ def after_copy(
         print("  uv sync --all-extras")
     print("  uv run pytest\n  uv run pytest --check-policy")
     print("tests/README.md says where a test goes.")
-    return 0
-
-
-def out_of_reach(pin: str, answers: Answers) -> Iterator[str]:
-    if "git+file:" in pin:
-        yield (
-            "The harness is pinned to a folder on this machine, which CI can't reach. Set "
-            f"_src_path in {answers.path} to the template's git URL, and run `copier update`."
-        )
-    if "git+git:" in pin:
-        yield (
-            "uv can't install the harness from a git:// URL. Name the template by https or ssh, "
-            "or run `copier update --trust -d harness=vendored`."
-        )
-
-
-def added_services(answers: Answers) -> Iterator[str]:
-    policy = Path(answers.tests_dir, "policy.toml")
-    text = "" if answers.adopted else policy.read_text(encoding="utf-8", errors="replace")
-    for service in re.findall(r"^\[services\.(\w+)\]", text, re.MULTILINE):
-        if service not in answers.values["services"]:
-            yield f"The service {service} was added, because a port or the style needs it."
-
-
-def unknown_answers(given: Collection[str], answers: Answers) -> Iterator[str]:
-    """Copier ignores a mistyped key without a word."""
-    for name in given:
-        if name not in answers.values:
-            questions = (template.ROOT / "template/questions.yml").read_text(encoding="utf-8")
-            known = re.findall(r"^(\w+):", questions, re.MULTILINE)
-            if name in known:
-                yield f"The answer {name} does not apply here, and was ignored."
-            else:
-                close = "".join(
-                    f" Did you mean {n}?" for n in difflib.get_close_matches(name, known, 1)
-                )
-                yield f"There is no question {name!r}, so its answer was ignored.{close}"

@@ -1,6 +1,8 @@
-"""The answers file, and what must be mended in it for later updates to work."""
+"""Reads and writes the project's answers file, and mends in it what later updates rely on."""
 
+import difflib
 import re
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +11,11 @@ import yaml
 from pytest_teststrata.policy import git
 
 from . import template, wheel, worktree
+from .messages import redact
+from .workflow_files import GITHUB_TESTS, GITLAB_TESTS
 
 DRAFT = "Copier automated commit for draft changes"
 LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
-OUR_WORKFLOWS = (".github/workflows/teststrata.yml", ".gitlab/teststrata.yml")
 
 
 class Answers:
@@ -21,6 +24,11 @@ class Answers:
         self.values: dict[str, Any] = load_yaml(path.read_bytes())
         self.adopted = bool(self.values["existing_project"])
         self.tests_dir = str(self.values["tests_dir"])
+        self.policy = f"{self.tests_dir}/policy.toml"
+
+    @property
+    def ci_host(self) -> str:
+        return str(self.values.get("ci_host", "github"))
 
     @property
     def pin(self) -> str:
@@ -45,20 +53,56 @@ class Answers:
         self._write()
 
     def _write(self) -> None:
-        """As the template does, so that the next update finds no difference."""
+        """Writes the file as the template does, so that the next update finds no difference."""
         header = self.path.read_text(encoding="utf-8").partition("\n")[0]
         body = yaml.dump(self.values, allow_unicode=True, default_flow_style=False, indent=2)
         body = body.replace("\nharness_requirement: ''", '\nharness_requirement: ""')
         self.path.write_text(f"{header}\n{body}", encoding="utf-8", newline="\n")
 
+    def notes_on_ignored(self, given: Collection[str]) -> Iterator[str]:
+        """Names each answer that was passed as data, and that Copier ignored without a word."""
+        for name in given:
+            if name in self.values:
+                continue
+            questions = (template.ROOT / "template/questions.yml").read_text(encoding="utf-8")
+            known = re.findall(r"^(\w+):", questions, re.MULTILINE)
+            if name in known:
+                yield f"The answer {name} does not apply here, and was ignored."
+            else:
+                close = difflib.get_close_matches(name, known, 1)
+                hint = f" Did you mean {close[0]}?" if close else ""
+                yield f"There is no question {name!r}, so its answer was ignored.{hint}"
+
+    def notes_on_reach(self, pin: str) -> Iterator[str]:
+        """Warns of a pin that CI, or uv, could not install."""
+        if "git+file:" in pin:
+            yield (
+                "The harness is pinned to a folder on this machine, which CI can't reach. Set "
+                f"_src_path in {self.path} to the template's git URL, and run `copier update`."
+            )
+        if "git+git:" in pin:
+            yield (
+                "uv can't install the harness from a git:// URL. Name the template by https or "
+                "ssh, or run `copier update --trust -d harness=vendored`."
+            )
+
+    def notes_on_added_services(self) -> dict[str, str]:
+        """Each service that a generated policy has and the answers do not ask for, with a note."""
+        text = "" if self.adopted else Path(self.policy).read_text("utf-8", "replace")
+        return {
+            name: f"The service {name} was added, because a port or the style needs it."
+            for name in re.findall(r"^\[services\.(\w+)\]", text, re.MULTILINE)
+            if name not in self.values["services"]
+        }
+
     def mend_version(self) -> list[str]:
-        """Returns what the user should know about the recorded source and version."""
+        """Corrects the recorded source and version. Returns what the user should know of that."""
         if "_commit" not in self.values:
             return [self._forget_source()]
         return [*self._drop_credentials(), *self._mend_draft()]
 
     def _forget_source(self) -> str:
-        """No update could use it, and a folder in site-packages must not be committed."""
+        """Drops a source that is no git repository: no update could use it."""
         self.store("_src_path", "")
         rest = " and _commit to this version's tag"
         if (stamp := template.ROOT / "VERSION").is_file():  # the copy inside a wheel has one
@@ -71,22 +115,22 @@ class Answers:
         )
 
     def _drop_credentials(self) -> list[str]:
-        """Unless they are committed already: then the project's updates rely on them."""
+        """Takes a password out of the source's URL, unless the project's updates rely on it."""
         source = str(self.values["_src_path"])
-        clean = re.sub(r"(://[^/:@]*):[^/]*@", r"\1@", re.sub(r"(https?://)[^/]*@", r"\1", source))
-        if clean == source or source in git.ask("show", f"HEAD:./{self.path.as_posix()}"):
+        clean = redact(source)
+        if clean == source or source in worktree.committed_text(self.path.as_posix()):
             return []
         self.store("_src_path", clean)
         return ["The URL's credentials were not recorded. An update needs git to know them."]
 
     def _mend_draft(self) -> list[str]:
+        """Records a real commit where Copier made one of the template's uncommitted changes."""
         tagged = not re.search(r"(^|-g)[0-9a-f]{4,}$", str(self.values["_commit"]))
         if tagged or git.ask("log", "-1", "--format=%s", cwd=template.ROOT) != DRAFT:
             return []
-        # Copier recorded a commit that exists only in its temporary clone.
         base = git.ask("describe", "--tags", "--always", "HEAD~", cwd=template.ROOT)
         self.store("_commit", base)
-        if not self.wheel:  # which holds those changes, and keeps its name
+        if not self.wheel:  # a wheel holds those changes, and keeps its name
             self._mend_pin()
         return [
             f"The template has uncommitted changes. Its last commit, {base}, was recorded, "
@@ -97,7 +141,7 @@ class Answers:
         draft = self.pin
         commit = git.ask("rev-parse", "HEAD~", cwd=template.ROOT)
         self.store("harness_pin", template.pin(self.values, commit))
-        for path in map(Path, ["pyproject.toml", *OUR_WORKFLOWS]):
+        for path in map(Path, ["pyproject.toml", GITHUB_TESTS, GITLAB_TESTS]):
             if path.is_file():
                 path.write_bytes(path.read_bytes().replace(draft.encode(), self.pin.encode()))
 

@@ -1,10 +1,12 @@
-"""Checks that the policy, the folders, the workflows, the compose file and the fakes agree."""
+"""Checks, without pytest, that the policy, folders, workflows, compose file and fakes agree.
+
+This is the second half of the validation after a copy or an update; `validate.py` calls it.
+"""
 
 import ast
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
 
 import yaml
 
@@ -21,43 +23,41 @@ from pytest_teststrata.rules.job_not_gated import ungated_jobs
 from pytest_teststrata.services import compose_model
 
 from .answers import Answers, load_yaml
+from .messages import Fault
 
 PYTESTS_OWN = {"filterwarnings", "parametrize", "skip", "skipif", "usefixtures", "xfail"}
 BUILT_IN = PYTESTS_OWN | {"waive", "golden_files"}
 
 
-class Fault(NamedTuple):
-    path: str
-    line: int
-    cause: str
-
-
 def check(answers: Answers, fresh: bool) -> Iterator[tuple[str, list[Fault]]]:
-    """Each subject, with its faults."""
-    path = f"{answers.tests_dir}/policy.toml"
+    """Yields a sentence on each thing that was checked, with the faults that were found."""
+    path = answers.policy
     subject = "the policy's layer folders exist, and its markers are declared"
     try:
         policy = Policy(Path(path).absolute())
-        if slip := policy.misspelt(whole=True):
-            raise slip
+        if misspelling := policy.misspelt(whole=True):
+            raise misspelling
     except InputError as error:
         yield subject, [Fault(path, error.line, error.cause)]
         return
     yield subject, []
     if policy.tables.ci or (policy.tables.suites and answers.values.get("ci_host") != "none"):
-        yield "every suite has a workflow job, and the gate waits for all", list(_workflows(policy))
+        yield (
+            "every suite has a workflow job, and the gate waits for all",
+            list(_workflow_faults(policy)),
+        )
     if answers.adopted:
         return
     project = Project(policy)
-    yield "a suite selects every layer", list(_suites(policy))
+    yield "a suite selects every layer", list(_unselected_layers(policy))
     if fresh:  # later, --check-policy judges this from what pytest really collects
-        yield "every test lies in a layer, and uses declared markers", list(_tests(project))
-    services, faults = policy.tables.services, list(_compose(policy, fresh))
+        yield "every test lies in a layer, and uses declared markers", list(_test_faults(project))
+    services, faults = policy.tables.services, list(_compose_faults(policy, fresh))
     if faults or services.postgres or services.valkey:
         yield "the compose file has the policy's services", faults
     if policy.tables.ports:
         used = ", which a test uses" if fresh else ""
-        yield f"every port has a fake{used}", list(_fakes(project, fresh))
+        yield f"every port has a fake{used}", list(_fake_faults(project, fresh))
 
 
 def _faults(policy: Policy, findings: Iterable[Finding]) -> Iterator[Fault]:
@@ -66,12 +66,12 @@ def _faults(policy: Policy, findings: Iterable[Finding]) -> Iterator[Fault]:
             yield Fault(finding.path, finding.line, finding.message)
 
 
-def _workflows(policy: Policy) -> Iterator[Fault]:
+def _workflow_faults(policy: Policy) -> Iterator[Fault]:
     ci = ProjectCI(policy, read_pipeline(policy.root))  # an unreadable file has been reported
     return _faults(policy, [*unknown_suites(ci), *unrun_suites(ci), *ungated_jobs(ci)])
 
 
-def _suites(policy: Policy) -> Iterator[Fault]:
+def _unselected_layers(policy: Policy) -> Iterator[Fault]:
     where = policy.relative(policy.path)
     for name, layer in policy.tables.layers.items():
         marks = policy.implied(layer.marks)
@@ -80,7 +80,7 @@ def _suites(policy: Policy) -> Iterator[Fault]:
 
 
 def _selects(expression: str, marks: frozenset[str]) -> bool:
-    """pytest's parser is not at hand, but marker expressions are a subset of Python's."""
+    """Whether a marker expression selects these marks. Python's parser stands in for pytest's."""
 
     def value(node: ast.expr) -> bool:
         if isinstance(node, ast.BoolOp):
@@ -95,14 +95,14 @@ def _selects(expression: str, marks: frozenset[str]) -> bool:
         return False
 
 
-def _texts(project: Project) -> Iterator[tuple[str, str]]:
+def _test_code(project: Project) -> Iterator[tuple[str, str]]:
     for path in project.files:
         if path.endswith(".py") and project.is_test_side(path) and not project.is_set_aside(path):
             yield path, Path(path).read_text(encoding="utf-8", errors="replace")
 
 
-def _tests(project: Project) -> Iterator[Fault]:
-    for path, text in _texts(project):
+def _test_faults(project: Project) -> Iterator[Fault]:
+    for path, text in _test_code(project):
         if Path(path).name.startswith("test_") and not project.policy.layer_of(path):
             yield Fault(path, 1, "this test file lies in no layer")
         for use in re.finditer(r"pytest\.mark\.(\w+)", text):
@@ -111,7 +111,7 @@ def _tests(project: Project) -> Iterator[Fault]:
                 yield Fault(path, line, f"the policy does not declare the marker {use[1]}")
 
 
-def _compose(policy: Policy, fresh: bool) -> Iterator[Fault]:
+def _compose_faults(policy: Policy, fresh: bool) -> Iterator[Fault]:
     table = policy.tables.services
     path = table.compose_file
     wanted = {n: s.compose_url for n in compose_model.USUAL_PORTS if (s := getattr(table, n))}
@@ -137,7 +137,10 @@ def _compose(policy: Policy, fresh: bool) -> Iterator[Fault]:
 
 
 def _may_serve(model: compose_model.Model, name: str, url: str) -> bool:
-    """Users may rename a service, fix its port, or take it from a file that only compose reads."""
+    """Whether an edited compose file may still provide the service.
+
+    Users may rename a service, fix its port, or take it from a file that only compose reads.
+    """
     if "include" in model or any("extends" in service for service in model["services"].values()):
         return True
     try:
@@ -147,7 +150,7 @@ def _may_serve(model: compose_model.Model, name: str, url: str) -> bool:
         return False
 
 
-def _fakes(project: Project, fresh: bool) -> Iterator[Fault]:
+def _fake_faults(project: Project, fresh: bool) -> Iterator[Fault]:
     table = project.tables.ports
     if not table:
         return
@@ -160,7 +163,7 @@ def _fakes(project: Project, fresh: bool) -> Iterator[Fault]:
             project.outlines[path] = source.outline
     fakes = Fakes(project)
     yield from _faults(project.policy, ports.ports_without_fakes(fakes))
-    used = "\n".join(text for path, text in _texts(project) if not path.startswith(table.fakes))
+    used = "\n".join(text for path, text in _test_code(project) if not path.startswith(table.fakes))
     for port in fakes.ports if fresh else ():
         for path, fake in fakes.of(port):
             if not re.search(rf"\b{fake.name}\(", used):

@@ -23,7 +23,6 @@ from pytest_teststrata.policy.schema import BadSetting, Keys
 from pytest_teststrata.rules.registry import RULES
 
 from . import template
-from .update import rendered_versions
 
 # The rule that reports a breach of each key. Of two, the one that has fewer keys.
 BY_KEYS = sorted(RULES.values(), key=lambda rule: -len(rule.settings))
@@ -94,14 +93,14 @@ def unknown_rules() -> list[str]:
         if rule.level == "error" and "reports" not in rule.needs
     ]
     patterns = [f"-e{name}" for name in candidates]
-    version, places = rendered_versions.previous_version(), ("harness", "template")
+    version, places = template.previous_version(), ("harness", "template")
     known = git.run("grep", "-ohwIF", *patterns, version, "--", *places, cwd=template.ROOT).split()
     return [name for name in candidates if name.encode() not in known]
 
 
 def template_has_changed() -> bool:
     """If not, whatever differs follows from the answers."""
-    since = rendered_versions.previous_version()
+    since = template.previous_version()
     return bool(git.run("diff", "--name-only", since, "HEAD", "--", "template", cwd=template.ROOT))
 
 

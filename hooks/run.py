@@ -1,4 +1,8 @@
-"""Copier calls this file: run.py STAGE ANSWERS_FILE [OPTIONS_AS_JSON]."""
+"""The script that Copier starts for every hook: run.py STAGE ANSWERS_FILE [OPTIONS_AS_JSON].
+
+The stages are `copied`, after a copy; and `before-update`, `rendered` and `after-update`, in an
+update. Each imports only what it needs.
+"""
 
 import gc
 import io

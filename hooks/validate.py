@@ -1,11 +1,10 @@
-"""Checks that each written file is well-formed, and reports every check's outcome."""
+"""Validates the project after a copy or an update: each file is well-formed, and they agree."""
 
 import json
-import os
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 import yaml
@@ -13,9 +12,10 @@ import yaml
 from pytest_teststrata.ci import load_gitlab_yaml
 from pytest_teststrata.policy.files import InputError, read_source, read_text
 
-from . import consistency, template
+from . import consistency, template, workflow_files, worktree
 from .answers import Answers, load_yaml
-from .consistency import Fault
+from .messages import Fault
+from .project.syntax import is_test
 from .project.yaml_keys import repeated_keys
 
 # A backslash before it escapes a user's text in Markdown; a dollar makes it GitHub's.
@@ -25,23 +25,29 @@ KINDS = {".py": "Python", ".toml": "TOML", ".yml": "YAML", ".yaml": "YAML", ".js
 NO_TEST = "no test was found, so the policy holds nothing yet"
 # That would run the repository's code, in an environment that Copier does not have.
 NOT_COLLECTED = "the tests were not collected: `pytest --collect-only` shows whether they can be"
-NO_TOML = "Copier runs on Python 3.10, which has no TOML parser"
 
 
 class Result:
+    """What was checked, what could not be, and the faults."""
+
     def __init__(self) -> None:
         self.checked: list[str] = []
         self.unchecked: list[str] = []
         self.faults: list[Fault] = []
         self.doubt = ""  # why it is not called valid, though it has no fault
 
+    def add_faults(self, faults: Iterable[Fault]) -> None:
+        """Adds those whose line has no fault yet."""
+        known = {(fault.path, fault.line) for fault in self.faults}
+        self.faults += [fault for fault in faults if (fault.path, fault.line) not in known]
+
     def show(self) -> None:
         for text in self.checked:
             print(f"  checked: {text}")
         for text in self.unchecked:
             print(f"  NOT checked: {text}")
-        for path, line, cause in self.faults:
-            print(f"  FAULT {path}:{line}: {cause}")
+        for fault in self.faults:
+            print(fault)
         if self.faults:
             print(f"The project has {len(self.faults)} fault(s).")
         elif self.doubt or self.unchecked:
@@ -52,29 +58,17 @@ class Result:
 
 
 def project_files(answers: Answers) -> list[str]:
-    """In an adopted repository only the template's files; else all but tools' own folders."""
-    if answers.adopted:
-        found = [
-            answers.path,
-            *Path(".github/workflows").glob("teststrata*"),
-            *Path(".gitlab").glob("teststrata*"),
-            Path(answers.tests_dir, "policy.toml"),
-        ]
-        return sorted(p.as_posix() for p in found if p.is_file())
-    files = []
-    for folder, folders, names in os.walk("."):
-        wanted = [n for n in folders if n[0] != "." or n in (".github", ".gitlab", ".githooks")]
-        folders[:] = [
-            n for n in wanted if n not in ("__pycache__", "node_modules", "site-packages")
-        ]
-        files += [Path(folder, name).as_posix() for name in names]
-    return sorted(files)
+    """The files to validate: all of a generated project, and only ours in an onboarded one."""
+    if not answers.adopted:
+        return worktree.on_disk()
+    ours = [answers.path, Path(answers.policy), *workflow_files.present()]
+    return sorted(path.as_posix() for path in ours if path.is_file())
 
 
 def check(answers: Answers, files: list[str], fresh: bool) -> Result:
     """`fresh` says that the files are as the template wrote them, with no edit of the user's."""
     result, counts = Result(), Counter[str]()
-    has_toml = template.parse_toml("") is not None
+    has_toml = template.has_toml_parser()
     for path in files:
         kind = KINDS.get(Path(path).suffix)
         if not (kind or fresh):
@@ -86,39 +80,39 @@ def check(answers: Answers, files: list[str], fresh: bool) -> Result:
             continue
         if kind and (has_toml or kind != "TOML"):
             counts[kind] += 1
-            result.faults += _syntax(path, kind, text)
+            result.faults += _syntax_faults(path, kind, text)
         if fresh and path != answers.path.as_posix():
-            result.faults += _leftovers(path, text)
+            result.faults += _leftover_jinja(path, text)
     if python := counts.pop("Python", 0):
         result.checked.append(f"{python} Python files compile")
     result.checked.append(f"{', '.join(f'{n} {k}' for k, n in sorted(counts.items()))} files parse")
     result.checked += ["no Jinja is left over"] if fresh else []
     if not has_toml:
-        result.unchecked += [f"TOML syntax, and whatever reads the policy: {NO_TOML}"]
+        result.unchecked += [
+            f"TOML syntax, and whatever reads the policy: {template.NO_TOML_PARSER}"
+        ]
     else:
         for subject, faults in consistency.check(answers, fresh):
             result.checked.append(subject)
-            result.faults += [
-                fault for fault in faults if fault[:2] not in {f[:2] for f in result.faults}
-            ]
+            result.add_faults(faults)
     result.doubt = _doubt(answers, files)
     return result
 
 
 def _doubt(answers: Answers, files: list[str]) -> str:
+    """Why the project can't be called valid even if no fault is found, or nothing."""
     if not answers.adopted:
-        return (
-            "" if any(re.search(r"(^|/)test_[^/]*\.py$|_test\.py$", f) for f in files) else NO_TEST
-        )
-    from .onboarding.survey import Survey, SurveyError
+        return "" if any(map(is_test, files)) else NO_TEST
+    from .onboarding.survey import Survey
+    from .repository.reading import UnreadableError
 
     try:
         return NOT_COLLECTED if Survey(answers.tests_dir).has_tests else NO_TEST
-    except SurveyError as error:
+    except UnreadableError as error:
         return f"the tests could not be looked for: {str(error).removesuffix('.')}"
 
 
-def _syntax(path: str, kind: str, text: str) -> Iterator[Fault]:
+def _syntax_faults(path: str, kind: str, text: str) -> Iterator[Fault]:
     try:
         if kind == "Python":
             with warnings.catch_warnings():
@@ -140,7 +134,7 @@ def _syntax(path: str, kind: str, text: str) -> Iterator[Fault]:
         yield Fault(path, int(lines[-1]), f"not valid {kind}: {cause}")
 
 
-def _leftovers(path: str, text: str) -> Iterator[Fault]:
+def _leftover_jinja(path: str, text: str) -> Iterator[Fault]:
     if JINJA.search(path) or path.endswith(".jinja"):
         yield Fault(path, 1, "Jinja is left over in the file's name")
     pattern = JINJA_IN_HTTP_FILES if path.endswith(".http") else JINJA

@@ -22,13 +22,13 @@ def path_for(pin: str) -> str:
 
 
 def write(path: str) -> None:
-    """`path` is what `path_for` gave."""
+    """Builds the wheel at a path that `path_for` gave."""
     Path(path).parent.mkdir(exist_ok=True)
     Path(path).write_bytes(build(Path(path).name.split("-")[1]))
 
 
 def build(version: str) -> bytes:
-    """The same bytes each time, since a lock file holds their hash."""
+    """The wheel's bytes. They are the same each time, since a lock file holds their hash."""
     sources = [*SOURCE.glob("pytest_teststrata/**/*.py"), SOURCE / "pytest_teststrata/py.typed"]
     files = dict(sorted((p.relative_to(SOURCE).as_posix(), p.read_bytes()) for p in sources))
     info = f"pytest_teststrata-{version}.dist-info"
@@ -45,7 +45,7 @@ def build(version: str) -> bytes:
 
 
 def _metadata(version: str) -> dict[str, str]:
-    """From harness/pyproject.toml, read by line, as Python 3.10 has no TOML parser."""
+    """The dist-info files. pyproject.toml is read by line: Python 3.10 has no TOML parser."""
     text = (SOURCE.parent / "pyproject.toml").read_text(encoding="utf-8")
     lines = dict(re.findall(r"(?m)^([\w-]+) = (.*)$", text))
     fields = [

@@ -1,9 +1,12 @@
-"""Declares the harness wherever a repository declares pytest, and moves it in an update.
+"""Declares the harness wherever a repository declares pytest, and moves its pin in an update.
 
-Paths count from the working folder. `files` are those that git does not ignore: no other is edited.
+There is a module for each kind of file. Paths count from the working folder. `files` are those that
+git does not ignore: no other is edited.
 """
 
 from collections.abc import Iterable
+
+from hooks import wheel
 
 from . import move_pin, pipenv_and_hatch, pyproject, requirements_files, tox, unedited_manifests
 from .lock_commands import notes as lock_notes
@@ -13,14 +16,15 @@ from .plan import Plan
 __all__ = ["Plan", "add", "lock_notes", "move", "requirement"]
 
 
-def add(pin: str, wheel: str, files: Iterable[str]) -> Plan:
-    return _declare(Plan(Pin(pin, wheel), files))
+def add(pin: str, files: Iterable[str]) -> Plan:
+    """Plans the edits that put the harness beside pytest. `Plan.apply` makes them."""
+    return _declare(Plan(Pin(pin), files))
 
 
-def move(old_pin: str, pin: str, wheel: str, files: Iterable[str]) -> Plan:
+def move(old_pin: str, pin: str, files: Iterable[str]) -> Plan:
     """Plans for the declarations of `old_pin` to become those of `pin`."""
-    plan = Plan(Pin(pin, wheel), files)
-    old = Pin.stored(old_pin)
+    plan = Plan(Pin(pin), files)
+    old = Pin(old_pin)
     paths = move_pin.concerned(plan, old)
     for path in paths:
         move_pin.follow(plan, old, path)
@@ -31,9 +35,9 @@ def move(old_pin: str, pin: str, wheel: str, files: Iterable[str]) -> Plan:
     return plan
 
 
-def requirement(pin: str, wheel: str) -> str:
+def requirement(pin: str) -> str:
     """What `pip install` takes at the project's root."""
-    return f"./{wheel}" if wheel else pin
+    return f"./{path}" if (path := wheel.path_for(pin)) else pin
 
 
 def _declare(plan: Plan) -> Plan:

@@ -1,4 +1,4 @@
-"""Requirements files that a tool writes, and the command that writes each again."""
+"""Finds the requirements files that a tool compiles, and the command that compiles each again."""
 
 import posixpath
 import re
@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from hooks.repository import dependencies, pytest_config
+from hooks.repository.folders import seen_from, up_from
+from hooks.repository.requirement_lines import included, is_requirements_file
 
-from .plan import beside, read
+from .plan import read_exactly
 
 HEADER = re.compile(r"(?m)^#\s+(pip-compile|uv pip compile|uv export)\b(.*)")
 # The header is the repository's text. Of its options, only these harmless ones are ever run.
@@ -25,6 +26,8 @@ DROPPED = ("--upgrade", "-U", "--frozen", "--locked", "--no-index")  # pip-tools
 
 
 class Compiled(NamedTuple):
+    """How a requirements file is compiled."""
+
     folder: str  # where it is compiled
     words: list[str]  # the command, which may be run only if `is_safe`
     inputs: list[str]  # the files from which the harness could reach it
@@ -32,30 +35,17 @@ class Compiled(NamedTuple):
     is_hashed: bool
 
 
-def is_requirements(path: str) -> bool:
-    as_text = re.sub(r"\.in$", ".txt", path)
-    return dependencies.is_requirements(as_text) and "constraint" not in posixpath.basename(path)
-
-
-def included(path: str) -> list[str]:
-    """The file, and each one that it takes in with -r."""
-    found = [path]
-    for each in found:
-        names = re.findall(r"(?m)^\s*(?:-r|--requirement)[ =]*(\S+)", read(each))
-        found += sorted({beside(each, name) for name in names} - {*found})
-    return found
-
-
 def find(files: Iterable[str]) -> dict[str, Compiled]:
-    texts = (path for path in files if path.endswith(".txt") and dependencies.is_requirements(path))
-    return {path: made for path in texts if (made := _compiled(path))}
+    texts = filter(is_requirements_file, files)
+    return {path: made for path in texts if (made := _how_compiled(path))}
 
 
-def _compiled(path: str) -> Compiled | None:
-    header, source = HEADER.search(read(path)[:1000]), path.removesuffix("txt") + "in"
-    is_hashed = "--hash=" in read(path)
+def _how_compiled(path: str) -> Compiled | None:
+    """Reads the command in a file's header. None if people write the file."""
+    header, source = HEADER.search(read_exactly(path)[:1000]), path.removesuffix("txt") + "in"
+    is_hashed = "--hash=" in read_exactly(path)
     if not header:
-        told = re.search(r"(?im)^#.*\b(auto-?|@)generated|^\s+# via\b", read(path))
+        told = re.search(r"(?im)^#.*\b(auto-?|@)generated|^\s+# via\b", read_exactly(path))
         if not (Path(source).is_file() or told):
             return None
         return Compiled("", ["?"], included(source), is_safe=False, is_hashed=is_hashed)
@@ -72,7 +62,7 @@ def _compiled(path: str) -> Compiled | None:
         else:
             names.append(word)
     output = options.get("-o") or options.get("--output-file")
-    above = pytest_config.up_from(posixpath.dirname(path))
+    above = up_from(posixpath.dirname(path))
     if output:
         folders = [f for f in above if posixpath.normpath(posixpath.join(f, output)) == path]
     else:
@@ -80,9 +70,9 @@ def _compiled(path: str) -> Compiled | None:
         folders = [f for f in above if Path(f, wanted).is_file()]
     folder = folders[0] if folders else ""
     if not output:
-        words.append(f"--output-file={posixpath.relpath(path, folder or '.')}")
+        words.append(f"--output-file={seen_from(folder, path)}")
     inputs = [posixpath.normpath(posixpath.join(folder, name)) for name in names]
-    is_safe &= bool(folders) and all(map(read, inputs))
+    is_safe &= bool(folders) and all(map(read_exactly, inputs))
     inputs += [source] * (not inputs or not is_safe)
     inputs = [x for name in inputs for x in included(name) if not x.endswith(".toml")]
     groups = any(re.match(r"--(only-|all-)?group", word) for word in words)

@@ -5,26 +5,26 @@ from collections.abc import Callable
 from functools import partial
 
 from hooks import template
+from pytest_teststrata.analysis.distributions import table
 from pytest_teststrata.policy.schema import Keys
 
 from . import toml_edits
 from .plan import Plan
-from .toml_edits import UnusualError, strings, table, written
-
-NO_PARSER = "Copier runs on Python 3.10, which has no TOML parser"
+from .toml_edits import UnusualError, strings, written
 
 
 def all_or_none(plan: Plan, path: str, edits: Callable[[], None]) -> None:
-    """If one of the file's edits can't be made, each is named: an entry needs its source."""
-    text, places = plan.text(path), [*plan.places]
+    """Makes a file's edits, or names them all if one fails: an entry needs its source."""
+    text, manual_edits = plan.text(path), [*plan.manual_edits]
     edits()
     if path in plan.unusual:
         plan.write(path, text)
-        plan.places = places
+        plan.manual_edits = manual_edits
         edits()
 
 
 def into_array(plan: Plan, path: str, keys: Keys, requirement: str) -> None:
+    """Puts the requirement into an array, unless that has the harness already."""
     is_outdated, entries = partial(plan.is_outdated, path), strings(plan.toml(path), *keys)
     if any(map(is_outdated, entries)) or not any(map(plan.is_ours, entries)):
         edit = partial(toml_edits.put_item, keys=keys, item=requirement, instead_of=is_outdated)
@@ -32,7 +32,7 @@ def into_array(plan: Plan, path: str, keys: Keys, requirement: str) -> None:
 
 
 def into_table(plan: Plan, path: str, keys: Keys, source: dict[str, str]) -> None:
-    """Without a source, it only removes an outdated entry."""
+    """Puts the harness into a table by name. Without a source, it only removes the old entry."""
     names = table(plan.toml(path), *keys)
     gone = [name for name in names if plan.is_outdated(path, name)]
     value = source["version"] if [*source] == ["version"] else source
@@ -47,11 +47,11 @@ def into_table(plan: Plan, path: str, keys: Keys, source: dict[str, str]) -> Non
 
 
 def unreadable(plan: Plan, path: str) -> bool:
-    """Whether the file can't be parsed. Then it is named, if it seems to list pytest."""
+    """Whether a file can't be parsed. Then it is left to the user, if it seems to list pytest."""
     listed = r"""["']pytest\b(?!\.)|^pytest[\w-]*\s*="""
     if not plan.toml(path) and re.search(listed, plan.text(path), re.MULTILINE):
-        why = "it is not valid TOML" if template.parse_toml("") == {} else NO_PARSER
-        plan.leave(path, listed, f"{why}. Add this beside pytest", plan.for_pip())
+        why = "it is not valid TOML" if template.has_toml_parser() else template.NO_TOML_PARSER
+        plan.leave_to_user(path, listed, f"{why}. Add this beside pytest", plan.for_pip())
     return not plan.toml(path)
 
 
@@ -65,4 +65,6 @@ def attempt(plan: Plan, path: str, keys: Keys, add: str, edit: Callable[[str], s
         plan.unusual.add(path)
     line = max(toml_edits.line_in(text, keys, word) for word in ("", old))
     todo = "Make this the harness's entry in" if add else "Remove the harness from"
-    return plan.leave(path, line, f"the file's layout is unusual. {todo} {'.'.join(keys)}", add)
+    return plan.leave_to_user(
+        path, line, f"the file's layout is unusual. {todo} {'.'.join(keys)}", add
+    )

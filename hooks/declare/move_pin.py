@@ -1,4 +1,4 @@
-"""Follows a change of the pin in each file that has the old one, whichever tool wrote it there."""
+"""Moves the harness's pin in each file that has the old one, whichever tool wrote it there."""
 
 import re
 import shlex
@@ -8,7 +8,7 @@ from hooks.wheel import FOLDER
 
 from . import compiled
 from .pin import Pin
-from .plan import Place, Plan, mentions
+from .plan import ManualEdit, Plan, mentions
 
 # Prose tells of the past, and a lock file is its tool's to write.
 LEFT_ALONE = re.compile(
@@ -30,23 +30,23 @@ def concerned(plan: Plan, old: Pin) -> list[str]:
 
 
 def follow(plan: Plan, old: Pin, path: str) -> None:
-    """Within one kind of pin, only its parts change. Else the file is marked as outdated."""
+    """Puts the new pin's parts in place of the old. For another kind of pin, marks it outdated."""
     pattern, text = mentions(old.name), plan.text(path)
     texts = [found[2] for found in pattern.finditer(text)]
     if kind(old) == kind(plan.pin):
         plan.write(path, pattern.sub(lambda m: m[1] + _moved(m[2], old, plan.pin), text))
-    elif texts and all(_pins(each, old) or ON_AN_INDEX.search(each) for each in texts):
+    elif texts and all(_asks_for(each, old) or ON_AN_INDEX.search(each) for each in texts):
         plan.outdated[path] = old.name
 
 
 def name_the_rest(plan: Plan, old: Pin, path: str) -> None:
-    """Each line that still asks for something else than the new pin."""
+    """Leaves to the user each line that still asks for something other than the new pin."""
     text, new = plan.text(path), plan.for_pip()
     gone = bool(old.wheel) and not Path(old.wheel).exists()
     rest: dict[int, tuple[str, str, bool]] = {}
     for found in (*mentions(old.name).finditer(text), *mentions(plan.pin.name).finditer(text)):
-        if not _pins(found[2], plan.pin) and not ON_AN_INDEX.search(found[2]):
-            is_old = _pins(found[2], old)
+        if not _asks_for(found[2], plan.pin) and not ON_AN_INDEX.search(found[2]):
+            is_old = _asks_for(found[2], old)
             cause = "it has the old pin" if is_old else "it pins the harness in its own way"
             cause = GONE if is_old and gone else cause
             word = shlex.quote(new) if re.search(r"install |--with", found[1]) else new
@@ -59,11 +59,11 @@ def name_the_rest(plan: Plan, old: Pin, path: str) -> None:
             told = f"{GONE}. Install in its place", shlex.quote(new), ".whl" in found[2]
             rest.setdefault(found.start(), told)
     for start, (why, add, breaks) in rest.items():
-        place = Place(path, text.count("\n", 0, start) + 1, why, add)
+        place = ManualEdit(path, text.count("\n", 0, start) + 1, why, add)
         # One that was named while it was declared has the better advice.
-        named = [each for each in plan.places if each[:2] == place[:2]] or [place]
-        plan.places = [each for each in plan.places if each not in named]
-        plan.places += [each._replace(breaks=breaks) for each in named]
+        named = [each for each in plan.manual_edits if each[:2] == place[:2]] or [place]
+        plan.manual_edits = [each for each in plan.manual_edits if each not in named]
+        plan.manual_edits += [each._replace(breaks=breaks) for each in named]
 
 
 def _parts(pin: Pin) -> list[str]:
@@ -74,34 +74,34 @@ def _parts(pin: Pin) -> list[str]:
 
 
 def _versions(text: str) -> list[str]:
-    """Those after the name that the text starts with."""
+    """The versions after the name that the text starts with."""
     return re.findall(r"\d[\w.*+!]*", re.sub(r"^[\w.-]+?(-(?=\d+[.+])|(?![\w.-]))", "", text))
 
 
 def kind(pin: Pin) -> tuple[object, ...]:
-    """The parts of a pin can stand in the places of another's that is of the same kind."""
+    """What two pins must share for the parts of one to stand in the places of the other's."""
     scheme = (pin.parsed.url or "").startswith("git+file:")
     operators = sorted(each.operator for each in pin.parsed.specifier)
     return pin.name, bool(pin.wheel), bool(pin.git), scheme, operators
 
 
-def _alone(part: str) -> str:
+def _as_a_whole_word(part: str) -> str:
     start = "" if part.startswith("/") else r"(?<![\w.])"  # a path may follow its host
     return start + re.escape(part) + r"(?![\w.+]|-(?!py3-))"
 
 
-def _pins(text: str, pin: Pin) -> bool:
+def _asks_for(text: str, pin: Pin) -> bool:
     if pin.parsed.url:
-        return all(re.search(_alone(part), text) for part in _parts(pin))
+        return all(re.search(_as_a_whole_word(part), text) for part in _parts(pin))
     # Only the first version after the name is ours: other packages may share the line.
     return _versions(text)[:1] == _parts(pin)
 
 
 def _moved(text: str, old: Pin, new: Pin) -> str:
-    if not _pins(text, old):
+    if not _asks_for(text, old):
         return text
     if text.startswith(old.text):
         return new.text + text.removeprefix(old.text)
     for was, now in zip(_parts(old), _parts(new), strict=True):
-        text = now.join(re.split(_alone(was), text, maxsplit=0 if old.wheel else 1))
+        text = now.join(re.split(_as_a_whole_word(was), text, maxsplit=0 if old.wheel else 1))
     return text

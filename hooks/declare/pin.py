@@ -1,55 +1,38 @@
-"""The harness's requirement, in the form that each tool takes."""
+"""Spells the harness's requirement in the form that each tool takes."""
 
-import posixpath
 import re
 
 from packaging.requirements import Requirement
-from packaging.utils import canonicalize_name
 
+from hooks.repository.folders import seen_from
 from hooks.wheel import path_for
+from pytest_teststrata.analysis.distributions import canonical
 
-NAME = "pytest-teststrata"
 OLDEST = "3.7"  # the harness's requires-python
-UNNAMED = r"^[^#]+(#(egg=pytest.teststrata|subdirectory=harness)\b|_teststrata-\d)"  # by its URL
 GIT = re.compile(r"git\+(?P<url>[^#]*)@(?P<ref>[^@#]*)(?:#subdirectory=(?P<folder>\S+))?")
 
 
-def name_of(requirement: str) -> str:
-    """The distribution that a line asks for. Empty for an option, or for a stranger's URL."""
-    if found := re.match(r"\s*([A-Za-z0-9][\w.-]*)\s*($|[\[(<>=!~@;#\\])", requirement):
-        return canonicalize_name(found[1])
-    return NAME if re.search(UNNAMED, requirement) else ""
-
-
-def brings_pytest(requirement: str) -> bool:
-    """Whether it is pytest or a plugin, which depends on pytest."""
-    name = name_of(requirement)
-    return bool(re.fullmatch(r"pytest(-.+)?", name)) and name not in ("pytest-runner", NAME)
-
-
 class Pin:
-    def __init__(self, text: str, wheel: str) -> None:
-        self.text, self.wheel = text, wheel
+    """The answer `harness_pin`: a git URL, a version on an index, or the version of a wheel."""
+
+    def __init__(self, text: str) -> None:
+        self.text, self.wheel = text, path_for(text)
         self.parsed = Requirement(text)
-        self.name: str = canonicalize_name(self.parsed.name)
+        self.name = canonical(self.parsed.name)
         self.git = GIT.fullmatch(self.parsed.url or "")
 
-    @classmethod
-    def stored(cls, text: str) -> "Pin":
-        return cls(text, path_for(text))
-
     def wheel_from(self, folder: str) -> str:
-        return posixpath.relpath(self.wheel, folder or ".")
+        return seen_from(folder, self.wheel)
 
     def line(self, old_python: bool, text: str = "") -> str:
-        """As a requirement. One for a list that serves an old Python gets a marker."""
+        """The pin as a requirement. In a list that also serves an old Python, it gets a marker."""
         # PDM, and pip before 24.1, want a host.
         text = (text or self.text).replace("git+file:///", "git+file://localhost/")
         marked = old_python and not self.parsed.marker
         return f"{text} ; python_version >= '{OLDEST}'" if marked else text
 
-    def at(self, start: str, folder: str, old_python: bool) -> str:
-        """With the wheel as a URL. `start` is the tool's own name for the folder."""
+    def as_url(self, start: str, folder: str, old_python: bool) -> str:
+        """The requirement, with a wheel as a URL. `start` is the tool's name for the folder."""
         url = f"{self.name} @ {start}{self.wheel_from(folder)}" if self.wheel else ""
         return self.line(old_python, url)
 
@@ -62,7 +45,7 @@ class Pin:
         return keys | ({"markers": f"python_version >= '{OLDEST}'"} if old_python else {})
 
     def _source(self, folder: str, path: str, url: str, ref: str) -> dict[str, str]:
-        """The arguments are the tool's names for these keys."""
+        """The pin as a TOML table. `path`, `url` and `ref` are the tool's names for its keys."""
         if self.wheel:
             return {path: self.wheel_from(folder)}
         if self.git:

@@ -1,26 +1,29 @@
-"""A Pipfile, and Hatch's environments."""
+"""Declares the harness in a Pipfile, and in Hatch's environments."""
 
 import posixpath
 
+from hooks.repository.python_versions import too_old_for_the_harness
+from hooks.repository.requirement_lines import brings_pytest
+from pytest_teststrata.analysis.distributions import table
+
 from . import lists, placement
-from .pin import brings_pytest
 from .plan import Plan
-from .toml_edits import strings, table
+from .toml_edits import strings
 from .tox import extras_give_pytest
 
 
 def declare(plan: Plan) -> None:
-    for path in placement.named(plan, "Pipfile"):
+    for path in plan.manifests("Pipfile"):
         if not lists.unreadable(plan, path):
             _declare_in_pipfile(plan, path)
-    for path in placement.named(plan, "hatch.toml", "pyproject.toml"):
+    for path in plan.manifests("hatch.toml", "pyproject.toml"):
         if not lists.unreadable(plan, path):
             _declare_for_hatch(plan, path)
 
 
 def _declare_in_pipfile(plan: Plan, path: str) -> None:
     data, folder = plan.toml(path), posixpath.dirname(path)
-    source = plan.pin.for_pipenv(folder, placement.serves_old_python(plan, path))
+    source = plan.pin.for_pipenv(folder, too_old_for_the_harness(posixpath.dirname(path)))
     categories = [
         name
         for name in data
@@ -33,8 +36,8 @@ def _declare_in_pipfile(plan: Plan, path: str) -> None:
 
 def _declare_for_hatch(plan: Plan, path: str) -> None:
     top = ("envs",) if path.endswith("hatch.toml") else ("tool", "hatch", "envs")
-    old = placement.serves_old_python(plan, path)
-    requirement = plan.pin.at("{root:uri}/", posixpath.dirname(path), old)
+    old = too_old_for_the_harness(posixpath.dirname(path))
+    requirement = plan.pin.as_url("{root:uri}/", posixpath.dirname(path), old)
     for name, env in table(plan.toml(path), *top).items():
         keys = [
             key

@@ -1,47 +1,11 @@
-"""Which files are the repository's own manifests, and where a new entry goes in a list."""
+"""Decides which lists get the harness, and where in a list its entry goes."""
 
-import posixpath
 import re
 
-from hooks.repository import dependencies, pytest_config
-from pytest_teststrata.policy.names import TEST_ROOTS
-
-from .pin import brings_pytest, name_of
-from .plan import Plan
+from hooks.repository.requirement_lines import brings_pytest, name_of
 
 # A list of such a name has pytest only so that a checker can read the tests.
 CHECKERS = re.compile(r"(?i)lint(ers?|ing)?|typ(es?|ing|e[-_]?check(s|ing)?)|mypy|pyright|pylint")
-
-
-def named(plan: Plan, *names: str) -> list[str]:
-    """The files of these names, except those of a sample or a fixture."""
-    return [p for p in plan.files if posixpath.basename(p) in names and is_own(plan, p)]
-
-
-def is_own(plan: Plan, path: str) -> bool:
-    folder = posixpath.dirname(path)
-    parts = folder.lower().replace("-", "_").split("/")
-    among_tests = not set(TEST_ROOTS).isdisjoint(parts)
-    project = any(plan.text(f"{folder}/{n}") for n in ("pyproject.toml", "setup.py") if folder)
-    if project and parts[1:] and not among_tests:
-        parts.pop()  # in packages/templates, the name is only the package's
-    sample = any(pytest_config.SAMPLES.fullmatch(p) and p not in (".github", ".ci") for p in parts)
-    return not (sample or "{" in folder or (project and set(TEST_ROOTS) & set(parts[:-1])))
-
-
-def serves_old_python(plan: Plan, path: str) -> bool:
-    """Whether the file's project supports a Python on which the harness does not install."""
-    names = ("pyproject.toml", "setup.py", "setup.cfg", "tox.ini", "Pipfile")
-    for folder in pytest_config.up_from(posixpath.dirname(path)):
-        if text := "".join(plan.text(posixpath.join(folder, name)) for name in names):
-            text = re.sub(r"(?m)^\s*#.*", "", text)
-            keys = r"requires-python|python_requires|^python(?:_version)?"
-            limits = re.findall(rf"""(?m)(?:{keys}) *= *["']?([<>=!~^*\d][^"'\n]*)""", text)
-            if limits:
-                return any(dependencies.allows(x, old) for x in limits for old in ("2.7", "3.6"))
-            old = r"Python :: (2|3\.[0-6])\b|\bpy(py)?(\{[\d,]*)?(?<!\d)(27|3[3-6])\b"
-            return bool(re.search(old, text))
-    return False
 
 
 def position(entries: list[str], new: str) -> int:

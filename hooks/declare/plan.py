@@ -1,4 +1,4 @@
-"""The repository's files as they will be, and the places that are left to the team."""
+"""Collects the edits that declare the harness, and the places that are left to the user."""
 
 import difflib
 import posixpath
@@ -9,18 +9,22 @@ from typing import Any, NamedTuple
 
 from hooks import template
 from hooks.project import tree
+from hooks.repository.folders import in_a_sample, named
+from hooks.repository.requirement_lines import name_of
 from pytest_teststrata.policy.files import encode_like
 
-from .pin import Pin, name_of
+from .pin import Pin
 
 
-class Edit(NamedTuple):
+class FileEdit(NamedTuple):
     path: str
     content: bytes
-    shown: list[str]
+    shown: list[str]  # the changed lines, for the user
 
 
-class Place(NamedTuple):
+class ManualEdit(NamedTuple):
+    """A line that is not edited, with the reason and what the user should add there."""
+
     path: str
     line: int
     why: str
@@ -35,8 +39,8 @@ class Place(NamedTuple):
         return f"{self.path}:{self.line} was not edited: {self.advice}"
 
 
-def read(path: str) -> str:
-    """A file's text, with plain line ends and a last one. Nothing from outside the project."""
+def read_exactly(path: str) -> str:
+    """A file's text for editing: no byte is lost. Nothing for a file outside the project."""
     file = Path(path)
     inside = file.is_file() and file.resolve().is_relative_to(Path.cwd().resolve())
     small = inside and file.stat().st_size <= tree.LARGEST
@@ -45,16 +49,11 @@ def read(path: str) -> str:
 
 
 def toml_of(text: str) -> dict[str, Any]:
-    """Empty if it can't be parsed."""
+    """The text's tables; none if it can't be parsed."""
     try:
         return template.parse_toml(text) or {}
     except ValueError:
         return {}
-
-
-def beside(path: str, name: str) -> str:
-    """The path that a file means by `name`."""
-    return posixpath.normpath(posixpath.join(posixpath.dirname(path), name))
 
 
 def line_of(text: str, pattern: str) -> int:
@@ -64,48 +63,56 @@ def line_of(text: str, pattern: str) -> int:
 
 
 class Plan:
+    """The repository's files as they will be once the edits are made."""
+
     def __init__(self, pin: Pin, files: Iterable[str]) -> None:
         self.pin = pin
         # A link's target is edited under its own name, if it is one of the project's files.
         self.files = sorted(path for path in set(files) if not Path(path).is_symlink())
-        self.places: list[Place] = []
+        self.manual_edits: list[ManualEdit] = []
         self.outdated: dict[str, str] = {}  # each file with a pin to replace, and that pin's name
         self.unusual: set[str] = set()  # TOML files whose edits are named, and not made
         self._texts: dict[str, str] = {}
         self._saved: dict[str, bytes] = {}  # each edited file, as it was
 
     def text(self, path: str) -> str:
-        return self._texts[path] if path in self._texts else read(path)
+        return self._texts[path] if path in self._texts else read_exactly(path)
+
+    def manifests(self, *names: str) -> list[str]:
+        """The files of these names, except those of a sample or a fixture."""
+        return [path for path in named(self.files, *names) if not in_a_sample(path)]
 
     def toml(self, path: str) -> dict[str, Any]:
         return toml_of(self.text(path))
 
     def write(self, path: str, text: str) -> None:
+        """Plans a file's new text. A file in UTF-16 is left to the user."""
         if text == self.text(path):
             return
         if b"\0" in self._saved.setdefault(path, Path(path).read_bytes()):
             why = "it is not in UTF-8. Add or change this line yourself"
             changed = [x for x in text.split("\n") if x not in self.text(path).split("\n")]
-            self.leave(path, "pytest", why, "\n    ".join(changed))
+            self.leave_to_user(path, "pytest", why, "\n    ".join(changed))
         else:
             self._texts[path] = text
 
-    def leave(self, path: str, where: str | int, why: str, add: str) -> None:
-        """`where` is a line's number, or a pattern that finds it."""
+    def leave_to_user(self, path: str, where: str | int, why: str, add: str) -> None:
+        """Names a place. `where` is a line's number, or a pattern that finds it."""
         line = where if isinstance(where, int) else line_of(self.text(path), where)
-        if (place := Place(path, line, why, add)) not in self.places:
-            self.places.append(place)
+        if (place := ManualEdit(path, line, why, add)) not in self.manual_edits:
+            self.manual_edits.append(place)
 
     def is_ours(self, requirement: str) -> bool:
         return name_of(requirement) == self.pin.name
 
     def is_outdated(self, path: str, requirement: str) -> bool:
+        """Whether a requirement of that file is the old pin, which must be replaced."""
         return name_of(requirement) == self.outdated.get(path)
 
     @property
-    def edits(self) -> list[Edit]:
+    def edits(self) -> list[FileEdit]:
         return [
-            Edit(path, _as_saved(self._saved[path], text), shown)
+            FileEdit(path, _as_saved(self._saved[path], text), shown)
             for path, text in sorted(self._texts.items())
             if (shown := _shown(tree.text_of(self._saved[path]), text))
         ]
@@ -119,7 +126,7 @@ class Plan:
         return [p for p in self.files if re.search(manifests, p) and self._declares(p)]
 
     def is_declared(self) -> bool:
-        """A generated project's pyproject.toml counts, though it is the template's to edit."""
+        """Whether any manifest names the harness, a generated project's pyproject.toml too."""
         return self._declares("pyproject.toml") or bool(self.declared)
 
     def _declares(self, path: str) -> bool:
@@ -131,7 +138,7 @@ class Plan:
 
     def report(self) -> list[str]:
         told = ["\n  ".join([f"Edited {edit.path}:", *edit.shown]) for edit in self.edits]
-        return told + [f"Note: {place}" for place in sorted(self.places) if not place.breaks]
+        return told + [f"Note: {place}" for place in sorted(self.manual_edits) if not place.breaks]
 
     def for_pip(self, folder: str = "") -> str:
         """What `pip install` takes in that folder."""
@@ -143,10 +150,10 @@ def mentions(name: str) -> re.Pattern[str]:
     """Finds each requirement of that name, up to its line's end, and each TOML table of it."""
     spelled = re.sub(r"-", "[-_.]+", name)
     table = rf"\[.*\.[\"']?{spelled}[\"']?\].*(?:\n[^\[\n].*)*"
-    named = rf"(?<![\w/-]){spelled}[\"']?[ \t]*[\"'(]?[ \t]*(?:[@=<>]|[~!]=)"
+    by_name = rf"(?<![\w/-]){spelled}[\"']?[ \t]*[\"'(]?[ \t]*(?:[@=<>]|[~!]=)"
     wheel = rf"{spelled}-\d\S*\.whl"
     by_url = rf"(?<!@ )(?<!@)git\+[^#\n]*#(?:egg={spelled}|subdirectory=harness)\b"
-    return re.compile(rf"(?im)^([^#\n]*?)(^{table}|(?:{named}|{wheel}|{by_url}).*)")
+    return re.compile(rf"(?im)^([^#\n]*?)(^{table}|(?:{by_name}|{wheel}|{by_url}).*)")
 
 
 def _shown(before: str, after: str) -> list[str]:

@@ -1,20 +1,24 @@
-"""The lists of a pyproject.toml that are not published: groups, and uv's, Poetry's and PDM's."""
+"""Declares the harness in a pyproject.toml: in its groups, and uv's, Poetry's and PDM's lists.
+
+A list that is published with the package, such as an extra, is named and not edited.
+"""
 
 import posixpath
 import re
 from collections.abc import Iterator
 
-from packaging.utils import canonicalize_name
-
 from hooks import wheel
-from hooks.onboarding import job_installation
-from hooks.repository import pytest_config
+from hooks.repository.dependencies import likeliest_for_tests, manager, uv_default_groups
+from hooks.repository.folders import beside, seen_from
+from hooks.repository.python_versions import too_old_for_the_harness
+from hooks.repository.reading import UnreadableError
+from hooks.repository.requirement_lines import brings_pytest, extras_of, name_of
+from pytest_teststrata.analysis.distributions import canonical, table
 from pytest_teststrata.policy.schema import Keys
 
 from . import lists, placement
-from .pin import brings_pytest, name_of
-from .plan import Plan, beside
-from .toml_edits import UnusualError, array, differ_only_in, get, line_in, put_table, strings, table
+from .plan import Plan
+from .toml_edits import UnusualError, array, differ_only_in, get, line_in, put_table, strings
 
 GROUPS, UV, POETRY = "dependency-groups", ("tool", "uv"), ("tool", "poetry")
 PDM = ("tool", "pdm", "dev-dependencies")
@@ -22,7 +26,7 @@ PUBLISHED = "it is published metadata. Wherever pytest is installed from there, 
 
 
 def declare(plan: Plan) -> None:
-    projects = [Project(plan, path) for path in placement.named(plan, "pyproject.toml")]
+    projects = [Project(plan, path) for path in plan.manifests("pyproject.toml")]
     for project in projects:
         if not lists.unreadable(plan, project.path):
             lists.all_or_none(plan, project.path, project.declare)
@@ -32,12 +36,14 @@ def declare(plan: Plan) -> None:
 
 
 class Project:
+    """One pyproject.toml. A list in it is known by its keys."""
+
     def __init__(self, plan: Plan, path: str) -> None:
         self.plan, self.path, self.folder = plan, path, posixpath.dirname(path)
         self.data = plan.toml(path)
         try:
-            self.tool = job_installation.manager(self.folder)
-        except pytest_config.SurveyError:  # this file, or one above it, is named as unreadable
+            self.tool = manager(self.folder)
+        except UnreadableError:  # this file, or one above it, is named as unreadable
             self.tool = ""
 
     def declare(self) -> None:
@@ -49,16 +55,15 @@ class Project:
             if not wanted:
                 self.put_in_default_group()
             where = line_in(self.plan.text(self.path), published[0], "pytest")
-            self.plan.leave(self.path, where, PUBLISHED, self.plan.for_pip(self.folder))
+            self.plan.leave_to_user(self.path, where, PUBLISHED, self.plan.for_pip(self.folder))
 
     def put_in_default_group(self) -> None:
-        """One that the project's tool installs unless it is told otherwise, if there is any."""
+        """Uses a list that the project's tool installs by default, if there is one."""
         known = list(self._lists())
         choices: list[Keys]
         if self.tool == "uv":
-            defaults = get(self.data, (*UV, "default-groups"))
-            names = defaults if isinstance(defaults, list) else ["dev"]
-            choices = [(GROUPS, name) for name in job_installation.for_tests(names) or names]
+            names = uv_default_groups(self.folder)
+            choices = [(GROUPS, likeliest_for_tests(names))] if names else []
             choices += [(*UV, "dev-dependencies")] * ("dev" in names)
         elif self.tool == "poetry":
             optional = table(self.data, *POETRY, "group", "dev").get("optional")
@@ -103,28 +108,29 @@ class Project:
         return any(plan.is_ours(x) or plan.is_outdated(self.path, x) for x in entries)
 
     def _wants(self, keys: Keys) -> bool:
+        """Whether a list has the harness, or pytest, also through an extra of its project."""
         if self._has_it(keys):
             return True
         if any(map(placement.CHECKERS.fullmatch, keys)):
             return False
-        own = canonicalize_name(str(table(self.data, "project").get("name")))
-        extras = [x.partition("[")[2] for x in self._entries(keys) if name_of(x) == own]
-        names = re.findall(r"[\w.-]+", " ".join(extras))
+        own = canonical(str(table(self.data, "project").get("name")))
+        names = [name for x in self._entries(keys) if name_of(x) == own for name in extras_of(x)]
         through = [("project", "optional-dependencies", name) for name in names]
         return any(map(self._lists_pytest, [keys, *through]))
 
     def _included(self, keys: Keys) -> list[Keys]:
+        """The groups that a group includes, at any depth."""
         found = [keys]
         for each in found:
             names = [table(entry).get("include-group") for entry in array(self.data, *each)]
-            groups = {canonicalize_name(name): (GROUPS, name) for name in table(self.data, GROUPS)}
-            named = (groups.get(canonicalize_name(str(name))) for name in names if name)
+            groups = {canonical(name): (GROUPS, name) for name in table(self.data, GROUPS)}
+            named = (groups.get(canonical(str(name))) for name in names if name)
             found += [other for other in named if other and other not in found]
         return found[1:]
 
     def _put(self, keys: Keys) -> None:
         plan, path, pin = self.plan, self.path, self.plan.pin
-        old = placement.serves_old_python(plan, path)
+        old = too_old_for_the_harness(self.folder)
         if keys[:2] == POETRY:
             lists.into_table(plan, path, keys, pin.for_poetry(self.folder, old))
             return
@@ -133,7 +139,9 @@ class Project:
         by_pdm = keys[:3] == PDM or self.tool == "pdm"
         backend = str(table(self.data, "build-system").get("build-backend"))
         if by_pdm and not re.match("setuptools|flit|hatchling", backend):
-            lists.into_array(plan, path, keys, pin.at("file:///${PROJECT_ROOT}/", self.folder, old))
+            lists.into_array(
+                plan, path, keys, pin.as_url("file:///${PROJECT_ROOT}/", self.folder, old)
+            )
             return
         lists.into_array(plan, path, keys, pin.line(old))
         if by_pdm:  # with those backends it takes no relative path, or none that uv can parse
@@ -145,7 +153,7 @@ class Project:
 
     def _set_pdm_source(self) -> None:
         keys, wanted = ("tool", "pdm", "source"), bool(self.plan.pin.wheel)
-        url = posixpath.relpath(wheel.FOLDER, self.folder or ".")
+        url = seen_from(self.folder, wheel.FOLDER)
         source = f'[[{".".join(keys)}]]\nname = "teststrata"\ntype = "find_links"\nurl = "{url}"\n'
 
         def edit(text: str) -> str:

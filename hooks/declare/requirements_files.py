@@ -1,23 +1,24 @@
-"""Requirements files: those that people write, and those that a tool compiles from them."""
+"""Declares the harness in requirements files: in those that people write, not compiled ones."""
 
 import posixpath
 import re
 
-from hooks.repository import pytest_config
+from hooks.repository.folders import beside, in_a_sample, up_from
+from hooks.repository.python_versions import too_old_for_the_harness
+from hooks.repository.requirement_lines import brings_pytest, included, is_requirements_or_source
 from hooks.wheel import FOLDER
+from pytest_teststrata.analysis.distributions import table
 
 from . import compiled, placement
-from .compiled import included
-from .pin import brings_pytest
-from .plan import Plan, beside
-from .toml_edits import table
+from .plan import Plan
 
 OUR_LINKS = re.compile(r"--find-links[ =]\S*\.teststrata/?\s*")
 
 
 def declare(plan: Plan) -> None:
     outputs = compiled.find(plan.files)
-    files = [p for p in plan.files if compiled.is_requirements(p) and placement.is_own(plan, p)]
+    files = [p for p in plan.files if is_requirements_or_source(p) and not in_a_sample(p)]
+    files = [path for path in files if "constraint" not in posixpath.basename(path)]
     published = _published(plan, files)
     written = [path for path in files if path not in outputs]
     # One that is included comes first, so that the one which includes it needs no line.
@@ -29,21 +30,21 @@ def declare(plan: Plan) -> None:
         makers = [made for made in outputs.values() if path in made.inputs]
         if path in published:
             why = "a build may publish it. Wherever it is installed, install this too"
-            plan.leave(path, r"^\s*pytest", why, plan.for_pip())
+            plan.leave_to_user(path, r"^\s*pytest", why, plan.for_pip())
         elif is_hashed(plan, path):
             why = "it has hashes, and no source that makes it. After it, install this by itself"
-            plan.leave(path, r"^\s*pytest", why, plan.for_pip())
+            plan.leave_to_user(path, r"^\s*pytest", why, plan.for_pip())
         elif not (causes := [cause for made in makers if (cause := _obstacle(plan, made))]):
             plan.write(path, _with_harness(plan, path, lines, makers))
         elif outdated:  # else its compiled file is named, below
             why = f"{causes[0]}. Remove the harness here. After the compiled file, install this"
-            plan.leave(path, re.escape(plan.outdated[path]), why, plan.for_pip())
+            plan.leave_to_user(path, re.escape(plan.outdated[path]), why, plan.for_pip())
     for path in files:
         lacks = path in outputs and not gives_harness(plan, path)
         if lacks and _wants(plan, path, plan.text(path).split("\n"), set()):
             cause = _obstacle(plan, outputs[path]) or "no source of it was edited"
             why = f"it is compiled, and {cause}. After it, install this by itself"
-            plan.leave(path, r"^\s*pytest", why, plan.for_pip())
+            plan.leave_to_user(path, r"^\s*pytest", why, plan.for_pip())
 
 
 def _obstacle(plan: Plan, made: compiled.Compiled) -> str:
@@ -54,7 +55,7 @@ def _obstacle(plan: Plan, made: compiled.Compiled) -> str:
 
 
 def gives_harness(plan: Plan, path: str) -> bool:
-    """Whether installing the file does so once the edits are made and it is compiled again."""
+    """Whether installing a file brings the harness, once it is edited and compiled again."""
     files = included(path)
     makers = compiled.find(files).values()
     sources = [x for made in makers if not (made.is_hashed and plan.pin.git) for x in made.inputs]
@@ -69,13 +70,13 @@ def gives_pytest(plan: Plan, path: str) -> bool:
 
 
 def is_hashed(plan: Plan, path: str) -> bool:
-    """If one line has a hash, pip wants one for every line."""
+    """Whether a file uses hashes. If one line has a hash, pip wants one for every line."""
     texts = map(plan.text, included(path))
     return any(re.search(r"(?m)^[^#\n]*--(hash|require-hashes)\b", text) for text in texts)
 
 
 def _wants(plan: Plan, path: str, lines: list[str], published: set[str]) -> bool:
-    """A file that only includes pytest needs the harness where the included one can't have it."""
+    """Whether a file lists pytest, or includes a published file that does and can't be edited."""
     words = re.findall(r"[^\W_]+", posixpath.basename(path))
     if any(map(placement.CHECKERS.fullmatch, words)) and not re.search("test|dev", " ".join(words)):
         return False
@@ -84,7 +85,7 @@ def _wants(plan: Plan, path: str, lines: list[str], published: set[str]) -> bool
 
 
 def _with_harness(plan: Plan, path: str, lines: list[str], makers: list[compiled.Compiled]) -> str:
-    pin, old = plan.pin, placement.serves_old_python(plan, path)
+    pin, old = plan.pin, too_old_for_the_harness(posixpath.dirname(path))
     if not pin.wheel:
         new = [pin.line(old)]
     elif not makers:  # pip takes a wheel's path from the working folder, but this from the file
@@ -94,7 +95,7 @@ def _with_harness(plan: Plan, path: str, lines: list[str], makers: list[compiled
     elif makers[0].words[0] == "pip-compile" and makers[0].is_hashed:
         new = [f"--find-links file:{FOLDER}", pin.line(old)]  # it can't hash the other form
     else:
-        new = [pin.at("file:", "", old)]
+        new = [pin.as_url("file:", "", old)]
     if any(plan.is_outdated(path, line) for line in lines):
         lines = [line for line in lines if not OUR_LINKS.fullmatch(line)]
         at = next(at for at, line in enumerate(lines) if plan.is_outdated(path, line))
@@ -111,7 +112,7 @@ def _published(plan: Plan, files: list[str]) -> set[str]:
     """The files that a build reads, or may read, into a package's metadata."""
     found = set()
     for path in files:
-        for folder in pytest_config.up_from(posixpath.dirname(path)):
+        for folder in up_from(posixpath.dirname(path)):
             manifest = posixpath.join(folder, "pyproject.toml")
             for name in _read_by_build(plan, manifest):
                 exact = beside(manifest, name)

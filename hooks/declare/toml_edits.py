@@ -6,11 +6,11 @@ from collections.abc import Callable
 from typing import Any
 
 from hooks import template
+from hooks.repository.requirement_lines import name_of
 from pytest_teststrata.policy import editing
 from pytest_teststrata.policy.editing import TOKEN, dotted, starts_with, statements
 from pytest_teststrata.policy.schema import Keys
 
-from .pin import name_of
 from .placement import position
 
 
@@ -22,11 +22,6 @@ def get(data: Any, keys: Keys) -> Any:
     for key in keys:
         data = data.get(key) if isinstance(data, dict) else None
     return data
-
-
-def table(data: Any, *keys: str) -> dict[str, Any]:
-    found = get(data, keys)
-    return found if isinstance(found, dict) else {}
 
 
 def array(data: Any, *keys: str) -> list[Any]:

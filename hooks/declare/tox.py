@@ -1,4 +1,7 @@
-"""tox's `deps`, for each environment that would have pytest without the harness."""
+"""Declares the harness in tox's `deps`, for each environment that would have only pytest.
+
+The CI reader evaluates tox's settings. This reads them as written, with line numbers, to edit them.
+"""
 
 import contextlib
 import posixpath
@@ -6,17 +9,19 @@ import re
 from collections.abc import Collection, Iterator
 from typing import Any, NamedTuple
 
-from hooks.repository import dependencies, pytest_config
+from hooks.repository.dependencies import TOX_DELEGATES, has_pytest, requirements_of
+from hooks.repository.folders import beside
+from hooks.repository.python_versions import too_old_for_the_harness
+from hooks.repository.reading import UnreadableError
+from hooks.repository.requirement_lines import brings_pytest
+from pytest_teststrata.analysis.distributions import table
 from pytest_teststrata.policy.schema import Keys
 
 from . import lists, placement, requirements_files
-from .pin import brings_pytest
-from .plan import Plan, beside
+from .plan import Plan
 from .pyproject import Project
-from .toml_edits import array, differ_only_in, get, table
+from .toml_edits import array, differ_only_in, get
 
-# Then the project's own tool fills the environment, from the lists in its own files.
-BY_ANOTHER_TOOL = re.compile(r"uv-venv-lock|\b(poetry|pdm|pipenv|uv)\W+(install|sync)\b")
 EMBEDDED = ("tool", "tox", "legacy_tox_ini")
 AFTER_DEPS = re.compile(r"extras|dependency_groups|pass_?env|set_?env|commands")  # in tox-ini-fmt
 CONDITION = re.compile(r"(?:([\w{}.!,-]+(?:, +[\w{}.!,-]+)*) *:\s+)?(.*)")
@@ -32,9 +37,9 @@ Section = dict[str, list[Line]]
 
 
 def declare(plan: Plan) -> None:
-    for path in placement.named(plan, "tox.ini", "setup.cfg"):
+    for path in plan.manifests("tox.ini", "setup.cfg"):
         _declare_in_ini(plan, path)
-    for path in placement.named(plan, "tox.toml", "pyproject.toml"):
+    for path in plan.manifests("tox.toml", "pyproject.toml"):
         top = () if path.endswith("tox.toml") else ("tool", "tox")
         if lists.unreadable(plan, path):
             continue
@@ -45,10 +50,11 @@ def declare(plan: Plan) -> None:
 
 
 def _requirement(plan: Plan, path: str, root: str) -> str:
-    folder, old = posixpath.dirname(path), placement.serves_old_python(plan, path)
+    folder = posixpath.dirname(path)
+    old = too_old_for_the_harness(folder)
     if plan.pin.wheel and not old:  # tox refuses a marker after a plain path
         return f"{root}/{plan.pin.wheel_from(folder)}"
-    return plan.pin.at(f"file://{root}/", folder, old)
+    return plan.pin.as_url(f"file://{root}/", folder, old)
 
 
 def _declare_in_toml(plan: Plan, path: str, top: Keys) -> None:
@@ -98,7 +104,7 @@ def _declare_in_ini(plan: Plan, path: str, embedded: bool = False) -> None:
     if not embedded or differ_only_in(plan.text(path), "\n".join(lines), EMBEDDED):
         plan.write(path, "\n".join(lines))
     else:
-        plan.leave(path, EMBEDDED[-1], "its layout is unusual. Add this to tox's deps", new)
+        plan.leave_to_user(path, EMBEDDED[-1], "its layout is unusual. Add this to tox's deps", new)
 
 
 def _sections(lines: list[str]) -> dict[str, Section]:
@@ -123,6 +129,7 @@ def _sections(lines: list[str]) -> dict[str, Section]:
 
 
 def _reference(line: Line) -> tuple[str, str]:
+    """The section and the key, for a line such as `{[base]deps}`."""
     found = re.fullmatch(r"\{\[(.+)\](\w+)\}", line.text)
     return (found[1], found[2]) if found else ("", "")
 
@@ -167,7 +174,10 @@ def _insert(lines: list[str], section: Section, text: str, factors: str, name: s
 
 
 def _lacking(plan: Plan, path: str, name: str, section: Section, own: Collection[str]) -> list[str]:
-    """The factors for which it has pytest but not the harness. `own` are its own keys."""
+    """The factors for which an environment has pytest but not the harness.
+
+    `section` has its settings, and `own` are the keys that it does not inherit.
+    """
 
     def lines(*keys: str) -> list[Line]:
         return [line for key in keys for line in section.get(key, []) if line.text]
@@ -185,7 +195,7 @@ def _lacking(plan: Plan, path: str, name: str, section: Section, own: Collection
         if listed or (extras and extras_give_pytest(path, extras[1])):
             with_pytest.append(line.factors)
     by_tool = lines("runner", "commands_pre", "commands", "install_command")
-    if hashed or any(BY_ANOTHER_TOOL.search(line.text) for line in by_tool):
+    if hashed or any(TOX_DELEGATES.search(line.text) for line in by_tool):
         return []
     project = Project(plan, beside(path, "pyproject.toml"))
     for line in lines("dependency_groups"):
@@ -208,8 +218,8 @@ def _alternatives(factors: str) -> list[str]:
 
 
 def extras_give_pytest(path: str, names: str) -> bool:
-    with contextlib.suppress(pytest_config.SurveyError):  # that file is named as unreadable
-        parts = dependencies.parts_of(posixpath.dirname(path))
+    with contextlib.suppress(UnreadableError):  # that file is named as unreadable
+        parts = requirements_of(posixpath.dirname(path))
         chosen = [p for p in parts if p.kind == "extra" and p.name in re.findall(r"[\w.-]+", names)]
-        return any(brings_pytest(line) for part in chosen for line in part.lines)
+        return has_pytest(chosen)
     return False

@@ -1,1 +1,1 @@
-"""Reads an existing repository, and onboards it. `onboard.py` has the order of the steps."""
+"""Onboards an existing repository after `copier copy`. `steps.py` has the order of the steps."""

@@ -1,7 +1,8 @@
-"""The commands that onboarding advises. None runs a test that seems to need the network or keys.
+"""Builds the commands that onboarding prints: to install the harness, to fit and to record.
 
-That is a test whose marker, folder or skip says so, and any that the repository's CI keeps out of
-its everyday jobs, since the reason for that can't be seen.
+None runs a test that seems to need the network or keys. That is a test whose marker, folder or skip
+says so, and any that the repository's CI keeps out of its everyday jobs, since the reason for that
+can't be seen.
 """
 
 import posixpath
@@ -10,16 +11,25 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from hooks.repository import dependencies, pytest_config
+from hooks.messages import run_in
+from hooks.repository.dependencies import (
+    has_harness,
+    has_pytest,
+    likeliest_for_tests,
+    manager,
+    requirements_of,
+)
+from hooks.repository.folders import seen_from, up_from
+from hooks.workflow_files import is_ours
 from pytest_teststrata.ci import Call, is_known
 from pytest_teststrata.policy.files import within
 from pytest_teststrata.policy.names import kind_by_name
 
 from . import network_tests, own_selections, planned_runs, tox_environment
-from .install_commands import has_harness, has_pytest
-from .job_installation import manager
+from .network_tests import NetworkTests
+from .planned_runs import PlannedRun
 from .printable_values import MODES
-from .runner_detection import Runner, is_ours
+from .runner_detection import Runner
 from .survey import Survey
 
 # A repository's own option or variable with such a word in it keeps tests from running for real.
@@ -42,29 +52,25 @@ INSTALL = {
 
 
 class Advice:
-    """For the tests of one start."""
+    """The pytest commands that are safe to advise for the tests of one run."""
 
-    def __init__(self, survey: Survey, runner: Runner, start: planned_runs.Start) -> None:
-        self.survey, self.start = survey, start
-        found = tox_environment.find(start.folder, "3", "pytest")
-        self.tox = found.call if found else None
-        self.folder = tox_environment.folder_of(self.tox, start.folder)
-        self.code = network_tests.code_of(survey, start)
-        self.keyed = network_tests.keyed(survey, start)
-        self.plain = own_selections.of_call(
-            Call(tuple(start.paths), start.folder or "."), start, True
-        )
-        self.theirs = own_selections.selections(survey, start, runner.selection)
-        self.everyday = [each for each in self.theirs if each.everyday]
-        self.ignored = {
-            *network_tests.paths(survey, start),
-            *(p for t in self.theirs for p in t.ignored),
+    def __init__(self, survey: Survey, runner: Runner, run: PlannedRun) -> None:
+        self.survey, self.run = survey, run
+        environment = tox_environment.find(run.folder, "3", "pytest")
+        self.tox = environment.call if environment else None
+        self.folder = tox_environment.folder_of(self.tox, run.folder)
+        self.network = network = NetworkTests(survey, run)
+        # What `addopts` alone selects, and what each of the repository's own commands does.
+        self.plain = own_selections.of_call(Call(tuple(run.paths), run.folder or "."), run, True)
+        self.own = own_selections.selections(survey, run, runner.selection)
+        self.everyday = [each for each in self.own if each.everyday]
+        self.ignored = {*network.paths(), *(path for each in self.own for path in each.ignored)}
+        self.unwanted = {
+            flag: {name for each in self.own for name in each.unwanted(flag)}
+            for flag in ("-m", "-k")
         }
-        self.unwanted = {f: {n for t in self.theirs for n in t.unwanted(f)} for f in ("-m", "-k")}
-        self.unwanted["-m"].update(
-            network_tests.markers(survey, start), network_tests.tags(survey, start)
-        )
-        for each in self.theirs if self.everyday else ():
+        self.unwanted["-m"].update(network.markers(), network.django_tags())
+        for each in self.own if self.everyday else ():
             if not each.everyday:
                 self._leave_to(each)
         # A job that leaves the unit tests to another has some other reason.
@@ -72,43 +78,43 @@ class Advice:
         self.unwanted["-m"] = {name for name in self.unwanted["-m"] if kind_by_name(name) != "unit"}
 
     def _leave_to(self, special: own_selections.Selection) -> None:
-        """What a nightly job or one with keys asks for by name, and no everyday job does."""
+        """Leaves out what a nightly job, or one with keys, asks for and no everyday job does."""
         for flag, names in self.unwanted.items():
             names |= special.asked(flag).difference(*(each.asked(flag) for each in self.everyday))
         usual = [path for each in self.everyday for path in each.paths]
         self.ignored |= {p for p in special.paths if not any(within(u, [p]) for u in usual)}
 
     def commands(self, *options: str) -> list[str]:
-        """For a person at the project's root: one for each way in which the CI chooses tests."""
+        """One command, from the project's root, for each way in which the CI chooses tests."""
         lines = []
         for (markers, keywords), paths in self._choices().items():
-            words = [posixpath.relpath(path, self.folder or ".") for path in paths]
-            start = self.start._replace(paths=[]) if paths else self.start
-            words += start.arguments(self.folder)
+            words = [seen_from(self.folder, path) for path in paths]
+            run = self.run._replace(paths=[]) if paths else self.run
+            words += run.arguments(self.folder)
             ignored = sorted(self.ignored - {*(self.plain.ignored if self.plain else ())})
             ignored = [path for path in ignored if within(path, paths or ["."])]
-            words += network_tests.ignoring(ignored, self.start, self.folder, ())
-            words += self._without_keyed(paths or ["."])
+            words += network_tests.ignoring(ignored, self.run, self.folder, ())
+            words += self._without_tests_of_keys(paths or ["."])
             words += [*self._expression("-m", markers), *self._expression("-k", keywords)]
-            words += dict.fromkeys(self._switches())
+            words += dict.fromkeys(self._other_options())
             line = " ".join([*self._environment(), "pytest", *map(_quoted, [*words, *options])])
-            lines.append(f"(cd {shlex.quote(self.folder)} && {line})" if self.folder else line)
+            lines.append(run_in(self.folder, line))
         return lines
 
-    def _without_keyed(self, paths: list[str]) -> list[str]:
-        """By their ids: to unset a key would not do, since a conftest.py may load it again."""
+    def _without_tests_of_keys(self, paths: list[str]) -> list[str]:
+        """Deselects them. To unset a key would not do: a conftest.py may load it again."""
         files = [path.partition("::")[0] for path in paths]
         words = [
-            network_tests.deselecting(place, self.start, self.folder)
-            for place in self.keyed
-            if within(file := place.partition("::")[0], files) and not within(file, self.ignored)
+            network_tests.deselecting(test_id, self.run, self.folder)
+            for test_id in self.network.skipped_without_a_key()
+            if within(file := test_id.partition("::")[0], files) and not within(file, self.ignored)
         ]
-        return ["--rootdir=."] * bool(words and not self.start.settings.path) + words
+        return ["--rootdir=.", *words] if words and not self.run.settings.path else words
 
     def _choices(self) -> dict[tuple[str, str], list[str]]:
-        """The paths for each pair of -m and -k; none for all."""
+        """Each pair of -m and -k that a job uses, with its paths; with none if it runs all."""
         found: dict[tuple[str, str], list[str]] = {}
-        for each in self.everyday or self.theirs:
+        for each in self.everyday or self.own:
             paths = [
                 path for path in each.paths if not within(path.partition("::")[0], self.ignored)
             ]
@@ -120,7 +126,7 @@ class Advice:
         return {key: [] if "." in paths else sorted(set(paths)) for key, paths in found.items()}
 
     def _expression(self, flag: str, wanted: str) -> list[str]:
-        """It replaces the one in `addopts`, so it must say all that that one does."""
+        """Our -m or -k. It replaces the one in `addopts`, so it must say all that that does."""
         usual = self.plain.wanted(flag) if self.plain else ""
         before = self.plain.unwanted(flag) if self.plain else set()
         if wanted in ("", usual) and self.unwanted[flag] <= before:
@@ -130,10 +136,10 @@ class Advice:
             terms.insert(0, f"({wanted})" if terms else wanted)
         return [flag, " and ".join(terms)]
 
-    def _switches(self) -> Iterator[str]:
+    def _other_options(self) -> Iterator[str]:
         """The other options by which some job holds tests back."""
         usual = self.plain.given.options if self.plain else {}
-        for each in self.theirs:
+        for each in self.own:
             for name, values in each.given.options.items():
                 # A flag that is not known seems to have the path after it for its value.
                 flag = all(value in each.given.loose and self._is_path(value) for value in values)
@@ -145,7 +151,7 @@ class Advice:
                     if re.fullmatch(OF_PLUGINS, word) or (
                         own
                         and re.search(HOLDS_BACK, word)
-                        and self.survey.public.value(name, value)
+                        and self.survey.printable.allows(name, value)
                     ):
                         yield word
 
@@ -155,77 +161,80 @@ class Advice:
 
     def _environment(self) -> list[str]:
         """What tox would set, and what a job sets to hold tests back or to choose a mode."""
-        values = tox_environment.variables(self.tox, self.survey.public)
-        for name, value in (pair for each in self.theirs for pair in each.env.items()):
+        values = tox_environment.variables(self.tox, self.survey.printable)
+        for name, value in (pair for each in self.own for pair in each.env.items()):
             is_mode = name.isidentifier() and name.endswith("_ENV") and re.fullmatch(MODES, value)
             if is_mode or (name != "CI" and re.search(HOLDS_BACK, name) and self._reads(name)):
-                values |= {name: value} if self.survey.public.value(name, value) else {}
+                values |= {name: value} if self.survey.printable.allows(name, value) else {}
         return [f"{name}={shlex.quote(value)}" for name, value in values.items()]
 
     def _reads(self, name: str) -> bool:
-        return name.isidentifier() and bool(re.search(rf"""["']{name}["']""", self.code))
+        return name.isidentifier() and bool(re.search(rf"""["']{name}["']""", self.network.code))
 
 
 def _quoted(word: str) -> str:
-    """In double quotes where they will do, since Windows' own shell knows no others."""
+    """Quotes a word, in double quotes where they will do: Windows' own shell knows no others."""
     return f'"{word}"' if re.fullmatch(r"[\w ()]* [\w ()]*", word) else shlex.quote(word)
 
 
-def find(survey: Survey, runner: Runner) -> list[Advice]:
-    return [Advice(survey, runner, start) for start in planned_runs.find(survey, runner)]
+def for_each_run(survey: Survey, runner: Runner) -> list[Advice]:
+    return [Advice(survey, runner, run) for run in planned_runs.find(survey, runner)]
 
 
-def installing(survey: Survey, runner: Runner, lists: list[str], requirement: str) -> list[str]:
+def to_install(survey: Survey, runner: Runner, lists: list[str], requirement: str) -> list[str]:
     """The repository's own commands that bring the harness. `lists` are the files that name it."""
     # Where uv makes the environments, they have no pip.
-    own = "\n".join(text for path, text in survey.settings_by_file.items() if not is_ours(path))
+    own = "\n".join(
+        text for path, text in survey.tool_settings_by_file.items() if not is_ours(path)
+    )
     tools = set(re.findall(r"\b(uv)(?:x| sync| run| pip)\b|\bpip3? install (?!uv\b)", own))
     pip = "uv pip" if manager() == "uv" or tools == {"uv"} else "pip"
     found = (
-        _installing(s.folder, lists, requirement, pip) for s in planned_runs.find(survey, runner)
+        _install_command(s.folder, lists, requirement, pip)
+        for s in planned_runs.find(survey, runner)
     )
     return list(dict.fromkeys(found))
 
 
-def _installing(folder: str, lists: list[str], requirement: str, pip: str) -> str:
-    for home in pytest_config.up_from(folder):
-        parts = [part for part in dependencies.parts_of(home) if has_harness([part])]
+def _install_command(folder: str, lists: list[str], requirement: str, pip: str) -> str:
+    """The command that installs the nearest list with the harness, or else the harness alone."""
+    for home in up_from(folder):
+        parts = [part for part in requirements_of(home) if has_harness([part])]
         files = [p for p in lists if p.endswith((".txt", ".in")) and within(p, [home or "."])]
         if parts:
-            groups = [part.name for part in parts if part.kind == "group"]
-            words, option, extra = INSTALL[manager(home)]
-            line = f"{words} {option} {shlex.quote(min(groups, key=_rank))}" if groups else words
-            if words == "pip install" and requirement.endswith(".whl"):  # a group has no paths
-                line += f" {posixpath.relpath(requirement, home or '.')}"
-            line = re.sub(r"^pip\b", pip, line) + _extra(home, extra) * (not has_pytest(parts))
-            return f"(cd {shlex.quote(home)} && {line})" if home else line
+            tool = manager(home)
+            line, group_option, extra_option = INSTALL[tool]
+            if groups := [part.name for part in parts if part.kind == "group"]:
+                line += f" {group_option} {shlex.quote(likeliest_for_tests(groups))}"
+            if tool == "pip" and requirement.endswith(".whl"):  # a group has no paths
+                line += f" {seen_from(home, requirement)}"
+            if not has_pytest(parts):
+                line += _extra_with_pytest(home, extra_option)
+            return run_in(home, re.sub(r"^pip\b", pip, line))
         if files:
-            file = Path(min(files, key=_rank))
+            file = Path(likeliest_for_tests(files))
             file = compiled if (compiled := file.with_suffix(".txt")).exists() else file
             return f"{pip} install -r {shlex.quote(file.as_posix())}"
-    extra = "" if folder else _extra("", INSTALL["pip"][2])
+    extra = "" if folder else _extra_with_pytest("", INSTALL["pip"][2])
     return f"{pip} install{extra} {shlex.quote(requirement)}"
 
 
-def _extra(home: str, option: str) -> str:
+def _extra_with_pytest(home: str, option: str) -> str:
     """The words that install the project's extra with pytest, if it has one."""
-    extras = (p.name for p in dependencies.parts_of(home) if p.kind == "extra" and has_pytest([p]))
+    extras = (p.name for p in requirements_of(home) if p.kind == "extra" and has_pytest([p]))
     names = [name for name in extras if re.fullmatch(r"\w[\w.-]*", name)]
-    return f" {option.format(min(names, key=_rank))}" if names and option else ""
-
-
-def _rank(name: str) -> tuple[bool, bool, int]:
-    return "test" not in name, "dev" not in name, len(name)
+    return f" {option.format(likeliest_for_tests(names))}" if names and option else ""
 
 
 def next_steps(survey: Survey, runner: Runner) -> list[str]:
-    advice, dashes = find(survey, runner), f"--{survey.option_prefix}"
+    """The last lines of onboarding: how to fit the policy and record the baseline."""
+    advice, dashes = for_each_run(survey, runner), f"--{survey.option_prefix}"
 
     def commands(option: str) -> list[str]:
         return [line for each in advice for line in each.commands(dashes + option)]
 
     withheld = sorted(
-        {name for each in advice for name in tox_environment.withheld(each.tox, survey.public)}
+        {name for each in advice for name in tox_environment.withheld(each.tox, survey.printable)}
     )
     return [
         *([*runner.advice, "Then:"] if runner.advice else []),

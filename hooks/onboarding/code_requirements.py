@@ -1,4 +1,4 @@
-"""What tests need, by their text: distributions, plugins, variables and servers."""
+"""Reads from the tests' code what a CI job must provide: packages, variables and servers."""
 
 import ast
 import posixpath
@@ -6,8 +6,10 @@ import re
 import sys
 from collections.abc import Iterator
 
-from hooks.repository import pytest_config
+from hooks.repository.folders import conftests_of
 from hooks.repository.pytest_config import Config
+from hooks.repository.reading import read
+from hooks.repository.requirement_lines import name_of
 from pytest_teststrata.analysis.syntax import importable, parsed, strings_in
 
 # Each plugin, with what calls for it in pytest's settings, and in the tests.
@@ -37,8 +39,8 @@ ALWAYS_SET = r"CI|HOME|PATH|PWD|USER|LANG|SHELL|VIRTUAL_ENV|(PYTEST|GITHUB|RUNNE
 NOT_DISTRIBUTED = {*sys.stdlib_module_names, "__main__", "_pytest", "py", "pytest_teststrata"}
 
 
-class Needs:
-    """Of some test files, their conftests, and the repository's modules that those lead to."""
+class CodeRequirements:
+    """What some test files need, with their conftests and the modules that those import."""
 
     def __init__(self, tests: list[str], files: list[str]) -> None:
         self.imports: set[str] = set()  # of other distributions
@@ -47,23 +49,21 @@ class Needs:
         self._variables: dict[str, str] = {}
         self._modules = importable(files)
         self._own = {name.partition(".")[0] for name in self._modules}
-        conftests = [p for p in files if posixpath.basename(p) == "conftest.py"]
-        self.tests = tests + [
-            p for p in conftests if any(t.startswith(p.removesuffix("conftest.py")) for t in tests)
-        ]
+        self.tests = tests + conftests_of(tests, files)
         # Django finds its settings by a name in a string.
         settings = [p for p in files if re.search(r"(^|/)settings(/base)?\.py$", p)]
         self._follow(self.tests)
         self._follow(settings if "django" in self.imports else [], sure=False)
 
     def _follow(self, paths: list[str], sure: bool = True) -> None:
+        """Reads the files and all that they import. `sure` says that they are always loaded."""
         waiting, seen = [(path, sure) for path in paths], set()
         while waiting:
             path, sure = entry = waiting.pop()
             if entry in seen or (path, True) in seen:
                 continue
             seen.add(entry)
-            text = self.texts[path] = pytest_config.read(path)
+            text = self.texts[path] = read(path)
             tree = parsed(text)
             optional = re.findall(r"""importorskip\(\s*["']([\w.]+)""", text)
             for name, plain in [*_imports(tree, path), *((name, False) for name in optional)]:
@@ -78,13 +78,14 @@ class Needs:
                 self._variables.setdefault(name, path)
 
     def _files_of(self, name: str, importer: str) -> Iterator[str]:
-        """The module and its packages. Of namesakes, the one nearest to the importer."""
+        """The files of a module and its packages; of namesakes, the nearest to the importer."""
         parts = name.split(".")
         for end in range(1, len(parts) + 1) if parts[0] not in NOT_DISTRIBUTED else ():
             if found := self._modules.get(".".join(parts[:end])):
                 yield max(found, key=lambda path: len(posixpath.commonprefix([path, importer])))
 
     def plugins(self, settings: Config) -> list[str]:
+        """The pytest plugins that the settings or the tests call for."""
         said = "\n".join(f"{key} {value}" for key, value in settings.values.items())
         said = re.sub(r"""["',\[\]]""", " ", said)
         code = "\n".join(self.texts[path] for path in self.tests)
@@ -93,11 +94,11 @@ class Needs:
             for name, (setting, use) in PLUGINS.items()
             if re.search(setting, said) or (use and re.search(use, code))
         ]
-        named = [re.split(r"[^\w.-]", word)[0] for word in settings.words("required_plugins")]
+        named = map(name_of, settings.words("required_plugins"))
         return list(dict.fromkeys(filter(None, [*found, *named])))
 
-    def variables(self, elsewhere: str) -> dict[str, str]:
-        """Those that are read with no default, and that nothing seems to set; each with a file."""
+    def unset_variables(self, elsewhere: str) -> dict[str, str]:
+        """The variables that are read with no default and never set, each with a file."""
         code = "\n".join(self.texts.values())
 
         def is_set(name: str) -> bool:
@@ -111,13 +112,13 @@ class Needs:
             if not re.fullmatch(ALWAYS_SET, name) and not is_set(name)
         }
 
-    def static_manifest(self) -> bool:
+    def needs_collectstatic(self) -> bool:
         """Whether Django renders no page until `collectstatic` has listed the static files."""
         code = "\n".join(map(_without_comments, self.texts.values()))
         return all(re.search(sign, code) for sign in MANIFEST)
 
     def servers(self) -> dict[str, str]:
-        """Those whose address or client is named, each with a file."""
+        """The servers whose address or client the code names, each with a file."""
         return {
             name: path
             for name, sign in SERVERS.items()
@@ -131,7 +132,7 @@ def _without_comments(text: str) -> str:
 
 
 def _imports(tree: ast.Module, path: str) -> Iterator[tuple[str, bool]]:
-    """Each name, and whether it is imported whenever the file is."""
+    """Each imported name, and whether it is imported whenever the file is."""
     waiting: list[tuple[ast.AST, bool]] = [(node, True) for node in tree.body]
     while waiting:
         node, plain = waiting.pop()
@@ -152,7 +153,7 @@ def _imports(tree: ast.Module, path: str) -> Iterator[tuple[str, bool]]:
 
 
 def _variables(tree: ast.Module, in_tests: bool) -> Iterator[str]:
-    """Outside the tests, only what is read on import counts."""
+    """The names in `os.environ[...]`. Outside the tests, only what is read on import counts."""
     for statement in tree.body:
         for node in ast.walk(statement) if in_tests or isinstance(statement, ast.Assign) else ():
             if isinstance(node, ast.Subscript) and isinstance(node.slice, ast.Constant):

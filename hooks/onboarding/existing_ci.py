@@ -1,4 +1,4 @@
-"""Whether a repository has CI of its own, what that will enforce, and where it is hosted."""
+"""Tells whether a repository has CI of its own, and which of its jobs will enforce the policy."""
 
 import posixpath
 import re
@@ -6,7 +6,7 @@ import shlex
 from collections.abc import Iterator
 from pathlib import Path
 
-from hooks import ci_host
+from hooks.workflow_files import is_ours
 from pytest_teststrata.ci import (
     OTHER_RUNNER,
     Call,
@@ -18,7 +18,7 @@ from pytest_teststrata.ci import (
 )
 from pytest_teststrata.phrases import first_few
 
-from .install_commands import Installs
+from .install_commands import InstallCommands
 
 CHECKERS = (
     r"\b(ruff|flake8|pylint|pyflakes|pycodestyle|black|isort|mypy|pyright|pre-commit(?! autoupdate)"
@@ -29,37 +29,15 @@ CHORES = (
     r"|release|publish|deploy|pages|docs|changelog|sync|mirror|notif|backport|\bcla\b|title|update"
     r"|security|scan|semgrep|claude|copilot|pypi"
 )
-OTHER_HOSTS = r"gitlab|bitbucket|codeberg|gitea|forgejo|azure|visualstudio|sr\.ht|amazonaws"
-MOST = 4  # names in one line
 
 
-def host_elsewhere(pipeline: Pipeline) -> str:
-    """Why the repository seems not to be on GitHub, or nothing."""
-    hosts = ci_host.remotes()
-    if any(re.search(ci_host.ON_GITHUB, name) for name in hosts):
-        return ""
-    # Copier has already written ours. A company's own GitHub can have any name.
-    theirs = [p for p in pipeline.root.glob(".github/**/*") if p.is_file() and not _is_ours(p.name)]
-    if hosts and (re.search(OTHER_HOSTS, hosts[0]) or not theirs):
-        return f"its remote is on {hosts[0]}"
-    files = [p for p in (*pipeline.files, *_foreign(pipeline)) if ".github/" not in p]
-    return f"its CI is in {files[0]}" if files and not theirs else ""
+MOST_NAMED = 8
 
 
-def detected_host(pipeline: Pipeline) -> str:
-    """The answer that fits. A company's own GitLab can have any name, but has its file."""
-    if not host_elsewhere(pipeline):
-        return "github"
-    first = next(iter(ci_host.remotes()), "")
-    has_file = (pipeline.root / ".gitlab-ci.yml").exists() or Path(".gitlab-ci.yml").exists()
-    on_gitlab = "gitlab" in first or (has_file and not re.search(OTHER_HOSTS, first))
-    return "gitlab" if on_gitlab else "none"
-
-
-class OwnCI:
+class ExistingCI:
     def __init__(self, pipeline: Pipeline, option_prefix: str) -> None:
         self.pipeline, self._dashes = pipeline, f"--{option_prefix}"
-        self.jobs = [job for job in pipeline.jobs if not _is_ours(job.path)]
+        self.jobs = [job for job in pipeline.jobs if not is_ours(job.path)]
         testing = [job for job in self.jobs if self._calls(job)]
         # In a folder that is not known, pytest may be testing another project.
         placed = [job for job in testing if any(is_known(c.folder) for c in self._calls(job))]
@@ -68,19 +46,23 @@ class OwnCI:
         self.unread |= {fault.path: fault.cause for fault in pipeline.faults}
         self.unread |= dict.fromkeys(pipeline.foreign, "it belongs to a system that is not read")
         files = {job.path for job in self.jobs if self._checks_the_code(job)}
-        files |= {path for path in _foreign(pipeline) if re.search(CHECKERS, self._text(path))}
+        files |= {
+            path
+            for path in (*pipeline.foreign, *pipeline.chores)
+            if re.search(CHECKERS, self._text(path))
+        }
         self.files = sorted(files)
 
     @property
     def exists(self) -> bool:
-        """Chores, such as a bot that closes stale issues, are no CI."""
+        """Whether any job tests or checks the code. A bot that closes stale issues is no CI."""
         return bool(self.testing or self.unread or self.files)
 
     def _text(self, path: str) -> str:
         return commands_in(self.pipeline.root / path)
 
     def _calls(self, job: Job) -> list[Call]:
-        """Those that run this project's tests, and not another's."""
+        """The job's calls of pytest that run this project's tests, and not another's."""
         here = Path.cwd().resolve()
         found = []
         for call in job.calls:
@@ -89,7 +71,8 @@ class OwnCI:
             # A folder that only the job makes may hold another project.
             near = near and (folder.is_dir() or "repository:" not in self._text(job.path))
             idle = call.arguments().runs_nothing(self._dashes)
-            found += [call] * ((near or not is_known(call.folder)) and not idle)
+            if (near or not is_known(call.folder)) and not idle:
+                found.append(call)
         return found
 
     def _checks_the_code(self, job: Job) -> bool:
@@ -102,16 +85,20 @@ class OwnCI:
         runs = "actions/checkout" in text and re.search(r"(?m)^[\s-]*run:", text)
         return bool(runs and not (chore or job.occasional or "codeql-action" in text))
 
-    def verdict(self, command: str, by_pytest: bool, installs: Installs) -> Iterator[str]:
-        """What will be enforced, and what to do about the rest. `command` runs pytest here."""
+    def what_it_enforces(
+        self, command: str, by_pytest: bool, installs: InstallCommands
+    ) -> Iterator[str]:
+        """Says what will be enforced, and what to do about the rest. `command` runs pytest."""
         daily = {
             j: self._calls(j._replace(calls=j.everyday)) or self._calls(j) for j in self.testing
         }
         lenient = [job for job in self.testing if all(call.forgiven for call in daily[job])]
         strict = [job for job in self.testing if job not in lenient]
-        inside = [j for j in strict if all(c.forgiven or _lacks_ci(c) for c in self._calls(j))]
-        sure = [job for job in strict if job not in inside]
-        reach = {job: installs.reach(job) for job in strict}
+        in_a_container = [
+            j for j in strict if all(c.forgiven or _lacks_ci(c) for c in self._calls(j))
+        ]
+        sure = [job for job in strict if job not in in_a_container]
+        reach = {job: installs.gets_harness(job) for job in strict}
         line = f"\n    {shlex.quote(installs.requirement)}"
         if have := [job for job in sure if reach[job]]:
             yield f"These jobs get the harness, and so will enforce the policy: {_ids(have)}."
@@ -125,22 +112,23 @@ class OwnCI:
                 f"Nothing is enforced in {_ids(unseen)}, unless the install step brings the "
                 f"harness. That could not be seen. If it does not, have it install:{line}"
             )
-        for job in lenient[: 2 * MOST]:
+        for job in lenient[:MOST_NAMED]:
             yield (
                 f"Nothing is enforced in {job.id}: {daily[job][0].forgiven}. "
                 "Mend that, so that a failed test fails the job."
             )
         if have and all(job.occasional for job in have):
             yield "No push or pull request starts them, so a violation is found only later."
-        if inside:
+        if in_a_container:
             yield (
-                f"{_ids(inside)}: pytest runs in a container, where CI is not set. Until you pass "
-                "`-e CI` to it, only what each test does is judged there, not the policy's checks."
+                f"{_ids(in_a_container)}: pytest runs in a container, where CI is not set. "
+                "Until you pass `-e CI` to it, only what each test does is judged there, "
+                "not the policy's checks."
             )
         doubts = {k: v for k, v in self.unread.items() if k not in {j.id for j in self.testing}}
         if not by_pytest:  # then it is known what those jobs run
             doubts = {name: why for name, why in doubts.items() if OTHER_RUNNER not in why}
-        for name, why in list(doubts.items())[: 0 if sure else MOST]:
+        for name, why in list(doubts.items())[: 0 if sure else MOST_NAMED // 2]:
             yield f"What {name} runs is not known: {why}."
         if doubts and not sure:
             yield (
@@ -155,7 +143,7 @@ class OwnCI:
         if not (self.testing or any("pytest" in text and names_tester(text) for text in texts)):
             lead = "If no job runs pytest, nothing is enforced"
             if not doubts:
-                files = first_few(self.files, 2 * MOST)
+                files = first_few(self.files, MOST_NAMED)
                 lead = f"No job in {files} runs pytest, so nothing is enforced there"
             when = (
                 "After a step that installs the harness"
@@ -170,17 +158,10 @@ class OwnCI:
         return bool(re.search(r"\btox\b", f"{steps} {unread}"))
 
 
-def _is_ours(path: str) -> bool:
-    return posixpath.basename(path) in ("teststrata.yml", "teststrata-update.yml")
-
-
-def _foreign(pipeline: Pipeline) -> list[str]:
-    return sorted([*pipeline.foreign, *pipeline.chores])
-
-
 def _lacks_ci(call: Call) -> bool:
+    """Whether pytest runs in a container that does not get the variable CI."""
     return "CI" not in dict(call.env) and any(step.startswith("docker ") for step in call.via)
 
 
 def _ids(jobs: list[Job]) -> str:
-    return first_few((job.id for job in jobs), 2 * MOST)
+    return first_few((job.id for job in jobs), MOST_NAMED)

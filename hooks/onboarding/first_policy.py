@@ -1,4 +1,4 @@
-"""Writes the first policy of an adopted repository. From then on it is the team's."""
+"""Writes the first policy of an onboarded repository. From then on it is the team's."""
 
 import posixpath
 import re
@@ -13,7 +13,7 @@ from .survey import Survey
 def text(survey: Survey, layers: list[Layer]) -> str:
     kinds = [kind for kind in KINDS if any(layer.kind == kind for layer in layers)]
     # A marker of the same name would change what the repository's `-m` selects.
-    marker = {kind: f"layer_{kind}" if kind in survey.taken else kind for kind in kinds}
+    marker = {kind: f"layer_{kind}" if kind in survey.names_in_use else kind for kind in kinds}
     lines = [
         "# The test policy. pytest and CI enforce it, and it is yours to edit.",
         "# The template's docs/reference.md lists every key and every rule.",

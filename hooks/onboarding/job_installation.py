@@ -1,98 +1,75 @@
-"""Works out how a repository installs what its tests need."""
+"""Works out the commands by which a job of our workflow installs what the tests need."""
 
 import posixpath
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
-from hooks.repository import dependencies, pytest_config
-from hooks.repository.dependencies import Part, pyproject, table
+from hooks.repository import python_versions
+from hooks.repository.dependencies import (
+    LOCK_FILES,
+    Requirements,
+    conflict,
+    manager,
+    pyproject,
+    requirements_in,
+    requirements_of,
+    uv_default_groups,
+    workspace_of,
+)
+from hooks.repository.folders import among_tests, in_a_sample, is_sample, seen_from, up_from
+from hooks.repository.reading import read
+from hooks.repository.requirement_lines import is_requirements_file
+from pytest_teststrata.analysis.distributions import BRINGS, guessed_modules, table
 from pytest_teststrata.policy.files import within
 
-from .code_requirements import Needs
+from .code_requirements import CodeRequirements
 
-HARNESS = "pytest-teststrata"  # its wheel is a source of uv in any project with a group
-FOR_TESTS = ("test", "tests", "testing", "dev", "develop")
 TESTING, DEVELOPING = r"(unit|py)?test(s|ing)?", r"dev|devel|develop(ment)?|local|ci"
 CHORES = (
     r"docs?|documentation|lint(ers?|ing)?|format|style|typ(es?|ing)|mypy|pyright|commit|release"
     r"|build|publish|bench(marks?)?|prod(uction)?|deploy|min(imum)?|oldest|constraints?|gpu|cuda"
 )
+BASIC_FILE = r"(.*/)?requirements(/(base|common|main|default))?\.txt"
+COME_WITH_PYTEST = ("pytest", "pluggy", "packaging")
 PIP = ["uv", "pip", "install", "--python"]
-NOT_A_PROJECT = r"(^|/)(tests?|testing|docs?|examples?|samples?|fixtures|templates?|vendor)/"
-# What can be imported once a distribution is there, where its name does not tell.
-BRINGS = {
-    name: modules.split(",")
-    for name, _, modules in (
-        pair.partition("=")
-        for pair in """pillow=pil beautifulsoup4=bs4 scikit-learn=sklearn,numpy,scipy attrs=attr
-        scikit-image=skimage opencv-python=cv2 opencv-python-headless=cv2 mysqlclient=mysqldb
-        djangorestframework=rest_framework django-filter=django_filters gitpython=git grpcio=grpc
-        django-cors-headers=corsheaders protobuf=google pycryptodome=crypto pymupdf=fitz
-        setuptools=pkg_resources dnspython=dns pymongo=bson biopython=bio pandas=numpy scipy=numpy
-        matplotlib=mpl_toolkits,numpy flask=werkzeug,jinja2,markupsafe,click,itsdangerous
-        jinja2=markupsafe fastapi=starlette,pydantic,anyio requests=urllib3,idna,certifi
-        pydantic=pydantic_core,typing_extensions httpx=httpcore,anyio sqlmodel=sqlalchemy
-        boto3=botocore django=asgiref typer=click pytest=pluggy,packaging""".split()
-    )
-}
-LOCKS = ("uv.lock", "poetry.lock", "pdm.lock", "Pipfile.lock")
-
-
-def manager(folder: str = "") -> str:
-    """The tool that keeps a project's dependencies."""
-    data = pyproject(folder)
-    tools = table(data, "tool")
-    beside_uv = "uv" in tools and table(tools, "poetry").keys() <= {"group"}  # as we generate it
-    if Path(folder, "poetry.lock").exists() or ("poetry" in tools and not beside_uv):
-        return "poetry"
-    only_ours = [*table(tools, "uv"), *table(tools, "uv", "sources")] == ["sources", HARNESS]
-    whole = "uv" in tools and not only_ours and ("project" in data or "workspace" in tools["uv"])
-    if Path(folder, "uv.lock").exists() or whole or _workspace_of(folder) is not None:
-        return "uv"
-    if Path(folder, "pdm.lock").exists() or table(tools, "pdm").keys() - {"build", "version"}:
-        return "pdm"  # those two keys are for its build backend, which any tool may use
-    return "pipenv" if Path(folder, "Pipfile").exists() else "pip"
-
-
-def for_tests(names: Iterable[str]) -> list[str]:
-    """The one best name among a project's extras or groups."""
-    present = set(names)
-    return [name for name in FOR_TESTS if name in present][:1]
 
 
 class Installation:
-    """For the tests that run in one folder."""
+    """Chooses among the repository's lists for the tests that run in one folder."""
 
-    def __init__(self, folder: str, needs: Needs, plugins: list[str], files: list[str]) -> None:
+    def __init__(
+        self, folder: str, needs: CodeRequirements, plugins: list[str], files: list[str]
+    ) -> None:
         self.needs, self.plugins = needs, plugins
         owners = {_project_of(posixpath.dirname(path)) for path in needs.texts} - {None}
         own = _project_of(folder)
-        top = _workspace_of(folder if own is None else own)
+        top = workspace_of(folder if own is None else own)
         self.home = next(f for f in (top, own, folder) if f is not None)  # where the commands run
         self.in_a_workspace = top is not None
         self.tool = manager(self.home)
         self.projects = sorted(p for p in {top, own, *owners} if p is not None)
-        self.python = dependencies.python_for([*self.projects, self.home, ""])
+        self.python = python_versions.for_a_job([*self.projects, self.home, ""])
         # The other tools install the project's siblings by themselves.
         homes = self.projects if self.tool == "pip" or self.in_a_workspace else [self.home]
-        self.parts = [part for home in homes for part in dependencies.parts_of(home)]
+        self.parts = [part for home in homes for part in requirements_of(home)]
         if self.tool == "pip" or not any(part.lines for part in self.parts):
-            self.parts += map(dependencies.file_part, filter(self._is_its_file, files))
-        self.chosen: list[Part] = []
+            self.parts += map(requirements_in, filter(self._is_its_file, files))
+        self.chosen: list[Requirements] = []
         self._choose()
 
     def _is_its_file(self, path: str) -> bool:
+        """Whether a requirements file belongs to these tests' project."""
         folder = re.sub(r"(^|/)(requirements|reqs)[^/]*$", "", posixpath.dirname(path))
-        near = folder in pytest_config.up_from(self.home) or any(
-            within(t, [folder]) for t in self.needs.texts
-        )
+        near = folder in up_from(self.home) or any(within(t, [folder]) for t in self.needs.texts)
         inside = within(path, [self.home or "."]) and _project_of(folder) in (None, *self.projects)
-        aside = re.search(NOT_A_PROJECT, path.removeprefix(self.home))
-        return dependencies.is_requirements(path) and (near or (inside and not aside))
+        aside = among_tests(path.removeprefix(self.home)) or in_a_sample(path)
+        return is_requirements_file(path) and (near or (inside and not aside))
 
     def _choose(self) -> None:
-        def named(pattern: str, parts: list[Part]) -> list[Part]:
+        """Takes the basic lists, those named for tests, and any that an import needs."""
+
+        def named(pattern: str, parts: list[Requirements]) -> list[Requirements]:
             return [p for p in parts if any(re.fullmatch(pattern, word) for word in _words(p))]
 
         basic = [p for p in self.parts if p.kind == "base" or self._is_basic(p)]
@@ -111,36 +88,39 @@ class Installation:
         if self.undeclared():  # any of them may bring it along
             self._take([p for p in useful if p.kind == "extra"] + named(DEVELOPING, useful))
 
-    def _is_basic(self, part: Part) -> bool:
+    def _is_basic(self, part: Requirements) -> bool:
         if part.kind == "file":
             folder = posixpath.dirname(part.name).removesuffix("requirements").rstrip("/")
             near = any(within(path, [folder or "."]) for path in self.needs.texts)
-            return near and bool(re.fullmatch(dependencies.BASIC_FILE, part.name))
-        defaults = table(pyproject(part.folder), "tool", "uv").get("default-groups", ["dev"])
+            return near and bool(re.fullmatch(BASIC_FILE, part.name))
+        defaults = uv_default_groups(part.folder)
         return self.tool == "uv" and part.kind == "group" and part.name in defaults
 
-    def _take(self, parts: list[Part]) -> None:
+    def _take(self, parts: list[Requirements]) -> None:
         for part in parts:
-            if not any(part == p or dependencies.conflict(part, p) for p in self.chosen):
+            if not any(part == p or conflict(part, p) for p in self.chosen):
                 self.chosen.append(part)
 
     def undeclared(self, elsewhere: str = "") -> dict[str, str]:
         """The imports that nothing chosen is known to provide, each with a file."""
-        known = [*self.chosen, Part("list", "", "", ["pytest", *self.plugins, *elsewhere.split()])]
+        known = [
+            *self.chosen,
+            Requirements("list", "", "", [*COME_WITH_PYTEST, *self.plugins, *elsewhere.split()]),
+        ]
         return {n: path for n, path in self.needs.required.items() if not _provides(known, n)}
 
     def locked(self) -> str:
-        """The names in its lock file, which also has what the requirements bring along."""
-        text = "\n".join(pytest_config.read(Path(self.home, name)) for name in LOCKS)
+        """The names in the lock file, which also has what the requirements bring along."""
+        text = "\n".join(read(self.home, name) for name in LOCK_FILES)
         return " ".join(re.findall(r'(?m)^(?:name = | {8})"([\w.-]+)"', text))
 
     def commands(self, more: list[str]) -> list[list[str]]:
-        """They leave everything in .venv. `more` are added unless the project has them."""
+        """The commands that fill .venv. They also install those of `more` that no list has."""
         extras, groups = self._names("extra"), self._names("group")
         listed = [line for part in self.chosen if part.kind == "list" for line in part.lines]
         have = {name for part in self.chosen for name in part.versions()}
         rest = [line for line in listed if re.fullmatch(r"\w[^{}]*", line)]
-        rest += _each("-r", map(self._from_home, self._names("file")))
+        rest += _each("-r", (seen_from(self.home, path) for path in self._names("file")))
         rest += [name for name in more if name not in have]
         if self.tool == "uv":
             first = ["uv", "sync", *_each("--group", groups), *_each("--extra", extras)]
@@ -159,7 +139,7 @@ class Installation:
     def _for_pip(self) -> list[str]:
         words: list[str] = []
         for folder in self.projects:
-            extras, path = self._names("extra", folder), self._from_home(folder)
+            extras, path = self._names("extra", folder), seen_from(self.home, folder)
             manifest = posixpath.normpath(f"{path}/pyproject.toml")
             if _is_built(folder):
                 path = path if path.startswith(".") else f"./{path}"
@@ -174,55 +154,49 @@ class Installation:
         parts = (p for p in self.chosen if p.kind == kind and folder in (None, p.folder))
         return list(dict.fromkeys(part.name for part in parts))
 
-    def _from_home(self, path: str) -> str:
-        return posixpath.relpath(path or ".", self.home or ".")
-
 
 def _project_of(folder: str) -> str | None:
     """The nearest folder that declares a project. One that only sets up tools does not count."""
-    for up in pytest_config.up_from(folder):
-        if not re.search(NOT_A_PROJECT, f"{up}/"):
+    for up in up_from(folder):
+        if not (among_tests(up) or is_sample(up)):
             data = pyproject(up)
             says = {"project", "build-system", "dependency-groups"} & data.keys()
-            if says or _is_built(up) or manager(up) in ("poetry", "pipenv", "pdm") or _is_top(up):
+            if (
+                says
+                or _is_built(up)
+                or manager(up) in ("poetry", "pipenv", "pdm")
+                or _is_uv_root(up)
+            ):
                 return up
     return None
 
 
 def _is_built(folder: str) -> bool:
-    """Without a backend, setuptools would have to guess, and it fails on most flat layouts."""
+    """Whether a project can be installed. Without a backend, most flat layouts can't."""
     data = pyproject(folder)
     plain = "project" in data and (
         Path(folder, "src").is_dir() or table(data, "tool", "setuptools")
     )
-    script = "setup(" in pytest_config.read(Path(folder, "setup.py"))
+    script = "setup(" in read(folder, "setup.py")
     return bool(plain or script or "build-system" in data)
 
 
-def _is_top(folder: str) -> bool:
+def _is_uv_root(folder: str) -> bool:
     return "workspace" in table(pyproject(folder), "tool", "uv") or Path(folder, "uv.lock").exists()
 
 
-def _workspace_of(folder: str) -> str | None:
-    for up in pytest_config.up_from(folder):
-        space = table(pyproject(up), "tool", "uv", "workspace")
-        members = (path for pattern in space.get("members", []) for path in Path(up).glob(pattern))
-        if space and (up == folder or Path(folder) in members):
-            return up
-    return None
-
-
-def _words(part: Part) -> list[str]:
+def _words(part: Requirements) -> list[str]:
     name = "/".join(part.name.split("/")[-2:]).lower()
     return [w for w in re.findall(r"[a-z0-9]+", name) if w not in ("requirements", "reqs", "txt")]
 
 
-def _provides(parts: list[Part], wanted: str) -> bool:
-    """`wanted` is a module's name, or a plugin's."""
-    for name in (name for part in parts for name in part.versions()):
-        bare = re.sub(r"^(python-|py-?|django-)|-(python|py|binary)$", "", name)
-        forms = {name, bare, *BRINGS.get(name, ()), name.partition("-")[0]}
-        if wanted.lower() in {*forms, *(form.replace("-", "_") for form in (name, bare))}:
+def _provides(parts: list[Requirements], wanted: str) -> bool:
+    """Whether these lists seem to bring a module or a plugin, also through another package."""
+    names = [name for part in parts for name in part.versions()]
+    for name in names:
+        names += [other for other in BRINGS.get(name, "").split() if other not in names]
+        modules = guessed_modules(name) | guessed_modules(name.removeprefix("django-"))
+        if wanted.lower() in {name, *(module.partition(".")[0] for module in modules)}:
             return True
     return False
 

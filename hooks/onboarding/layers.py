@@ -1,4 +1,4 @@
-"""Sorts a repository's test folders into layers."""
+"""Sorts a repository's test folders into layers, by their names or by asking the user."""
 
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ class Layer(NamedTuple):
 
 
 def choose(survey: Survey, ask: bool) -> list[Layer]:
-    """The one at "." holds whatever no other does: each Django app, and every folder to come."""
+    """Prints and returns the layers. The one at "." holds whatever no other does."""
     kinds = {".": CAUTIOUS}
     asked = 0
     print("Layers:")

@@ -1,4 +1,4 @@
-"""What the repository's own tools must be told about the files that onboarding adds."""
+"""Says what git, pre-commit, Docker and the checks of an sdist must be told about our files."""
 
 import json
 import re
@@ -9,13 +9,14 @@ import yaml
 
 from hooks import validate, wheel
 from hooks.answers import Answers, load_yaml
-from hooks.declare.pin import NAME
-from hooks.declare.plan import Place, Plan
-from hooks.repository import pytest_config
-from hooks.repository.dependencies import pyproject, table
+from hooks.declare.plan import ManualEdit, Plan
+from hooks.repository.dependencies import pyproject
+from hooks.repository.reading import read
+from hooks.repository.requirement_lines import HARNESS
+from pytest_teststrata.analysis.distributions import table
 from pytest_teststrata.policy import git
 
-from .install_commands import Installs
+from .install_commands import InstallCommands
 from .survey import Survey
 
 AMONG_TESTS = ("policy.toml", "baseline.txt", ".gitattributes")
@@ -28,7 +29,7 @@ COPIES_A_LIST = re.compile(
 )
 
 
-def notes(survey: Survey, answers: Answers, installs: Installs) -> Iterator[str]:
+def notes(survey: Survey, answers: Answers, installs: InstallCommands) -> Iterator[str]:
     yield from (f"{p.path}:{p.line} {p.advice}" for p in for_images(installs, answers))
     yield from for_git(validate.project_files(answers), answers.wheel)
     yield from for_pre_commit(survey, answers.wheel) if answers.wheel else ()
@@ -51,22 +52,23 @@ def for_git(files: list[str], wheel_path: str) -> Iterator[str]:
 def for_pre_commit(survey: Survey, wheel_path: str) -> Iterator[str]:
     file = survey.pipeline.root / ".pre-commit-config.yaml"
     try:
-        settings = load_yaml(pytest_config.read(file))
+        settings = load_yaml(read(file))
         hooks = [h for repo in settings["repos"] for h in repo["hooks"] if h["id"] == LARGE_FILES]
         limit = re.search(r"--maxkb\W+(\d+)", str(hooks[0].get("args")))
-        theirs = hooks[0].get("exclude", "").strip()
-        spared = any(p and re.search(p, wheel_path) for p in (theirs, settings.get("exclude")))
+        present = hooks[0].get("exclude", "").strip()
+        spared = any(p and re.search(p, wheel_path) for p in (present, settings.get("exclude")))
     except (yaml.YAMLError, re.error, LookupError, TypeError, AttributeError):
         return  # there is no such hook, or pre-commit can't read the file either
     if not spared and Path(wheel_path).stat().st_size > 1024 * int(limit[1] if limit else 500):
-        pattern = "|".join(filter(None, [theirs, re.escape(f"{wheel.FOLDER}/")]))
+        pattern = "|".join(filter(None, [present, re.escape(f"{wheel.FOLDER}/")]))
         yield (
             f"pre-commit's {LARGE_FILES} would refuse the wheel. Set for that hook:"
-            f"\n    exclude: {json.dumps(pattern) if theirs else pattern}"
+            f"\n    exclude: {json.dumps(pattern) if present else pattern}"
         )
 
 
-def for_images(installs: Installs, answers: Answers) -> Iterator[Place]:
+def for_images(installs: InstallCommands, answers: Answers) -> Iterator[ManualEdit]:
+    """Each line of a Dockerfile that needs the wheel, or git, and seems to lack it."""
     for install, above in installs.images():
         path, line = install.path, install.line
         if answers.wheel and not COPIES_THE_WHEEL.search(above):
@@ -74,15 +76,16 @@ def for_images(installs: Installs, answers: Answers) -> Iterator[Place]:
             why = "needs the harness's wheel in the image. Add before it"
             # One in a folder may be another project's.
             breaks = bool(sure) and "/" not in path
-            yield Place(path, line, why, f"COPY {wheel.FOLDER} {wheel.FOLDER}", breaks)
+            yield ManualEdit(path, line, why, f"COPY {wheel.FOLDER} {wheel.FOLDER}", breaks)
         elif "git+" in answers.pin and install.harness and not re.search(r"\bgit\b", above):
-            yield Place(path, line, "fetches the harness with git, which slim images lack", "")
+            yield ManualEdit(path, line, "fetches the harness with git, which slim images lack", "")
 
 
 def for_pytest(survey: Survey) -> Iterator[str]:
-    theirs = survey.config.words("required_plugins")
-    if not any(name.startswith(NAME) for name in theirs):
-        names, path = [*theirs, NAME], survey.config.path
+    """Offers the setting that makes pytest fail where the harness is missing."""
+    present = survey.config.words("required_plugins")
+    if not any(name.startswith(HARNESS) for name in present):
+        names, path = [*present, HARNESS], survey.config.path
         value = json.dumps(names) if path.endswith(".toml") else " ".join(names)
         yield (
             "Where the harness is missing, pytest says nothing. To make it fail there, set in "
@@ -90,25 +93,30 @@ def for_pytest(survey: Survey) -> Iterator[str]:
         )
 
 
-def _ours(answers: Answers) -> list[str]:
-    """The sdist needs none of these: without a policy, its tests run as they did."""
+def _our_files(answers: Answers) -> list[str]:
+    """The files that onboarding adds. An sdist needs none: without a policy, its tests just run."""
     among_tests = [f"{answers.tests_dir}/{name}" for name in AMONG_TESTS]
     return [answers.path.as_posix(), *[f"{wheel.FOLDER}/*"] * bool(answers.wheel), *among_tests]
 
 
 def plan_manifest(survey: Survey, answers: Answers, plan: Plan) -> None:
-    """check-manifest wants each file in the sdist, or excluded from it."""
-    if re.search("check[-_]manifest", survey.settings):
-        line = f"exclude {' '.join(_ours(answers))}"
+    """Excludes our files in MANIFEST.in, since check-manifest wants each file accounted for."""
+    if re.search("check[-_]manifest", survey.tool_settings):
+        line = f"exclude {' '.join(_our_files(answers))}"
         if MANIFEST in plan.files:
             plan.write(MANIFEST, f"{plan.text(MANIFEST)}{line}\n")
         else:
-            plan.leave(MANIFEST, 1, "there is none. For check-manifest, create it with", line)
+            plan.leave_to_user(
+                MANIFEST, 1, "there is none. For check-manifest, create it with", line
+            )
 
 
 def for_sdist_checks(survey: Survey, answers: Answers) -> Iterator[str]:
-    if re.search("check[-_]sdist", survey.settings):
-        paths = [*table(pyproject(""), "tool", "check-sdist").get("git-only", []), *_ours(answers)]
+    if re.search("check[-_]sdist", survey.tool_settings):
+        paths = [
+            *table(pyproject(""), "tool", "check-sdist").get("git-only", []),
+            *_our_files(answers),
+        ]
         yield (
             "check-sdist wants each file in the sdist, or listed. Set under [tool.check-sdist] in "
             f"pyproject.toml:\n    git-only = {json.dumps(paths, ensure_ascii=False)}"
@@ -121,7 +129,7 @@ def for_sdist_checks(survey: Survey, answers: Answers) -> Iterator[str]:
 
 
 def _lists_the_sdist(test_file: str) -> bool:
-    """Of the repository itself, which such a test finds by its own place."""
+    """Whether a test builds the repository's own sdist, and lists its files."""
     signs = (r"--sdist|build_sdist\(|\bsetup\.py\W+sdist", r"\.get(names|members)\(", "__file__")
-    text = pytest_config.read(test_file)
+    text = read(test_file)
     return "sdist" in text and all(re.search(sign, text) for sign in signs)

@@ -1,4 +1,4 @@
-"""Which tests each of the repository's own commands chooses, and which it leaves out."""
+"""Reads which tests each of the repository's own pytest commands selects and leaves out."""
 
 import contextlib
 import os
@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hooks.repository import pytest_config
+from hooks.repository.pytest_config import Config
+from hooks.workflow_files import is_ours
 from pytest_teststrata.ci import Arguments, Call, is_known, pytest_arguments, shown
 from pytest_teststrata.policy.files import within
 
 from . import runner_detection, tox_environment
-from .planned_runs import Start
+from .planned_runs import PlannedRun
 from .survey import Survey
 
 NEGATED = re.compile(r"\bnot\b\s*(\([^()]*\)|[^\s()]+)")
@@ -21,7 +23,7 @@ WITH_KEYS = re.compile(r"secrets\.(?!GITHUB_TOKEN|CODECOV|COVERALLS)")
 
 
 class Selection(NamedTuple):
-    """Paths count from the project's root."""
+    """What one command selects. Paths count from the project's root."""
 
     everyday: bool  # each push starts it, and it is not seen to get keys
     paths: list[str]  # none if it takes in all the tests
@@ -35,9 +37,11 @@ class Selection(NamedTuple):
         return expression if is_known(expression) and self.asked(flag) else ""
 
     def asked(self, flag: str) -> set[str]:
+        """The names that -m or -k asks for."""
         return _terms(NEGATED.sub("", self.given.last(flag) or ""))
 
     def unwanted(self, flag: str) -> set[str]:
+        """The names that stand after a `not` in -m or -k."""
         return _terms(" ".join(NEGATED.findall(self.given.last(flag) or "")))
 
 
@@ -45,18 +49,21 @@ def _terms(expression: str) -> set[str]:
     return set(filter(is_known, re.findall(r"[^\s()]+", expression))) - {"and", "or", "not"}
 
 
-def selections(survey: Survey, start: Start, instead: list[str] | None) -> list[Selection]:
-    """Of this start's tests. `instead` are pytest's arguments for what another runner runs."""
+def selections(survey: Survey, run: PlannedRun, instead: list[str] | None) -> list[Selection]:
+    """The commands that run this run's tests: CI's, or else tox's, or else a task runner's.
+
+    Where pytest is not the runner, `instead` are its arguments for the same tests.
+    """
 
     def of(calls: Iterable[tuple[Call, bool]]) -> list[Selection]:
-        found = filter(None, (of_call(call, start, everyday) for call, everyday in calls))
+        found = filter(None, (of_call(call, run, everyday) for call, everyday in calls))
         return [s for s in found if not s.given.runs_nothing(f"--{survey.option_prefix}")]
 
     if instead is not None:
-        return of([(Call(tuple(instead), start.folder or "."), True)])
+        return of([(Call(tuple(instead), run.folder or "."), True)])
     if in_ci := of(_in_ci(survey)):
         return in_ci
-    if (environment := tox_environment.find(start.folder, "3", "pytest")) and environment.call:
+    if (environment := tox_environment.find(run.folder, "3", "pytest")) and environment.call:
         return of([(environment.call, True)])
     # Of a Makefile's targets and the like, take those for everyday ones that leave something out.
     files = map(Path, filter(runner_detection.holds_commands, survey.files))
@@ -65,12 +72,13 @@ def selections(survey: Survey, start: Start, instead: list[str] | None) -> list[
 
 
 def _in_ci(survey: Survey) -> Iterator[tuple[Call, bool]]:
+    """Each call of pytest in CI, and whether every push makes it without keys."""
     pipeline = survey.pipeline
-    jobs = [job for job in pipeline.jobs if not runner_detection.is_ours(job.path)]
+    jobs = [job for job in pipeline.jobs if not is_ours(job.path)]
     for job in jobs:
         for call in job.calls:
             keys = any(WITH_KEYS.search(shown(value)) for _, value in call.env)
-            # One that only the job has, as in a container, may stand for the project's.
+            # A folder that only the job has, as in a container, may stand for the project's.
             ours = (
                 not call.folder.startswith(("/", "..")) and (pipeline.root / call.folder).is_dir()
             )
@@ -82,36 +90,41 @@ def _in_ci(survey: Survey) -> Iterator[tuple[Call, bool]]:
 
 
 def _written_in(path: Path) -> Iterator[Call]:
-    """The starts of pytest in a file that is not followed, as far as single lines tell."""
-    for line in runner_detection.lines_of(path):
+    """The calls of pytest in a file that the CI reader does not follow, line by line."""
+    for line in runner_detection.command_lines(path):
         if found := re.search(r"""(["']?)(?:[\w./-]+ )*py\.?test(?![\w.=<>-])([^;&|#]*)""", line):
             rest = found[2].rpartition(found[1])[0] if found[1] else found[2]
             with contextlib.suppress(ValueError):
                 yield Call(tuple(shlex.split(rest)))
 
 
-def of_call(call: Call, start: Start, everyday: bool) -> Selection | None:
-    """With the `addopts` that it gets. None if it runs other tests than this start's."""
+def of_call(call: Call, run: PlannedRun, everyday: bool) -> Selection | None:
+    """What a call selects, with the `addopts` it gets. None if it runs none of the run's tests."""
     folder = _from_root(call.folder, ".")
     if folder.startswith("..") and not Path.cwd().is_relative_to(Path(folder).resolve()):
         return None
-    place = pytest_config.start_in("" if folder == "." else folder, call.words)
-    added = pytest_config.Config("PYTEST_ADDOPTS", dict(call.env)).words("PYTEST_ADDOPTS")
-    given = pytest_arguments([*place.config.words("addopts"), *added, *call.words])
+    settings = pytest_config.started_in("" if folder == "." else folder, call.words).config
+    given = all_arguments(settings, call)
     named = [_from_root(folder, word) for word in [*given.paths, *given.loose] if is_known(word)]
     named = [path for path in named if os.path.exists(path.partition("::")[0])]
     if not named and given.last("-c"):
-        named = [_from_root(folder, path) for path in place.config.words("testpaths")]
+        named = [_from_root(folder, path) for path in settings.words("testpaths")]
     named = [path for path in named or [folder] if not path.startswith("..")] or ["."]
-    if start.tests and all(within(test, named) for test in start.tests):
+    if run.tests and all(within(test, named) for test in run.tests):
         paths = []
     else:
-        paths = [p for p in named if any(within(t, [p.partition("::")[0]]) for t in start.tests)]
+        paths = [p for p in named if any(within(t, [p.partition("::")[0]]) for t in run.tests)]
         if not paths:
             return None
     ignored = [_from_root(folder, word) for word in given.every("--ignore") if is_known(word)]
-    ignored = [path for path in ignored if any(within(test, [path]) for test in start.tests)]
+    ignored = [path for path in ignored if any(within(test, [path]) for test in run.tests)]
     return Selection(everyday, paths, ignored, given, dict(call.env))
+
+
+def all_arguments(settings: Config, call: Call) -> Arguments:
+    """What pytest gets from `addopts`, from PYTEST_ADDOPTS and from the command, in that order."""
+    added = Config("PYTEST_ADDOPTS", dict(call.env)).words("PYTEST_ADDOPTS")
+    return pytest_arguments([*settings.words("addopts"), *added, *call.words])
 
 
 def _from_root(folder: str, path: str) -> str:

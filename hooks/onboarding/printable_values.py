@@ -1,4 +1,4 @@
-"""Which arguments and variables of a repository's own commands may be printed or copied.
+"""Decides which arguments and variables of a repository's commands may be printed or copied.
 
 Any of them may be a password, so a value is repeated only if it is known to be something else.
 """
@@ -16,13 +16,13 @@ CHOOSING = (
 )
 
 
-class Public:
+class Printable:
     def __init__(self, files: Iterable[str], pytest_code: str) -> None:
         self._names = {name for path in files for name in path.removesuffix(".py").split("/")}
         self._quoted = set(re.findall(r"""["']([a-z]+)["']""", pytest_code))
 
-    def value(self, name: str, value: str) -> bool:
-        """Whether it is a plain word, one that a conftest.py knows, or a path or module here."""
+    def allows(self, name: str, value: str) -> bool:
+        """Whether a value is a plain word, one that a conftest.py knows, or a path or module."""
         if re.search(SECRET, name) or "@" in value:
             return False
         first = re.split(r"[./:]", value.lstrip("./"))[0]
@@ -30,13 +30,13 @@ class Public:
         return bool(known or first in self._names or not value.strip("./:"))
 
     def arguments(self, words: list[str]) -> list[str]:
-        """Without any other value, and without the option that such a value may belong to."""
+        """The words without each value that is not allowed, and without its option."""
         kept: list[str] = []
         for before, word in zip(["", *words], words, strict=False):
             option = before if re.fullmatch(r"-[\w-]+", before) else ""
             if word.startswith("-"):
-                kept += [word] * ("=" not in word or self.value(*word.split("=", 1)))
-            elif self.value(option, word):
+                kept += [word] * ("=" not in word or self.allows(*word.split("=", 1)))
+            elif self.allows(option, word):
                 kept.append(word)
             elif option:
                 kept.pop()
@@ -44,4 +44,5 @@ class Public:
 
 
 def has_credentials(requirement: str) -> bool:
+    """Whether a requirement's URL has a user's name, a password or a query."""
     return bool(re.search(r"://(?!git@)[^/]*@|://\S*\?", requirement))

@@ -1,4 +1,4 @@
-"""What runs a repository's tests: pytest, Django's runner, or one for unittest."""
+"""Tells what runs a repository's tests: pytest, Django's runner, or one for unittest."""
 
 import posixpath
 import re
@@ -6,14 +6,17 @@ import shlex
 from pathlib import Path
 from typing import NamedTuple
 
-from hooks.repository import pytest_config
+from hooks.repository.folders import in_a_sample, named, seen_from, up_from
+from hooks.repository.reading import read
+from hooks.repository.requirement_lines import is_requirements_or_source
+from hooks.workflow_files import is_ours
 
 from . import switch_to_pytest
-from .survey import RUNNERS, TEST_CASE, Survey, is_a_sample
+from .survey import TASK_FILES, TEST_CASE, Survey
 from .switch_to_pytest import Command
 
-# With whatever starts it, which pytest's command keeps.
-OTHER = re.compile(
+# A command of another runner, with the interpreter before it, which pytest's command keeps.
+OTHER_RUNNERS = re.compile(
     r"""(?:(?P<python>\b(?:python[\d.]*|coverage run|py)\b|\{envpython\}|\$[({]PYTHON[)}])"""
     r"""(?P<flags>(?: +-(?!m)\S+)*) +)?(?<![^\s"'=@:;&|(])"""
     r"""(?P<program>(?:[^\s"'=]*/)?(?:(?:manage\.py|django-admin(?:\.py)?|setup\.py) +test"""
@@ -27,7 +30,15 @@ BEGINS = r"""(^|\b(run|script|commands|cmd|test) *[:=]|\b(run|sh)|[;&|])[\s@"'\[
 PYTEST = re.compile(r"""(?m)(^|[\s"'/@])py\.?test(["' ]|$)""")
 NO_COMMAND = re.compile(r"\s*(#|(- )?name:|echo |description)|.*\b(install|add) ")
 LISTED = r"""(?m)^\s*(["'][\w.\[\]-]+( *[<>=~!;].*)?["'],?\s*$|[\w-]+ *= *\[.*|pytest *=.*)"""
-TASKS = (*RUNNERS, "pyproject.toml", "setup.cfg", "Pipfile", "Taskfile.yml", "makefile", "Justfile")
+HOLD_COMMANDS = (
+    *TASK_FILES,
+    "pyproject.toml",
+    "setup.cfg",
+    "Pipfile",
+    "Taskfile.yml",
+    "makefile",
+    "Justfile",
+)
 
 
 class Runner(NamedTuple):
@@ -39,26 +50,26 @@ class Runner(NamedTuple):
 
 
 def detect(survey: Survey) -> Runner:
-    """The CI's word counts first, then the task runners', then what the tests look like."""
+    """Goes by the CI first, then by the task runners, then by what the tests look like."""
     pipeline = survey.pipeline
     jobs = [job for job in pipeline.jobs if not is_ours(job.path)]
     files = [path for path in (*pipeline.files, *pipeline.foreign) if not is_ours(path)]
-    in_ci = {path: lines_of(pipeline.root / path) for path in files}
-    local = {path: lines_of(Path(path)) for path in survey.files if holds_commands(path)}
-    commands, tasks = _commands(survey, in_ci), _commands(survey, local)
+    in_ci = {path: command_lines(pipeline.root / path) for path in files}
+    local = {path: command_lines(Path(path)) for path in survey.files if holds_commands(path)}
+    commands, tasks = _other_runners_commands(survey, in_ci), _other_runners_commands(survey, local)
     if any(job.calls for job in jobs) or _name_pytest({p: in_ci[p] for p in pipeline.foreign}):
-        return _pytest(survey, [c for c in commands if not _hands_over(survey, c)])
+        return _by_pytest(survey, [c for c in commands if not _starts_pytest(survey, c)])
     unread = " ".join(why for job in jobs for why in job.unread)
     commands += [command for command in tasks if command.program.split()[0] in unread]
     if not commands and not (_name_pytest(local) or (tasks and _is_configured(survey))):
-        commands = tasks or _unwritten(survey)
-    if not commands or any(_hands_over(survey, command) for command in commands):
-        return _pytest(survey, [])
-    return _other(survey, commands)
+        commands = tasks or _usual_command(survey)
+    if not commands or any(_starts_pytest(survey, command) for command in commands):
+        return _by_pytest(survey, [])
+    return _by_another(survey, commands)
 
 
-def _pytest(survey: Survey, beside: list[Command]) -> Runner:
-    """It starts in the one folder that has all the tests, if there is one."""
+def _by_pytest(survey: Survey, beside: list[Command]) -> Runner:
+    """Notes what pytest will miss. It starts in the one folder with all tests, if there is one."""
     notes = [
         f"Nothing is enforced in `{c.program}` ({c.file}): it is not pytest." for c in beside[:1]
     ]
@@ -67,40 +78,42 @@ def _pytest(survey: Survey, beside: list[Command]) -> Runner:
     ]
     holding = [
         place
-        for place in survey.places
+        for place in survey.run_folders
         if not Path(place.folder, "__init__.py").exists()
         if survey.test_files and all(p.startswith(f"{place.folder}/") for p in survey.test_files)
     ]
     if holding and not survey.config.path:
         return Runner("pytest", holding[0].folder, ["pytest"], [])
-    return Runner("pytest", "", ["pytest", *survey.arguments], [])
+    # Without its folder as an argument, pytest would not find settings that lie among the tests.
+    return Runner("pytest", "", ["pytest", *filter(None, [survey.config.folder])], [])
 
 
-def _other(survey: Survey, commands: list[Command]) -> Runner:
+def _by_another(survey: Survey, commands: list[Command]) -> Runner:
+    """The runner of the first command, with the advice on how to hand over to pytest."""
     first = commands[0]
     kind = "django" if _is_django(survey, first) else "unittest"
     program, arguments = first.program.split(), first.arguments
     folder = posixpath.dirname(survey.tests_dir)
     if program[0] == "manage.py":
         folder = posixpath.dirname(_script(survey, first))
-    elif not any(place.folder == folder for place in survey.places):
+    elif not any(place.folder == folder for place in survey.run_folders):
         folder = ""
     if program[0] == "setup.py":  # setuptools no longer has that command
-        program, arguments = ["-m", "unittest"], _discovery(survey, folder)
+        program, arguments = ["-m", "unittest"], _discover_arguments(survey, folder)
     elif len(program) == 1 and program[0].endswith(".py"):
-        program = [posixpath.relpath(_script(survey, first), folder or ".")]
+        program = [seen_from(folder, _script(survey, first))]
     python = ["python"] if program[0] == "-m" or program[0].endswith(".py") else []
     first = first._replace(arguments=arguments)
-    script = pytest_config.read(_script(survey, first))
+    script = read(_script(survey, first))
     advice = switch_to_pytest.advice(survey, kind, folder, [first, *commands[1:]], script)
     selection = switch_to_pytest.selection(first, folder, "")
     return Runner(kind, folder, [*python, *program, *arguments], advice, selection)
 
 
-def _commands(survey: Survey, lines: dict[str, list[str]]) -> list[Command]:
+def _other_runners_commands(survey: Survey, lines: dict[str, list[str]]) -> list[Command]:
     found = []
     for path, line in ((file, line) for file in lines for line in lines[file]):
-        for match in OTHER.finditer(line):
+        for match in OTHER_RUNNERS.finditer(line):
             program = " ".join(match["program"].rpartition("/")[2].split())
             before = line[: match.start()]
             if program in BARE and not re.search(BEGINS, before):
@@ -110,24 +123,22 @@ def _commands(survey: Survey, lines: dict[str, list[str]]) -> list[Command]:
             except ValueError:
                 continue
             python = (match["python"] or "") + (match["flags"] or "")
-            public, text = survey.public.arguments(words), match[0]
-            if public != words:
+            printable, text = survey.printable.arguments(words), match[0]
+            if printable != words:
                 text = f"{text.removesuffix(match['rest'])} ..."
-            command = Command(path, text, python, match["program"], program, public)
+            command = Command(path, text, python, match["program"], program, printable)
             script = not python and program.endswith(".py")
             if not (script and "/" not in match["program"] and not before.endswith("run ")):
                 found.append(command)
     return [c for c in found if not c.program.split()[0].endswith(".py") or _script(survey, c)]
 
 
-def _unwritten(survey: Survey) -> list[Command]:
+def _usual_command(survey: Survey) -> list[Command]:
     """The usual command, for tests that no file runs and that show no sign of pytest."""
-    tests = [pytest_config.read(path) for path in survey.test_files]
-    wanted = "\n".join(pytest_config.read(path) for path in survey.files if _lists_needs(path))
-    own = "\n".join(
-        pytest_config.read(p) for p in survey.files if posixpath.basename(p) == "conftest.py"
-    )
-    own += "".join(str(place.config.values) for place in survey.places)
+    tests = [read(path) for path in survey.test_files]
+    wanted = "\n".join(read(path) for path in survey.files if _lists_requirements(path))
+    own = "\n".join(map(read, named(survey.files, "conftest.py")))
+    own += "".join(str(place.config.values) for place in survey.run_folders)
     if re.search(r"(?i)pytest[-_]django|django_settings|django\.setup|--ds\b", wanted + own):
         return []
     imported = any(re.search(r"(?m)^\s*(import|from) pytest\b", text) for text in [*tests, own])
@@ -140,42 +151,42 @@ def _unwritten(survey: Survey) -> list[Command]:
         if _is_django(survey, command) and (plain or needs_django):
             return [command]
     folder = posixpath.dirname(survey.tests_dir)
-    command = Command("", "", "python", "", "-m unittest", _discovery(survey, folder))
+    command = Command("", "", "python", "", "-m unittest", _discover_arguments(survey, folder))
     return [command] if plain and any("unittest" in text for text in tests) and cases else []
 
 
 def _is_configured(survey: Survey) -> bool:
-    return bool(survey.config.path) or any(place.config.path for place in survey.places)
+    return bool(survey.config.path) or any(place.config.path for place in survey.run_folders)
 
 
-def _discovery(survey: Survey, folder: str) -> list[str]:
-    """unittest enters no folder that is not a package, unless it starts there."""
+def _discover_arguments(survey: Survey, folder: str) -> list[str]:
+    """unittest's arguments. It enters no folder that is not a package, unless it starts there."""
     top = posixpath.commonpath([posixpath.dirname(path) for path in survey.test_files] or [""])
-    below = [up for up in pytest_config.up_from(top) if len(up) > len(folder)]
+    below = [up for up in up_from(top) if len(up) > len(folder)]
     loose = [up for up in below if not Path(up, "__init__.py").is_file()]
-    return ["discover", *(["-s", posixpath.relpath(loose[0], folder or ".")] if loose else [])]
+    return ["discover", *(["-s", seen_from(folder, loose[0])] if loose else [])]
 
 
 def _script(survey: Survey, command: Command) -> str:
-    """The repository's file that it starts: the one that its path names, or the outermost."""
+    """The file that a command starts: the one that its path names, or the outermost namesake."""
     name = command.program.split()[0]
-    named = posixpath.normpath(command.written.partition(" ")[0])
-    paths = [p for p in survey.files if posixpath.basename(p) == name and not is_a_sample(p)]
-    return min(paths, key=lambda p: (not p.endswith(named), p.count("/")), default="")
+    written = posixpath.normpath(command.written.partition(" ")[0])
+    paths = [path for path in named(survey.files, name) if not in_a_sample(path)]
+    return min(paths, key=lambda p: (not p.endswith(written), p.count("/")), default="")
 
 
 def _is_django(survey: Survey, command: Command) -> bool:
-    script = pytest_config.read(_script(survey, command))
+    script = read(_script(survey, command))
     return "django" in command.program or bool(
         re.search(r"(import|from) \w*django|DJANGO_", script)
     )
 
 
-def _hands_over(survey: Survey, command: Command) -> bool:
-    """Whether it only starts pytest."""
-    texts = [pytest_config.read(_script(survey, command))]
+def _starts_pytest(survey: Survey, command: Command) -> bool:
+    """Whether a command such as `runtests.py` only hands over to pytest."""
+    texts = [read(_script(survey, command))]
     if command.program.startswith("setup.py"):
-        texts += re.findall(r"(?m)^test *=.*", pytest_config.read("setup.cfg"))
+        texts += re.findall(r"(?m)^test *=.*", read("setup.cfg"))
     elif _is_django(survey, command):
         texts += switch_to_pytest.own_runners(survey)
     return "pytest" in "".join(texts).lower()
@@ -185,9 +196,9 @@ def _name_pytest(lines: dict[str, list[str]]) -> bool:
     return any(PYTEST.search(line) for path in lines for line in lines[path])
 
 
-def lines_of(path: Path) -> list[str]:
-    """Those that may be commands. A list of what to install names the same programs."""
-    text = re.sub(r"\s*\\\r?\n\s*", " ", pytest_config.read(path))
+def command_lines(path: Path) -> list[str]:
+    """The lines of a file that may be commands, without its lists of what to install."""
+    text = re.sub(r"\s*\\\r?\n\s*", " ", read(path))
     if path.suffix in (".ini", ".cfg"):
         text = "\n".join(re.findall(r"(?m)^commands\w* *=.*(?:\n[ \t].*|\n\r?$)*", text))
     elif path.suffix in (".py", ".toml") or path.name == "Pipfile":
@@ -201,15 +212,12 @@ def _as_words(match: re.Match[str]) -> str:
 
 
 def holds_commands(path: str) -> bool:
+    """Whether a file is a task runner's, or a script near the top of the repository."""
     *folders, name = path.split("/")
     script = name.endswith(".sh") or (folders[-1:] in (["scripts"], ["script"]) and "." not in name)
-    return (name in TASKS or script) and len(folders) < 3 and not is_a_sample(path)
+    return (name in HOLD_COMMANDS or script) and len(folders) < 3 and not in_a_sample(path)
 
 
-def _lists_needs(path: str) -> bool:
-    lists = r"(^|/)(pyproject\.toml|setup\.(py|cfg)|Pipfile|tox\.\w+)$|requirements.*\.(txt|in)$"
-    return bool(re.search(lists, path)) and not is_a_sample(path)
-
-
-def is_ours(path: str) -> bool:
-    return posixpath.basename(path).startswith("teststrata")
+def _lists_requirements(path: str) -> bool:
+    manifest = re.search(r"(^|/)(pyproject\.toml|setup\.(py|cfg)|Pipfile|tox\.\w+)$", path)
+    return bool(manifest or is_requirements_or_source(path)) and not in_a_sample(path)

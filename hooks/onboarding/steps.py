@@ -1,12 +1,15 @@
-"""Onboards an existing repository, or leaves it as it was."""
+"""The steps of onboarding, in order. If one fails, the repository is left as it was."""
 
 import contextlib
 import re
 import sys
 from pathlib import Path
 
-from hooks import ci_host, declare, validate, wheel
+from hooks import declare, validate, wheel, workflow_files
 from hooks.answers import Answers
+from hooks.messages import as_notes
+from hooks.repository.reading import UnreadableError
+from hooks.workflow_files import is_ours
 
 from . import (
     advised_commands,
@@ -17,9 +20,9 @@ from . import (
     other_tools,
     switch_to_pytest,
 )
-from .install_commands import Installs
-from .runner_detection import detect, is_ours
-from .survey import Survey, SurveyError
+from .install_commands import InstallCommands
+from .runner_detection import detect
+from .survey import Survey
 
 # Two branches that each mend a violation delete neighbouring lines. That is no conflict.
 ATTRIBUTES = b"/baseline.txt merge=union\n"
@@ -46,14 +49,15 @@ class Changes:
                 path.write_bytes(content)
 
 
-def adopt(answers: Answers, ask: bool, notes: list[str], given: list[str]) -> int:
+def onboard(answers: Answers, ask: bool, notes: list[str], given: list[str]) -> int:
+    """Returns the exit code. `notes` are printed near the end; `given` names the user's answers."""
     changes, cause = Changes(), ""
     try:
         ask = ask and sys.stdin.isatty() and sys.stdout.isatty()
-        if _onboard(answers, ask, notes, given, changes):
+        if _run_steps(answers, ask, notes, given, changes):
             return 0
     except (Exception, KeyboardInterrupt) as error:
-        expected = isinstance(error, SurveyError | OSError)
+        expected = isinstance(error, UnreadableError | OSError)
         cause = f"Onboarding failed: {error if expected else repr(error)}\n"
     # Before any message: what failed may be the output itself, such as a closed pipe.
     changes.undo()
@@ -62,33 +66,38 @@ def adopt(answers: Answers, ask: bool, notes: list[str], given: list[str]) -> in
     return 1
 
 
-def _onboard(
+def _run_steps(
     answers: Answers, ask: bool, notes: list[str], given: list[str], changes: Changes
 ) -> bool:
+    """Returns whether the outcome passed validation."""
     survey = Survey(answers.tests_dir)
-    settings = dict.fromkeys([survey.config.path, *(place.config.path for place in survey.places)])
+    settings = dict.fromkeys(
+        [survey.config.path, *(place.config.path for place in survey.run_folders)]
+    )
     print(f"pytest's configuration: {', '.join(filter(None, settings)) or 'none found'}")
     print(f"The repository's own markers: {', '.join(sorted(survey.markers)) or 'none'}")
     found = layers.choose(survey, ask)
-    changes.write(Path(answers.tests_dir, "policy.toml"), first_policy.text(survey, found).encode())
+    changes.write(Path(answers.policy), first_policy.text(survey, found).encode())
     if not (attributes := Path(answers.tests_dir, ".gitattributes")).exists():
         changes.write(attributes, ATTRIBUTES)
 
-    plan = declare.add(answers.pin, answers.wheel, survey.files)
+    plan = declare.add(answers.pin, survey.files)
     other_tools.plan_manifest(survey, answers, plan)
     plan.apply(changes.write)
-    # Of each job that runs pytest, "CI:" tells whether it lacks the harness, and has the cure.
-    judged = any(job.calls and not is_ours(job.path) for job in survey.pipeline.jobs)
-    for text in plan.report() if plan.edits or plan.places else ():  # else the last lines say it
-        print(re.sub(BY_HAND, ".", text) if judged else text)
+    # If a job runs pytest, the lines under "CI:" say what to install, so it is not said here too.
+    ci_runs_pytest = any(job.calls and not is_ours(job.path) for job in survey.pipeline.jobs)
+    for text in (
+        plan.report() if plan.edits or plan.manual_edits else ()
+    ):  # else the last lines say it
+        print(re.sub(BY_HAND, ".", text) if ci_runs_pytest else text)
     locks = declare.lock_notes([edit.path for edit in plan.edits], survey.files)
-    installs = Installs(survey, answers.pin)
+    installs = InstallCommands(survey.files, survey.pipeline, answers.pin)
     runner = detect(survey)
     print("CI:")
-    for text in ci_setup.settle(answers, survey, runner, installs, given):
+    for text in ci_setup.set_up(answers, survey, runner, installs, given):
         print(f"  {text}")
 
-    result = validate.check(answers, [*validate.project_files(answers)], fresh=False)
+    result = validate.check(answers, validate.project_files(answers), fresh=False)
     if runner.kind != "pytest" and result.doubt == validate.NOT_COLLECTED:
         result.doubt = switch_to_pytest.OFF
     result.show()
@@ -96,24 +105,24 @@ def _onboard(
         return False
     notes += [*installs.notes(), *other_tools.notes(survey, answers, installs), *survey.notes]
     remarks = [line for line in locks if line.startswith("Note: ") and "Compile it" not in line]
-    for line in [*(f"Note: {note}" for note in notes), *remarks]:
+    for line in [*as_notes(notes), *remarks]:
         print(line)
     steps = [line.removeprefix("Note: ") for line in locks if line not in remarks]
     steps.sort(key=lambda step: "Compile it" in step)  # it may be made from a lock
-    steps += advised_commands.installing(survey, runner, plan.declared, installs.requirement)
+    steps += advised_commands.to_install(survey, runner, plan.declared, installs.requirement)
     steps.append("    adds the harness to the environment where your tests run; do the rest there")
     print("\n  ".join(["\nNext:", *steps, *advised_commands.next_steps(survey, runner)]))
     if not plan.declared:
         cure = f" Install beside pytest:\n    {installs.requirement}"
-        print(f"\n{UNDECLARED}{'' if judged or plan.places else cure}")
+        print(f"\n{UNDECLARED}{'' if ci_runs_pytest or plan.manual_edits else cure}")
     return True
 
 
 def _remove_rendered(answers: Answers) -> None:
-    """Copier rolls nothing back. The questions made sure that none of these was there before."""
-    gitlab_include.disconnect()
-    homes = list(map(Path, ci_host.FOLDERS.values()))
-    files = [answers.path, *(path for home in homes for path in home.glob("teststrata*.yml"))]
+    """Removes what Copier wrote. The questions made sure that none of it was there before."""
+    gitlab_include.undo()
+    homes = list(map(Path, workflow_files.FOLDERS.values()))
+    files = [answers.path, *workflow_files.present()]
     beside = [Path(wheel.FOLDER, name) for name in (".gitattributes", ".gitignore")]
     for path in files + [Path(answers.wheel), *beside] * bool(answers.wheel):
         path.unlink(missing_ok=True)

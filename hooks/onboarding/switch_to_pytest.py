@@ -1,4 +1,4 @@
-"""The few lines by which pytest takes over from Django's runner, or from one for unittest."""
+"""Writes the advice on how pytest takes over from Django's runner, or from one for unittest."""
 
 import json
 import posixpath
@@ -9,6 +9,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hooks.repository import pytest_config
+from hooks.repository.dependencies import likeliest_for_tests, manager
+from hooks.repository.folders import in_a_sample, up_from
+from hooks.repository.pytest_config import NO_CONFIG
+from hooks.repository.reading import read
+from hooks.repository.requirement_lines import is_requirements_or_source
 from pytest_teststrata.command_line import all_options, values_of
 from pytest_teststrata.phrases import first_few
 
@@ -16,16 +21,15 @@ from .survey import Survey
 
 OFF = "nothing is enforced until pytest runs the tests"
 ADD = {
-    "uv.lock": "uv add --dev",
-    "poetry.lock": "poetry add --group dev",
-    "pdm.lock": "pdm add --dev",
-    "Pipfile": "pipenv install --dev",
+    "uv": "uv add --dev",
+    "poetry": "poetry add --group dev",
+    "pdm": "pdm add --dev",
+    "pipenv": "pipenv install --dev",
 }
-PYTESTS_NAMES = ["test_*.py", "*_test.py"]
 
 
 class Command(NamedTuple):
-    """One that runs the tests without pytest."""
+    """A command that runs the tests without pytest."""
 
     file: str  # empty if it is only the usual one
     text: str  # the part of the line that has to change
@@ -38,95 +42,83 @@ class Command(NamedTuple):
 def advice(
     survey: Survey, kind: str, folder: str, commands: list[Command], script: str
 ) -> list[str]:
-    """`script` is the text of manage.py, or of whatever else starts the tests."""
+    """The lines to print. `script` is the text of manage.py, or of whatever starts the tests."""
     first = commands[0]
     packages = ["pytest", "pytest-django"] if kind == "django" else ["pytest"]
     name = first.program.removeprefix("-m ")
     lines = [f"The tests run with `{name}`, and {OFF}. To make it so:"]
-    lines += [f"  - {_install(survey, folder, packages, commands)}"]
-    known = pytest_config.start_in(folder).config
-    known = known if known.folder == folder else pytest_config.Config("", {})
-    wanted = _settings(survey, folder, first, known)
+    lines += [f"  - {_how_to_install(survey, folder, packages, commands)}"]
+    known = pytest_config.started_in(folder).config
+    known = known if known.folder == folder else NO_CONFIG
+    wanted = _collection_settings(survey, folder, first, known)
     if kind == "django":
-        wanted = _of_django(survey, first, script) | wanted
+        wanted = _django_settings(survey, first, script) | wanted
         if "django_settings_module" not in map(str.lower, [*wanted, *known.values]):
             lines += ["  - Put the tests' Django settings in a module, to name it below."]
             wanted = {"DJANGO_SETTINGS_MODULE": "YOUR_SETTINGS_MODULE"} | wanted
     settled = {key.lower() for key in known.values} - {"python_files"}
     wanted = {key: value for key, value in wanted.items() if key.lower() not in settled}
-    lines += _in_a_file(known.path, folder, wanted) if wanted else []
-    changes = {(c.file, c.text): _with_pytest(c, folder) for c in commands if c.file}
+    lines += _how_to_set(known.path, folder, wanted) if wanted else []
+    changes = {(c.file, c.text): _pytest_command(c, folder) for c in commands if c.file}
     for (file, text), new in changes.items():
         lines += [f"  - In {file}, change `{text}` to `{new}`"]
     if not changes:
         lines += [f"  - Run the tests with pytest{f' in {folder}' if folder else ''}, in CI too."]
     if kind == "django" and own_runners(survey):
         lines += ["pytest does not use TEST_RUNNER. Move what yours prepares into a conftest.py."]
-    if loading := [
-        path for path in survey.test_files if "def load_tests(" in pytest_config.read(path)
-    ]:
+    if loading := [path for path in survey.test_files if "def load_tests(" in read(path)]:
         lines += [f"pytest does not call the load_tests of {loading[0]}: it misses what that adds."]
     return lines
 
 
 def uncollected(survey: Survey) -> list[str]:
-    """A note, where pytest is the runner and its settings pass over some tests."""
-    if not (paths := survey.passed_over):
+    """A note, if pytest is the runner and its settings pass over some of unittest's tests."""
+    if not (paths := survey.missed_by_pytest):
         return []
     shown = first_few(paths, 5)
-    place = [place for place in survey.places if paths[0].startswith(place.folder)][-1]
+    place = [place for place in survey.run_folders if paths[0].startswith(place.folder)][-1]
     known = place.config if place.config.path else survey.config
     names = {"tests.py" if path.endswith("/tests.py") else "test*.py" for path in paths}
-    wanted = [*(known.words("python_files") or PYTESTS_NAMES), *sorted(names)]
-    lines = _in_a_file(known.path, place.folder, {"python_files": wanted})
+    wanted = [*(known.words("python_files") or pytest_config.DEFAULT_PYTHON_FILES), *sorted(names)]
+    lines = _how_to_set(known.path, place.folder, {"python_files": wanted})
     return [
         "\n  ".join([f"pytest does not collect {shown}, so nothing is enforced there.", *lines])
     ]
 
 
 def own_runners(survey: Survey) -> list[str]:
-    """Each TEST_RUNNER of the settings but Django's, with its code."""
+    """The name and the code of each TEST_RUNNER in the settings that is not Django's own."""
     found = []
-    for text in map(pytest_config.read, _settings_files(survey)):
+    for text in (read(p) for p in survey.files if p.endswith(".py") and "settings" in p):
         for name in re.findall(r"""(?m)^\s*TEST_RUNNER *= *["'](?!django\.)([\w.]+)""", text):
             file = "/" + name.rpartition(".")[0].replace(".", "/") + ".py"
             found += [
                 name,
-                *(pytest_config.read(p) for p in survey.files if f"/{p}".endswith(file)),
+                *(read(p) for p in survey.files if f"/{p}".endswith(file)),
             ]
     return found
 
 
-def _settings_files(survey: Survey) -> list[str]:
-    return [path for path in survey.files if path.endswith(".py") and "settings" in path]
-
-
-def _install(survey: Survey, folder: str, packages: list[str], commands: list[Command]) -> str:
+def _how_to_install(
+    survey: Survey, folder: str, packages: list[str], commands: list[Command]
+) -> str:
     names = " ".join(packages)
     tox = next((c.file for c in commands if re.search("tox|noxfile", c.file)), "")
     listing = f"and add {' and '.join(packages)} to"
     also = f" ({listing} what {tox} installs)" if tox else ""
-    for home in pytest_config.up_from(folder):
-        tools = pytest_config.read_toml(Path(home, "pyproject.toml")).get("tool", {})
-        for lock, add in ADD.items():
-            if Path(home, lock).exists() or lock.removesuffix(".lock") in {"uv", "poetry"} & {
-                *tools
-            }:
-                return f"Run{f' in {home}' if home else ''}: {add} {names}{also}"
-    lists = [p for p in survey.files if re.fullmatch(r"[^.]*requirements[^.]*\.(txt|in)", p)]
+    for home in up_from(folder):
+        if add := ADD.get(manager(home)):
+            return f"Run{f' in {home}' if home else ''}: {add} {names}{also}"
+    lists = [p for p in survey.files if is_requirements_or_source(p) and not in_a_sample(p)]
     lists = [p for p in lists if "doc" not in p and p.startswith((folder, "requirements"))]
-    # The one that CI installs, for tests if there is a choice, and not one that is compiled.
-    used = "\n".join(pytest_config.read(survey.pipeline.root / c.file) for c in commands if c.file)
-    lists.sort(key=lambda p: (p.endswith(".txt"), len(p)))
-    lists.sort(key=lambda p: (f"{Path(p).stem}.txt" not in used, "test" not in p, "dev" not in p))
-    where = lists[0] if lists else "what your CI installs"
+    where = likeliest_for_tests(lists) if lists else "what your CI installs"
     return f"Run: pip install {names}" + (also or f" ({listing} {where})")
 
 
-def _of_django(survey: Survey, command: Command, script: str) -> dict[str, str | list[str]]:
-    """The command's own choice, else its file's, else the script's, else the only such module."""
+def _django_settings(survey: Survey, command: Command, script: str) -> dict[str, str | list[str]]:
+    """The settings module that the command names, or else its file, or else the script."""
     found: dict[str, str | list[str]] = {}
-    text = pytest_config.read(survey.pipeline.root / command.file) if command.file else ""
+    text = read(survey.pipeline.root / command.file) if command.file else ""
     for name in ("DJANGO_SETTINGS_MODULE", "DJANGO_CONFIGURATION"):
         pattern = rf"""{name}["']?\]?\s*[=:,]\s*(["']?)([A-Za-z_][\w.]*)"""
         values = [value for _, value in re.findall(pattern, text)]
@@ -135,16 +127,13 @@ def _of_django(survey: Survey, command: Command, script: str) -> dict[str, str |
         option = "--settings" if "SETTINGS" in name else "--configuration"
         if values := values_of(command.arguments, option) or values:
             found[name] = values[0]
-    modules = [p for p in _settings_files(survey) if "INSTALLED_APPS" in pytest_config.read(p)]
-    if len(modules) == 1 and not found:
-        found["DJANGO_SETTINGS_MODULE"] = modules[0].removesuffix(".py").replace("/", ".")
     return found
 
 
-def _settings(
+def _collection_settings(
     survey: Survey, folder: str, command: Command, known: pytest_config.Config
 ) -> dict[str, str | list[str]]:
-    """So that pytest finds the same files, and they the same modules."""
+    """The settings by which pytest finds the same files, and they the same modules."""
     wanted: dict[str, str | list[str]] = {}
     arguments = command.arguments[1:2] if command.arguments[:1] == ["discover"] else []
     starts = values_of(command.arguments, "-s --start-directory") or arguments
@@ -152,11 +141,11 @@ def _settings(
     patterns = values_of(command.arguments, "-p --pattern") if command.program != "trial" else []
     names = known.words("python_files")
     files = [posixpath.basename(path) for path in survey.test_files]
-    if patterns or survey.passed_over or "manage" in command.program:
+    if patterns or survey.missed_by_pytest or "manage" in command.program:
         wanted["python_files"] = list(dict.fromkeys([*names, *(patterns or ["test*.py"])]))
         if not (names or patterns) and any(fnmatchcase(name, "*_test.py") for name in files):
             wanted["python_files"] = ["test*.py", "*_test.py"]
-    if names and not (patterns or survey.passed_over):
+    if names and not (patterns or survey.missed_by_pytest):
         wanted.pop("python_files", None)
     if starts:
         wanted["testpaths"] = starts
@@ -166,8 +155,8 @@ def _settings(
     return wanted
 
 
-def _in_a_file(path: str, folder: str, settings: dict[str, str | list[str]]) -> list[str]:
-    """The file that has pytest's settings, or should, and the lines for it."""
+def _how_to_set(path: str, folder: str, settings: dict[str, str | list[str]]) -> list[str]:
+    """Names the file that has pytest's settings, or should, and gives the lines for it."""
     heading, lead = [], f"Set in {path}, among pytest's settings:"
     if not path and Path(path := posixpath.join(folder, "pyproject.toml")).is_file():
         heading, lead = ["[tool.pytest.ini_options]"], f"Add to {path}:"
@@ -187,7 +176,7 @@ def _in_a_file(path: str, folder: str, settings: dict[str, str | list[str]]) -> 
     return [f"  - {lead}", *(f"      {line}" for line in heading + lines)]
 
 
-def _with_pytest(command: Command, folder: str) -> str:
+def _pytest_command(command: Command, folder: str) -> str:
     above = (
         posixpath.dirname(command.written.partition(" ")[0]) if "manage" in command.program else ""
     )
@@ -198,7 +187,7 @@ def _with_pytest(command: Command, folder: str) -> str:
 
 
 def selection(command: Command, folder: str, above: str) -> list[str]:
-    """The same tests: labels become paths below `above`, and Django's tags are markers."""
+    """pytest's arguments for the same tests: labels become paths below `above`, tags markers."""
     valued = r"-[stp]|--(start|top|settings|python|tag|exclude|cover)[\w-]*"
     arity = " ".join(word for word in command.arguments if re.fullmatch(valued, word))
     labels = all_options(command.arguments, arity)[1]
@@ -212,7 +201,7 @@ def selection(command: Command, folder: str, above: str) -> list[str]:
 
 
 def _path_of(label: str, folder: str) -> list[str]:
-    """For a path, or a dotted name such as shop.tests.CartTests."""
+    """pytest's id for a label, which is a path or a dotted name such as shop.tests.CartTests."""
     if not label.strip(".") or label.startswith("-"):
         return []
     if Path(folder, label).exists():

@@ -1,49 +1,51 @@
-"""The environment of tox in which a repository runs its tests."""
+"""Finds the environment of tox that runs the tests, and the variables and arguments it uses."""
 
 import re
 from pathlib import Path
 from typing import NamedTuple
 
-from hooks.repository import pytest_config
+from hooks.repository.dependencies import TOX_DELEGATES
+from hooks.repository.reading import read
 from pytest_teststrata.ci import Call, ToxProject, is_known, pytest_arguments
 
-from .printable_values import Public
+from .printable_values import Printable
 
 UNUSUAL = r"\w*(main|master|dev|latest|oldest|lowest)|min\w*|pypy.*|mypy|pyright|typing|docs?|lint"
 INCIDENTAL = r"(COV|PIP_|UV_|TOX|VIRTUALENV_|PYTHON(?!PATH)|PY_|FORCE_).*|.*\W.*"  # variables
 
 
-class Environment(NamedTuple):
+class ToxEnvironment(NamedTuple):
     name: str
     text: str  # of the file that defines it
-    call: Call | None  # its start of pytest
+    call: Call | None  # how it starts pytest; None for another runner
 
     @property
     def installs(self) -> bool:
-        """Not where it only calls another tool, which would remove what the job adds."""
-        return not re.search(r"uv-venv-lock|(poetry|pdm|pipenv|uv) (install|sync)", self.text)
+        """Whether tox fills it. Another tool that it calls would remove what a job adds."""
+        return not TOX_DELEGATES.search(self.text)
 
     def command(self, action: str, *words: str) -> list[str]:
         plugin = ["--with", "tox-uv"] * ("uv-venv" in self.text)
         return ["uvx", *plugin, "tox", action, "-e", self.name, *words]
 
 
-def find(folder: str, python: str, runner: str) -> Environment | None:
+def find(folder: str, python: str, runner: str) -> ToxEnvironment | None:
+    """The plainest environment that runs the tests with that Python and that kind of runner."""
     found = ToxProject.find(Path.cwd(), folder or ".")
     if found is None:
         return None
-    text = re.sub(r"""(?m)^\s*#.*|["',]""", " ", pytest_config.read(found.path))
+    text = re.sub(r"""(?m)^\s*#.*|["',]""", " ", read(found.path))
     if runner != "pytest":
         runs = re.search(r"\bunittest\b|(manage\.py|django(-admin)?)\W+test\b", found.commands)
-        return Environment("py", text, None) if runs else None
+        return ToxEnvironment("py", text, None) if runs else None
     for name in _names(found, python):
         if calls := found.calls("-e", name):
-            return Environment(name, text, calls[0])
+            return ToxEnvironment(name, text, calls[0])
     return None
 
 
 def _names(project: ToxProject, python: str) -> list[str]:
-    """Those that run pytest, each for this Python, with the plainest and newest first."""
+    """The environments that run pytest, each for this Python, the plainest and newest first."""
     listed = project.calls() or project.calls("-e", "ALL")
     ours = f"py{python.replace('.', '')}"
     names: list[tuple[tuple[int, ...], str]] = []
@@ -62,41 +64,46 @@ def _names(project: ToxProject, python: str) -> list[str]:
 
 
 def folder_of(call: Call | None, home: str) -> str:
-    """Where it runs pytest, unless that is a folder of its own making."""
+    """Where tox runs pytest; `home` if that is a folder of tox's own making."""
     moved = call and call.folder != "." and not call.folder.startswith((".", "/"))
     return call.folder if call and moved and Path(call.folder).is_dir() else home
 
 
-def variables(call: Call | None, public: Public) -> dict[str, str]:
-    return {name: value for name, value in _set_for(call).items() if public.value(name, value)}
-
-
-def withheld(call: Call | None, public: Public) -> list[str]:
-    """The names of those whose value may be a secret."""
-    return sorted(_set_for(call).keys() - variables(call, public).keys() - {"PYTEST_ADDOPTS"})
-
-
-def _set_for(call: Call | None) -> dict[str, str]:
-    found = call.env if call else ()
+def variables(call: Call | None, printable: Printable) -> dict[str, str]:
+    """The variables that tox sets for pytest, as far as their values may be printed."""
     return {
-        n: value for n, value in found if not re.fullmatch(INCIDENTAL, n) and is_portable(value)
+        name: value for name, value in _all_variables(call).items() if printable.allows(name, value)
     }
 
 
-def is_portable(text: str) -> bool:
-    """Whether it means the same on another machine."""
+def withheld(call: Call | None, printable: Printable) -> list[str]:
+    """The names of the variables that tox sets, and whose value may be a secret."""
+    return sorted(
+        _all_variables(call).keys() - variables(call, printable).keys() - {"PYTEST_ADDOPTS"}
+    )
+
+
+def _all_variables(call: Call | None) -> dict[str, str]:
+    found = call.env if call else ()
+    return {
+        n: value for n, value in found if not re.fullmatch(INCIDENTAL, n) and _is_portable(value)
+    }
+
+
+def _is_portable(text: str) -> bool:
+    """Whether a value means the same on another machine."""
     return is_known(text) and Path.cwd().as_posix() not in text
 
 
-def arguments(call: Call, public: Public) -> list[str]:
-    """Those of tox's own start of pytest. If some hold tox's paths, only its selection."""
+def arguments(call: Call, printable: Printable) -> list[str]:
+    """The arguments that tox gives pytest. If some hold tox's paths, only those that select."""
     words = [
         word.replace(f"{Path.cwd().as_posix()}/", "") if call.folder == "." else word
         for word in call.words
     ]
-    if all(map(is_portable, words)):
-        return public.arguments(words)
+    if all(map(_is_portable, words)):
+        return printable.arguments(words)
     given = pytest_arguments(words)
     chosen = [word for flag in ("-k", "-m") for v in given.every(flag) for word in (flag, v)]
-    paths = public.arguments([word for word in given.paths if is_portable(word)])
+    paths = printable.arguments([word for word in given.paths if _is_portable(word)])
     return paths + chosen * all(map(is_known, chosen))

@@ -3,31 +3,33 @@
 import posixpath
 import re
 import shlex
-from pathlib import Path
 from typing import Any
 
-from hooks.repository import pytest_config
-from hooks.repository.pytest_config import Config
-from pytest_teststrata.ci import Call, is_known, pytest_arguments
+from hooks.repository.folders import named, seen_from
+from hooks.repository.python_versions import TOO_OLD_TO_ENFORCE
+from hooks.repository.reading import read
+from hooks.repository.requirement_lines import name_of
+from pytest_teststrata.ci import Call, is_known
 from pytest_teststrata.policy.files import within
 
 from . import network_tests, planned_runs, tox_environment
-from .code_requirements import Needs
+from .code_requirements import CodeRequirements
 from .job_installation import PIP, Installation
+from .network_tests import NetworkTests
+from .own_selections import all_arguments
+from .planned_runs import PlannedRun
 from .printable_values import has_credentials
 from .runner_detection import Runner
 from .survey import Survey
-
-PATH = ".github/workflows/teststrata.yml"
 
 
 def plan(survey: Survey, runner: Runner) -> tuple[list[dict[str, Any]], list[str]]:
     """The jobs, as teststrata.yml.jinja takes them, and what the user should know of them."""
     jobs: list[dict[str, Any]] = []
     notes: list[str] = []
-    for start in planned_runs.find(survey, runner):
-        job = _Job(survey, runner, start)
-        name = re.sub(r"[^A-Za-z0-9_]+", "-", f"tests {start.folder}").strip("-")
+    for run in planned_runs.find(survey, runner):
+        job = _Job(survey, runner, run)
+        name = re.sub(r"[^A-Za-z0-9_]+", "-", f"tests {run.folder}").strip("-")
         name += f"-{len(jobs)}" * any(other["name"] == name for other in jobs)
         jobs.append({"name": name, **job.steps()})
         notes += [f"The job {name} {note}" for note in job.notes]
@@ -35,17 +37,17 @@ def plan(survey: Survey, runner: Runner) -> tuple[list[dict[str, Any]], list[str
 
 
 class _Job:
-    def __init__(self, survey: Survey, runner: Runner, start: planned_runs.Start) -> None:
-        self.survey, self.runner, self.start = survey, runner, start
+    def __init__(self, survey: Survey, runner: Runner, run: PlannedRun) -> None:
+        self.survey, self.runner, self.run = survey, runner, run
         self.notes: list[str] = []
         self.by_pytest = runner.kind == "pytest"
-        self.needs = Needs(start.tests, survey.files)
-        plugins = self.needs.plugins(start.settings) if self.by_pytest else []
-        self.installation = Installation(start.folder, self.needs, plugins, survey.files)
-        self.tox = tox_environment.find(start.folder, self.installation.python, runner.kind)
+        self.needs = CodeRequirements(run.tests, survey.files)
+        plugins = self.needs.plugins(run.settings) if self.by_pytest else []
+        self.installation = Installation(run.folder, self.needs, plugins, survey.files)
+        self.tox = tox_environment.find(run.folder, self.installation.python, runner.kind)
         self.call = self.tox.call if self.tox else None
-        self.by_tox = bool(self.tox and self.tox.installs and not start.inner)
-        self.folder = tox_environment.folder_of(self.call, start.folder)  # in which the tests run
+        self.by_tox = bool(self.tox and self.tox.installs and not run.inner)
+        self.folder = tox_environment.folder_of(self.call, run.folder)  # in which the tests run
 
     def steps(self) -> dict[str, Any]:
         installation, pip = self.installation, [*PIP, ".venv"]
@@ -54,29 +56,35 @@ class _Job:
         offline = self._offline()
         prepare: list[str] = []  # tox's environment prepares itself
         if self.tox and self.by_tox:
-            home = folder = self.start.folder
+            home = folder = self.run.folder
             pip = [*PIP, f".tox/{self.tox.name}"]
             install = [self.tox.command("run", "--notest")]
-            run = everything = self.tox.command("run", "--skip-pkg-install")
+            command = everything = self.tox.command("run", "--skip-pkg-install")
             if offline:  # its own command may take no arguments
                 words = [
                     *own,
                     *(
-                        tox_environment.arguments(self.call, self.survey.public)
+                        tox_environment.arguments(self.call, self.survey.printable)
                         if self.call
                         else ()
                     ),
                 ]
-                run = self.tox.command("exec", "--skip-pkg-install", "--", *words)
+                command = self.tox.command("exec", "--skip-pkg-install", "--", *words)
         else:
             home, folder = installation.home, self.folder
             install = [self._without_credentials(line) for line in installation.commands(more)]
-            venv = self._from(posixpath.join(home, ".venv"))
+            venv = seen_from(self.folder, posixpath.join(home, ".venv"))
             inside = [*self._variables(), "uv", "run", "--no-project", "--python", venv]
-            run = everything = [*inside, *own, *self.start.arguments(folder)]
+            command = everything = [*inside, *own, *self.run.arguments(folder)]
             if script := self._collects_static_files():
-                prepare = [*inside, "python", self._from(script), "collectstatic", "--noinput"]
-        self._what_is_missing()
+                prepare = [
+                    *inside,
+                    "python",
+                    seen_from(self.folder, script),
+                    "collectstatic",
+                    "--noinput",
+                ]
+        self._note_what_is_missing()
         return {
             "python": installation.python,
             "home": home if _is_text(home) else "",
@@ -85,7 +93,7 @@ class _Job:
             "own_index": installation.tool != "pip",
             "folder": folder if _is_text(folder) else "",
             "prepare": _line(prepare),
-            "run": _line(run + (offline or [])),
+            "run": _line(command + (offline or [])),
             "by_hand": _line(everything) if offline else "",
             "pull_requests": offline is not None,
             "pytest": self.by_pytest,
@@ -93,37 +101,33 @@ class _Job:
 
     def _without_credentials(self, words: list[str]) -> list[str]:
         for word in filter(has_credentials, words):
-            name = re.split(r"[^\w.-]", word)[0]
+            name = name_of(word) or "a requirement"
             self.notes.append(f"does not install {name}, whose URL holds credentials.")
         return [word for word in words if not has_credentials(word)]
 
-    def _from(self, path: str) -> str:
-        return posixpath.relpath(path, self.folder or ".")
-
     def _collects_static_files(self) -> str:
-        """The manage.py that has to, if any."""
-        scripts = [p for p in self.survey.files if posixpath.basename(p) == "manage.py"]
-        scripts = [p for p in scripts if within(p, [self.start.folder]) or not self.start.folder]
-        return min(scripts, key=len, default="") if self.needs.static_manifest() else ""
+        """The manage.py that must run `collectstatic` before the tests, if any."""
+        scripts = named(self.survey.files, "manage.py")
+        scripts = [p for p in scripts if within(p, [self.run.folder]) or not self.run.folder]
+        return min(scripts, key=len, default="") if self.needs.needs_collectstatic() else ""
 
     def _variables(self) -> list[str]:
         """What tox would set, and the way to a src folder that nothing installs."""
-        found = tox_environment.variables(self.call, self.survey.public)
-        source = posixpath.join(self.start.folder, "src")
-        if names := tox_environment.withheld(self.call, self.survey.public):
+        found = tox_environment.variables(self.call, self.survey.printable)
+        source = posixpath.join(self.run.folder, "src")
+        if names := tox_environment.withheld(self.call, self.survey.printable):
             self.notes.append(
                 f"does not set {', '.join(names)} as tox does. Add that to its `env:`."
             )
         if not self.installation.projects and any(within(p, [source]) for p in self.needs.texts):
-            found.setdefault("PYTHONPATH", self._from(source))
+            found.setdefault("PYTHONPATH", seen_from(self.folder, source))
         return ["env"] * bool(found) + [f"{name}={value}" for name, value in found.items()]
 
     def _offline(self) -> list[str] | None:
         """The arguments that leave out tests of the network or with keys; None if none can."""
-        markers = (network_tests.markers if self.by_pytest else network_tests.tags)(
-            self.survey, self.start
-        )
-        paths = network_tests.paths(self.survey, self.start)
+        network = NetworkTests(self.survey, self.run)
+        markers = network.markers() if self.by_pytest else network.django_tags()
+        paths = network.paths()
         if not (markers or paths):
             return []
         listed = ", ".join([*(f"marked {name}" for name in markers), *(f"in {p}" for p in paths)])
@@ -137,44 +141,40 @@ class _Job:
         if not self.by_pytest:
             return [f"--exclude-tag={name}" for name in markers]
         words = network_tests.ignoring(
-            paths, self.start, self.folder, self.call.words if self.call else ()
+            paths, self.run, self.folder, self.call.words if self.call else ()
         )
-        theirs = _selection(self.start.settings, self.call, self.by_tox)
-        terms = [f"({theirs})"] * bool(theirs) + [f"not {name}" for name in markers]
-        return words + ["-m", " and ".join(terms)] * bool(markers)
+        if not markers:
+            return words
+        terms = [f"not {name}" for name in markers]
+        call = self.call or Call(())
+        given = all_arguments(self.run.settings, call if self.by_tox else call._replace(words=()))
+        if (usual := given.last("-m")) and is_known(usual):  # ours would replace it
+            terms.insert(0, f"({' '.join(usual.split())})")
+        return [*words, "-m", " and ".join(terms)]
 
-    def _what_is_missing(self) -> None:
-        theirs = self.tox.text if self.tox else ""
+    def _note_what_is_missing(self) -> None:
+        of_tox = self.tox.text if self.tox else ""
         if missing := self.installation.undeclared(
-            theirs if self.by_tox else self.installation.locked()
+            of_tox if self.by_tox else self.installation.locked()
         ):
             self.notes.append(
                 f"may lack {_with_files(missing)}: no requirement has that name. "
                 "Unless another package brings it along, declare it and install it there."
             )
         settings = [
-            str(self.start.settings.values),
-            theirs,
-            pytest_config.read(Path(self.start.folder, "manage.py")),
+            str(self.run.settings.values),
+            of_tox,
+            read(self.run.folder, "manage.py"),
         ]
-        if unset := self.needs.variables("\n".join(settings)):
+        if unset := self.needs.unset_variables("\n".join(settings)):
             self.notes.append(f"does not set {_with_files(unset)}. Add that to its `env:`.")
         if servers := self.needs.servers():
             self.notes.append(
                 f"starts no server, and the code names {_with_files(servers)}. "
                 "If tests need it, add it under `services:`."
             )
-        if self.installation.python in ("3.8", "3.9"):
+        if self.installation.python in TOO_OLD_TO_ENFORCE:
             self.notes.append("enforces nothing: the project allows no Python from 3.10 on.")
-
-
-def _selection(settings: Config, call: Call | None, by_tox: bool) -> str:
-    """The last `-m`, which ours would replace."""
-    added = dict(call.env if call else ()).get("PYTEST_ADDOPTS", "")
-    words = [*settings.words("addopts"), *Config("tox", {"": added}).words("")]
-    words += call.words if call and by_tox else ()
-    last = pytest_arguments(words).last("-m") or ""
-    return " ".join(last.split()) if is_known(last) else ""
 
 
 def _with_files(found: dict[str, str]) -> str:
@@ -182,7 +182,7 @@ def _with_files(found: dict[str, str]) -> str:
 
 
 def _is_text(word: str) -> bool:
-    """Whether GitHub would neither expand it, nor take it for the end of a line."""
+    """Whether GitHub would neither expand a word, nor take part of it for a line's end."""
     return "${{" not in word and word.isprintable()
 
 

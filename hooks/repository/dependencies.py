@@ -1,28 +1,30 @@
-"""What a project declares: its lists of requirements, and the Pythons that it allows."""
+"""Reads a project's lists of requirements from all of its manifests, and which tool keeps them."""
 
 import ast
 import contextlib
 import posixpath
 import re
 from collections.abc import Iterable, Iterator
-from functools import cache
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from packaging.specifiers import InvalidSpecifier, SpecifierSet
-from packaging.utils import canonicalize_name
 
+from pytest_teststrata.analysis.distributions import canonical, table
 from pytest_teststrata.analysis.syntax import parsed, strings_in
 
-from . import pytest_config
+from .folders import up_from
+from .reading import read, read_ini, read_toml
+from .requirement_lines import HARNESS, brings_pytest, extras_of, included, name_of
 
-# Those with wheels for the most pinned versions come first.
-PYTHONS = ("3.12", "3.13", "3.11", "3.14", "3.10", "3.15", "3.9", "3.8")
-BASIC_FILE = r"(.*/)?requirements(/(base|common|main|default))?\.txt"
-REQUIREMENT = re.compile(r"\s*([A-Za-z0-9][\w.-]*)\s*(?:\[(.*?)\])?\s*\(?([<>=!~][^;#)\\]*)?(.*)")
+LOCK_FILES = ("uv.lock", "poetry.lock", "pdm.lock", "Pipfile.lock")
+# With this in its settings, tox leaves its environment to the tool that keeps the dependencies.
+TOX_DELEGATES = re.compile(r"uv-venv-lock|\b(poetry|pdm|pipenv|uv)\W+(install|sync)\b")
+SPECIFIER = re.compile(r"\s*[\w.-]+\s*(?:\[.*?\])?\s*\(?([<>=!~][^;#)\\]*)")
 
 
-class Part(NamedTuple):
-    """A list of requirements that can be installed as one."""
+class Requirements(NamedTuple):
+    """A part of a project's requirements that is installed as one."""
 
     kind: str  # "base", "extra", "group", "file", or "list" for one that no installer knows
     name: str
@@ -31,34 +33,100 @@ class Part(NamedTuple):
 
     def versions(self) -> dict[str, str]:
         """Each distribution, with what is asked of its version on every platform."""
-        found = (REQUIREMENT.match(line) for line in self.lines)
-        return {canonicalize_name(m[1]): "" if ";" in m[4] else m[3] or "" for m in found if m}
-
-
-def table(value: Any, *keys: str) -> dict[str, Any]:
-    for key in keys:
-        value = value.get(key) if isinstance(value, dict) else None
-    return value if isinstance(value, dict) else {}
+        found = {}
+        for line in filter(name_of, self.lines):
+            specifier = None if ";" in line else SPECIFIER.match(line)
+            found[name_of(line)] = specifier[1] if specifier else ""
+        return found
 
 
 def pyproject(folder: str) -> dict[str, Any]:
-    path = posixpath.join(folder, "pyproject.toml")
-    return _toml(path, pytest_config.read(path))
+    return read_toml(folder, "pyproject.toml")
 
 
-@cache
-def _toml(path: str, _text: str) -> dict[str, Any]:
-    return pytest_config.read_toml(path)
+def manager(folder: str = "") -> str:
+    """The tool that keeps a project's dependencies: uv, poetry, pdm, pipenv or pip."""
+    data = pyproject(folder)
+    tools = table(data, "tool")
+    beside_uv = "uv" in tools and table(tools, "poetry").keys() <= {"group"}  # as we generate it
+    if Path(folder, "poetry.lock").exists() or ("poetry" in tools and not beside_uv):
+        return "poetry"
+    # We make the harness's wheel a source of uv in any project with a group.
+    only_ours = [*table(tools, "uv"), *table(tools, "uv", "sources")] == ["sources", HARNESS]
+    whole = "uv" in tools and not only_ours and ("project" in data or "workspace" in tools["uv"])
+    if Path(folder, "uv.lock").exists() or whole or workspace_of(folder) is not None:
+        return "uv"
+    if Path(folder, "pdm.lock").exists() or table(tools, "pdm").keys() - {"build", "version"}:
+        return "pdm"  # those two keys are for its build backend, which any tool may use
+    return "pipenv" if Path(folder, "Pipfile").exists() else "pip"
 
 
-def parts_of(folder: str) -> list[Part]:
-    found = [Part(kind, name, folder, _texts(lines)) for kind, name, lines in _lists(folder)]
-    own = canonicalize_name(str(table(pyproject(folder), "project").get("name")))
+def workspace_of(folder: str) -> str | None:
+    """The top of the uv workspace that a project belongs to, if any."""
+    for up in up_from(folder):
+        space = table(pyproject(up), "tool", "uv", "workspace")
+        members = (path for pattern in space.get("members", []) for path in Path(up).glob(pattern))
+        if space and (up == folder or Path(folder) in members):
+            return up
+    return None
+
+
+def uv_default_groups(folder: str) -> list[str]:
+    """The dependency groups that a plain `uv sync` installs."""
+    data = pyproject(folder)
+    groups = table(data, "tool", "uv").get("default-groups", ["dev"])
+    return groups if isinstance(groups, list) else ["dev", *table(data, "dependency-groups")]
+
+
+def likeliest_for_tests(names: Iterable[str]) -> str:
+    """Of some groups, extras or files, the one whose name most suggests that tests need it."""
+    return min(names, key=lambda name: ("test" not in name, "dev" not in name, len(name)))
+
+
+def has_pytest(parts: Iterable[Requirements]) -> bool:
+    return any(brings_pytest(line) for part in parts for line in part.lines)
+
+
+def has_harness(parts: Iterable[Requirements], name: str = HARNESS) -> bool:
+    return any(name in line.lower().replace("_", "-") for part in parts for line in part.lines)
+
+
+def conflict(one: Requirements, other: Requirements) -> bool:
+    """Whether uv is told that the two exclude each other, or no version can serve both."""
+    for entries in table(pyproject(one.folder), "tool", "uv").get("conflicts", []):
+        if all({part.kind: part.name} in entries for part in (one, other)):
+            return True
+    others = other.versions()
+    for name, wanted in one.versions().items():
+        with contextlib.suppress(InvalidSpecifier):
+            if wanted and others.get(name) and _is_empty(SpecifierSet(wanted) & others[name]):
+                return True
+    return False
+
+
+def _is_empty(specifiers: SpecifierSet) -> bool:
+    """Whether no version meets them all. One that does lies at a bound, or just above one."""
+    bounds = [each.version.removesuffix(".*") for each in specifiers]
+    above = [f"{bound}.0.0.1" for bound in bounds if bound.replace(".", "").isdigit()]
+    return not any(specifiers.contains(version, True) for version in ["0", *bounds, *above])
+
+
+def requirements_in(path: str) -> Requirements:
+    """The lines of a requirements file, with those of the files that it includes."""
+    lines = [line for file in included(path) for line in read(file).split("\n")]
+    return Requirements("file", path, "", lines)
+
+
+def requirements_of(folder: str) -> list[Requirements]:
+    """Every list in the manifests of the project in that folder."""
+    lists = [*_in_pyproject(folder), *_of_other_tools(folder), *_of_setuptools(folder)]
+    found = [Requirements(kind, name, folder, _texts(lines)) for kind, name, lines in lists]
+    own = canonical(str(table(pyproject(folder), "project").get("name")))
     extras = {part.name: part.lines for part in found if part.kind == "extra"}
-    for part in found * 2:  # as in `all = ["lib[a,b]"]`, which a group may name in its turn
-        for match in filter(None, map(REQUIREMENT.match, list(part.lines))):
-            names = re.findall(r"[\w.-]+", match[2] or "") * (canonicalize_name(match[1]) == own)
-            part.lines.extend([x for n in names for x in extras.get(n, []) if x not in part.lines])
+    for part in found:
+        for line in part.lines:  # as in `all = ["lib[a,b]"]`; the lines that are added count too
+            for name in extras_of(line) if name_of(line) == own else ():
+                part.lines.extend([new for new in extras.get(name, []) if new not in part.lines])
     return found
 
 
@@ -66,10 +134,10 @@ def _texts(value: Any) -> list[str]:
     """Requirements from a list, from lines, or from the keys of Poetry's or Pipenv's table."""
     lines = value.split("\n") if isinstance(value, str) else value
     lines = lines if isinstance(lines, Iterable) else []
-    return [x.strip() for x in lines if isinstance(x, str) and x.strip()]
+    return [line.strip() for line in lines if isinstance(line, str) and line.strip()]
 
 
-def _lists(folder: str) -> Iterator[tuple[str, str, Any]]:
+def _in_pyproject(folder: str) -> Iterator[tuple[str, str, Any]]:
     data = pyproject(folder)
     project, tools = table(data, "project"), table(data, "tool")
     yield "base", "", project.get("dependencies")
@@ -79,17 +147,23 @@ def _lists(folder: str) -> Iterator[tuple[str, str, Any]]:
     for extras in (table(project, "optional-dependencies"), table(tools, "poetry", "extras")):
         yield from (("extra", name, lines) for name, lines in extras.items())
     dynamic = table(tools, "setuptools", "dynamic")
-    for name, entry in {
-        "": dynamic.get("dependencies"),
-        **table(dynamic, "optional-dependencies"),
-    }.items():
+    from_files = {"": dynamic.get("dependencies"), **table(dynamic, "optional-dependencies")}
+    for name, entry in from_files.items():
         files = [posixpath.join(folder, file) for file in _texts(table(entry).get("file"))]
-        yield "extra" if name else "base", name, [x for file in files for x in _file(file)]
+        lines = [line for file in files for line in requirements_in(file).lines]
+        yield "extra" if name else "base", name, lines
 
-    poetry, pipfile = (
-        table(tools, "poetry"),
-        pytest_config.read_toml(posixpath.join(folder, "Pipfile")),
-    )
+
+def _group(groups: dict[str, Any], name: str, depth: int = 0) -> list[str]:
+    entries = groups.get(name) if isinstance(groups.get(name), list) and depth < 5 else []
+    inner = [str(table(entry).get("include-group")) for entry in entries or ()]
+    return _texts(entries) + [line for other in inner for line in _group(groups, other, depth + 1)]
+
+
+def _of_other_tools(folder: str) -> Iterator[tuple[str, str, Any]]:
+    """The lists of Poetry, PDM, Pipenv and Hatch."""
+    tools = table(pyproject(folder), "tool")
+    poetry, pipfile = table(tools, "poetry"), read_toml(folder, "Pipfile")
     always = table(poetry, "dependencies")
     yield "base", "", [name for name in always if not table(always, name).get("optional")]
     yield "base", "", [*table(poetry, "dev-dependencies")]
@@ -98,112 +172,50 @@ def _lists(folder: str) -> Iterator[tuple[str, str, Any]]:
     for name, lines in table(tools, "pdm", "dev-dependencies").items():
         yield "group", name, lines
     yield "base", "", [*table(pipfile, "packages"), *table(pipfile, "dev-packages")]
-    hatch = pytest_config.read_toml(posixpath.join(folder, "hatch.toml")) or table(tools, "hatch")
+    hatch = read_toml(folder, "hatch.toml") or table(tools, "hatch")
     for name in table(hatch, "envs"):
         env = table(hatch, "envs", name)
         lines = _texts(env.get("dependencies")) + _texts(env.get("extra-dependencies"))
         yield "list", "dev" if name == "default" else name.removeprefix("hatch-"), lines
 
-    ini = pytest_config.read_ini(posixpath.join(folder, "setup.cfg"))
+
+def _of_setuptools(folder: str) -> Iterator[tuple[str, str, Any]]:
+    ini = read_ini(folder, "setup.cfg")
     yield "base", "", ini.get("options", "install_requires", fallback="")
     yield "list", "test", ini.get("options", "tests_require", fallback="")
     if ini.has_section("options.extras_require"):
         yield from (("extra", name, lines) for name, lines in ini["options.extras_require"].items())
-    yield from _setup_py(parsed(pytest_config.read(posixpath.join(folder, "setup.py"))))
 
+    script = parsed(read(folder, "setup.py"))
+    variables = assignments_in(script)
+    given = {node.arg: node.value for node in ast.walk(script) if isinstance(node, ast.keyword)}
 
-def _group(groups: dict[str, Any], name: str, depth: int = 0) -> list[str]:
-    entries = groups.get(name) if isinstance(groups.get(name), list) and depth < 5 else []
-    included = [str(table(entry).get("include-group")) for entry in entries or ()]
-    return _texts(entries) + [x for other in included for x in _group(groups, other, depth + 1)]
+    def lines(value: ast.AST) -> list[str]:
+        strings = strings_in(*with_their_values([value], variables))
+        return [text for text in strings if not text.endswith((".txt", ".in"))]
 
-
-def _setup_py(tree: ast.Module) -> Iterator[tuple[str, str, list[str]]]:
-    nodes = list(ast.walk(tree))
-    named = {ast.unparse(n.targets[0]): n.value for n in nodes if isinstance(n, ast.Assign)}
-
-    def strings(value: ast.AST) -> list[str]:
-        used = [named[n.id] for n in ast.walk(value) if isinstance(n, ast.Name) and n.id in named]
-        return [x for x in strings_in(value, *used) if not x.endswith((".txt", ".in"))]
-
-    given = {n.arg: n.value for n in nodes if isinstance(n, ast.keyword)}
     for key, kind in (("install_requires", "base"), ("tests_require", "list")):
         if key in given:
-            yield kind, "test", strings(given[key])
-    if "extras_require" in given:
-        extras = named.get(ast.unparse(given["extras_require"]), given["extras_require"])
-        pairs = [(k.arg, k.value) for k in getattr(extras, "keywords", [])]
+            yield kind, "test", lines(given[key])
+    if extras := given.get("extras_require"):
+        extras = variables.get(ast.unparse(extras), extras)
+        pairs = [(keyword.arg, keyword.value) for keyword in getattr(extras, "keywords", [])]
         if isinstance(extras, ast.Dict):
-            pairs = [
-                (getattr(k, "value", ""), v)
-                for k, v in zip(extras.keys, extras.values, strict=True)
-            ]
+            names = (getattr(key, "value", "") for key in extras.keys)
+            pairs = list(zip(names, extras.values, strict=True))
         for name, value in pairs:
             if re.fullmatch(r"\w[\w.-]*", str(name or "")):
-                yield "extra", name, strings(value)
+                yield "extra", name, lines(value)
 
 
-def is_requirements(path: str) -> bool:
-    return bool(re.search(r"(requirements[^/]*|(requirements|reqs)[^/]*/[^/]+)\.txt$", path))
+def assignments_in(script: ast.Module) -> dict[str, ast.expr]:
+    """The value of each variable of a setup.py or a noxfile, in whatever scope."""
+    nodes = (node for node in ast.walk(script) if isinstance(node, ast.Assign))
+    return {ast.unparse(node.targets[0]): node.value for node in nodes}
 
 
-def file_part(path: str) -> Part:
-    return Part("file", path, "", _file(path))
-
-
-def _file(path: str, depth: int = 0) -> list[str]:
-    lines = pytest_config.read(path).split("\n") if depth < 5 else []
-    named = (re.match(r"\s*(?:-r|--requirement)[ =]*(\S+)", line) for line in lines)
-    others = [posixpath.join(posixpath.dirname(path), match[1]) for match in named if match]
-    return lines + [line for other in others for line in _file(other, depth + 1)]
-
-
-def conflict(one: Part, other: Part) -> bool:
-    """Whether uv is told that the two exclude each other, or no version can serve both."""
-    for entries in table(pyproject(one.folder), "tool", "uv").get("conflicts", []):
-        if all({part.kind: part.name} in entries for part in (one, other)):
-            return True
-    theirs = other.versions()
-    for name, wanted in one.versions().items():
-        with contextlib.suppress(InvalidSpecifier):
-            both = SpecifierSet(wanted) & SpecifierSet(theirs.get(name, ""))
-            ends = [each.version.removesuffix(".*") for each in both]
-            tried = [
-                "0",
-                *ends,
-                *(f"{end}.0.0.1" for end in ends if end.replace(".", "").isdigit()),
-            ]
-            if wanted and theirs.get(name) and not any(both.contains(v, True) for v in tried):
-                return True
-    return False
-
-
-def python_for(folders: list[str]) -> str:
-    """A version that all of these projects allow: the one that they name, if they do."""
-    allowed, named, listed = list(PYTHONS), [], []
-    for folder in folders:
-        data = pyproject(folder)
-        files = ("setup.py", "setup.cfg", "pyproject.toml")
-        text = "\n".join(pytest_config.read(posixpath.join(folder, name)) for name in files)
-        limits = re.findall(r"""python_requires\s*=\s*["']?([<>=!~][^"'\n]*)""", text)
-        limits += [table(data, "project").get("requires-python", "")]
-        limits += [table(data, "tool", "poetry", "dependencies").get("python", "")]
-        allowed = [v for v in allowed if all(allows(str(limit), v) for limit in limits)] or allowed
-        listed += re.findall(r"Python :: (3\.\d+)", text)
-        for name in (".python-version", "runtime.txt", ".tool-versions", "Pipfile", "Dockerfile"):
-            form = r"(?m)(?:^|\bpython(?:_version)?[-: =\"]+)(3\.\d+)"
-            named += re.findall(form, pytest_config.read(posixpath.join(folder, name)))
-    # The harness is off under an older one than 3.10.
-    liked = [v for v in [*named, *(v for v in allowed if v in listed)] if v not in PYTHONS[-2:]]
-    return next(version for version in [*liked, *allowed] if version in allowed)
-
-
-def allows(limit: str, version: str) -> bool:
-    """Poetry's own spellings are taken too."""
-    limit = re.sub(r"(?<![^|])\s*~?(\d+\.\d+)[\d.*]*\s*(?![^|])", r"==\1.*", limit)
-    limit = re.sub(r"(?<=[\d*])\s+(?=[<>!])", ",", limit.replace("^", ">="))
-    try:
-        ways = [SpecifierSet(way) for way in re.split(r"\|+", limit)]
-    except InvalidSpecifier:
-        return True
-    return any(f"{version}.{patch}" in way for way in ways for patch in range(30))
+def with_their_values(nodes: Iterable[ast.AST], variables: dict[str, ast.expr]) -> list[ast.AST]:
+    """The expressions, and then the value of each variable that they use."""
+    nodes = list(nodes)
+    used = (inner.id for node in nodes for inner in ast.walk(node) if isinstance(inner, ast.Name))
+    return [*nodes, *(variables[name] for name in used if name in variables)]

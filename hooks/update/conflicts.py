@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from hooks import worktree
 from hooks.project import tree
 from pytest_teststrata.policy import git
 
@@ -23,7 +24,7 @@ def among(paths: Iterable[str]) -> list[str]:
 
 
 def write(path: str, merged: Merged, rejects: bool) -> None:
-    """`rejects` asks for a .rej file in place of markers."""
+    """Writes a merged file. A conflict gets markers or, with `rejects`, a .rej file."""
     tree.write(Path(path), merged.theirs if rejects else merged.marked)
     if merged.clean:
         return
@@ -32,7 +33,7 @@ def write(path: str, merged: Merged, rejects: bool) -> None:
         tree.write(Path(f"{path}.rej"), "".join(patch))
         return
     # As git records a conflict, so that it can't be committed unnoticed and tools can show it.
-    name = os.fsencode(git.ask("rev-parse", "--show-prefix") + path)
+    name = os.fsencode(worktree.prefix() + path)
     mode = b"100755" if Path(path).stat().st_mode & 0o100 else b"100644"
     rows = [b"0 " + b"0" * len(git.ask("rev-parse", "HEAD")) + b"\t" + name]
     for stage, text in enumerate(merged[:3], 1):

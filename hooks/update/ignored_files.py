@@ -14,14 +14,15 @@ from pathlib import Path
 
 from hooks import template, worktree
 from hooks.project import tree
-from pytest_teststrata.policy import git
 
 # Beside the paths that template/project spells out, the template writes at the top and in these.
 FOLDERS = ("src", "tests", ".github", ".gitlab", ".githooks")
 CONDITIONS = re.compile(r"\{%.*?%\}|\.jinja$")
 
 
-class Saved:
+class IgnoredFiles:
+    """The copies of such files, which are kept in `folder` while an update runs."""
+
     def __init__(self, folder: Path, tests_dir: str) -> None:
         self._copies, self._list = folder / "ignored", folder / "ignored.json"
         self._folders = tuple(f"{name}/" for name in (*FOLDERS, tests_dir))
@@ -30,11 +31,11 @@ class Saved:
         self._kinds = {Path(name).suffix for name in names} | {".pyi"}
 
     def save(self) -> None:
-        entries = _entries()
-        files = self._in_reach(entries)
+        entries = _ignored_entries()
+        files = self._at_risk(entries)
         links = {
             path: os.readlink(path)
-            for path in [*files, *filter(self.may_be_generated, worktree.paths("ls-files"))]
+            for path in [*files, *filter(self._may_be_generated, worktree.tracked())]
             if os.path.islink(path)
         }
         outside = [path for path in links if not Path(path).resolve().is_relative_to(Path.cwd())]
@@ -47,6 +48,7 @@ class Saved:
         return set(json.loads(self._list.read_text())["files"])
 
     def differing(self) -> list[str]:
+        """The saved files that are no longer as they were."""
         return [
             path
             for path in tree.files_in(self._copies)
@@ -75,8 +77,8 @@ class Saved:
                 shutil.copymode(self._copies / path, path)
         return reasons
 
-    def keep_ignored(self, moved: Collection[str]) -> Iterator[str]:
-        """Git must ignore what it did before, and see all that the update has added or moved."""
+    def keep_ignoring(self, moved: Collection[str]) -> Iterator[str]:
+        """Has git ignore what it did before, and see what was added or moved. Yields notes."""
         was = json.loads(self._list.read_text())
         seen = [f"{path}/" for path in worktree.untracked()]
         exposed = [
@@ -87,22 +89,23 @@ class Saved:
         if exposed:
             file = Path(".gitignore")
             lines = tree.read(Path(), [file.name]).get(file.name, "").splitlines()
-            tree.write(file, "\n".join([*lines, *map(worktree.pattern, exposed), ""]))
+            tree.write(file, "\n".join([*lines, *map(worktree.ignore_pattern, exposed), ""]))
             yield f"Note: .gitignore now names {', '.join(exposed)}, which git ignored before."
-        new = {*self._in_reach(_entries()), *filter(os.path.lexists, moved)} - self.files()
-        hidden = sorted(new - {*worktree.untracked(), *worktree.paths("ls-files")})
+        new = {*self._at_risk(_ignored_entries()), *filter(os.path.lexists, moved)} - self.files()
+        hidden = sorted(new - {*worktree.untracked(), *worktree.tracked()})
         worktree.run_on(hidden, "add", "--force")
         yield from (
             f"Note: {path} is new, and was staged, as git would ignore it." for path in hidden
         )
 
-    def may_be_generated(self, path: str) -> bool:
+    def _may_be_generated(self, path: str) -> bool:
         file = Path(path)
         placed = "/" not in path or path.startswith(self._folders)
         kind = file.suffix in self._kinds and not file.name.startswith((".env", ".coverage"))
         return path in self._named or (placed and kind)
 
-    def _in_reach(self, entries: Collection[str]) -> list[str]:
+    def _at_risk(self, entries: Collection[str]) -> list[str]:
+        """The ignored files that the template could write over."""
         found = [entry for entry in entries if not entry.endswith("/")]
         folders = tuple(entry for entry in entries if entry.endswith("/"))
         found += [
@@ -111,21 +114,21 @@ class Saved:
         for entry in folders:
             near = any(entry.startswith(top) or top.startswith(entry) for top in self._folders)
             for folder, inner, names in os.walk(entry) if near else ():
-                if _is_a_tools(Path(folder).name):
+                if _belongs_to_a_tool(Path(folder).name):
                     inner.clear()
                 else:
                     found += [Path(folder, name).as_posix() for name in names]
-        return sorted(set(filter(self.may_be_generated, found)))
+        return sorted(set(filter(self._may_be_generated, found)))
 
 
-def _entries() -> list[str]:
-    """A folder that is ignored as a whole is one entry, which ends in a slash."""
-    prefix = "!! " + git.ask("rev-parse", "--show-prefix")
+def _ignored_entries() -> list[str]:
+    """What git ignores. A folder that is ignored as a whole is one entry, ending in a slash."""
+    prefix = "!! " + worktree.prefix()
     rows = worktree.paths(
         "status", "--porcelain", "--ignored=matching", "--untracked-files=all", "."
     )
     return [row.removeprefix(prefix) for row in rows if row.startswith(prefix)]
 
 
-def _is_a_tools(folder: str) -> bool:
+def _belongs_to_a_tool(folder: str) -> bool:
     return folder in ("__pycache__", "node_modules", ".venv") or folder.endswith("_cache")

@@ -1,15 +1,16 @@
-"""After an update that changes how the harness comes: the steps that must now install it."""
+"""After an update that changes how the harness is installed, names the steps that now lack it."""
 
 from collections.abc import Iterator
 
 from hooks import wheel
 from hooks.answers import Answers
-from hooks.consistency import Fault
-from hooks.declare.plan import read
+from hooks.messages import Fault
 from hooks.onboarding import advised_commands, other_tools
-from hooks.onboarding.install_commands import Installs
-from hooks.onboarding.runner_detection import detect, is_ours
-from hooks.onboarding.survey import Survey, SurveyError
+from hooks.onboarding.install_commands import InstallCommands
+from hooks.onboarding.runner_detection import detect
+from hooks.onboarding.survey import Survey
+from hooks.repository.reading import UnreadableError, read
+from hooks.workflow_files import is_ours
 
 OFF = "no longer enforced: "
 
@@ -21,8 +22,9 @@ def review(answers: Answers, had_a_copy: bool, lists: list[str]) -> tuple[list[F
     `lists` are the files that declare it.
     """
     try:
-        installs = Installs(survey := Survey(answers.tests_dir), answers.pin)
-    except SurveyError as error:
+        survey = Survey(answers.tests_dir)
+        installs = InstallCommands(survey.files, survey.pipeline, answers.pin)
+    except UnreadableError as error:
         return [], [f"Could not look for what installs pytest: {error}"] * answers.adopted
     images = list(other_tools.for_images(installs, answers))
     faults = [Fault(p.path, p.line, p.advice) for p in images if p.breaks]
@@ -37,16 +39,16 @@ def review(answers: Answers, had_a_copy: bool, lists: list[str]) -> tuple[list[F
     notes += other_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()
     notes += _doubtful_jobs(survey, installs, explained=bool(lacking)) if answers.adopted else ()
     if had_a_copy:
-        commands = advised_commands.installing(survey, detect(survey), lists, installs.requirement)
+        commands = advised_commands.to_install(survey, detect(survey), lists, installs.requirement)
         lead = "The policy is now off in each checkout until it has run:"
         notes += ["\n    ".join([lead, *commands]), *other_tools.for_pytest(survey)]
     return faults, notes
 
 
-def _doubtful_jobs(survey: Survey, installs: Installs, explained: bool) -> Iterator[str]:
-    """`explained` says that the steps which lack the harness have been named."""
+def _doubtful_jobs(survey: Survey, installs: InstallCommands, explained: bool) -> Iterator[str]:
+    """Names the jobs that may lack the harness. With `explained`, the sure ones have been named."""
     for job in survey.pipeline.jobs:
-        reached = not job.calls or is_ours(job.path) or installs.reach(job)
+        reached = not job.calls or is_ours(job.path) or installs.gets_harness(job)
         if reached is None or not (reached or explained):
             told = f"{job.path}:{job.line} runs pytest. See that the job installs:"
             yield f"{told}\n    {installs.requirement}"

@@ -52,7 +52,10 @@ class Merged(NamedTuple):
 def merge(
     base: str, ours: str, theirs: str, *, lists: bool = False, blocks: bool = False
 ) -> Merged:
-    """Both may add in one place: with `lists` items to a list, with `blocks` code at the end."""
+    """Merges the team's text and the template's new one, which both come from `base`.
+
+    Both may add in one place: with `lists` items to a list, with `blocks` code at the end.
+    """
     if ours == base or theirs in (base, ours):
         return Merged(*[theirs if ours == base else ours] * 4)
     old, *sides = (split(_ended(text)) for text in (base, ours, theirs))
@@ -84,13 +87,13 @@ def merge(
 
 
 def merge_file(path: str, old: str, ours: str, new: str) -> Merged:
-    """Edits that lie apart conflict too, if together they lose a name or repeat a key."""
+    """Merges a file as its kind needs. Edits also conflict if they lose a name or repeat a key."""
     if path == PYPROJECT:
-        return _merge_settings(old, ours, new)
+        return _merge_pyproject(old, ours, new)
     merged = merge(old, ours, new, lists=path == CONFTEST, blocks=path == CONFTEST)
     if not merged.clean or merged.ours in (ours, new):
         return merged
-    names = _amiss(path, merged.ours) - _amiss(path, ours) - _amiss(path, new)
+    names = _bad_names(path, merged.ours) - _bad_names(path, ours) - _bad_names(path, new)
     return disputed(ours, merged.ours, names)
 
 
@@ -114,7 +117,7 @@ def _stacked(own: list[str], new: list[str], at_the_end: bool) -> list[str] | No
     return new + own if at_the_end and _indents(own)[:1] == _indents(new)[:1] == [0] else None
 
 
-def _merge_settings(old: str, ours: str, new: str) -> Merged:
+def _merge_pyproject(old: str, ours: str, new: str) -> Merged:
     """The tables that come and go with the harness's wheel are merged by key.
 
     `uv add` writes right beside them, and the team may have a table of the same name.
@@ -178,7 +181,8 @@ def _without_tables(text: str, tables: Collection[Keys]) -> str:
     return text
 
 
-def _amiss(path: str, text: str) -> set[str]:
+def _bad_names(path: str, text: str) -> set[str]:
+    """The keys that stand twice in a YAML file, or the undefined names of a Python file."""
     if path.endswith((".yml", ".yaml")):
         return {key for key, _ in repeated_keys(text)}
     return syntax.undefined(text) if path.endswith(".py") else set()
@@ -206,7 +210,7 @@ def sparing(ours: str, merged: str, wanted: set[int]) -> str:
 
 
 def split(text: str) -> list[str]:
-    """Unlike `splitlines`, only at what git and `ast` take for a line's end."""
+    """The text's lines. Unlike `splitlines`, it splits only where git and `ast` do."""
     return re.findall(r"[^\n]*\n|[^\n]+", text)
 
 
@@ -234,7 +238,7 @@ def _ended(text: str) -> str:
 
 
 def _joined(old: list[str], clean: list[Edit], conflicts: list[tuple[Edit, list[str]]]) -> Merged:
-    """Each conflict is our edit, with their lines for the same place."""
+    """Puts the file together. Each conflict is our edit, with their lines for the same place."""
     ours = [own for own, _ in conflicts]
     theirs = [own._replace(lines=new) for own, new in conflicts]
     marked = [
@@ -245,6 +249,7 @@ def _joined(old: list[str], clean: list[Edit], conflicts: list[tuple[Edit, list[
 
 
 def _clash(old: list[str], first: Edit, second: Edit) -> bool:
+    """Whether two edits, of which the first starts no later, are a conflict."""
     if first.end < second.start:
         return False
     if second.start < first.end or first.start == second.end:  # on the same lines, or in one gap

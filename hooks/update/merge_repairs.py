@@ -1,4 +1,4 @@
-"""Gives back what Copier's own merge takes from the team.
+"""Repairs Copier's own merge, in an update that changes no answer.
 
 Copier deletes every file that the template stops producing, edited or not. It carries the team's
 edits over as a patch, which may fail unnoticed or land in a place that only looks right. And it
@@ -12,30 +12,47 @@ from pathlib import Path
 from hooks import new_rules, worktree
 from hooks.answers import Answers
 from hooks.project import revisions, syntax, tree
-from hooks.project.code import PYPROJECT, Code
+from hooks.project.code import POLICY, PYPROJECT, Code
 from hooks.project.moved import successor
 from hooks.project.tree import Tree
 
 from . import conflicts
 from .line_merge import merge_file
+from .report import Outcome, is_compared
 
 
 def bring_back_deleted() -> list[str]:
-    deleted = worktree.changed("D")
-    worktree.check_out(deleted)
-    for path in deleted:
-        Path(f"{path}.rej").unlink(missing_ok=True)  # Copier tried to patch the file with itself
+    """Restores every file that Copier has deleted, and returns them. `repair` decides on each."""
+    _take_back(deleted := worktree.changed("D"))
     return deleted
 
 
-def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: bool) -> list[str]:
-    """Puts each file right, and returns what the user should be told."""
+def repair(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: bool) -> Outcome:
+    """`old` and `new` are the template's two versions; `rejects` asks for .rej files."""
+    notes = _repair_files(answers, dropped, old, new, rejects)
+    notes += _follow_moves(old, new, rejects)
+    policy = _merge_policy(answers.policy, old, new, rejects)
+    notes += policy.notes
+    if answers.adopted:
+        return Outcome(notes)
+    notes += _leave_out_revisions()
+    before = tree.read(Path(), filter(is_compared, worktree.tracked()))
+    for path in filter(is_compared, worktree.changed("DMT")):
+        before[path] = tree.text_of(worktree.committed(path))
+    kept = any(not note.startswith("Note:") for note in notes)
+    return Outcome(notes, kept, before | {POLICY: policy.ours})
+
+
+def _repair_files(
+    answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: bool
+) -> list[str]:
+    """Merges each file again that Copier got wrong. Returns what the user should be told."""
     own = set(answers.values.get("own_files") or ())
     changed = set(worktree.changed("M")) - {answers.path.as_posix()}
     notes = _drop([path for path in dropped if path not in own], old, answers)
-    if not answers.adopted and (theirs := sorted((changed & new.keys()) - own - old.keys())):
-        answers.store("own_files", sorted(own := {*own, *theirs}))
-        notes += [f"Kept your {path}, though the template now has one." for path in theirs]
+    if not answers.adopted and (in_the_way := sorted((changed & new.keys()) - own - old.keys())):
+        answers.store("own_files", sorted(own := {*own, *in_the_way}))
+        notes += [f"Kept your {path}, though the template now has one." for path in in_the_way]
     _take_back(changed & own)
     now = tree.read(Path(), (changed - own) & old.keys() & new.keys())
     for path in sorted(now):
@@ -53,12 +70,10 @@ def settle(answers: Answers, dropped: list[str], old: Tree, new: Tree, rejects: 
     return notes
 
 
-def settle_policy(path: str, old: Tree, new: Tree, rejects: bool) -> new_rules.Prepared:
-    """Merges it anew if something in it is new to the project. An onboarded one is in no render."""
+def _merge_policy(path: str, old: Tree, new: Tree, rejects: bool) -> new_rules.Prepared:
+    """Merges the policy again if a rule is new to the project. An onboarded one has no base."""
     sides = "", tree.read(Path(), [path]).get(path, ""), ""
-    if merging := sides[1] and path in old.keys() & new.keys() & {
-        *worktree.paths("ls-files", path)
-    }:
+    if merging := sides[1] and path in old and path in new and worktree.tracked(path):
         sides = old[path], tree.text_of(worktree.committed(path)), new[path]
     policy = new_rules.prepare(*sides)
     if policy[:3] != sides:
@@ -68,14 +83,15 @@ def settle_policy(path: str, old: Tree, new: Tree, rejects: bool) -> new_rules.P
 
 
 def _take_back(paths: Collection[str]) -> None:
-    worktree.check_out(paths)
+    """Restores the files, and deletes the .rej files that Copier left beside them."""
+    worktree.restore(paths)
     for path in paths:
         Path(f"{path}.rej").unlink(missing_ok=True)
 
 
-def follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
-    """For each file that the template has changed, and the team no longer has in that place."""
-    tracked = set(worktree.paths("ls-files"))
+def _follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
+    """Carries the template's changes over to each file that the team has moved."""
+    tracked = set(worktree.tracked())
     others = tracked - old.keys() - new.keys()
     for path in sorted((old.keys() & new.keys()) - tracked):
         if old[path] == new[path] or os.path.lexists(path):
@@ -90,8 +106,8 @@ def follow_moves(old: Tree, new: Tree, rejects: bool) -> Iterator[str]:
 
 
 def restore_line_ends() -> None:
-    """Copier writes each file anew. Git sees no change in one whose line ends it would convert."""
-    worktree.check_out(
+    """Restores the files that Copier wrote anew with nothing changed but their line ends."""
+    worktree.restore(
         {*worktree.paths("diff-files", "--name-only", "--relative")} - {*worktree.changed()}
     )
 
@@ -102,7 +118,7 @@ def _drop(dropped: list[str], old: Tree, answers: Answers) -> list[str]:
     kept = {p: "you edited it" for p in dropped if p not in old or ours.get(p) != old[p]}
     going = set(dropped) - kept.keys()
     if not answers.adopted and any(p.endswith(".py") for p in going):
-        files = tree.read(Path(), [p for p in worktree.paths("ls-files") if p.endswith(".py")])
+        files = tree.read(Path(), [p for p in worktree.tracked() if p.endswith(".py")])
         while needed := dict(_needed(files, going)):
             kept |= needed
             going -= needed.keys()
@@ -113,6 +129,7 @@ def _drop(dropped: list[str], old: Tree, answers: Answers) -> list[str]:
 
 
 def _needed(files: Tree, going: set[str]) -> Iterator[tuple[str, str]]:
+    """Each file that would go, though one that stays needs it, with the reason."""
     before, after = Code(files), Code({p: text for p, text in files.items() if p not in going})
     for user, need in after.needs():
         place = None if after.find(need, user) else before.find(need, user)
@@ -126,10 +143,10 @@ def _marks_a_package_in_use(file: Path) -> bool:
     return file.name == "__init__.py" and list(file.parent.rglob("*.py")) != [file]
 
 
-def leave_out_migrations() -> list[str]:
+def _leave_out_revisions() -> list[str]:
     """Takes back each new revision that does not continue the project's history."""
     new = [path for path in worktree.untracked() if "/versions/" in path]
-    tracked = [path for path in worktree.paths("ls-files") if "/versions/" in path] if new else []
+    tracked = [path for path in worktree.tracked() if "/versions/" in path] if new else []
     files, notes = tree.read(Path(), new + tracked), []
     while misfits := dict(revisions.misfits(files, new)):
         for path, why in misfits.items():

@@ -1,15 +1,11 @@
-"""The project as a version of the template makes it, for comparison with the team's files."""
+"""Renders the template's previous and new version, to compare them with the team's files."""
 
 import os
-import subprocess
-import sys
 from collections.abc import Mapping
 from concurrent.futures import Future, ThreadPoolExecutor
 from functools import cached_property
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from hooks import template
 from hooks.answers import Answers
@@ -22,11 +18,7 @@ from . import saved_state
 Values = Mapping[str, Any]
 
 
-def previous_version() -> str:
-    return os.environ["VERSION_FROM"]
-
-
-class Renders(ThreadPoolExecutor):
+class RenderedVersions(ThreadPoolExecutor):
     """Each version is rendered once for a set of answers, and they are rendered side by side."""
 
     def __init__(self, answers: Answers, kept: Path, scratch: Path) -> None:
@@ -35,7 +27,7 @@ class Renders(ThreadPoolExecutor):
         self._answers, self._scratch = answers, scratch
         self._commits = {
             previous: git.ask("rev-parse", f"{version}^{{commit}}", cwd=template.ROOT) or version
-            for previous, version in ((True, previous_version()), (False, "HEAD"))
+            for previous, version in ((True, template.previous_version()), (False, "HEAD"))
         }
         self._folders: dict[str, Future[Path]] = {}
         stored = answers.committed()
@@ -52,12 +44,13 @@ class Renders(ThreadPoolExecutor):
         return tree.read(old, tree.files_in(old)), tree.read(new, tree.files_in(new))
 
     def whole_previous(self) -> Tree:
-        """Copier's own copy of that version lacks what the new one's `_exclude` names."""
+        """All of the previous version. Copier's copy lacks what the new `_exclude` names."""
         (scratch := self._scratch / "whole").mkdir()
         folder = self._render(self._commits[True], scratch, self._answers.committed())
         return tree.read(folder, tree.files_in(folder))
 
     def start(self, values: Values, previous: bool) -> "Future[Path]":
+        """Begins to render the previous or the new version. The result is its folder."""
         key = self._key(values, previous)
         if key not in self._folders:
             scratch = self._scratch / str(len(self._folders))
@@ -76,18 +69,4 @@ class Renders(ThreadPoolExecutor):
         git.run("read-tree", commit, cwd=template.ROOT, env=env)
         prefix = f"--prefix={source.as_posix()}/"
         git.run("checkout-index", "--all", prefix, cwd=template.ROOT, env=env)
-        return render(self._answers, source, scratch, values)
-
-
-def render(answers: Answers, source: Path, scratch: Path, values: Values) -> Path:
-    """From the template's files as they are."""
-    project, data = scratch / "project", scratch / "answers.yml"
-    given = {name: value for name, value in values.items() if name[0] != "_"}
-    if answers.adopted:  # which stores a style that does nothing, and refuses one as data
-        given.pop("style", None)
-    data.write_text(yaml.safe_dump(given))
-    command = [sys.executable, "-m", "copier", "copy", "--quiet", "--defaults", "--skip-tasks"]
-    command += ["--trust", "--data-file", str(data), "--answers-file", str(answers.path)]
-    command += ["--vcs-ref", "HEAD"]
-    subprocess.run([*command, source, project], cwd=scratch, capture_output=True, check=True)
-    return project
+        return template.render_project(source, scratch, values, self._answers.path)

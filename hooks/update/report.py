@@ -1,73 +1,150 @@
-"""What can be said of a generated project by comparing it with how it was before the update."""
+"""Ends an update: lists what changed, validates the project, and compares it with how it was."""
 
-from collections.abc import Mapping, Sequence
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple
 
-from hooks import template, worktree
-from hooks.consistency import Fault
+from hooks import template, validate, worktree
+from hooks.answers import Answers
+from hooks.messages import Fault
 from hooks.project import syntax
 from hooks.project.code import POLICY, PYPROJECT, Code, broken
 from hooks.project.tree import Tree, read
-from hooks.validate import NO_TOML, Result
 
-from . import weakened_rules
+from . import conflicts, weakened_rules
 
 NOT_RUN = "The tests were not run: run `pytest --cov --check-coverage` and `pytest --check-policy`"
 
 
-class Outcome(NamedTuple):
+@dataclass
+class Outcome:
+    """What the merge did."""
+
     notes: list[str]
-    kept: bool  # whether files were kept or left out for the sake of the team's code
-    before: Tree  # under the names that the files have now
+    kept: bool = False  # whether files were kept or left out for the sake of the team's code
+    before: Tree = field(default_factory=dict)  # under the names that the files have now
     reshaped: bool = False  # whether the team's code was rewritten, or should be
-    origins: Mapping[str, str] = {}  # where a moved file came from
-    faults: Sequence[Fault] = ()  # what the update could not do, and the team must
+    origins: dict[str, str] = field(default_factory=dict)  # where each moved file came from
+    faults: list[Fault] = field(default_factory=list)  # what the team must do by hand
 
 
-def reads(path: str) -> bool:
+def is_compared(path: str) -> bool:
+    """Whether `Outcome.before` must hold this file."""
     return path.endswith(".py") or path in (POLICY, PYPROJECT)
 
 
-def weakenings(outcome: Outcome) -> list[str]:
-    now = read(Path(), [POLICY, PYPROJECT])
-    old, new = (weakened_rules.read(tree.get(POLICY, "")) for tree in (outcome.before, now))
-    if not (old and new):
-        return []
-    before = Code(outcome.before)
+def faults_before(answers: Answers) -> list[list[str]]:
+    """The faults that the project has before the update, which `show` does not blame on it."""
+    return [_identity(fault.path, fault) for fault in _validate(answers, ()).faults]
 
-    def gone(name: str) -> bool:
-        place = before.module(name) if "/" not in name else None
+
+def show(answers: Answers, outcome: Outcome, old_faults: list[list[str]], way_back: str) -> int:
+    """Prints the report, and returns the exit code. `way_back` says how to undo the update."""
+    added = {*worktree.untracked(), *worktree.changed("A")}
+    changed = {*worktree.changed(), *added}
+    conflicted = conflicts.among(changed)
+    print("What changed:" if changed else "Nothing changed.")
+    for path in sorted({_outermost_removed(path) for path in changed - set(conflicted)}):
+        how = "added" if path in added else "changed" if Path(path).exists() else "removed"
+        print(f"  {how:<8}{path}")
+    weaker, strays = ([], []) if answers.adopted else _compare_policies(outcome.before)
+    for note in [*outcome.notes, *strays, *(f"WEAKER: {text}" for text in weaker)]:
+        print(note)
+    if conflicted:
+        _show_conflicts(conflicted, outcome, way_back)
+        return 1
+
+    result = _validate(answers, changed)
+    for fault in list(result.faults):
+        if _identity(outcome.origins.get(fault.path, fault.path), fault) in old_faults:
+            result.faults.remove(fault)
+            result.unchecked.append(
+                f"{fault.path}, which had a fault before the update: {fault.cause}"
+            )
+    if not answers.adopted:
+        _compare_code(result, outcome.before, validate.project_files(answers))
+        result.doubt = _doubt(outcome, bool(weaker), bool(strays)) or result.doubt
+    elif outcome.kept:
+        result.doubt = "the update kept files of yours, which are named above"
+    result.add_faults(outcome.faults)
+    result.show()
+    if result.faults:
+        print(f"Nothing of yours was lost. Mend the faults, then commit. {way_back}")
+    return 1 if result.faults else 0
+
+
+def _validate(answers: Answers, new: Collection[str]) -> validate.Result:
+    """Validates the tracked files and the new ones, but none that git ignores."""
+    seen = {*worktree.tracked(), *new}
+    files = [path for path in validate.project_files(answers) if path in seen]
+    return validate.check(answers, files, fresh=False)
+
+
+def _identity(path: str, fault: Fault) -> list[str]:
+    """What stays the same of a fault when an update moves lines, or renames the package."""
+    return [path, re.sub(r"\d+|src/\w+", "", fault.cause)]
+
+
+def _outermost_removed(path: str) -> str:
+    """The outermost folder around the path that is gone too; else the path itself."""
+    gone = [folder for folder in Path(path).parents if not folder.exists()]
+    return f"{gone[-1].as_posix()}/" if gone else path
+
+
+def _show_conflicts(paths: list[str], outcome: Outcome, way_back: str) -> None:
+    for fault in outcome.faults:
+        print(fault)
+    print("These have conflicts between your edits and the template's:")
+    print("\n".join(f"  CONFLICT {path}" for path in paths))
+    if any(note.startswith("Kept ") for note in outcome.notes):
+        print("A file may be kept only for your side of these. If you drop that, delete it.")
+    print("In each, keep what you want between the markers; or apply the .rej by hand and")
+    print(f"delete it. Then `git add` it, and run `pytest --check-policy`.\n{way_back}")
+
+
+def _compare_policies(before: Tree) -> tuple[list[str], list[str]]:
+    """What became weaker, and a note on each test that lay in a layer and now does not."""
+    now = read(Path(), [POLICY, PYPROJECT])
+    old, new = (weakened_rules.read(tree.get(POLICY, "")) for tree in (before, now))
+    code = Code(before)
+
+    def is_gone(name: str) -> bool:
+        place = code.module(name) if "/" not in name else None
         return bool(place and place.path and not Path(place.path).exists())
 
-    projects = (tree.get(PYPROJECT, "") for tree in (outcome.before, now))
-    return [*weakened_rules.policy(old, new, gone), *weakened_rules.coverage(*projects)]
-
-
-def add(result: Result, outcome: Outcome, files: list[str], weaker: bool) -> None:
-    code = Code(read(Path(), filter(reads, files)))
-    result.checked.append("no import of the project's own code has begun to fail")
-    seen = {*worktree.paths("ls-files"), *worktree.untracked()}
-    result.faults += [Fault(*f) for f in broken(code, Code(outcome.before)) if f[0] in seen]
-    if template.parse_toml("") is None:
-        result.unchecked.append(f"whether a rule or floor became weaker: {NO_TOML}")
-    elif not weakened_rules.read(outcome.before.get(POLICY, "")):
-        result.unchecked.append("whether a rule or floor became weaker: the policy was not valid")
-    reasons = ["weakened rules"] * weaker
-    reasons += ["kept or left out files for your code's sake"] * outcome.kept
-    reasons += ["bears on your own code"] * (outcome.reshaped and not reasons)
-    if reasons:
-        result.doubt = f"the update {' and '.join(reasons)}. {NOT_RUN}"
-
-
-def strays(outcome: Outcome) -> list[str]:
-    """A note on each test that lay in a layer, and now does not."""
-    policies = [
-        weakened_rules.read(t.get(POLICY, "")) for t in (outcome.before, read(Path(), [POLICY]))
-    ]
-    was, now = (tuple(f"{x.path}/" for x in p.layers.values()) if p else ("",) for p in policies)
-    return [
+    weaker: list[str] = []
+    if old and new:
+        weaker += weakened_rules.in_policy(old, new, is_gone)
+        weaker += weakened_rules.in_coverage(before.get(PYPROJECT, ""), now.get(PYPROJECT, ""))
+    old_layers, new_layers = (
+        tuple(f"{layer.path}/" for layer in policy.layers.values()) if policy else ("",)
+        for policy in (old, new)
+    )
+    strays = [
         f"Note: {path} no longer lies in a layer. Move it into one."
-        for path in sorted(filter(syntax.is_test, outcome.before))
-        if path.startswith(was) and not path.startswith(now) and Path(path).exists()
+        for path in sorted(filter(syntax.is_test, before))
+        if path.startswith(old_layers) and not path.startswith(new_layers) and Path(path).exists()
     ]
+    return weaker, strays
+
+
+def _compare_code(result: validate.Result, before: Tree, files: list[str]) -> None:
+    """Adds a fault for each import that has begun to fail, and says what was not compared."""
+    now, seen = Code(read(Path(), filter(is_compared, files))), set(worktree.files())
+    result.checked.append("no import of the project's own code has begun to fail")
+    result.faults += [Fault(*fault) for fault in broken(now, Code(before)) if fault[0] in seen]
+    if not template.has_toml_parser():
+        result.unchecked.append(f"whether a rule or floor became weaker: {template.NO_TOML_PARSER}")
+    elif not weakened_rules.read(before.get(POLICY, "")):
+        result.unchecked.append("whether a rule or floor became weaker: the policy was not valid")
+
+
+def _doubt(outcome: Outcome, weaker: bool, strays: bool) -> str:
+    """Why a generated project is not called valid after this update, or nothing."""
+    reasons = ["weakened rules"] if weaker else []
+    if outcome.kept or strays:
+        reasons.append("kept or left out files for your code's sake")
+    if outcome.reshaped and not reasons:
+        reasons.append("bears on your own code")
+    return f"the update {' and '.join(reasons)}. {NOT_RUN}" if reasons else ""

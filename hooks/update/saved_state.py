@@ -1,4 +1,7 @@
-"""What the steps of an update leave for each other: in git's own folder, which none touches."""
+"""The folder in which the steps of one update leave things for each other.
+
+It lies in git's own folder, which neither Copier nor the undo command touches.
+"""
 
 import hashlib
 import os

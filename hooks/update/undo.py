@@ -1,4 +1,4 @@
-"""The command that takes an update back, and the states in which none could."""
+"""Gives the command that takes an update back, and finds the states in which none could."""
 
 import os
 import shlex
@@ -14,7 +14,7 @@ COMMAND = "git add -u . && git restore -SW . && git clean -fd ."
 
 
 def command() -> str:
-    """Call this before the update, to name the empty folders, which git would not bring back."""
+    """The undo command. Ask before the update: it also makes today's empty folders again."""
     others = worktree.paths("ls-files", "--others", "--directory", "--exclude-standard")
     empty = [folder for top in others for folder, *held in os.walk(top) if not any(held)]
     again = f" && mkdir -p -- {shlex.join(empty)}" if empty else ""
@@ -23,9 +23,8 @@ def command() -> str:
 
 def obstacles() -> Iterator[str]:
     """Why an update could cost something that git can't restore, each with the way out."""
-    if (
-        untracked := worktree.untracked()
-    ):  # which Copier misses under `status.showUntrackedFiles=no`
+    # Copier misses these under `status.showUntrackedFiles=no`.
+    if untracked := worktree.untracked():
         yield _listed("These are neither committed nor ignored. Commit or move them:", untracked)
     flagged = [row[2:] for row in worktree.paths("ls-files", "-v") if row[0] != "H"]
     if flagged:
@@ -37,7 +36,7 @@ def obstacles() -> Iterator[str]:
         )
     # Copier applies its patch to the whole repository, and takes every .rej file for its own.
     top = git.ask("rev-parse", "--show-cdup") or "."
-    if absent := [path for path in worktree.paths("ls-files", top) if not os.path.lexists(path)]:
+    if absent := [path for path in worktree.tracked(top) if not os.path.lexists(path)]:
         yield _listed(
             "Copier would bring these back. Commit or stash their deletion, or run `git "
             "sparse-checkout disable`:",

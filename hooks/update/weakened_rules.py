@@ -25,7 +25,7 @@ Gone = Callable[[str], bool]
 
 
 def read(text: str) -> Tables | None:
-    """None if it is not valid, which validation reports."""
+    """A policy's tables. None if it is not valid, which validation reports."""
     try:
         tables: Tables = build(Tables, template.parse_toml(migrated(text)) or {})
     except (ValueError, TypeError, BadSetting):
@@ -33,8 +33,8 @@ def read(text: str) -> Tables | None:
     return tables
 
 
-def policy(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
-    """`gone` tells a module of the project that no longer exists, which no rule needs to name."""
+def in_policy(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
+    """A sentence for each weakening. `gone` tells a module that no rule need name any longer."""
     for rule in RULES:
         was, now = level_in(old, rule), level_in(new, rule)
         if LEVELS.index(now) < LEVELS.index(was):
@@ -44,14 +44,14 @@ def policy(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
     yield from _suites(old, new)
     yield from _boundaries(old, new, gone)
     yield from _floors(old, new)
-    yield from _record("[project]", old.project, new.project, gone)
+    yield from _weaker_keys("[project]", old.project, new.project, gone)
     known = tuple(name for name in new.run.leave_out if name in old.markers)  # no test has another
-    yield from _record("[run]", old.run, new.run._replace(leave_out=known), gone)
-    yield from _record("[layout]", old.layout, new.layout, gone)
+    yield from _weaker_keys("[run]", old.run, new.run._replace(leave_out=known), gone)
+    yield from _weaker_keys("[layout]", old.layout, new.layout, gone)
     if old.ports and not new.ports:
         yield "[ports] is gone, so port-without-fake and unproven-fake check nothing"
     elif old.ports and new.ports:
-        yield from _record("[ports]", old.ports, new.ports, gone, skip=("fakes", "real_marks"))
+        yield from _weaker_keys("[ports]", old.ports, new.ports, gone, skip=("fakes", "real_marks"))
     for category, least in old.golden.minimum.items() if old.golden else ():
         if (now_least := new.golden.minimum.get(category, 0) if new.golden else 0) < least:
             yield f"the golden minimum of {category} went from {least} to {now_least}"
@@ -71,8 +71,8 @@ def policy(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
             yield f"{waiver.rule} is now waived for longer in {waiver.path}"
 
 
-def coverage(old: str, new: str) -> Iterator[str]:
-    """The settings of pyproject.toml that decide what a floor measures."""
+def in_coverage(old: str, new: str) -> Iterator[str]:
+    """The same for the settings of pyproject.toml that decide what a floor measures."""
     try:
         was, now = (
             (template.parse_toml(t) or {}).get("tool", {}).get("coverage", {}) for t in (old, new)
@@ -90,7 +90,9 @@ def _missing(items: Iterable[str], among: Iterable[str]) -> str:
     return ", ".join(item for item in items if item not in list(among))
 
 
-def _record(name: str, old: Any, new: Any, gone: Gone, skip: tuple[str, ...] = ()) -> Iterator[str]:
+def _weaker_keys(
+    name: str, old: Any, new: Any, gone: Gone, skip: tuple[str, ...] = ()
+) -> Iterator[str]:
     """Compares two tables of one kind, key by key."""
     for key in old._fields:
         was, now = getattr(old, key), getattr(new, key)
@@ -139,7 +141,7 @@ def _granted(tables: Tables, marks: Iterable[str]) -> Marker:
 
 
 def _layers(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
-    """By folder, since a name means nothing."""
+    """Compares the layers by folder, since a layer's name means nothing."""
     for name, layer in old.layers.items():
         holders = [
             (n, other) for n, other in new.layers.items() if within(layer.path, [other.path])
@@ -147,15 +149,19 @@ def _layers(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
         if not holders:
             yield f"the layer {name} ({layer.path}) is gone"
             continue
-        _, heir = max(holders, key=lambda holder: len(holder[1].path))
+        _, successor = max(holders, key=lambda holder: len(holder[1].path))
         title = f"the layer {name}"
-        yield from _record(title, _in_force(layer), _in_force(heir), gone, ("path", "marks"))
-        if set(layer.marks) != set(heir.marks):  # else the markers' own comparison tells
-            yield from _record(title, _granted(old, layer.marks), _granted(new, heir.marks), gone)
+        yield from _weaker_keys(
+            title, _in_force(layer), _in_force(successor), gone, ("path", "marks")
+        )
+        if set(layer.marks) != set(successor.marks):  # else the markers' own comparison tells
+            yield from _weaker_keys(
+                title, _granted(old, layer.marks), _granted(new, successor.marks), gone
+            )
 
 
 def _in_force(layer: Layer) -> Layer:
-    """An exception to a rule that the layer does not have allows nothing."""
+    """The layer without its exceptions to rules that it does not have: those allow nothing."""
     return layer._replace(
         mocks_allowed_for=layer.mocks_allowed_for if layer.forbid_mocks else (),
         fixtures_may_construct=layer.fixtures_may_construct or not layer.forbid_construction,
@@ -165,7 +171,9 @@ def _in_force(layer: Layer) -> Layer:
 def _markers(old: Tables, new: Tables) -> Iterator[str]:
     for name in [name for name in old.markers if name in new.markers]:
         title = f"the marker {name}"
-        yield from _record(title, _granted(old, [name]), _granted(new, [name]), lambda _: False)
+        yield from _weaker_keys(
+            title, _granted(old, [name]), _granted(new, [name]), lambda _: False
+        )
         if old.markers[name].only_on_parameters and not new.markers[name].only_on_parameters:
             yield f"{title}: only_on_parameters is now false"
 
@@ -173,26 +181,32 @@ def _markers(old: Tables, new: Tables) -> Iterator[str]:
 def _suites(old: Tables, new: Tables) -> Iterator[str]:
     for name, suite in old.suites.items():
         alike = [other for other in new.suites.values() if other.select == suite.select]
-        if not (heir := new.suites.get(name) or next(iter(alike), None)):
+        if not (successor := new.suites.get(name) or next(iter(alike), None)):
             yield f"the suite {name} is gone"
         else:
-            yield from _record(f"the suite {name}", suite, heir, lambda _: False)
+            yield from _weaker_keys(f"the suite {name}", suite, successor, lambda _: False)
 
 
 def _boundaries(old: Tables, new: Tables, gone: Gone) -> Iterator[str]:
     for name, boundary in old.boundaries.items():
-        heirs = [b for b in new.boundaries.values() if within(boundary.path, [b.path])]
-        if not heirs:
+        successors = [b for b in new.boundaries.values() if within(boundary.path, [b.path])]
+        if not successors:
             yield f"the boundary {name} ({boundary.path}) is gone"
             continue
-        strictest = max(heirs, key=lambda heir: LEVELS.index(heir.unlisted_imports))
+        strictest = max(successors, key=lambda successor: LEVELS.index(successor.unlisted_imports))
         joint = boundary._replace(
-            forbid_imports=tuple(module for heir in heirs for module in heir.forbid_imports),
-            exclude=tuple(p for p in heirs[0].exclude if all(p in heir.exclude for heir in heirs)),
+            forbid_imports=tuple(
+                module for successor in successors for module in successor.forbid_imports
+            ),
+            exclude=tuple(
+                p
+                for p in successors[0].exclude
+                if all(p in successor.exclude for successor in successors)
+            ),
             unlisted_imports=strictest.unlisted_imports,
             allow_imports=strictest.allow_imports if boundary.unlisted_imports != "off" else (),
         )
-        yield from _record(f"the boundary {name}", boundary, joint, gone)
+        yield from _weaker_keys(f"the boundary {name}", boundary, joint, gone)
 
 
 def _floors(old: Tables, new: Tables) -> Iterator[str]:

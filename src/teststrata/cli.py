@@ -8,7 +8,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from . import git
+from hooks.messages import redact
+
 from .errors import Refusal
 
 AUDIT_USAGE = "[DIR] [--run] [--junit PATH] [--json FILE] [--html FILE] [-- COMMAND...]"
@@ -34,7 +35,7 @@ project's code. Run it in the project's folder, or below."""
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        super().error(git.redact(message))
+        super().error(redact(message))
 
 
 class _ShowVersion(argparse.Action):
@@ -188,7 +189,7 @@ def main(words: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (Refusal, OSError) as error:
-        print(f"teststrata: {git.redact(str(error))}", file=sys.stderr)
+        print(f"teststrata: {redact(str(error))}", file=sys.stderr)
         return 2
     except UnicodeEncodeError as error:
         cause = f"{error.object!r} can't be spelled in this locale's {error.encoding}"

@@ -5,6 +5,7 @@ import re
 import subprocess
 from pathlib import Path
 
+from hooks.messages import redact
 from pytest_teststrata.policy.git import command
 
 from . import unattended
@@ -56,15 +57,6 @@ def expand(source: str) -> str:
     if short := re.fullmatch(r"g([hl]):/?(.*?)(\.git)?", source):
         return f"https://git{'hub' if short[1] == 'h' else 'lab'}.com/{short[2]}.git"
     return source.removeprefix("git+")
-
-
-def redact(text: str) -> str:
-    """The text without the password or token of any URL, even of a mistyped one."""
-    password = r":(?:[^/\n]*|(?!\d+/)\S*)"  # it may hold a space or a slash, unless it is a port
-    text = re.sub(rf"(?i)(https?://)(?:[^/:\s\[]*{password}|[^/\s]+)@", r"\1", text)
-    text = re.sub(r"(://[^/:@\s]*):[^/\s]*@", r"\1@", text)  # ssh needs its user's name
-    text = re.sub(r"(?<!\S)[\w.-]+:[^/\s]+@(?=[\w.-]+[:/])", "", text)  # with no scheme
-    return re.sub(r"(://[^?\s]*)\?[^\s'\"]*", r"\1", text)
 
 
 def take_credentials(url: str) -> str:

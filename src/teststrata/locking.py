@@ -7,7 +7,9 @@ import subprocess
 from pathlib import Path
 from typing import NamedTuple
 
-from . import git, unattended
+from hooks.messages import redact
+
+from . import unattended
 from .errors import Refusal
 
 VARIABLE = "TESTSTRATA_LOCK_STEPS"  # names the file into which a hook writes the steps, as JSON
@@ -55,6 +57,6 @@ def _run(words: list[str], folder: Path, env: dict[str, str]) -> None:
     except OSError as error:
         raise Refusal(f"{command} can't run: {error}") from None
     if done.returncode:
-        said = git.redact(f"{done.stdout}\n{done.stderr}").splitlines()
+        said = redact(f"{done.stdout}\n{done.stderr}").splitlines()
         cause = [line.strip() for line in said if line.strip()][-CAUSE_LINES:]
         raise Refusal("\n    ".join([f"{command} failed with exit code {done.returncode}", *cause]))

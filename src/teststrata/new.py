@@ -13,7 +13,9 @@ from copier import errors
 from copier._template import Template  # no public name gives a template's questions
 from plumbum import ProcessExecutionError, local  # type: ignore[import-untyped,unused-ignore]
 
-from . import ROOT, answers, git, locking, template
+from hooks.messages import redact
+
+from . import ROOT, answers, locking, template
 from .errors import Refusal
 from .fleet.repositories import answers_in
 
@@ -71,7 +73,7 @@ def questions_of(source: template.Source) -> answers.Questions:
 
 @contextmanager
 def _plain_errors(source: template.Source) -> Iterator[None]:
-    location = git.redact(source.location)
+    location = redact(source.location)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", errors.DirtyLocalWarning)  # the hook explains it
@@ -84,6 +86,6 @@ def _plain_errors(source: template.Source) -> Iterator[None]:
         advice = "to change a generated project's answers, run `copier update` in it"
         raise Refusal(f"the folder has files that this would overwrite; {advice}") from None
     except ProcessExecutionError as error:
-        raise Refusal(f"{location} can't be read: {git.redact(error.stderr.strip())}") from None
+        raise Refusal(f"{location} can't be read: {redact(error.stderr.strip())}") from None
     except (errors.CopierError, ValueError) as error:
         raise Refusal(str(error).removeprefix("Validation error for question ")) from None

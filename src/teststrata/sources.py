@@ -9,6 +9,8 @@ from functools import cache
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from hooks.messages import redact
+
 from . import git
 from .errors import Refusal
 
@@ -40,7 +42,7 @@ def is_local(source: str) -> bool:
 
 
 def same(one: str, other: str) -> bool:
-    names = [str(_folder(source) or git.redact(git.expand(source))) for source in (one, other)]
+    names = [str(_folder(source) or redact(git.expand(source))) for source in (one, other)]
     return len({name.rstrip("/").removesuffix(".git") for name in names}) == 1
 
 
@@ -95,7 +97,7 @@ def _fetch(source: str, trees: bool) -> Path | Refusal:
         git.git("clone", "--bare", only, "--", url, folder, cwd=folder)
     except Refusal as error:
         return (Unusable if is_local(source) else Refusal)(
-            f"{git.redact(source)} can't be read: {error}"
+            f"{redact(source)} can't be read: {error}"
         )
     return folder
 

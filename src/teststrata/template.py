@@ -8,6 +8,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from hooks.messages import redact
 from pytest_teststrata.policy import files
 
 from . import ROOT, git, sources
@@ -85,11 +86,11 @@ def _origins() -> list[str]:
 def _recorded_origins() -> Iterator[str]:
     if (ROOT / ".git").exists():
         yield str(ROOT)
-        yield git.redact(git.ask("config", "remote.origin.url", cwd=ROOT))
+        yield redact(git.ask("config", "remote.origin.url", cwd=ROOT))
         return
     installed = _installed()
     if "vcs_info" in installed or "dir_info" in installed:
-        yield git.redact(str(installed["url"]))
+        yield redact(str(installed["url"]))
     if "vcs_info" not in installed:  # else it was built in the installer's own clone
         yield _stamp("ORIGIN").partition("\n")[2]
 

@@ -11,6 +11,7 @@ import threading
 import pexpect
 import pytest
 
+from hooks.messages import redact
 from tests.support.shell import commit, git, replace, run, write
 from teststrata import git as ours
 
@@ -67,7 +68,7 @@ def served(released, tmp_path):
     ],
 )
 def test_credentials_are_cut_from_a_url(given, shown):
-    assert ours.redact(f"at {given}") == f"at {shown}"
+    assert redact(f"at {given}") == f"at {shown}"
 
 
 def test_a_url_is_told_from_a_path_as_git_does():

@@ -7,10 +7,10 @@ from pathlib import Path
 import pytest
 import yaml
 
-from hooks import declare, wheel
+from hooks import declare, wheel, workflow_files
 from hooks.answers import Answers
-from hooks.onboarding import advised_commands, ci_setup, workflow_jobs
-from hooks.onboarding.install_commands import Installs
+from hooks.onboarding import advised_commands, ci_setup
+from hooks.onboarding.install_commands import InstallCommands
 from hooks.onboarding.runner_detection import detect
 from hooks.onboarding.survey import Survey
 from tests.support import actions
@@ -46,16 +46,19 @@ def settle(tmp_path, monkeypatch):
     def settle(files, remote="", **given):
         values = {"existing_project": True, "tests_dir": "tests", "default_branch": "main"}
         values |= {"weekly_update": True, "harness_pin": BUNDLED, "_src_path": SOURCE, **given}
-        rendered = {"answers.yml": f"#\n{yaml.dump(values)}", ci_setup.WEEKLY: "# ours"}
+        rendered = {
+            "answers.yml": f"#\n{yaml.dump(values)}",
+            workflow_files.GITHUB_UPDATES: "# ours",
+        }
         monkeypatch.chdir(write(write(tmp_path, BASE | rendered), files))
         if remote:
             git(tmp_path, "init", "--quiet")
             git(tmp_path, "remote", "add", "origin", remote)
         survey = Survey("tests")
         answers = Answers(Path("answers.yml"))
-        declare.add(answers.pin, answers.wheel, survey.files).apply()
-        installs = Installs(survey, answers.pin)
-        return "\n".join(ci_setup.settle(answers, survey, detect(survey), installs, [*given]))
+        declare.add(answers.pin, survey.files).apply()
+        installs = InstallCommands(survey.files, survey.pipeline, answers.pin)
+        return "\n".join(ci_setup.set_up(answers, survey, detect(survey), installs, [*given]))
 
     return settle
 
@@ -110,7 +113,7 @@ def test_a_repository_with_ci_gets_no_workflow_and_is_told_what_holds(settle, fi
 
     assert words in said
     assert "Nothing is enforced in" not in said or "will enforce" not in said
-    assert not Path(workflow_jobs.PATH).exists()
+    assert not Path(workflow_files.GITHUB_TESTS).exists()
     assert Path(".github").exists() == (OWN in files)
 
 
@@ -125,7 +128,7 @@ def test_a_repository_with_ci_gets_no_workflow_and_is_told_what_holds(settle, fi
 def test_chores_are_no_ci(settle, name, step):
     settle({f".github/workflows/{name}.yml": job_that(step)})
 
-    assert Path(workflow_jobs.PATH).exists()
+    assert Path(workflow_files.GITHUB_TESTS).exists()
 
 
 @pytest.mark.parametrize(
@@ -141,7 +144,7 @@ def test_chores_are_no_ci(settle, name, step):
 def test_another_host_gets_nothing_of_githubs(settle, remote, files, on_github):
     said = settle(files, remote)
 
-    assert Path(workflow_jobs.PATH).exists() == Path(".github").exists() == on_github
+    assert Path(workflow_files.GITHUB_TESTS).exists() == Path(".github").exists() == on_github
     assert (Answers(Path("answers.yml")).values["ci_host"] == "github") == on_github
     assert "s3cret" not in said
 
@@ -153,7 +156,7 @@ def test_answers_overrule_it(settle, wanted):
     settle(files, test_workflow=wanted, weekly_update=True)
 
     home = Path(".gitlab" if wanted else ".github/workflows")
-    assert ((home / ci_setup.TESTS).exists(), (home / ci_setup.UPDATES).exists()) == (
+    assert ((home / workflow_files.TESTS).exists(), (home / workflow_files.UPDATES).exists()) == (
         wanted,
         True,
     )
@@ -161,7 +164,7 @@ def test_answers_overrule_it(settle, wanted):
 
 def test_no_test_is_no_workflow(settle):
     assert "No test was found" in settle({"tests/test_a.py": None, "lib.py": ""})
-    assert not Path(workflow_jobs.PATH).exists()
+    assert not Path(workflow_files.GITHUB_TESTS).exists()
 
 
 @pytest.mark.parametrize(
@@ -195,7 +198,7 @@ MEMBER = {"tests/test_a.py": None, "api/tests/test_a.py": TEST}
 def test_its_job_installs_the_harness_with_every_kind_of_pin(settle, host, pin, files, words):
     settle(files, harness_pin=pin, ci_host=host)
 
-    path = Path(workflow_jobs.PATH if host == "github" else ".gitlab/teststrata.yml")
+    path = Path(workflow_files.GITHUB_TESTS if host == "github" else ".gitlab/teststrata.yml")
     jobs = actions.load(path)
     [job] = jobs.get("jobs", jobs).values()
     script = job["steps"][2]["run"] if host == "github" else job["script"][0]
@@ -203,7 +206,7 @@ def test_its_job_installs_the_harness_with_every_kind_of_pin(settle, host, pin, 
     assert ("TEMPLATE_READ_TOKEN" in script) == (pin == PIN)
     if host == "github" and pin == PIN:
         assert "secrets.TEMPLATE_READ_TOKEN" in job["steps"][2]["env"]["TEMPLATE_READ_TOKEN"]
-        Path(ci_setup.WEEKLY).unlink()
+        Path(workflow_files.GITHUB_UPDATES).unlink()
         actions.lint(Path.cwd())
 
 
@@ -361,22 +364,22 @@ def test_nothing_is_missed_that_is_optional_or_there(settle):
 def test_its_python_is_one_that_the_project_allows(settle, files, version):
     settle(files)
 
-    assert f'python-version: "{version}"' in Path(workflow_jobs.PATH).read_text()
+    assert f'python-version: "{version}"' in Path(workflow_files.GITHUB_TESTS).read_text()
 
 
 def test_each_folder_has_a_job_and_a_command_and_names_stay_text(settle):
     member = {"pyproject.toml": f"{PROJECT}[tool.pytest.ini_options]\naddopts = '-q'", **BASE}
     files = {f"a b's: é/{path}": text for path, text in member.items()}
     settle(files | {"tests/test_b.py": MARKED.format("network")})
-    Path(ci_setup.WEEKLY).unlink()
+    Path(workflow_files.GITHUB_UPDATES).unlink()
 
     actions.lint(Path.cwd())
 
-    root, inner = actions.load(Path(workflow_jobs.PATH))["jobs"].values()
+    root, inner = actions.load(Path(workflow_files.GITHUB_TESTS))["jobs"].values()
     assert inner["steps"][-1]["working-directory"] == "a b's: é"
     assert ["not network" in step["run"] for step in root["steps"][-2:]] == [True, False]
     survey = Survey("tests")
-    for each in advised_commands.find(survey, detect(survey)):
+    for each in advised_commands.for_each_run(survey, detect(survey)):
         assert "1 passed" in run("sh", "-c", *each.commands()).out
 
 
@@ -419,7 +422,9 @@ def test_its_steps_run_on_a_pull_request(settle, tmp_path, files, words):
     wheel.write(wheel.path_for(BUNDLED))
     how = {"event": "pull_request", "code": 0 if "passed" in words else 1}
 
-    ci = actions.Run(commit(tmp_path), workflow_jobs.PATH, **how, UV_PROJECT_ENVIRONMENT=None)
+    ci = actions.Run(
+        commit(tmp_path), workflow_files.GITHUB_TESTS, **how, UV_PROJECT_ENVIRONMENT=None
+    )
 
     [log] = ci.logs.values()
     assert words in log
@@ -441,7 +446,8 @@ def test_it_comes_only_when_asked_for_and_stays_deleted(template, tmp_path):
 
     asked = tree(commit(repository))
     assert (
-        answers_of(repository)["adopted_ci"]["jobs"][0]["run"].encode() in asked[workflow_jobs.PATH]
+        answers_of(repository)["adopted_ci"]["jobs"][0]["run"].encode()
+        in asked[workflow_files.GITHUB_TESTS]
     )
     run(*recopy, cwd=repository)
     assert tree(repository) == asked

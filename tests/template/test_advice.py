@@ -8,7 +8,7 @@ import yaml
 
 from hooks.answers import Answers
 from hooks.onboarding import advised_commands, ci_setup
-from hooks.onboarding.install_commands import Installs
+from hooks.onboarding.install_commands import InstallCommands
 from hooks.onboarding.runner_detection import detect
 from hooks.onboarding.survey import Survey
 from tests.support.repositories import PROJECT
@@ -103,7 +103,7 @@ def surveyed(tmp_path, monkeypatch):
 @pytest.mark.slow
 @pytest.mark.parametrize("files", SHAPES.values(), ids=SHAPES)
 def test_the_advised_command_runs_only_what_may_run(surveyed, files):
-    [each] = advised_commands.find(*surveyed(files))
+    [each] = advised_commands.for_each_run(*surveyed(files))
     [command] = each.commands()
 
     done = run("sh", "-c", command, PAY_KEY="1", PYTEST_DISABLE_PLUGIN_AUTOLOAD="1")
@@ -179,8 +179,8 @@ def test_no_secret_is_printed_or_written(surveyed, files):
     values |= {"weekly_update": False, "test_workflow": True, "harness_pin": "a", "_src_path": ""}
     answers = Answers(write(Path(), {"answers.yml": f"#\n{yaml.dump(values)}"}) / "answers.yml")
 
-    installs = Installs(survey, "a")
-    said = ci_setup.settle(answers, survey, runner, installs, ["test_workflow"])
+    installs = InstallCommands(survey.files, survey.pipeline, "a")
+    said = ci_setup.set_up(answers, survey, runner, installs, ["test_workflow"])
 
     said += [
         *advised_commands.next_steps(survey, runner),

@@ -53,7 +53,7 @@ ASYNC_TESTS = """
     ],
 )
 def test_the_derived_form(written, derived):
-    macros = checkout._environment().get_template("template/partials/unasync.jinja").module
+    macros = checkout.environment().get_template("template/partials/unasync.jinja").module
 
     assert macros.unasync(written) == derived
 

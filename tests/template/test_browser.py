@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from hooks.template import _environment, parse_toml
-from hooks.update.replay.planning import choose
+from hooks.template import environment, parse_toml
+from hooks.update.replay.planning import plan_update
 from pytest_teststrata.run.markers import selector
 from tests.support.shell import append, commit, git, run, tree, write
 from tests.support.template import answers_of, update
@@ -182,7 +182,7 @@ def test_it_has_its_place_and_no_other_suite_selects_it(
     ],
 )
 def test_the_suite_of_any_style_is_narrowed(select, narrowed):
-    module = _environment().get_template("template/partials/browser_style.jinja")
+    module = environment().get_template("template/partials/browser_style.jinja")
     macros = module.make_module({"package_name": "shop"})
 
     assert macros.without_browser({"select": select}).strip() == narrowed
@@ -256,7 +256,7 @@ def replayed(generated, tmp_path, monkeypatch):
         def rendered(values, previous):
             return new if changed.items() <= values.items() else old
 
-        return choose(old | added, stored, stored | changed, rendered)
+        return plan_update(old | added, stored, stored | changed, rendered)
 
     return replay
 

@@ -46,19 +46,19 @@ def saved(files):
 
 
 def add(pin, files):
-    plan = declare.add(pin, wheel.path_for(pin), files)
+    plan = declare.add(pin, files)
     plan.apply()
     return plan
 
 
 def move(old, new, files):
-    plan = declare.move(old, new, wheel.path_for(new), files)
+    plan = declare.move(old, new, files)
     plan.apply()
     return plan
 
 
 def places(plan):
-    return sorted(f"{place.path}:{place.line}" for place in plan.places)
+    return sorted(f"{place.path}:{place.line}" for place in plan.manual_edits)
 
 
 def case(name, pin, files, named=()):
@@ -576,14 +576,14 @@ def test_an_entry_and_its_source_are_edited_together_or_named_together(tool):
     plan = add(BUNDLED, save({"pyproject.toml": text.format("", "")} | lock))
 
     assert plan.edits == []
-    assert [".teststrata" in place.add for place in plan.places] == [False, True]
-    assert plan.places[0][1::2] == (2, f'"{BUNDLED}"')
+    assert [".teststrata" in place.add for place in plan.manual_edits] == [False, True]
+    assert plan.manual_edits[0][1::2] == (2, f'"{BUNDLED}"')
 
     files = save({"pyproject.toml": text.format(f', "{BUNDLED}"', source.format(WHEEL))} | lock)
     plan = move(BUNDLED, GIT, files)
 
     assert plan.edits == []
-    entry, its_source = sorted(plan.places)
+    entry, its_source = sorted(plan.manual_edits)
     assert (entry.line, entry.add, entry.breaks) == (2, f'"{GIT}"', True)
     assert "Remove the harness from tool." in its_source.why
 
@@ -600,7 +600,7 @@ def test_an_ordinary_update_does_not_repeat_what_onboarding_named():
 def test_a_file_in_utf_16_is_named():
     plan = add(GIT, save({"requirements.txt": "six\r\npytest\r\n".encode("utf-16")}))
 
-    assert (plan.edits, places(plan), plan.places[0].add) == ([], ["requirements.txt:2"], GIT)
+    assert (plan.edits, places(plan), plan.manual_edits[0].add) == ([], ["requirements.txt:2"], GIT)
 
 
 def test_an_ignored_file_and_a_link_that_leaves_are_not_edited():

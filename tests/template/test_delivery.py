@@ -28,7 +28,7 @@ OWN_ENVIRONMENT = {"UV_PROJECT_ENVIRONMENT": None}
 def default_for(source):
     question = yaml.safe_load((ROOT / "template/questions.yml").read_bytes())["harness"]
     known = {"_copier_answers": {"_src_path": source}, "_copier_conf": {"data": {}}}
-    default = hook_template._environment().from_string(question["default"])
+    default = hook_template.environment().from_string(question["default"])
     return default.render(known, found={"ours": False}).strip()
 
 
@@ -64,7 +64,7 @@ def test_a_template_on_a_server_gives_the_package(source):
 )
 def test_the_link_to_the_reference_is_given_only_where_its_address_is_known(source, place):
     text = "{% from 'template/harness/pin.jinja' import reference %}{{ reference(origin) }}"
-    shown = hook_template._environment().from_string(text).render(origin={"_src_path": source})
+    shown = hook_template.environment().from_string(text).render(origin={"_src_path": source})
 
     assert shown.partition(" ")[0] == f"{place}docs/reference.md"
 
@@ -123,7 +123,7 @@ def test_an_organisations_requirement_gets_the_version():
     ],
 )
 def test_which_requirements_are_refused(requirement, version, cause):
-    macros = hook_template._environment().get_template("template/harness/pin_fault.jinja").module
+    macros = hook_template.environment().get_template("template/harness/pin_fault.jinja").module
 
     said = macros.fault(requirement, {"_commit": version}, HASH).strip()
 

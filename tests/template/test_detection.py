@@ -63,13 +63,13 @@ def test_the_default_branch_is_read_from_git(offered, tmp_path, monkeypatch, cas
     (tmp_path / place).mkdir(parents=True, exist_ok=True)
     monkeypatch.chdir(tmp_path / place)
 
-    assert default_branch.default() == expected
+    assert default_branch.detect() == expected
     assert offered(tmp_path / place)["default_branch"] == (expected or "main")
 
 
 def test_what_can_not_be_seen_is_offered_as_main(offered, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert default_branch.default() == ""
+    assert default_branch.detect() == ""
     assert offered(tmp_path / "new")["default_branch"] == "main"
 
     repository(tmp_path / "a", "dev")
@@ -100,7 +100,7 @@ def test_an_answer_that_was_seen_stands(tmp_path, monkeypatch):
     text = "# Answers\ndefault_branch: main\nexisting_project: true\ntests_dir: tests\n"
     answers = default_branch.Answers(write(tmp_path, {"answers.yml": text}) / "answers.yml")
 
-    assert "git suggests dev" in default_branch.settle(answers, asked=True)[0]
+    assert "git suggests dev" in default_branch.correct_default(answers, asked=True)[0]
     assert answers.path.read_text() == text
 
 

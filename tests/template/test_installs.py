@@ -5,9 +5,9 @@ import re
 import pytest
 import yaml
 
-from hooks import declare, wheel
+from hooks import declare
 from hooks.onboarding import advised_commands
-from hooks.onboarding.install_commands import Installs
+from hooks.onboarding.install_commands import InstallCommands
 from hooks.onboarding.runner_detection import detect
 from hooks.onboarding.survey import Survey
 from tests.support.repositories import PROJECT
@@ -37,9 +37,9 @@ def declared(tmp_path, monkeypatch):
     def declared(files, pin=PIN):
         monkeypatch.chdir(write(tmp_path, {"tests/test_a.py": "def test_a(): ..."} | files))
         survey = Survey("tests")
-        plan = declare.add(pin, wheel.path_for(pin), survey.files)
+        plan = declare.add(pin, survey.files)
         plan.apply()
-        return plan, Installs(survey, pin)
+        return plan, InstallCommands(survey.files, survey.pipeline, pin)
 
     return declared
 
@@ -157,7 +157,7 @@ def test_a_job_gets_the_harness_or_its_command_is_named(declared, files, reach, 
     _, installs = declared(files)
 
     assert [f"{path}:{line}" for path, line, _ in installs.lacking()] == places
-    assert list(map(installs.reach, installs.survey.pipeline.jobs)) == [reach]
+    assert list(map(installs.gets_harness, installs.pipeline.jobs)) == [reach]
 
 
 @pytest.mark.parametrize("path", [CI, ".circleci/config.yml"])
@@ -218,7 +218,7 @@ def test_each_cure_is_given_once_and_in_the_form_of_its_place(declared):
     ],
 )
 def test_the_advised_install_is_the_repositorys_own(declared, files, command):
-    plan, installs = declared(files)
-    survey = installs.survey
+    plan, _ = declared(files)
+    survey = Survey("tests")
 
-    assert advised_commands.installing(survey, detect(survey), plan.declared, PIN)[0] == command
+    assert advised_commands.to_install(survey, detect(survey), plan.declared, PIN)[0] == command

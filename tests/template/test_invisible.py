@@ -9,7 +9,7 @@ import yaml
 from hooks import wheel
 from hooks.answers import Answers
 from hooks.onboarding import other_tools
-from hooks.onboarding.install_commands import Installs
+from hooks.onboarding.install_commands import InstallCommands
 from hooks.onboarding.survey import Survey
 from tests.support.repositories import PROJECT
 from tests.support.shell import commit, git, replace, run, write
@@ -27,7 +27,9 @@ def notes(tmp_path, monkeypatch):
         monkeypatch.chdir(write(tmp_path, files | ours))
         git(tmp_path, "init", "--quiet")
         survey, answers = Survey("tests"), Answers(Path("answers.yml"))
-        return "\n".join(other_tools.notes(survey, answers, Installs(survey, pin)))
+        return "\n".join(
+            other_tools.notes(survey, answers, InstallCommands(survey.files, survey.pipeline, pin))
+        )
 
     return notes
 

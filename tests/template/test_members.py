@@ -71,7 +71,7 @@ def test_the_places_in_which_pytest_is_run(tmp_path, monkeypatch, layout):
     monkeypatch.chdir(write(tmp_path, files))
     survey = Survey("tests")
 
-    places = pytest_config.places(survey.files, survey.pipeline)
+    places = pytest_config.run_folders(survey.files, survey.pipeline)
 
     assert [place.folder for place in places] == ["", *folders]
 

@@ -34,7 +34,7 @@ def generate(server, folder, host):
 
 def step(command, source, host, pin=None):
     """The step's script, with `command` as its installer."""
-    macros = hook_template._environment().get_template("template/partials/ci.jinja").module
+    macros = hook_template.environment().get_template("template/partials/ci.jinja").module
     answers = {"_src_path": source, "_commit": "v1.0.0", "harness_requirement": ""}
     pin = pin or hook_template.pin(answers, "0" * 40)
     keys = yaml.safe_load(macros.install(command, pin, source, host) + "\n")

@@ -4,7 +4,7 @@ import pytest
 
 from hooks.project.code import POLICY
 from hooks.project.tree import files_in, read
-from hooks.update.replay.planning import choose
+from hooks.update.replay.planning import plan_update
 from tests.support.template import answers_of
 
 pytestmark = pytest.mark.slow
@@ -29,7 +29,7 @@ def plan_of(generated, tmp_path_factory, monkeypatch):
         stored = defaults | dict(was)
         old = render(stored)
         ours = {path: text for path, text in (old | edit(old)).items() if text is not None}
-        return choose(ours, stored, stored | asked, render)
+        return plan_update(ours, stored, stored | asked, render)
 
     return plan
 

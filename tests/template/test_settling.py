@@ -73,7 +73,7 @@ CASES = {
 
 @pytest.mark.parametrize(("change", "expected"), CASES.values(), ids=CASES)
 def test_only_a_sure_failure_is_a_fault_and_is_said_once(changed, change, expected):
-    notes, faults, _ = harness_dependency.settle(changed(*change), add=not change[0])
+    notes, faults, _ = harness_dependency.update(changed(*change), add=not change[0])
 
     assert [f"{path}:{line}" for path, line, _ in faults] == [*(expected or ())[:1]]
     for fault in faults:
@@ -84,7 +84,7 @@ def test_only_a_sure_failure_is_a_fault_and_is_said_once(changed, change, expect
 def test_a_switch_to_a_local_template_says_that_ci_cannot_reach_it(changed):
     answers = changed(BUNDLED, GIT.replace("https://git.example.invalid", "file://"), {})
 
-    (note,) = harness_dependency.settle(answers, add=False).notes
+    (note,) = harness_dependency.update(answers, add=False).notes
 
     assert "pinned to a folder on this machine" in note
 

@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from hooks.update.ignored_files import Saved
+from hooks.update.ignored_files import IgnoredFiles
 from hooks.update.undo import COMMAND, obstacles
 from tests.support.shell import ROOT, append, commit, git, replace, run, tree, write
 from tests.support.template import undo, update
@@ -50,7 +50,7 @@ def test_the_documented_undo_is_the_printed_one():
 def test_every_generated_file_is_of_those_that_are_saved(generated, tmp_path):
     project = generated(tmp_path, browser=True)
 
-    saved = Saved(tmp_path, "tests")
+    saved = IgnoredFiles(tmp_path, "tests")
 
     rendered = [path for path in tree(project) if not path.endswith(".whl")]  # the hook builds that
     assert [path for path in rendered if not saved.may_be_generated(path)] == []
@@ -60,13 +60,13 @@ def test_ignored_files_and_links_come_back_and_stay_ignored(inside, tmp_path):
     write(inside, {".gitignore": "*.html\nsrc/my*/\n", "../shared.yml": "shared"})
     os.symlink("../shared.yml", "compose.yml")
     write(commit(inside.parent) / "shop", {"src/a.html": "mine", "src/my [keys]/a.pem": "key"})
-    saved = Saved(write(tmp_path / "state", {"a": ""}), "tests")
+    saved = IgnoredFiles(write(tmp_path / "state", {"a": ""}), "tests")
     saved.save()
     write(inside, {"src/a.html": None, "src/b.html": "new", "compose.yml": "through the link"})
     write(inside, {".gitignore": "*.html\n"})
 
     assert sorted(saved.put_back()) == ["compose.yml", "src/a.html"]
-    assert len(list(saved.keep_ignored([]))) == 2
+    assert len(list(saved.keep_ignoring([]))) == 2
 
     assert (
         tree(inside.parent).items() >= {"shared.yml": b"shared", "shop/src/a.html": b"mine"}.items()

@@ -42,7 +42,7 @@ prepare = "shop.database:migrate"
 def weakenings(old, new, gone=()):
     assert old in POLICY
     before, after = weakened_rules.read(POLICY), weakened_rules.read(POLICY.replace(old, new))
-    return list(weakened_rules.policy(before, after, lambda name: name in gone))
+    return list(weakened_rules.in_policy(before, after, lambda name: name in gone))
 
 
 def table(name):
@@ -95,7 +95,7 @@ def test_a_rule_need_not_name_a_module_that_is_gone():
 def test_what_coverage_stops_counting_is_named():
     old, new = "[tool.coverage.run]\nbranch = true\n", "[tool.coverage.run]\nomit = ['*/a.py']\n"
 
-    assert list(weakened_rules.coverage(old, new)) == [
+    assert list(weakened_rules.in_coverage(old, new)) == [
         "coverage no longer counts */a.py",
         "coverage no longer counts branches",
     ]

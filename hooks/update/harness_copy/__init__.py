@@ -1,4 +1,4 @@
-"""Takes a project that holds the harness's source in `_harness/` to the installed package.
+"""Updates a project that has a copy of the harness's source in `_harness/` to the package.
 
 No other hook knows of that folder, or of the ways in which projects loaded and ran it.
 """
@@ -11,11 +11,11 @@ from typing import Any
 
 from hooks import declare, worktree
 from hooks.answers import Answers
-from hooks.consistency import Fault
 from hooks.project import tree
 from hooks.project.tree import Tree
-from hooks.update.rendered_versions import Renders
+from hooks.update.rendered_versions import RenderedVersions
 from hooks.update.report import Outcome
+from hooks.workflow_files import GITHUB_TESTS
 from pytest_teststrata.policy import git
 
 from . import imports, loaders, mentions, workflows
@@ -24,14 +24,14 @@ POLICYS_COMMENT = "# _harness/tables.py lists every key, and _harness/findings.p
 
 
 def is_due(stored: Mapping[str, Any]) -> bool:
-    """A project with a pin had stubs in that folder, and one of these two answers."""
+    """Whether the stored answers are those of a project with the copy, or with stubs of it."""
     return "harness_pin" not in stored or "edition" in stored or "harness_stubs" in stored
 
 
 class Migration:
-    def __init__(self, answers: Answers, renders: Renders) -> None:
-        self._answers, self._renders, self._stored = answers, renders, answers.committed()
-        tracked = worktree.paths("ls-tree", "-r", "--name-only", "HEAD")
+    def __init__(self, answers: Answers, versions: RenderedVersions) -> None:
+        self._answers, self._versions, self._stored = answers, versions, answers.committed()
+        tracked = worktree.in_last_commit()
         # Who changes `tests_dir` may have moved the copy along, or not.
         self._shipped_in = f"{self._stored['tests_dir']}/_harness/"
         moved = f"{answers.tests_dir}/_harness/"
@@ -50,10 +50,10 @@ class Migration:
         texts = ((path, self._rewritten(path, text)) for path, text in files.items())
         return {path: text for path, text in texts if text is not None}
 
-    def finish(self, outcome: Outcome) -> Outcome:
+    def finish(self, outcome: Outcome) -> None:
         """After the merge: rewrites what that did not cover, and says what is left to do."""
         before = self._naming_the_copy()
-        before |= tree.read(Path(), worktree.paths("ls-files", self._copy))
+        before |= tree.read(Path(), worktree.tracked(self._copy))
         after = self.rewritten(before)
         for path in before.keys() - after.keys():
             tree.remove(Path(path))
@@ -61,22 +61,17 @@ class Migration:
             tree.write(Path(path), text)
         if not (kept := list(self._kept())):
             shutil.rmtree(self._copy, ignore_errors=True)  # bytecode of files that went long ago
-        notes = [
+        outcome.kept |= bool(kept)
+        outcome.notes += [
             f"Note: The harness is now the package pytest-teststrata, in place of {self._copy}. "
             "Install the tests' dependencies again.",
             *kept,
             *self._hand_over_workflow(),
         ]
-        faults: list[Fault] = []
         for path, text in sorted(self._naming_the_copy().items()):
-            breaking, harmless = mentions.find(path, text, self._copy)
-            faults += breaking
-            notes += harmless
-        return outcome._replace(
-            notes=outcome.notes + notes,
-            kept=outcome.kept or bool(kept),
-            faults=[*outcome.faults, *faults],
-        )
+            faults, notes = mentions.find(path, text, self._copy)
+            outcome.faults += faults
+            outcome.notes += notes
 
     def _rewritten(self, path: str, text: str) -> str | None:
         if path.startswith(self._copy):
@@ -94,7 +89,7 @@ class Migration:
     @cached_property
     def _shipped(self) -> Tree:
         """The copy as the template wrote it. Its CHECKSUMS may have been deleted or made anew."""
-        old = self._renders.whole_previous() if self._answers.adopted else self._renders.both[0]
+        old = self._versions.whole_previous() if self._answers.adopted else self._versions.both[0]
         return {
             self._copy + path.removeprefix(self._shipped_in): text
             for path, text in old.items()
@@ -109,7 +104,7 @@ class Migration:
     def _kept(self) -> Iterator[str]:
         left = [self._copy + name for name in tree.files_in(Path(self._copy))]
         left = [path for path in left if "/__pycache__/" not in path]
-        tracked = worktree.paths("ls-files", self._copy)
+        tracked = worktree.tracked(self._copy)
         if any(path not in tracked for path in left):
             yield f"Kept what git ignores in {self._copy}. Delete what you do not need."
         for path in (path for path in left if path in tracked):
@@ -121,14 +116,14 @@ class Migration:
             )
 
     def _hand_over_workflow(self) -> Iterator[str]:
-        """The template no longer has the form with a job for each suite."""
-        planned, file = self._answers.values.get("adopted_ci") or {}, Path(workflows.PATH)
+        """Makes an old workflow with a job for each suite the team's: the template has none."""
+        planned, file = self._answers.values.get("adopted_ci") or {}, Path(GITHUB_TESTS)
         if "suites" not in planned:
             return
         self._answers.store("adopted_ci", {})
         self._answers.store("test_workflow", False)
-        for path, text in tree.read(Path(), [workflows.PATH]).items():
-            wanted = declare.requirement(self._answers.pin, self._answers.wheel)
+        for path, text in tree.read(Path(), [GITHUB_TESTS]).items():
+            wanted = declare.requirement(self._answers.pin)
             # An earlier pin is moved. A name on an index is for the repository's tool to find.
             if not self._stored.get("harness_pin") and (self._answers.wheel or "@" in wanted):
                 tree.write(file, workflows.with_install(text, wanted))

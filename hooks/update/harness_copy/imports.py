@@ -29,7 +29,7 @@ class Entry(NamedTuple):
 
 
 def from_the_package(path: str, text: str, copy: str) -> str:
-    """An import that also takes a name which the package lacks stays as it is."""
+    """The text with its imports from the package. One of a name that the package lacks stays."""
     for node in _imports(text):
         rewritten = _rewritten(node, text, path, copy)
         if rewritten != text and syntax.parse(rewritten):
@@ -51,7 +51,7 @@ def _imports(text: str) -> list[Import]:
 
 
 def _within(node: Import, alias: ast.alias, path: str, copy: str) -> str | None:
-    """Such as `golden.Golden`, however much of the way to the copy the import spells out."""
+    """What an import takes from the copy, such as `golden.Golden`; None if it takes nothing."""
     name = ".".join(filter(None, [getattr(node, "module", ""), alias.name]))
     if level := getattr(node, "level", 0):
         folder = posixpath.normpath(posixpath.join(path, *[".."] * level))

@@ -19,7 +19,7 @@ FINDER = re.compile(r"(?m)^from [\w.]*_harness\.entry import find_conftests\n")
 
 
 def without_loader(path: str, text: str, copy: str) -> str | None:
-    """None if the file was the template's, and the team has added nothing to it."""
+    """The text without its loader. None if nothing of the team's is left, so the file can go."""
     module = syntax.parse(text)
     if posixpath.basename(path) != "conftest.py" or not module:
         return text

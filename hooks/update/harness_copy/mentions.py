@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from hooks.consistency import Fault
+from hooks.messages import Fault
 
 from . import imports, loaders
 

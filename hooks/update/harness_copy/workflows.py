@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import yaml
 
-PATH = ".github/workflows/teststrata.yml"
 # A job that ran gate.py may have nothing installed, so it gets the verdict as a script.
 GATE = """\
 import json, os, sys
@@ -23,6 +22,7 @@ INSTALL = re.compile(r"(?m)^( +(?:[\w ]+ |\.venv/bin/)pip install) .*\bpyyaml\b.
 
 
 def with_inline_gate(text: str, copy: str) -> str:
+    """A CI file with each call of the copy's gate.py replaced by a script that does the same."""
     gate = rf"(?:\./)?{copy}gate\.py|-m {copy.replace('/', '.')}gate"
     call = re.compile(
         rf"(?m)^([^#\n]*\bpython[\d.]*(?: -[A-Z]+)*) ([\"']?)(?:{gate})\2(.*[^\\\n]|)$"

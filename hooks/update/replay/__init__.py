@@ -1,7 +1,7 @@
-"""Replays an update that changes an answer, with what Copier can't know about the project's code.
+"""Merges an update that changes an answer, in place of Copier, which can't follow moved files.
 
 Copier's own merge is taken back. The files as they were, the template's last version and its new
-one are merged in memory, and the outcome is written.
+one are merged in memory (`planning.py`), and the outcome is written (`write_plan.py`).
 """
 
 from collections.abc import Callable, Collection
@@ -12,54 +12,54 @@ from hooks.answers import Answers, load_yaml
 from hooks.project import tree
 from hooks.project.code import POLICY
 from hooks.project.tree import Tree
-from hooks.update.rendered_versions import Renders
+from hooks.update.rendered_versions import RenderedVersions
 from hooks.update.report import Outcome
 
-from . import planning, write_plan
+from . import alembic_revisions, planning, write_plan
 from .planning import Values
 
 
 def replay(
     answers: Answers,
     ignored: set[str],
-    renders: Renders,
+    versions: RenderedVersions,
     rejects: bool,
     migrated: Callable[[Tree], Tree],
 ) -> Outcome:
     """`migrated` is applied to the team's files and to the last version before they are merged."""
 
     def render(values: Values, previous: bool) -> Tree:
-        folder = renders.start(values, previous).result()
-        files = tree.read(folder, merged(tree.files_in(folder)))
+        folder = versions.start(values, previous).result()
+        files = tree.read(folder, without_answers(tree.files_in(folder)))
         return migrated(files) if previous else files
 
-    def merged(paths: Collection[str]) -> set[str]:
+    def without_answers(paths: Collection[str]) -> set[str]:
         return set(paths) - {answers.path.as_posix()}
 
     stored = answers.committed()
-    paths = merged(worktree.paths("ls-tree", "-r", "--name-only", "HEAD"))
-    write_plan.undo_copier(paths, merged(renders.both[1]), ignored)
+    paths = without_answers(worktree.in_last_commit())
+    write_plan.undo_copier(paths, without_answers(versions.both[1]), ignored)
     before = tree.read(Path(), paths)
-    plan, values = planning.choose(migrated(before), stored, answers.values, render)
-    shipped = renders.start(values, False).result()
+    plan, values = planning.plan_update(migrated(before), stored, answers.values, render)
+    shipped = versions.start(values, False).result()
     write_plan.write(plan, before, shipped, rejects)
     _store(answers, values, shipped)
-    notes = planning.told(plan)
+    notes = [*plan.told(), *alembic_revisions.advice(plan)]
     if stored["package_name"] != values["package_name"]:
         unread = paths - before.keys()
         notes += write_plan.move_the_rest(
             plan, unread, stored["package_name"], values["package_name"]
         )
     kept = bool(plan.kept or plan.left_out or plan.own - set(stored.get("own_files") or ()))
-    teams = filter(plan.is_teams, plan.ours.keys() - {POLICY})
+    teams = filter(plan.is_the_teams, plan.ours.keys() - {POLICY})
     reshaped = any(before.get(path) != plan.ours[path] for path in teams)
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
-        reshaped |= any(p.endswith(".py") and plan.is_teams(p) for p in plan.ours)
+        reshaped |= any(p.endswith(".py") and plan.is_the_teams(p) for p in plan.ours)
     return Outcome(notes, kept, plan.ours, reshaped, plan.origins)
 
 
 def _store(answers: Answers, values: Values, shipped: Path) -> None:
-    """Which answers are stored depends on the answers, so the rendered file tells."""
+    """Stores the answers that apply. Which those are, the rendered answers file tells."""
     applicable = load_yaml((shipped / answers.path).read_bytes())
     for name in [name for name in answers.values if name[0] != "_" and name not in applicable]:
         answers.forget(name)

@@ -1,4 +1,4 @@
-"""Which of Alembic's revisions a change of answers keeps, and what it means for a database."""
+"""Decides which of Alembic's revisions a change of answers keeps, and says what databases need."""
 
 import ast
 import re
@@ -14,17 +14,17 @@ IN_SQL = r"""(?i)\b(from|into|join|update|table|references|on)\s+(public\.)?"?{}
 
 
 def keep(plan: Plan) -> None:
+    """Keeps each revision that another follows, or whose table the team's code names."""
     for path, user in revisions.still_followed(plan.ours, dict(plan.result)):
         plan.keep(path, f"{user} comes after it")
     staying = history(plan.result)
     for path, revision in history(plan.ours).items():
         if path in plan.result:
             continue
-        for user, text in sorted(plan.result.items()):
-            if user.endswith(".py") and text != plan.new.get(user):
-                for table in sorted(revision.tables):
-                    if _names_table(text, table):
-                        plan.keep(path, f"{user} names its table {table}")
+        for user in plan.not_as_shipped():
+            for table in sorted(revision.tables):
+                if user.endswith(".py") and _names_table(plan.result[user], table):
+                    plan.keep(path, f"{user} names its table {table}")
     # A history that stays is run by the files around it.
     for user in staying:
         home = user.rpartition("/versions/")[0]
@@ -60,12 +60,14 @@ def _takes_a_table(function: str) -> bool:
     )
 
 
-def withhold(plan: Plan) -> None:
+def leave_out_misfits(plan: Plan) -> None:
+    """Leaves out each new revision that does not continue the project's history."""
     for path, reason in revisions.misfits(plan.result, list(filter(plan.arrives, plan.result))):
         plan.leave_out(path, reason)
 
 
 def advice(plan: Plan) -> Iterator[str]:
+    """For each revision that is left out or removed, what the team has to do by hand."""
     for path in history({p: plan.new[p] for p in plan.left_out.keys() & plan.new.keys()}):
         yield revisions.advice(path, plan.new[path])
     staying = history(plan.result).values()

@@ -1,4 +1,4 @@
-"""Where the browser layer meets a team's code, and no import shows it."""
+"""Finds where the browser layer meets the team's code in ways that no import shows."""
 
 import ast
 import re
@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 from hooks.project import syntax
 from hooks.project.code import CONFTEST, POLICY, Code
-from hooks.project.needs import Need, needs_in
+from hooks.project.needs import Need
 from pytest_teststrata.analysis.syntax import last_name
 from pytest_teststrata.policy import editing
 
-from .plan import Plan, below
+from .plan import Plan, below, fixtures_reached
 
 MARKER = "browser"
 ROOT_ROUTE = re.compile(r"""\.(get|add_api_route|mount)\(\s*["']/["']""")
@@ -30,7 +30,8 @@ def relied_on(plan: Plan) -> str:
     ]
     for test in filter(syntax.is_test, _remaining(plan)):
         inside = any(below(folder, [test]) for folder in folders)
-        if inside or _is_marked(plan.ours[test]) or giving & _fixtures(code, test):
+        fixtures = {n.name for path, n in fixtures_reached(code, test) if code.find(n, path)}
+        if inside or _is_marked(plan.ours[test]) or giving & fixtures:
             return f"{test} is a browser test"
     return ""
 
@@ -39,7 +40,7 @@ def clash(plan: Plan) -> str:
     """Why the layer can't come: one of its fixtures would replace the team's, or the reverse."""
     arriving = filter(plan.arrives, below("tests", plan.result))
     new = {name for path in arriving for name in _shared_fixtures(path, plan.result[path])}
-    for path in filter(plan.is_teams, below("tests", plan.ours)):
+    for path in filter(plan.is_the_teams, below("tests", plan.ours)):
         is_local = path.endswith("/conftest.py") and path != CONFTEST
         for name in () if is_local else sorted(new & _shared_fixtures(path, plan.ours[path])):
             return f"the layer has a fixture `{name}`, as your {path} has. Rename yours first"
@@ -52,8 +53,8 @@ def _shared_fixtures(path: str, text: str) -> set[str]:
 
 
 def give_way_to_a_route(plan: Plan) -> None:
-    """The team's own `/` hides the example's page, whose tests would then fail."""
-    for path in filter(plan.is_teams, below("src", plan.ours)):
+    """Leaves out the tests of the example's page if a route `/` of the team's hides that page."""
+    for path in filter(plan.is_the_teams, below("src", plan.ours)):
         if ROOT_ROUTE.search(plan.ours[path]) and "prefix=" not in plan.ours[path]:
             for test in filter(plan.arrives, list(plan.result)):
                 if syntax.is_test(test) and re.search("test_(notes_page|page_files)", test):
@@ -70,19 +71,9 @@ def needs_of_the_page(plan: Plan) -> Iterator[tuple[str, Need]]:
 
 def _remaining(plan: Plan) -> list[str]:
     """The Python files under tests that stay, and not because the template has them."""
-    paths = below("tests", plan.ours.keys() & set(Code(plan.result).python))
-    return [path for path in paths if plan.result[path] != plan.new.get(path)]
-
-
-def _fixtures(code: Code, test: str) -> set[str]:
-    """Those of the test, and of every file that gives it one."""
-    names, reached = set(), [test]
-    for path in reached:
-        for need in needs_in(path, code.tree[path]):
-            if need.kind == "fixture" and (place := code.find(need, path)):
-                names.add(need.name)
-                reached += [place.path] if place.path not in reached else []
-    return names
+    return [
+        p for p in below("tests", plan.not_as_shipped()) if p.endswith(".py") and p in plan.ours
+    ]
 
 
 def _is_marked(text: str) -> bool:

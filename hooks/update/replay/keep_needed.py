@@ -13,7 +13,7 @@ from .plan import Plan, below
 
 
 def what_is_needed(plan: Plan) -> None:
-    """One round. What it keeps has needs of its own."""
+    """Keeps what the result's files need. What it keeps has needs of its own, so ask again."""
     before, after = Code(plan.ours), Code(plan.result)
     for user, need in after.needs():
         as_shipped = after.tree[user] == plan.new.get(user) and need.kind != "import"
@@ -34,6 +34,7 @@ def what_is_needed(plan: Plan) -> None:
 
 
 def _bring_back(plan: Plan, need: Need, place: Place, reason: str) -> None:
+    """Keeps the file that met a need, or makes a conflict where neither version would serve."""
     path, block = place
     if not path:
         return
@@ -62,13 +63,14 @@ def _defined(text: str) -> set[str]:
 
 
 def without_module(conftest: str, module: str) -> str:
+    """The text of tests/conftest.py without that entry of `pytest_plugins`."""
     item = rf"""["']{re.escape(module)}["']"""
     rest = re.sub(rf"(?m)^[ \t]*{item},.*\n|{item}(, *)?", "", conftest)
     return rest.replace("pytest_plugins = [\n]", "pytest_plugins: list[str] = []")
 
 
 def _companions(plan: Plan, before: Code, path: str) -> None:
-    """What a kept file needs, though it does not import it."""
+    """Keeps what belongs to a kept file, though it does not import it: tests, fakes and data."""
     dropped, text = plan.dropped(), plan.result[path]
     for other in before.port_of(path):
         if other in dropped:
@@ -95,7 +97,7 @@ def _is_about(test: str, test_text: str, path: str, text: str) -> bool:
 
 
 def _packages(plan: Plan) -> None:
-    """An __init__.py stays while there is a module beside or below it."""
+    """Keeps an __init__.py while there is a module beside or below it."""
     for path in plan.dropped():
         folder, _, name = path.rpartition("/")
         if name == "__init__.py" and any(p.endswith(".py") for p in below(folder, plan.result)):

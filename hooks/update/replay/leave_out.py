@@ -10,7 +10,7 @@ from .plan import Plan, below
 
 
 def what_would_shadow(plan: Plan) -> None:
-    """Of `core.py` and `core/`, Python imports only one. That must stay the team's."""
+    """Leaves out a new `core.py` beside the team's `core/`, or the reverse: Python imports one."""
     for path in sorted(plan.ours):
         stem = path.removesuffix(".py")
         rivals = below(stem, plan.result) if path.endswith(".py") else []
@@ -22,7 +22,7 @@ def what_would_shadow(plan: Plan) -> None:
 
 
 def what_cannot_work(plan: Plan) -> None:
-    """One round. What it leaves out, other new files may need."""
+    """Leaves out the new files whose needs are not met. Others may need those, so ask again."""
     shipped, after = Code(plan.new), Code(plan.with_theirs())
     for path, need in after.needs():
         if path not in plan.result or not path.endswith(".py") or path in plan.own:
@@ -32,7 +32,7 @@ def what_cannot_work(plan: Plan) -> None:
         if need not in needs_in(path, plan.new.get(path, "")):
             continue
         if plan.arrives(path) and path != CONFTEST:
-            plan.leave_out(path, f"it needs {_told(need)}, which this project does not have")
+            plan.leave_out(path, f"it needs {_described(need)}, which this project does not have")
         elif need in needs_in(path, plan.ours.get(path, "")):
             continue
         elif path == CONFTEST:
@@ -40,7 +40,7 @@ def what_cannot_work(plan: Plan) -> None:
         elif plan.result[path] != plan.ours[path]:
             plan.result[path] = plan.ours[path]
             plan.conflicts.pop(path, None)
-            reason = f"they need {_told(need)}, which this project does not have"
+            reason = f"they need {_described(need)}, which this project does not have"
             plan.left_out[f"the changes to {path}"] = reason
     for path in sorted(plan.new):
         missing = [other for other in shipped.port_of(path) if other in plan.left_out]
@@ -48,11 +48,11 @@ def what_cannot_work(plan: Plan) -> None:
             plan.leave_out(path, f"a port must come with {missing[0]}")
     _unused_modules(plan, shipped)
     _orphaned_golden_files(plan)
-    alembic_revisions.withhold(plan)
+    alembic_revisions.leave_out_misfits(plan)
 
 
 def _unused_modules(plan: Plan, shipped: Code) -> None:
-    """A new module is of no use without the files that import it."""
+    """Leaves out a new module if the files that would import it were left out."""
     if not plan.left_out:
         return
     wanted, used = _imported(shipped), _imported(Code(plan.with_theirs()))
@@ -74,7 +74,7 @@ def _orphaned_golden_files(plan: Plan) -> None:
             plan.leave_out(path, f"it belongs to {min(tests)}")
 
 
-def _told(need: Need) -> str:
+def _described(need: Need) -> str:
     if need.kind in ("import", "mention", "member"):
         return ".".join(filter(None, need[1:]))
     return f"the {need.kind} {need.name}"

@@ -1,4 +1,4 @@
-"""Files that go to another folder, with the team's edits, and the imports that follow them."""
+"""Moves the files that a new style keeps elsewhere, with the team's edits, and mends imports."""
 
 import ast
 import re
@@ -19,7 +19,7 @@ def follow(plan: Plan) -> None:
     moves = {a: b for a, b in (_helpers(plan) | _golden(plan)).items() if b not in plan.ours}
     if not moves:
         return
-    for source in sorted(filter(plan.is_teams, moves)):
+    for source in sorted(filter(plan.is_the_teams, moves)):
         plan.notes.append(f"Moved {source} to {moves[source]}.")
         if syntax.is_test(source):
             plan.notes.append(
@@ -31,7 +31,7 @@ def follow(plan: Plan) -> None:
 
 
 def _helpers(plan: Plan) -> dict[str, str]:
-    """The template's fixture modules and other helpers, which each style keeps elsewhere."""
+    """The moves of the template's fixture modules and other helpers."""
     gone, come = (
         [p for p in below("tests", paths) if p.endswith(".py") and not syntax.is_test(p)]
         for paths in (plan.old.keys() - plan.new.keys(), plan.new.keys() - plan.old.keys())
@@ -49,7 +49,7 @@ def _helpers(plan: Plan) -> dict[str, str]:
 
 
 def _golden(plan: Plan) -> dict[str, str]:
-    """A golden test runs only in the policy's folder, and its files lie beside it."""
+    """The moves of golden tests, which run only in the policy's folder, and of their files."""
     sides = [tree.get(POLICY, "") for tree in (plan.old, plan.ours, plan.new)]
     was, now = (
         "".join(editing.strings(text, "golden", "path")).rstrip("/")
@@ -64,7 +64,7 @@ def _golden(plan: Plan) -> dict[str, str]:
         own = {test, *(path for path in files if golden_file_of(test, text, path))}
         if Need("fixture", "", "golden") not in needs_in(test, text):
             others = True
-        elif any(map(plan.is_teams, own)):
+        elif any(map(plan.is_the_teams, own)):
             going |= own
     if not others:  # then whatever else the team has there is for those tests
         going |= {path for path in files if path not in plan.old}
@@ -75,6 +75,7 @@ def _golden(plan: Plan) -> dict[str, str]:
 
 
 def _redirected(tree: Tree, moves: dict[str, str]) -> Tree:
+    """The files, with each mention of a moved module or path changed to the new one."""
     modules = {
         syntax.module_of(a): syntax.module_of(b) for a, b in moves.items() if a[-3:] == ".py"
     }
@@ -91,7 +92,7 @@ def _redirected(tree: Tree, moves: dict[str, str]) -> Tree:
 
 
 def _imports(path: str, text: str, modules: dict[str, str], moving: bool) -> str:
-    """Those that don't spell a moved module out: relative ones, and `from folder import module`."""
+    """Rewrites the imports that do not spell a moved module out, such as relative ones."""
     rows, tree = split(text), syntax.parse(text)
     changes = []
     for node in ast.walk(tree) if tree else ():

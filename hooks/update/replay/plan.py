@@ -1,12 +1,14 @@
-"""What an update will make of the project, worked out in memory."""
+"""Holds what an update will make of the project, and makes the first merge of its files."""
 
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
 from hooks.project import syntax
+from hooks.project.code import Code
 from hooks.project.moved import successor
+from hooks.project.needs import Need, needs_in
 from hooks.project.tree import Tree
 from hooks.update.line_merge import Merged, disputed, merge_file
 
@@ -27,14 +29,27 @@ class Plan:
     without_example: bool = False  # whether the example goes in this update
 
     def arrives(self, path: str) -> bool:
+        """Whether the update brings a file that the project did not have."""
         return path in self.result and path not in self.ours
 
     def dropped(self) -> list[str]:
+        """The project's files that the update removes, as things stand."""
         return sorted(self.ours.keys() - self.result.keys())
 
-    def is_teams(self, path: str) -> bool:
-        """Whether the team wrote or edited it."""
+    def is_the_teams(self, path: str) -> bool:
+        """Whether the team wrote or edited a file."""
         return path in self.ours and self.ours[path] != self.old.get(path)
+
+    def not_as_shipped(self) -> list[str]:
+        """The files of the result that are not simply the template's new ones."""
+        return sorted(path for path, text in self.result.items() if text != self.new.get(path))
+
+    def merge(self, path: str, old: str, new: str) -> None:
+        """Merges the template's change from `old` to `new` into the team's file."""
+        merged = merge_file(path, old, self.ours[path], new)
+        self.result[path] = merged.ours
+        if not merged.clean:
+            self.conflicts[path] = merged
 
     def keep(self, path: str, reason: str) -> None:
         self.result[path] = self.ours[path]
@@ -55,7 +70,7 @@ class Plan:
         self.left_out[path] = reason
 
     def move(self, moves: dict[str, str]) -> None:
-        """In the template's last version too, so that a move is nobody's edit."""
+        """Moves files, in the template's last version too, so that a move is nobody's edit."""
         self.old = {moves.get(path, path): text for path, text in self.old.items()}
         self.ours = {moves.get(path, path): text for path, text in self.ours.items()}
         self.own = {moves.get(path, path) for path in self.own}
@@ -69,6 +84,7 @@ class Plan:
 
 
 def merge_files(plan: Plan) -> None:
+    """Fills in the result file by file, without regard to what one file needs of another."""
     deleted = plan.own - plan.ours.keys()  # which makes room for the template's
     plan.old = {path: text for path, text in plan.old.items() if path not in deleted}
     plan.own -= deleted
@@ -83,9 +99,7 @@ def merge_files(plan: Plan) -> None:
                 plan.own.add(path)
                 plan.notes.append(f"Kept your {path}, though the template now has one.")
         elif new is not None:
-            merged = merge_file(path, old, ours, new)
-            plan.result[path] = merged.ours
-            plan.conflicts |= {} if merged.clean else {path: merged}
+            plan.merge(path, old, new)
         elif ours != old:
             plan.keep(path, "the template no longer has it, but you edited it")
     for path in sorted((plan.old.keys() & plan.new.keys()) - plan.ours.keys()):
@@ -95,27 +109,25 @@ def merge_files(plan: Plan) -> None:
 
 
 def _follow_a_move(plan: Plan, path: str) -> None:
-    """The template has changed a file that the team no longer has in that place."""
+    """Carries the template's changes over to a file that the team has moved."""
     teams = {p: text for p, text in plan.ours.items() if p not in plan.old and p not in plan.new}
     if target := successor(path, plan.old[path], teams):
-        merged = merge_file(target, plan.old[path], plan.ours[target], plan.new[path])
-        plan.result[target] = merged.ours
-        plan.conflicts |= {} if merged.clean else {target: merged}
+        plan.merge(target, plan.old[path], plan.new[path])
         plan.notes.append(f"Note: The changes to {path} went to {target}, where you moved it.")
     elif not syntax.is_test(path):
         plan.left_out[f"the changes to {path}"] = "you do not have it"
 
 
 def _keep_deleted(plan: Plan) -> None:
-    """An example test that the team deleted must not return because its folder changed."""
-    subjects = Counter(map(subject, plan.old))
-    deleted = {subject(path): path for path in plan.old.keys() - {*plan.ours, *plan.new}}
+    """Leaves out an example test that the team deleted, and that would return in a new folder."""
+    names = Counter(map(_name_in_any_style, plan.old))
+    deleted = {_name_in_any_style(path): path for path in plan.old.keys() - {*plan.ours, *plan.new}}
     for path in sorted(filter(plan.arrives, plan.result)):
-        if (name := subject(path)) and name in deleted and subjects[name] == 1:
+        if (name := _name_in_any_style(path)) and name in deleted and names[name] == 1:
             plan.leave_out(path, f"you do not have {deleted[name]}")
 
 
-def subject(path: str) -> str:
+def _name_in_any_style(path: str) -> str:
     """What an example test or golden file is called in every style."""
     file = PurePosixPath(path)
     if not (path.startswith("tests/") and (file.name[:5] == "test_" or file.suffix == ".json")):
@@ -126,3 +138,17 @@ def subject(path: str) -> str:
 
 def below(folder: str, paths: Collection[str]) -> list[str]:
     return sorted(path for path in paths if path.startswith(f"{folder.rstrip('/')}/"))
+
+
+def fixtures_reached(code: Code, test: str) -> Iterator[tuple[str, Need]]:
+    """The fixtures that a test file asks for, then those of each file that gives it one.
+
+    Each comes with the file that asks for it.
+    """
+    reached = [test]
+    for path in reached:
+        for need in sorted(needs_in(path, code.tree.get(path, ""))):
+            if need.kind == "fixture":
+                yield path, need
+                if (place := code.find(need, path)) and place.path not in reached:
+                    reached.append(place.path)

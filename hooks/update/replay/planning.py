@@ -1,18 +1,18 @@
-"""Decides with which answers the template is applied, and works the update out."""
+"""Decides with which answers the template is applied, and works the update out in memory."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from hooks.project import syntax
 from hooks.project.code import has_example, lacks_example
+from hooks.project.needs import Need, needs_in
 from hooks.project.tree import Tree
 from hooks.update.line_merge import merge
 
 from . import (
-    alembic_revisions,
     browser_layer,
-    commands,
     keep_needed,
     leave_out,
     moved_files,
@@ -26,8 +26,8 @@ Values = dict[str, Any]
 Render = Callable[[Values, bool], Tree]
 
 
-def choose(ours: Tree, stored: Values, asked: Values, render: Render) -> tuple[Plan, Values]:
-    """The plan, and the answers to store."""
+def plan_update(ours: Tree, stored: Values, asked: Values, render: Render) -> tuple[Plan, Values]:
+    """The plan, and the answers to store, which may differ from those that were asked for."""
     package, values = str(asked["package_name"]), dict(asked)
     start = Plan(render(stored, True), dict(ours), {}, own=set(asked.get("own_files") or ()))
     last, start.restyled = stored, stored["style"] != asked["style"]
@@ -38,11 +38,11 @@ def choose(ours: Tree, stored: Values, asked: Values, render: Render) -> tuple[P
     renaming = rename_package.Renaming(str(stored["package_name"]), package, ours)
     if renaming.old != package:
         rename_package.rename(start, renaming, render(last | {"package_name": package}, True))
-    plan = _plan(start, values, render)
+    plan = _work_out(start, values, render)
     if held := _hold_answers(plan, stored, values):
-        plan = _plan(start, values, render)
+        plan = _work_out(start, values, render)
         plan.kept |= {f"{what}, also in the answers": why for what, why in held.items()}
-    if lost := commands.lost(plan, package):
+    if lost := _lost_commands(plan, package):
         plan.notes.append(f"Note: {lost}, which now has other commands.")
     if renaming.old != package:
         plan.notes += rename_package.leftovers(plan, renaming)
@@ -61,7 +61,7 @@ def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:
             values["services"] = sorted({*values["services"], name})
             held[f"the service {name}"] = why
     no_api = stored.get("http_api") and not values.get("http_api", True)
-    if no_api and (why := commands.lost(plan, values["package_name"])):
+    if no_api and (why := _lost_commands(plan, values["package_name"])):
         values["http_api"] = True
         held["the HTTP API"] = why
     if (
@@ -81,18 +81,29 @@ def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:
     return held
 
 
-def _plan(start: Plan, values: Values, render: Render) -> Plan:
-    start = replace(start, without_example=has_example(start.old) and not values["example"])
-    return work_out(start, render(values, False), values["package_name"])
+def _lost_commands(plan: Plan, package: str) -> str:
+    """Names a file of the team's that starts the command line, if the update takes commands away.
+
+    Tests reach the command line through a process, so no import shows that they need it.
+    """
+    main = f"src/{package}/__main__.py"
+    command = r"""add_parser\(\s*["']([\w-]+)"""
+    before, after = (set(re.findall(command, t.get(main, ""))) for t in (plan.ours, plan.result))
+    for path in plan.not_as_shipped() if before - after else ():
+        if Need("mention", package, "__main__") in needs_in(path, plan.result[path]):
+            return f"{path} runs `python -m {package}`"
+    return ""
 
 
-def work_out(start: Plan, new: Tree, package: str) -> Plan:
-    plan = replace(start, new=dict(new), result={}, conflicts={}, left_out={})
+def _work_out(start: Plan, values: Values, render: Render) -> Plan:
+    """Merges, then keeps what is needed and leaves out what can't work, until nothing changes."""
+    plan = replace(start, new=dict(render(values, False)), result={}, conflicts={}, left_out={})
+    plan.without_example = has_example(start.old) and not values["example"]
     plan.own, plan.notes = set(start.own), list(start.notes)
     plan.kept, plan.origins = dict(start.kept), dict(start.origins)
     settings_files.prepare_policy(plan)
     moved_files.follow(plan)
-    settings_files.give_version(plan, package)
+    settings_files.give_version(plan, values["package_name"])
     merge_files(plan)
     if plan.result == plan.ours:
         return plan
@@ -122,7 +133,3 @@ def _as_if_without_example(plan: Plan, last: Tree, new: Tree) -> Tree:
         or (not path.endswith(".py") and merge(plan.old[path], plan.ours[path], new[path]).clean)
     }
     return last | prose | tests
-
-
-def told(plan: Plan) -> list[str]:
-    return [*plan.told(), *alembic_revisions.advice(plan)]

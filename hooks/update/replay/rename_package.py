@@ -1,4 +1,4 @@
-"""A new `package_name`: the files move, and what surely names the package follows.
+"""Applies a new `package_name`: the files move, and what surely names the package follows.
 
 A host, a topic or a key may look just like a module. So a string changes only where its place shows
 what it is, and the others are listed.
@@ -69,7 +69,7 @@ class Renaming:
         return re.sub(rf"(?<![\w.-]){self.old}(?![\w-])", renamed, text)
 
     def _is_the_folder(self, path: str, before: str, after: str) -> bool:
-        """`src/OLD`, from the project's root."""
+        """Whether the old name, between these texts, is `src/OLD` from the project's root."""
         from_the_root = re.search(r"(^/?|[^\w./\\-](\./)?|^\./|%\(here\)s/)src[/\\]$", before)
         if not from_the_root or re.match(r"\.\w", after):
             return False
@@ -94,7 +94,7 @@ class Renaming:
         return bool(re.search(r"(^\s*|>>> )from $", before)) and rest.startswith(" import ")
 
     def _python(self, path: str, text: str) -> str:
-        """Imports, the names that they bind, and the strings that are known to be modules."""
+        """Renames imports, the names that they bind, and strings that are surely modules."""
         tree = syntax.parse(text)
         assert tree
         rows = [row.encode(errors="surrogateescape") for row in split(text)]
@@ -158,7 +158,7 @@ def rename(plan: Plan, renaming: Renaming, renamed: Tree) -> None:
         if target in plan.ours and source in plan.ours:  # else the team has moved it already
             plan.own.add(target)
             plan.notes.append(f"Kept your {target}, in place of the one from {source}.")
-            if plan.is_teams(source) and plan.ours[source] != plan.ours[target]:
+            if plan.is_the_teams(source) and plan.ours[source] != plan.ours[target]:
                 del moves[source]
                 plan.kept[source] = f"{target} exists already. Join the two by hand"
             else:
@@ -178,6 +178,7 @@ def rename(plan: Plan, renaming: Renaming, renamed: Tree) -> None:
 
 
 def leftovers(plan: Plan, renaming: Renaming) -> list[str]:
+    """Notes that list the lines which still have the old name."""
     word = re.compile(rf"(?:[\w./-]*[./])?(?<![\w-]){renaming.old}(?![\w-])(?:[./][\w-]+)*")
     places = []
     for path, text in sorted(plan.result.items()):

@@ -1,4 +1,4 @@
-"""What kept code needs of pyproject.toml, the policy and the compose file."""
+"""Keeps in pyproject.toml, the policy and the compose file what the remaining code needs."""
 
 import json
 import re
@@ -10,11 +10,13 @@ from hooks.project.code import POLICY, PYPROJECT, Code
 from hooks.project.needs import Need, needs_in
 from hooks.project.revisions import history
 from hooks.project.tree import Tree
+from hooks.repository.requirement_lines import name_of
 from hooks.update.line_merge import edits, sparing, split
+from pytest_teststrata.analysis.distributions import canonical
 from pytest_teststrata.policy.editing import items, pruned, statements, strings
 from pytest_teststrata.policy.schema import Keys
 
-from .plan import Plan, below
+from .plan import Plan, below, fixtures_reached
 
 COMPOSE = "docker-compose.test.yml"
 REQUIREMENTS = (
@@ -40,6 +42,7 @@ VERSION = '__version__ = "0.1.0"'
 
 
 def prepare_policy(plan: Plan) -> None:
+    """Rewrites the three policies so that their merge brings new rules only as warnings."""
     sides = plan.old, plan.ours, plan.new
     if all(POLICY in side for side in sides):
         old, ours, new = (side[POLICY] for side in sides)
@@ -63,7 +66,7 @@ def _keys(text: str) -> set[Keys]:
 
 
 def _tables(text: str, kind: str) -> set[Keys]:
-    """Such as ("suites", "fast")."""
+    """The keys of each table of a kind, such as ("suites", "fast")."""
     return {keys[:2] for keys in _keys(text) if keys[0] == kind and keys[2:]}
 
 
@@ -77,6 +80,7 @@ def _named_paths(policy: str) -> Iterator[tuple[Keys, str]]:
 
 
 def keep(plan: Plan) -> None:
+    """Keeps the requirements, services and folders that the files of the result use."""
     code = Code(plan.result)
     users: dict[str, str] = {}
     of_services = {Need("fixture", "", n) for names in SERVICES.values() for n in names}
@@ -87,10 +91,10 @@ def keep(plan: Plan) -> None:
         elif need in of_services and code.tree[path] != plan.new.get(path):
             users.setdefault(need.name, f"{path} uses {need.name}")
     if PYPROJECT in plan.ours and PYPROJECT in plan.result:
-        _requirements(plan, users)
+        _keep_requirements(plan, users)
     if POLICY in plan.ours and POLICY in plan.result:
-        _services(plan, users)
-        _prepare(plan)
+        _keep_services(plan, users)
+        _keep_prepare(plan)
         for _, path in _named_paths(plan.result[POLICY]):
             if not code.has(path) and f"{path}/__init__.py" in plan.ours:
                 plan.keep(f"{path}/__init__.py", "the policy names its folder")
@@ -102,13 +106,13 @@ def _required(text: str) -> dict[str, list[str]]:
     for row in statements(text):
         if row.keys in REQUIREMENTS or row.table in REQUIREMENTS:
             for item in items(row.value):
-                found.setdefault(re.split(r"[^\w.-]", item)[0].lower(), []).append(item)
+                found.setdefault(name_of(item), []).append(item)
     return found
 
 
-def _requirements(plan: Plan, users: dict[str, str]) -> None:
+def _keep_requirements(plan: Plan, users: dict[str, str]) -> None:
     wanted = {n: why for used, why in users.items() for n in [used, *BEHIND.get(used, [])]}
-    wanted = {name.lower().replace("_", "-"): why for name, why in wanted.items()}
+    wanted = {canonical(name): why for name, why in wanted.items()}
     lacking, now = plan.ours[PYPROJECT], _required(plan.result[PYPROJECT])
     for name, listed in _required(lacking).items():
         if name in wanted and name not in now:
@@ -124,7 +128,7 @@ def _requirements(plan: Plan, users: dict[str, str]) -> None:
     spare(plan, PYPROJECT, lacking)
 
 
-def _services(plan: Plan, users: dict[str, str]) -> None:
+def _keep_services(plan: Plan, users: dict[str, str]) -> None:
     for name, fixtures in SERVICES.items():
         table = ("services", name)
         had, has = ({k[:2] for k in _keys(tree[POLICY])} for tree in (plan.ours, plan.result))
@@ -139,8 +143,8 @@ def _services(plan: Plan, users: dict[str, str]) -> None:
             spare(plan, COMPOSE, _without_services(plan.ours[COMPOSE], name))
 
 
-def _prepare(plan: Plan) -> None:
-    """Migrations that stay must still be run on the tests' database."""
+def _keep_prepare(plan: Plan) -> None:
+    """Keeps `prepare`, since the migrations that stay must still run on the tests' database."""
     had, has = (_keys(tree[POLICY]) for tree in (plan.ours, plan.result))
     revisions = list(history(plan.result))
     if revisions and PREPARE[0] in had - has and any(k[:2] == PREPARE[0][:2] for k in has):
@@ -150,7 +154,7 @@ def _prepare(plan: Plan) -> None:
 
 def relied_on(plan: Plan, service: str) -> str:
     """Why the service can't go: the template's fixtures lead the team's tests to code for it."""
-    remaining = [path for path in sorted(plan.result) if plan.result[path] != plan.new.get(path)]
+    remaining = plan.not_as_shipped()
     adapters = [
         path
         for path in below("src", remaining)
@@ -159,20 +163,14 @@ def relied_on(plan: Plan, service: str) -> str:
     ]
     code = Code(plan.ours)
     for test in filter(syntax.is_test, remaining) if adapters else ():
-        reached = [test]
-        for path in reached:
-            for need in sorted(needs_in(path, plan.ours.get(path, ""))):
-                if need.kind != "fixture":
-                    continue
-                if need.name in SERVICES[service] and path in plan.old and path != test:
-                    return f"{test} gets it through {path}, and {adapters[0]} needs it"
-                if (place := code.find(need, path)) and place.path not in reached:
-                    reached.append(place.path)
+        for path, need in fixtures_reached(code, test):
+            if need.name in SERVICES[service] and path in plan.old and path != test:
+                return f"{test} gets it through {path}, and {adapters[0]} needs it"
     return ""
 
 
 def fit_empty_suites(plan: Plan) -> None:
-    """The template lets a suite be empty if its own tests leave it so. This project has others."""
+    """Sets `allow_empty` by this project's tests, where the template went by its own."""
     if POLICY not in plan.result or POLICY not in plan.ours:
         return
     had, has = (_keys(tree[POLICY]) for tree in (plan.ours, plan.result))
@@ -186,7 +184,7 @@ def fit_empty_suites(plan: Plan) -> None:
 
 
 def suites_left_behind(plan: Plan) -> list[str]:
-    """For a change of host. Only the team knows which of the new jobs suits a suite of its own."""
+    """After a change of host, names the team's own suites, which no new job runs yet."""
     ours, given = (_tables(tree.get(POLICY, ""), "suites") for tree in (plan.result, plan.new))
     return [
         f"Note: {path} does not run your suite {name} yet. Give it a line there."
@@ -196,7 +194,7 @@ def suites_left_behind(plan: Plan) -> list[str]:
 
 
 def give_version(plan: Plan, package: str) -> None:
-    """A `__version__` that arrives late must not say that the project is at its beginning."""
+    """Gives a `__version__` that arrives late the project's real version."""
     path = f"src/{package}/__init__.py"
     if VERSION not in plan.new.get(path, "") or "__version__" in plan.old.get(path, ""):
         return
@@ -228,7 +226,7 @@ def _without_services(compose: str, names: str) -> str:
 
 
 def drop_dangling(plan: Plan) -> None:
-    """New rules about files that were left out would make the policy unreadable."""
+    """Leaves out new settings about files that were left out, or the policy would be invalid."""
     if POLICY not in plan.result or POLICY not in plan.ours:
         return
     shipped, code, had = Code(plan.new), Code(plan.result), _keys(plan.ours[POLICY])

@@ -16,14 +16,14 @@ from .plan import Plan
 def undo_copier(tracked: Collection[str], generated: Collection[str], ignored: set[str]) -> None:
     """Gives the tracked files the content that they had, and removes the new generated ones."""
     git.run("reset", "--quiet", "--", ".")
-    worktree.check_out([path for path in worktree.changed() if path in tracked])
+    worktree.restore([path for path in worktree.changed() if path in tracked])
     for path in {*generated, *(f"{path}.rej" for path in {*tracked, *generated})} - ignored:
         if path not in tracked and Path(path).is_file():
             tree.remove(Path(path))
 
 
 def write(plan: Plan, before: Tree, shipped: Path, rejects: bool) -> None:
-    """`before` is what the folder holds. `shipped` has the template's new files."""
+    """Writes the result. `before` is what the folder holds; `shipped` has the template's files."""
     moved = {to: of for to, of in plan.origins.items() if to in plan.result and to not in before}
     if taken := [target for target in moved if os.path.lexists(target)]:
         raise FileExistsError(f"{moved[taken[0]]} can't move, since {taken[0]} is in the way")

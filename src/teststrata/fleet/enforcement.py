@@ -6,9 +6,10 @@ import threading
 from pathlib import Path
 from typing import NamedTuple
 
-from hooks.onboarding.install_commands import Checkout, Installs
-from hooks.onboarding.runner_detection import is_ours
+from hooks.onboarding.install_commands import InstallCommands
 from hooks.repository import pytest_config
+from hooks.repository.reading import UnreadableError
+from hooks.workflow_files import is_ours
 from pytest_teststrata.ci import Job, Pipeline, read_pipeline
 from pytest_teststrata.policy.files import InputError, read_text, within
 from pytest_teststrata.policy.loader import Policy
@@ -57,7 +58,7 @@ def judge(root: Path, tests: Path, harness: Dependency, files: list[str]) -> Enf
             if causes := [*gaps.of_policy(policy, found), *ci.gaps()]:
                 return Enforcement("partly", "; ".join(causes), relaxed)
             doubt = ci.doubt() if harness.name else SOURCE_COPY
-        except pytest_config.SurveyError as error:
+        except UnreadableError as error:
             doubt = str(error)
         finally:
             os.chdir(back)
@@ -68,12 +69,12 @@ def _gets_harness(pipeline: Pipeline, pin: str, files: list[str]) -> gaps.GetsHa
     """Whether a job installs it, as onboarding judges that. With `required_plugins`, each must."""
     if not pin or "teststrata" in str(pytest_config.find([""]).values.get("required_plugins")):
         return lambda job: True
-    installs = Installs(Checkout(files, pipeline, pytest_config.places(files, pipeline)), pin)
+    installs = InstallCommands(files, pipeline, pin)
 
     def gets_it(job: Job) -> bool | None:
         # Where nothing installs anything, the environment is that of the repository's own lists.
         ready = not (installs.found or job.unread or any(call.via for call in job.calls))
-        return is_ours(job.path) or ready or installs.reach(job)
+        return is_ours(job.path) or ready or installs.gets_harness(job)
 
     return gets_it
 

@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.text import Text
 
+from hooks.messages import redact
+
 from .. import git, sources, template, unattended
 from ..errors import Refusal
 
@@ -41,11 +43,11 @@ def listed(words: list[str]) -> list[Repository]:
         for entry, base in entries or [(word, Path())]:
             if git.is_url(entry) and not os.path.isdir(base / entry):
                 url = git.expand(git.take_credentials(entry))
-                found.setdefault(url, Repository(git.redact(entry), None, url))
+                found.setdefault(url, Repository(redact(entry), None, url))
             else:
                 path = Path(os.path.realpath(base / os.path.expanduser(entry)))
                 where = (None, path.as_uri()) if sources.is_bare(path) else (path, "")
-                found.setdefault(path, Repository(git.redact(entry), *where))
+                found.setdefault(path, Repository(redact(entry), *where))
     return list(found.values())
 
 

@@ -18,6 +18,8 @@ import yaml
 from rich import box
 from rich.table import Table
 
+from hooks.messages import redact
+
 from .. import answers, git, locking, sources, template, unattended
 from ..errors import Refusal
 from . import new_source, repositories, versions
@@ -106,7 +108,7 @@ class Rollout:
         except (Refusal, OSError, ValueError) as error:
             dead = isinstance(error, sources.Unusable)
             return Outcome(
-                "failed", git.redact(str(error)), (new_source.repoint_command(repository),) * dead
+                "failed", redact(str(error)), (new_source.repoint_command(repository),) * dead
             )
 
     def _work(self, repository: Repository, scratch: Path) -> Outcome:
@@ -183,7 +185,7 @@ class Rollout:
         clone: Path = parent / f"{name}-{digest}"
         if clone.exists():
             stored = git.git("config", "remote.origin.url", cwd=clone)
-            git.git("config", "remote.origin.url", git.redact(stored), cwd=clone)
+            git.git("config", "remote.origin.url", redact(stored), cwd=clone)
             git.git("fetch", "origin", cwd=clone)
             return clone
         parent.mkdir(parents=True, exist_ok=True)
@@ -230,7 +232,7 @@ class Rollout:
         env[locking.VARIABLE] = str(scratch / "locks.json")
         # Not in the project's folder, whose own modules `-m` would put first.
         done = unattended.run([sys.executable, "-m", "copier", *words, project], scratch, env)
-        report = git.redact(done.stdout)
+        report = redact(done.stdout)
         trouble = re.findall(r"^  (?:CONFLICT|FAULT) (.*)", report, re.MULTILINE)
         if done.returncode == UNTRUSTED:
             raise Refusal(
@@ -272,5 +274,5 @@ def _options(trusted: bool, ref: str | None) -> list[str]:
 
 def _cause(stderr: str) -> str:
     """Git's own reason, if Copier failed on git; else Copier's last word."""
-    last = git.redact(stderr).strip().rpartition("\n")[2]
+    last = redact(stderr).strip().rpartition("\n")[2]
     return git.cause_in(stderr) or last or "Copier failed"

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from hooks.messages import redact
 from pytest_teststrata.policy.conflicts import KINDS, first_in
 from pytest_teststrata.policy.files import InputError, read_text
 from pytest_teststrata.report import baseline
@@ -77,7 +78,7 @@ def examine(repository: Repository) -> Status:
                 git.git("clone", *([] if ours else ["--depth=1"]), "--", url, root, cwd=root)
                 _fill(status, repository, root)
     except (Refusal, OSError, ValueError, InputError) as error:
-        status.error = git.redact(str(error))
+        status.error = redact(str(error))
     return status
 
 
@@ -92,7 +93,7 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
     status.adopted, status.style = True, answers["style"]
     status.existing_project = answers["existing_project"] == "true"
     source, status.version = answers.get("_src_path", ""), answers.get("_commit")
-    status.template = git.redact(source)
+    status.template = redact(source)
     tests = root / answers.get("tests_dir", "tests")
     if not tests.resolve().is_relative_to(root.resolve()):
         raise Refusal("its tests_dir lies outside the repository")
@@ -106,7 +107,7 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
         if root / path == tests / "policy.toml":
             status.waivers += len(re.findall(r"^\s*\[\[waivers\]\]", text, re.MULTILINE))
     level, reason, relaxed = enforcement.judge(root, tests, harness, files)
-    status.enforcement, status.enforcement_reason = level, git.redact(reason) or None
+    status.enforcement, status.enforcement_reason = level, redact(reason) or None
     status.relaxed_rules = dict(relaxed)
     recorded = baseline.read(tests / "baseline.txt")
     status.baseline = None if recorded is None else len(recorded)
@@ -114,7 +115,7 @@ def _fill(status: Status, repository: Repository, root: Path) -> None:
         lag = versions.lag(source, status.version or "", root)
         status.latest, status.behind, status.behind_unit = lag
     except sources.Unusable as error:
-        cause = git.redact(str(error))
+        cause = redact(str(error))
         status.source_fault = f"it can't be updated: {cause}; {repoint_command(repository)}"
     except Refusal as error:
         raise Refusal(

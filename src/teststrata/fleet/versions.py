@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from packaging.version import InvalidVersion, Version
 
+from hooks.messages import redact
+
 from .. import git, sources
 
 
@@ -27,7 +29,7 @@ def lag(source: str, recorded: str, root: Path) -> Lag:
     with _lock:
         found = _measure(clone, recorded)
     if found is None:
-        raise sources.Unusable(f"{git.redact(source)} has no version {recorded!r}")
+        raise sources.Unusable(f"{redact(source)} has no version {recorded!r}")
     return found
 
 

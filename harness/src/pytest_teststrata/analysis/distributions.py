@@ -110,6 +110,13 @@ def required_by(requirements: object) -> list[Wanted]:
     return [each for m in found for each in wanted(m[1], m[2].split(",") if m[2] else ())]
 
 
+def guessed_modules(name: str) -> set[str]:
+    """The names by which a distribution is probably imported, without looking at its files."""
+    stems = {name, AFFIX.sub("", name), name.removesuffix("-binary")}
+    guessed = {stem.replace("-", joint) for stem in stems for joint in ("_", ".")}
+    return {*guessed, *IMPORTED_AS.get(name, "").split()}
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     """The file's tables; none if it is absent or broken, which the tool that owns it reports."""
     with suppress(InputError, ValueError, RecursionError):
@@ -145,9 +152,7 @@ class Distributions:
 
     def modules(self, name: str) -> set[str]:
         """The names by which a distribution may be imported, in lower case. Some are guesses."""
-        stems = {name, AFFIX.sub("", name), name.removesuffix("-binary")}
-        guessed = {stem.replace("-", joint) for stem in stems for joint in ("_", ".")}
-        return {*guessed, *IMPORTED_AS.get(name, "").split(), *_packages(self._installed(name))}
+        return {*guessed_modules(name), *_packages(self._installed(name))}
 
     def _find_requirements(self, asked: Wanted) -> list[Wanted]:
         if Wanted(asked.name) in self.own:

@@ -676,7 +676,7 @@ def test_other_packages_on_the_line_keep_their_versions(form):
     line = f'dev = ["a==1.0", "{form}", "b==1.0", "c==1.1"]\n'
     files = save({"pyproject.toml": line.format("1.0")})
 
-    assert move("acme2==1.0", "acme2==1.1", files).places == []
+    assert move("acme2==1.0", "acme2==1.1", files).manual_edits == []
     assert saved(files) == {"pyproject.toml": line.format("1.1")}
 
 
@@ -684,7 +684,7 @@ def test_a_dockerfile_follows_the_wheel_until_there_is_none():
     text, new = f"COPY {WHEEL} /w/\nRUN pip install .teststrata/*.whl\n", BUNDLED + ".gabc1234"
     files = save({"Dockerfile": text})
 
-    assert move(BUNDLED, new, files).places == []
+    assert move(BUNDLED, new, files).manual_edits == []
     assert saved(files) == {"Dockerfile": text.replace("bundled", "bundled.gabc1234")}
     assert places(move(new, GIT, files)) == ["Dockerfile:1", "Dockerfile:2"]
 
@@ -695,7 +695,7 @@ def test_another_package_in_a_folder_named_harness_is_not_ours():
     )
 
     assert add(GIT, files).edits[0].shown == [f"2: + {GIT}"]
-    assert move(GIT, GIT.replace("v1", "v2"), files).places == []
+    assert move(GIT, GIT.replace("v1", "v2"), files).manual_edits == []
 
 
 def test_one_line_refreshes_every_lock(tmp_path, monkeypatch):

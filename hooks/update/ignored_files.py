@@ -35,7 +35,7 @@ class IgnoredFiles:
         files = self._at_risk(entries)
         links = {
             path: os.readlink(path)
-            for path in [*files, *filter(self._may_be_generated, worktree.tracked())]
+            for path in [*files, *filter(self.may_be_generated, worktree.tracked())]
             if os.path.islink(path)
         }
         outside = [path for path in links if not Path(path).resolve().is_relative_to(Path.cwd())]
@@ -98,7 +98,7 @@ class IgnoredFiles:
             f"Note: {path} is new, and was staged, as git would ignore it." for path in hidden
         )
 
-    def _may_be_generated(self, path: str) -> bool:
+    def may_be_generated(self, path: str) -> bool:
         file = Path(path)
         placed = "/" not in path or path.startswith(self._folders)
         kind = file.suffix in self._kinds and not file.name.startswith((".env", ".coverage"))
@@ -118,7 +118,7 @@ class IgnoredFiles:
                     inner.clear()
                 else:
                     found += [Path(folder, name).as_posix() for name in names]
-        return sorted(set(filter(self._may_be_generated, found)))
+        return sorted(set(filter(self.may_be_generated, found)))
 
 
 def _ignored_entries() -> list[str]:

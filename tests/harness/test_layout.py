@@ -20,7 +20,7 @@ def test_it_imports_only_its_dependencies_and_the_standard_library():
     graph = grimp.build_graph(PACKAGE, include_external_packages=True, cache_dir=None)
     tops = {name.partition(".")[0] for name in graph.modules} - sys.stdlib_module_names
 
-    assert tops - {"tomli"} == {PACKAGE, "pytest", "_pytest", "packaging", "yaml"}
+    assert tops - {"tomli"} == {PACKAGE, "pytest", "_pytest", "packaging", "pluggy", "yaml"}
 
 
 def test_the_hooks_and_the_command_import_without_pytest():

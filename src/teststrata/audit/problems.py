@@ -7,7 +7,7 @@ from pathlib import Path
 
 from pytest_teststrata.ci import Pipeline, is_known
 from pytest_teststrata.phrases import first_few
-from pytest_teststrata.policy.files import InputError, read_script
+from pytest_teststrata.policy.files import text_of
 from pytest_teststrata.report.secrets import MASK, OPEN, SECRET
 
 from .injected_plugin.exchange import Collection
@@ -149,13 +149,6 @@ def of_django(folder: Path) -> str:
         return ""
     words = shlex.join([f"--ds={named[1]}", "-o", "python_files=test*.py"])
     return f"For Django, install pytest and pytest-django: {{again}} {words}"
-
-
-def text_of(path: Path) -> str:
-    try:
-        return read_script(path)
-    except InputError:
-        return ""
 
 
 def tail(output: str) -> str:

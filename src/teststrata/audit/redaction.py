@@ -3,11 +3,11 @@
 from collections import Counter
 from functools import cache
 
+from pytest_teststrata.policy.files import text_of
 from pytest_teststrata.policy.git import in_checkout
 from pytest_teststrata.report.secrets import Secrets
 
 from .model import Audit
-from .problems import text_of
 
 MOST_CHARACTERS = 400  # of a line; it is cut only after hiding, so that no half of a secret stays
 

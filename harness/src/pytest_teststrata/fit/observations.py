@@ -16,7 +16,7 @@ import pytest
 from ..guard.native import unseen_clients
 from ..policy.names import TEST_ROOTS
 from ..report.judge import name_of
-from ..run.absent_tests import still_named, text_of
+from ..run.absent_tests import source_of, still_named
 from ..run.markers import follows_folder
 from ..run.run_scope import TEST_FILE, RunScope
 from . import uniform_fixtures
@@ -208,4 +208,4 @@ class Observations:
 
 
 def _defines_a_test(file: Path) -> bool:
-    return file.name != "conftest.py" and bool(DEFINES_A_TEST.search(text_of(file) or ""))
+    return file.name != "conftest.py" and bool(DEFINES_A_TEST.search(source_of(file) or ""))

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import pytest
 
 from .._pytest_compat import fixture_closure
-from ..run.absent_tests import is_spelled_out, text_of
+from ..run.absent_tests import is_spelled_out, source_of
 
 Function = (ast.FunctionDef, ast.AsyncFunctionDef)
 LEAVING = (ast.Return, ast.Break, ast.Continue)
@@ -51,7 +51,7 @@ class Reader:
     def _read(self, file: str, line: int, name: str) -> Calls:
         if file not in self._trees:
             try:
-                self._trees[file] = ast.parse(text_of(Path(file)) or "")
+                self._trees[file] = ast.parse(source_of(Path(file)) or "")
             except SyntaxError:
                 return Calls()
         for node in ast.walk(tree := self._trees[file]):

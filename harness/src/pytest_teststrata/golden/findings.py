@@ -80,7 +80,10 @@ def missing(judge: Judge, place: Place, path: Path | None = None) -> Finding:
     subject = relative(place.json.with_suffix("")) if place.is_match else ""
     if place.is_match and not path:
         message += ", nor its .txt"
-    return judge.missing_golden(relative(path or place.json), message, subject)
+    file = relative(path or place.json)
+    # Its name has the test's parameters, and one of those may be a secret.
+    finding = Finding("golden-missing", judge.hide(file), 1, message)
+    return judge.of_fixture(finding, judge.hide(subject), [subject or file])
 
 
 def unanswered(shown: str) -> Finding:

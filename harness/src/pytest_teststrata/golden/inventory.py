@@ -10,7 +10,7 @@ from typing import Literal
 
 import pytest
 
-from ..run.absent_tests import has_fixed_cases, text_of
+from ..run.absent_tests import has_fixed_cases, source_of
 from ..run.run_scope import RunScope
 from . import places, queries, records
 from .calls import Reader
@@ -34,7 +34,7 @@ class Inventory:
         self.folder = folder
         self.policy = run_scope.policy
         self.calls_of = Reader().calls_of
-        self._text_of = cache(text_of)
+        self._source_of = cache(source_of)
         found = sorted((self.policy.root / folder).rglob("*"))
         self.files = [p for p in found if p.suffix == ".json" or _is_text_match(p)]
         self._keys = set(map(self._key, self.files))
@@ -136,14 +136,14 @@ class Inventory:
 
     def _absent_tests(self, module: str) -> set[str]:
         """The tests and classes that a module names and did not give, as under an `if`."""
-        text = " ".join(DEFINITION.findall(self._text_of(self.policy.root / module) or ""))
+        text = " ".join(DEFINITION.findall(self._source_of(self.policy.root / module) or ""))
         given = (own_name(item).partition("[")[0] for item in self._tests_by_module.get(module, ()))
         return set(re.findall(r"(?i)\btest\w+", text)).difference(*(n.split("::") for n in given))
 
     def _may_drive_a_test(self, path: Path) -> bool:
         """Whether a module that did not give the test here may give it on another machine."""
         for module in self._modules_above(path):
-            for patterns in queries.patterns_in(self._text_of(module) or ""):
+            for patterns in queries.patterns_in(self._source_of(module) or ""):
                 if self.policy.relative(module) in self._unseen:
                     return True
                 if any(path in module.parent.glob(pattern) for pattern in patterns):
@@ -163,7 +163,7 @@ class Inventory:
     @cached_property
     def _is_named_in_a_string(self) -> bool:
         return any(
-            re.search(r"[\"']golden[\"']", self._text_of(path) or "")
+            re.search(r"[\"']golden[\"']", self._source_of(path) or "")
             for root in self.policy.tables.project.tests
             for path in (self.policy.root / root).rglob("*.py")
         )

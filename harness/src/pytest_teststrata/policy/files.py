@@ -66,6 +66,14 @@ def read_script(path: Path) -> str:
     return _read(path, MAX_BYTES, lambda data: decode(data, "replace"))
 
 
+def text_of(path: Path | None) -> str:
+    """For a look at a file that may be absent, or not text: then it is empty."""
+    try:
+        return read_script(path) if path else ""
+    except InputError:
+        return ""
+
+
 def read_source(path: Path) -> str:
     """The text of a Python file, decoded as Python would."""
     return _read(path, MAX_BYTES, importlib.util.decode_source)

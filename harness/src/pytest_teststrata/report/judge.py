@@ -75,11 +75,6 @@ class Judge:
         detail = (secrets.hide_values if quotes else secrets.hide)(finding.detail, spared)
         return finding._replace(message=secrets.hide(finding.message, spared), detail=detail)
 
-    def missing_golden(self, path: str, message: str, subject: str = "") -> Finding:
-        """The finding for a file whose name has the test's parameters, which may be secrets."""
-        finding = Finding("golden-missing", self.hide(path), 1, message)
-        return self.of_fixture(finding, self.hide(subject), [subject or path])
-
     def level(
         self, finding: Finding, item: pytest.Item | None = None, callers: Iterable[Place] = ()
     ) -> str | None:

@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from ..policy import git
-from ..policy.files import InputError, read_script
+from ..policy.files import text_of
 
 MASK = "..."
 # The options and settings whose value says only which tests run, or how pytest starts.
@@ -124,17 +124,17 @@ class Secrets:
 
     def public_text(self, path: str) -> str:
         """The text of a file that git tracks, which everyone who sees a report can read."""
-        with suppress(InputError, TypeError):  # a TypeError comes from a test's mock of `open`
-            return read_script(self.root / path) if f"\0{path}\0" in self._tracked else ""
+        with suppress(TypeError):  # it comes from a test's mock of `open`
+            return text_of(self.root / path) if f"\0{path}\0" in self._tracked else ""
         return ""
 
 
 def _settings_in(file: Path) -> Iterator[tuple[str, str]]:
     """All of a .env file, and a module's constant strings; else those with a secret's name."""
     text = ""
-    with suppress(InputError, TypeError):
+    with suppress(TypeError):
         if os.path.isfile(file) and file.stat().st_size <= MOST_BYTES:
-            text = read_script(file)
+            text = text_of(file)
     if re.search(SECRET, f"_{file.name}") and len(text.split()) == 1:
         yield "", text.strip()
     for name, double, single, bare in re.findall(SETTING, text):

@@ -14,7 +14,7 @@ from ..policy.files import InputError, read_source
 SPELLING = ("pytest.param", "param", "range", "dict", "list", "tuple", "sorted", "str", "repr")
 
 
-def text_of(path: Path) -> str | None:
+def source_of(path: Path) -> str | None:
     try:
         return read_source(path)
     except InputError:
@@ -23,7 +23,7 @@ def text_of(path: Path) -> str | None:
 
 def still_named(path: Path, name: str) -> bool:
     """Whether a file has the word, as it does for a test under `if sys.platform == ...`."""
-    text = text_of(path)
+    text = source_of(path)
     return path.exists() if text is None else bool(re.search(rf"\b{re.escape(name)}\b", text))
 
 
@@ -32,7 +32,7 @@ def has_fixed_cases(item: pytest.Item, settled: Iterable[str] = ()) -> bool:
     if not hasattr(item, "callspec"):
         return True
     try:
-        tree = ast.parse(text_of(item.path) or "")
+        tree = ast.parse(source_of(item.path) or "")
     except SyntaxError:
         return False
     owners = {node.name.partition("[")[0] for node in item.listchain()}
@@ -56,7 +56,7 @@ def has_fixed_params(fixture: pytest.FixtureDef[object]) -> bool:
     if not (code and fixture.params):
         return False
     try:
-        tree = ast.parse(text_of(Path(code.co_filename)) or "")
+        tree = ast.parse(source_of(Path(code.co_filename)) or "")
     except SyntaxError:
         return False
     given = [

@@ -13,7 +13,7 @@ import pytest
 from ..policy.files import within
 from ..policy.names import PROJECT_FILES, PYTEST_FILES, TEST_ROOTS
 from ..report.baseline import FIXTURE, TEARDOWN
-from .absent_tests import text_of
+from .absent_tests import source_of
 from .markers import MarkedTests
 
 SECTION = re.compile(r"(?m)^\[(tool[.:])?pytest[].]")
@@ -74,7 +74,7 @@ class Members:
 
     def _settings_in(self, folder: str) -> str:
         for name in PYTEST_FILES + PROJECT_FILES:
-            text = text_of(self.policy.root / folder / name)
+            text = source_of(self.policy.root / folder / name)
             if text is not None and (name in PYTEST_FILES or SECTION.search(text)):
                 return text or name
         return ""

@@ -11,8 +11,8 @@ import pytest
 from pytest_teststrata.analysis.key_skips import A_KEY
 from pytest_teststrata.analysis.network_needs import NetworkNeeds
 from pytest_teststrata.analysis.project import Project
+from pytest_teststrata.policy.files import text_of
 from pytest_teststrata.report.judge import name_of
-from pytest_teststrata.run.absent_tests import text_of
 from pytest_teststrata.run.markers import MarkedTests
 
 MOST_WORDS = 20  # of an advised command, for leaving tests out
@@ -25,7 +25,7 @@ class NetworkTests:
         declared = {line[1]: line[2] for line in lines if line}
         tests = [relative(path) for path in {item.path for item in marks.tests}]
         self._signs = NetworkNeeds(
-            project.python, tests, declared, lambda path: text_of(project.policy.root / path) or ""
+            project.python, tests, declared, lambda path: text_of(project.policy.root / path)
         )
         self._markers = cache(self._online_markers)
         self._place_of = cache(lambda file: self._signs.place_of(relative(file)))

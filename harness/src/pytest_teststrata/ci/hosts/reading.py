@@ -9,10 +9,9 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
-from ...policy.files import InputError
+from ...policy.files import InputError, text_of
 from ...policy.git import in_checkout
 from ..model import Fault, Job
-from ..runners.files import text_of
 from ..runners.follow import start
 from ..runners.limits import Budget
 from ..runners.model import STRICT, Call, Context, Found, Unread

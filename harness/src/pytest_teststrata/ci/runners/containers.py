@@ -11,7 +11,8 @@ from itertools import islice
 from typing import Any
 
 from ...command_line import Options, leading_options, values_of
-from .files import text_of, texts_of
+from ...policy.files import text_of
+from .files import texts_of
 from .model import Call, Context, Found, Unread
 from .signs import NAMES_TESTS, leads_to_tests, may_run_tests, names_tester, quoted, tests_in
 from .unknown import is_known, unknown

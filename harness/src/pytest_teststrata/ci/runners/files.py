@@ -5,24 +5,15 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any
 
-from ...policy.files import InputError, parse_toml, read_script
+from ...policy.files import InputError, parse_toml, read_script, text_of
 from .limits import Unreadable
 from .model import Context
 from .unknown import is_known, unknown
 
 # Stands for a space in the checkout's own path, which has none where the CI runs.
 GAP = "\ue002"
-
-
-def text_of(file: Path | None) -> str:
-    """For a look at a file that may be absent, or not text."""
-    try:
-        return read_script(file) if file else ""
-    except InputError:
-        return ""
 
 
 def texts_of(paths: Sequence[str], context: Context) -> str:

@@ -12,9 +12,8 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 from ...command_line import Options, all_options, taking
-from ...policy.files import InputError, read_source
+from ...policy.files import InputError, read_source, text_of
 from .branches import Ways, agreed, fits
-from .files import text_of
 from .limits import Budget, Unreadable
 from .model import Call, Context, Found, forgive
 from .nox_api import Declared, Handed, Notified, Noxfile, Start

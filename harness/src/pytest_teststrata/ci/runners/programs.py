@@ -7,8 +7,9 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ...command_line import values_of
+from ...policy.files import text_of
 from . import containers
-from .files import text_of, texts_of
+from .files import texts_of
 from .model import Call, Context, Found, forgive
 from .python import entry_starts_tests, module_file
 from .signs import (

@@ -14,8 +14,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from ...command_line import leading_options, taking
-from ...policy.files import read_script
-from .files import text_of
+from ...policy.files import read_script, text_of
 from .model import Context, Found
 from .scripts import absent
 from .signs import asks_for_tests, is_installer, may_run_tests, quoted, tests_in

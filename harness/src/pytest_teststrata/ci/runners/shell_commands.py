@@ -6,8 +6,7 @@ import posixpath
 import re
 from collections.abc import Sequence
 
-from ...policy.files import InputError, read_script
-from .files import text_of
+from ...policy.files import InputError, read_script, text_of
 from .limits import Budget
 from .model import STRICT, Context, Found, Wrote, doubt, forgive
 from .shell_builtins import BUILTINS, filtered

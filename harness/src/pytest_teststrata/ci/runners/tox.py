@@ -8,10 +8,10 @@ import re
 from collections.abc import Callable, Hashable, Iterator
 
 from ...command_line import Options, all_options, taking
-from ...policy.files import InputError
+from ...policy.files import InputError, text_of
 from . import tox_config
 from .branches import Ways, agreed, fits
-from .files import listed, text_of
+from .files import listed
 from .limits import Unreadable
 from .model import Context, Found, doubt, forgive
 from .tox_config import expand, generated, items

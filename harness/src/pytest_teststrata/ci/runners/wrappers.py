@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from ...command_line import Options, leading_options
-from .files import text_of
+from ...policy.files import text_of
 from .model import Context, Found
 from .signs import quoted
 from .unknown import TOKEN, unknown

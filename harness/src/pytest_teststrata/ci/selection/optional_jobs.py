@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from ...report.waivers import DEFINITIONS, module_marks
-from ...run.absent_tests import text_of
+from ...run.absent_tests import source_of
 from ...run.markers import selector
 from ..hosts.expressions import Partial, holds
 from .reach import Reach
@@ -109,7 +109,7 @@ def _in_words(kind: str, names: list[str]) -> str:
 
 def _parsed(file: Path) -> ast.Module:
     try:
-        return ast.parse(text_of(file) or "")
+        return ast.parse(source_of(file) or "")
     except (SyntaxError, ValueError, RecursionError):
         return ast.Module([], [])
 

@@ -15,8 +15,7 @@ import pytest
 
 from ..._pytest_compat import conftest_modules, matches_path
 from ...ci import Reach, commands_in, mentions
-from ...policy.files import InputError, read_source
-from ...run.absent_tests import text_of
+from ...policy.files import InputError, read_source, text_of
 
 # By a folder's name, in lower case and without `test` at either end.
 FOLDERS = {
@@ -124,7 +123,7 @@ def _by_itself(file: Path) -> str:
     for kind, names in FILES.items():
         if re.fullmatch(names, file.stem):
             return f"it is {kind}"
-    text = text_of(file) or ""
+    text = text_of(file)
     if re.search(r"\b(assert|reveal)_type\(", text) and not re.search(r"(?m)^\s*assert\b", text):
         return "it is a typing sample"
     starts_itself = "__main__" in text and not re.search(r"(unittest|pytest)\.main\b", text)
@@ -133,7 +132,7 @@ def _by_itself(file: Path) -> str:
 
 def is_a_template(file: Path) -> bool:
     """For a file that can't be parsed: whether it has Jinja's or Django's tags."""
-    return bool(re.search(r"\{%-? *\w.*%\}|\{\{-? *\w.*\}\}", text_of(file) or ""))
+    return bool(re.search(r"\{%-? *\w.*%\}|\{\{-? *\w.*\}\}", text_of(file)))
 
 
 def _only_elsewhere(file: Path) -> str:

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from functools import cache
 
 from ...analysis.project import Project
-from ...run.absent_tests import text_of
+from ...policy.files import text_of
 from ...run.run_scope import TEST_FILE, RunScope
 from .excluded_files import Exclusions
 
@@ -23,7 +23,7 @@ class PlatformDependence:
         self.project = project
         self.run_scope = run_scope
         self.root = root = project.policy.root
-        self.text = cache(lambda path: text_of(root / path) or "")
+        self.text = cache(lambda path: text_of(root / path))
         self._exclusions = Exclusions(run_scope.config, root)
 
     def names_in(self, path: str) -> list[str]:

@@ -10,9 +10,9 @@ import pytest
 
 from ...analysis.project import Project
 from ...phrases import count, first_few
+from ...policy.files import text_of
 from ...report.baseline import CI_UNREAD
 from ...report.findings import Finding
-from ...run.absent_tests import text_of
 from ...run.markers import MarkedTests
 from ...run.rule_names import knows_every_rule
 from ...run.run_scope import TEST_FILE, RunScope
@@ -139,7 +139,7 @@ class PolicyCheck:
         self.say_what_was_missed(missed)
         # A baseline that lacked their findings would fail the next `--check-policy`.
         for path in missed if self.records_new else ():
-            text = text_of(self.policy.root / path) or ""
+            text = text_of(self.policy.root / path)
             project.test_names.update(re.findall(r"\bdef (test\w*)", text))
 
     def _presume_collected_by_jobs(self, project: Project) -> None:

@@ -56,8 +56,9 @@ FILES = {
     ".github/workflows/ci.yml": "jobs:\n  all:\n    steps:\n      - run: pytest --suite all\n",
 }
 # What every run imports, and what the checks import besides.
-RUNNING = ("pytest", "pdb", "tomllib", "pytest_teststrata.autoload", "pytest_teststrata.plugin")
-CHECKING = (*RUNNING, *(f"pytest_teststrata.{name}.*" for name in ("analysis", "ci", "rules")))
+RUNNING = ("pytest", "pdb", "tomllib", "unittest")
+RUNNING += ("pytest_teststrata.autoload", "pytest_teststrata.plugin")
+CHECKING = (*RUNNING, "yaml", *(f"pytest_teststrata.{n}.*" for n in ("analysis", "ci", "rules")))
 
 
 class Result(NamedTuple):

@@ -171,6 +171,16 @@ BUILDING = {
         def test_by_a_factory():  # expect: forbidden-construction
             assert wiring.wired()
 
+        def local():  # expect: forbidden-construction
+            return wiring.wired()
+
+        class Rig:
+            def __init__(self):  # expect: forbidden-construction
+                self.container = local()
+
+        def test_by_helpers_of_its_own_file():  # expect: forbidden-construction
+            assert Rig()
+
         def test_takes_it(container):
             assert isinstance(container, Other) and not wiring.main()
         """,

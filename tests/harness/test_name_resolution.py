@@ -14,6 +14,9 @@ LIBRARY = {
     "shop/pay.py": "def pay(): ...\ndef refund(): ...",
     "shop/one.py": "from .two import *\nfrom .two import loop\na = b.x",
     "shop/two.py": "from .one import *\nfrom .one import loop\nb = a.y",
+    "ring/__init__.py": "from .models import *\nfrom .cli import *",
+    "ring/models.py": "class Model: ...",
+    "ring/cli.py": "from ring import Model",
     "space/inner/tool.py": "def tool(): ...",
 }
 
@@ -47,6 +50,7 @@ def shown(meanings: list[Meaning]) -> list[str]:
         ("import shop.cart as c\nuse(c)", ["shop/cart.py:0"]),
         ("from shop import Alias\nuse(Alias)", ["shop/errors.py:1"]),
         ("from shop import *\nuse(Base)", ["shop/errors.py:1"]),
+        ("from ring import Model\nuse(Model)", ["ring/models.py:1"]),
         ("from shop import pay\nuse(pay)", ["shop/pay.py:1"]),
         ("from shop.pay import refund\nuse(refund)", ["shop/pay.py:2"]),
         ("from shop import cart\nuse(cart.Cart.code)", ["shop/errors.py:2"]),

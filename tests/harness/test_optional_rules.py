@@ -325,6 +325,19 @@ def test_a_shared_fixture_module_must_load_without_the_runtime(shop):
     assert "(through tests/fixtures.py)" in result.out
 
 
+def test_a_function_that_imports_its_own_package_is_no_further_import(shop):
+    eager = {
+        "src/shop/eager/__init__.py": "import engine\nfrom .cart import total\nTAX = 1",
+        "src/shop/eager/cart.py": "def total():\n    from . import TAX\n    return TAX",
+    }
+    text = """
+        from shop import eager  # expect: unguarded-import
+        def test_it(): assert eager.total()
+    """
+
+    with_a_runtime(shop.write(eager), {"test_a.py": text}).check_as_announced()
+
+
 def test_it_can_be_waived(shop):
     text = """
         import pytest

@@ -71,6 +71,13 @@ class Constructions:
             if builder and builder.path != source.path:
                 for function in (function for _, function in calls if function is not source.top):
                     found[function] = min(builder, found.get(function, builder))
+        helpers = sorted(found, key=found.__getitem__)
+        for helper in helpers:  # it grows
+            name = (helper.owner + helper.name).removesuffix("::__init__")
+            for _, caller in source.calls_by_name.get(name, ()):
+                if not (caller in found or caller is source.top or name in caller.parameters):
+                    found[caller] = found[helper]
+                    helpers.append(caller)
         return found
 
     def covers(self, target: str, path: str) -> bool:

@@ -222,7 +222,16 @@ class _Pass:
 
     def _import(self, names: Iterable[str], line: int) -> None:
         effects = (self.guards.of_import(name, self.code.path) for name in names)
-        self._add(self.guards.in_turn(effects), line)
+        effect = self.guards.in_turn(effects)
+        imports = tuple(found for found in effect.imports if not self._has_run(found))
+        self._add(effect._replace(imports=imports), line)
+
+    def _has_run(self, found: OptionalImport) -> bool:
+        """A function of the source runs after its file and the packages around that."""
+        if self.in_tests or not isinstance(self.code.node, FUNCTIONS):
+            return False
+        packages = self.guards.modules.packages_around(posixpath.dirname(self.code.path))
+        return not {self.code.path, *packages}.isdisjoint(dict(found.route))
 
     def _checked_by(self, condition: ast.AST) -> frozenset[str]:
         return self.guards.checked_by([self.code.at(condition)])

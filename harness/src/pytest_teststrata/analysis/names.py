@@ -284,14 +284,24 @@ class Names:
         """The bindings in a file; failing that, in those from which it imports everything."""
         modules = [module]
         for each in modules:  # it grows
-            if name in each.members() and (own or each is not module):
-                return [Code(node, each) for node in each.members()[name]]
+            bound = [Code(node, each) for node in each.members().get(name, ())]
+            if each is not module:
+                bound = [code for code in bound if not self._takes_from(code, module, name)]
+            if bound and (own or each is not module):
+                return bound
             for star in reversed(each.members().get("*", [])):
                 source = each.imported_by(star)[0] if isinstance(star, ast.alias) else ""
                 path = self._find(source, each.path)
                 if path and (other := self.module(path)) and other not in modules:
                     modules.append(other)
         return []
+
+    def _takes_from(self, binding: Code, module: Module, name: str) -> bool:
+        """A module may import a name from the package that imports everything from it."""
+        if not isinstance(binding.node, ast.alias):
+            return False
+        source, taken = binding.module.imported_by(binding.node)
+        return taken == name and self._find(source, binding.path) == module.path
 
 
 def is_class(meaning: Meaning) -> TypeGuard[Code]:

@@ -1,5 +1,6 @@
 summary: >-
-  A folder says what a test checks, and further markers say what it needs. Markers compose freely.
+  A folder says what a test checks, and further markers say what it needs. Markers compose freely,
+  but a test that needs neither a data set nor a key is not `live`.
 ports: [llm]
 extras: [postgres, http, llm]
 floors: {"src/{{ package_name }}/core": 90}
@@ -27,6 +28,7 @@ layers:
     marks: [core]
     forbid_imports: ["{% include 'template/partials/drivers.jinja' %}"]
     forbid_extras: true
+    require_live_fixture: true
     guide:
       belongs: everything that works with no extra installed.
       excludes: any driver or framework, and whatever `pyproject.toml` has only through an extra.
@@ -36,6 +38,7 @@ layers:
     path: tests/test_interface
     marks: [interface]
     frameworks: [fastapi]
+    require_live_fixture: true
     guide:
       belongs: what users reach through an optional framework, marked with that framework.
       excludes: business rules.
@@ -46,6 +49,7 @@ layers:
   contract:
     path: tests/test_contract
     marks: [contract]
+    require_live_fixture: true
     guide:
       belongs: proof that all implementations of an abstraction behave alike.
       excludes: behaviour that only one of them has.
@@ -59,7 +63,7 @@ layers:
       belongs: >-
         the pipeline offline on fakes, on its real parts as `smoke`, and on real data through the
         `dataset` fixture.
-      excludes: downloads outside that fixture, and the marker `live` on a test that uses no data set.
+      excludes: downloads outside that fixture.
       thumb: using `dataset` makes a test `live`; mark integrity checks `slow` as well.
       example: a search for a word finds these results, in this order.
   fakes:
@@ -67,6 +71,7 @@ layers:
     marks: [core]
     forbid_imports: [fastapi, httpx2, psycopg, sqlalchemy]
     forbid_extras: true
+    require_live_fixture: true
     guide:
       belongs: a working in-memory version of each port, and tests of its own controls.
       excludes: canned answers.

@@ -68,6 +68,33 @@ def test_a_body_that_asks_for_its_context(contexts):
     def test_table(where):
         if where == "sql": assert where  # expect: context-branch
 
+    def test_service(request):
+        if "postgres" in request.keywords: assert sys  # expect: context-branch
+
+    def is_fake(it): return isinstance(it, Double)
+    def runs_on(name, where): return where == name
+
+    def test_helper(store):
+        if not is_fake(store): assert store  # expect: context-branch
+
+    def test_helper_with_keywords(context):
+        mocked = runs_on("mock", where=context)
+        if mocked: assert context  # expect: context-branch
+
+    def test_look_up(context, store):
+        assert store.count() == {"mock": 0, "other": 1}[context]  # expect: context-branch
+
+    COUNTS = {"fake": 0, "sql": 1}
+
+    def test_named_table(backend):
+        assert COUNTS.get(backend) == 1  # expect: context-branch
+
+    def test_or(context, store):
+        assert context == "mock" or store.count() == 1  # expect: context-branch
+
+    def test_filter(context, rows):
+        assert [row for row in rows if context != "mock"]  # expect: context-branch
+
     class TestGroup:
         async def test_adapter(self, service):
             if isinstance(service.store, SqlStore): assert service  # expect: context-branch
@@ -85,6 +112,21 @@ def test_other_branches_and_other_places_may_stay(contexts):
         return Double() if context == "mock" else SqlStore()
 
     def test_wiring(store): assert isinstance(store, Double)
+
+    def count_of(it): return len(it.rows) if isinstance(it, Double) else it.count()
+    def is_double(it): return isinstance(it, Double)
+
+    def test_either_wiring(store, context):
+        assert isinstance(store, Double) or isinstance(store, SqlStore)
+        assert context == "mock" and store
+
+    def test_helpers_that_ask_something_else(store, link):
+        if count_of(store) == 0 or is_double(link.open()): assert store
+
+    def test_other_tables(kind, context, dialect, stores):
+        assert {"internal": 0, "external": 1}[kind] and {"ann": 1}[context.user]
+        assert stores[context] and stores.get(context)
+        if dialect == "postgres": assert dialect
 
     def test_other_questions(link, request, context, outcome):
         if link.kind == "external" or link.is_external: assert link

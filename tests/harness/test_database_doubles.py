@@ -54,6 +54,16 @@ DOUBLES = """
             assert Orders(first)
             assert Orders(engine=Mock())  # expect: forbidden-double
 
+    def test_supplied():
+        from sqlalchemy import orm
+        patch("shop.engine.get_engine")  # expect: forbidden-double
+        patch.object(storage, "engine_for")  # expect: forbidden-double
+        assert orm.sessionmaker(mock.MagicMock())  # expect: forbidden-double
+        assert orm.Session(Mock())  # expect: forbidden-double
+        assert orm.scoped_session(Mock()) and Session(Mock())
+        patch("shop.engine.get_search_engine")
+        patch("shop.engine.get_engine_url")
+
     def test_reported_at_its_fixture(engine): assert engine
     def test_through_fixtures(orders): assert orders  # expect: forbidden-double
     def test_fake(faked): assert faked  # expect: forbidden-double
@@ -85,6 +95,26 @@ STATEMENTS = '''
         assert " ".join(sql.split()) == expected.strip()  # expect: whole-sql
         session.execute.assert_called_once_with("DELETE FROM orders")  # expect: whole-sql
 
+    def assert_sql(got, expected): assert got.split() == expected.strip().split()
+    def same(got, expected): return got.lower() == expected.lower()
+    def assert_has(got, fragment): assert fragment in got and got.count(fragment) == 1
+    def assert_starts(got, start): assert got[: len(start)] == start
+    def assert_bound(session, title):
+        session.add(title)
+        assert session.values["title"] == title
+
+    def test_helpers(sql, session):
+        assert_sql(sql(), "SELECT id FROM orders WHERE id = :id")  # expect: whole-sql
+        session.assertEqual(sql(), "SELECT id FROM orders WHERE id = :id")  # expect: whole-sql
+        assert same(sql, expected=COUNT)  # expect: whole-sql
+        assert sql in (COUNT, "SELECT 1")  # expect: whole-sql
+        assert "DELETE FROM orders" in [str(each) for each in session]  # expect: whole-sql
+
+    def test_helpers_for_parts(sql, session):
+        assert_has(sql, "SELECT id FROM orders")
+        assert_starts(sql, "SELECT title FROM orders")
+        assert_bound(session, "DELETE FROM orders")
+
     class TestOld(unittest.TestCase):
         def test_whole(self):
             self.assertEqual(self.sql, COUNT)  # expect: whole-sql
@@ -106,7 +136,7 @@ STATEMENTS = '''
 
 
 def test_a_double_of_the_engine_is_found_however_it_is_made(mini):
-    mini.policy('forbid_doubles_of = ["engine", "create_engine"]', under="layers.unit")
+    mini.policy('forbid_doubles_of = ["engine", "bind"]', under="layers.unit")
     files = {
         "src/shop/engine.py": STORAGE,
         "tests/conftest.py": SHARED,

@@ -212,6 +212,10 @@ EXPECTING = """
         with pytest.raises(AttributeError): cart.total = 0
         with pytest.raises(ValueError): model.Size("huge")
 
+    async def test_the_tests_own_time_limit(cart):
+        with pytest.raises(asyncio.TimeoutError): await asyncio.wait_for(cart.pay(), 1)
+        with pytest.raises(asyncio.TimeoutError): await cart.wait_for(1)  # expect: foreign-raises
+
     def test_raised_by_the_test(cart):
         with pytest.raises(RuntimeError), cart.transaction():
             raise RuntimeError

@@ -602,6 +602,123 @@ def test_a_test_that_asserts_only_what_its_mock_was_told(current):
     current.write({FILE: HEAD + test}).check_as_announced()
 
 
+FIXTURES = """
+    from unittest.mock import MagicMock, Mock, patch
+    from shop import Missing, Refused
+
+    @pytest.fixture
+    def store(): return Mock()
+
+    @pytest.fixture
+    def service(store): return make(store)
+    """
+ERRORS = """
+    class Refused(Exception): ...
+    class Missing(Refused): ...
+    def make(*given): return given
+    """
+
+
+def test_a_test_that_runs_nothing_but_its_mock(current):
+    test = """
+    def test_verifies_its_own_call():
+        m = Mock(); m.get.return_value = 4; r = m.get("a")
+        assert r == 4  # expect: hollow-test
+        m.get.assert_called_once_with("a")
+
+    async def test_counts_its_own_calls():
+        m = mock.AsyncMock(spec=Missing, side_effect=[[1], [2]])
+        assert len(await m()) == 1  # expect: hollow-test
+        assert m.await_count == 1
+
+    def test_from_a_fixture(store: Mock):
+        store.get.return_value = 4
+        assert store.get("a") == 4  # expect: hollow-test
+        store.get.assert_called_once_with("a")
+
+    def test_raises_what_it_was_told():
+        m = MagicMock()
+        m.get.side_effect = KeyError
+        with pytest.raises(KeyError): m.get()  # expect: hollow-test
+
+    class TestGroup:
+        def test_raises_an_error_of_ours(self, store):
+            store.get.side_effect = Missing("a")
+            with pytest.raises(Missing): store.get("a")  # expect: hollow-test
+    """
+    current.write({FILE: HEAD + FIXTURES + test, "src/shop/__init__.py": ERRORS})
+
+    current.check_as_announced()
+
+
+def test_a_mock_that_may_reach_other_code_is_not_hollow(current):
+    test = """
+    def test_handed_on():
+        m = Mock(return_value=4); done = make(m)
+        assert m() == 4
+        m.assert_any_call("a")
+
+    def test_its_result_is_handed_on():
+        m = Mock(return_value=Mock()); r = m(); done = [make][0](r)
+        r.close.assert_called_once()
+
+    def test_another_fixture_has_it(store, service):
+        store.get.return_value = 4
+        assert store.get() == 4
+        store.open.assert_called_once()
+
+    def test_an_import_runs_code():
+        with patch("os.getcwd", return_value="/") as cwd:
+            import shop.settings
+        assert cwd() == "/" and cwd.call_count == 2
+
+    @patch("os.getcwd", side_effect=make)
+    def test_wraps_real_code(cwd): assert cwd(1) == (1,)
+
+    @pytest.mark.parametrize("use", [make])
+    def test_code_from_a_table(use):
+        m = Mock(side_effect=KeyError)
+        with pytest.raises(KeyError): m(use(m))
+
+    def test_one_error_is_another(store):
+        store.side_effect = Missing
+        with pytest.raises(Refused): store()
+
+    def test_the_errors_message(store):
+        store.side_effect = Missing(1)
+        with pytest.raises(Missing, match="1"): store()
+
+    def test_the_errors_fields(store):
+        store.side_effect = error = Missing(1)
+        with pytest.raises(Missing): store()
+        assert error.args == (1,)
+
+    def test_the_signature():
+        m = mock.create_autospec(Missing.with_traceback, return_value=1)
+        with pytest.raises(TypeError): m()
+
+    class TestWired:
+        @pytest.fixture(autouse=True)
+        def wired(self, service): ...
+
+        def test_an_autouse_fixture_has_it(self, store):
+            store.get.return_value = 4
+            assert store.get() == 4
+            store.open.assert_called_once()
+
+    class TestOverridden:
+        @pytest.fixture
+        def store(self): return Mock(wraps=make())
+
+        def test_it_is_no_plain_mock(self, store):
+            store.get.return_value = 4
+            assert store.count(store.get()) == 0
+    """
+    current.write({FILE: HEAD + FIXTURES + test, "src/shop/__init__.py": ERRORS})
+
+    current.check_as_announced()
+
+
 def test_a_canned_answer_beside_real_code_is_not_hollow(current):
     test = """
     import shop

@@ -225,3 +225,50 @@ def test_each_key_forbids_only_its_own_kind(shop):
         ("no-fakes", "tests/unit/test_a.py", 1),
         ("no-mocks", "tests/integration/test_b.py", 1),
     ]
+
+
+HTTP = """
+    from unittest.mock import MagicMock
+    import pytest
+    from shop import responses as ours
+
+    try:
+        import httpx2, responses, respx
+        from requests_mock import Mocker
+    except ImportError:
+        responses = MagicMock(activate=lambda test: test)  # waive[no-mocks]: a stand-in
+
+    def test_transport(): assert httpx2.MockTransport(print)  # expect: no-mocks
+
+    @responses.activate  # expect: no-mocks
+    def test_decorated(): assert ours
+
+    def test_entered():
+        with respx.mock: assert ours  # expect: no-mocks
+        with Mocker(): assert ours  # expect: no-mocks
+
+    def test_of_a_plugin(httpx_mock): assert httpx_mock  # expect: no-mocks
+    def test_of_another(responses): assert responses  # expect: no-mocks
+
+    def test_real(respx_mock: "respx.MockRouter"):
+        assert httpx2.Client(transport=httpx2.HTTPTransport()) and ours.start()
+
+    @pytest.mark.parametrize("responses", [[1]])
+    def test_data(responses): assert responses.pop()
+
+    @pytest.fixture
+    def respx_mock(): return "ours"
+    """
+
+
+def test_a_mock_of_http_is_a_mock(mini):
+    mini.policy("forbid_mocks = true", under="layers.unit")
+
+    mini.write({"tests/unit/test_it.py": HTTP, "src/shop/responses.py": ""}).check_as_announced()
+
+
+def test_a_mock_of_http_may_stand_for_the_port_that_is_allowed(mini):
+    mini.policy('forbid_mocks = true\nmocks_allowed_for = ["llm"]', under="layers.unit")
+    mini.write({"tests/unit/test_it.py": HTTP, "src/shop/responses.py": ""})
+
+    assert mini.check(code=0).rules == []

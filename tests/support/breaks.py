@@ -118,6 +118,12 @@ HEXAGONAL = drivers_in("tests/unit/core/test_drivers.py") | {
         def test_patch(api):
             with mock.patch("time.time"):  # expect: no-mocks
                 assert api.get("/")
+        def test_transport(api):
+            import httpx2
+            assert httpx2.MockTransport(api.get)  # expect: no-mocks
+        def test_plugin(api, httpx_mock): assert api.get("/")  # expect: no-mocks
+        def test_set(api, monkeypatch): assert monkeypatch.setattr(api, "a", 1)  # expect: no-mocks
+        def test_mocker(api, mocker): assert mocker.patch("time.time")  # expect: no-mocks
         def test_real(api, monkeypatch): assert not monkeypatch.setenv("MODE", "test")
         """,
     "tests/unit/adapters/db/test_engine.py": """
@@ -131,6 +137,8 @@ HEXAGONAL = drivers_in("tests/unit/core/test_drivers.py") | {
             assert sa.create_mock_engine("", print)  # expect: forbidden-construction
             assert mock.Mock(spec=AsyncEngine)  # expect: forbidden-double
             assert sessionmaker(bind=mock.Mock())  # expect: forbidden-double
+            assert sessionmaker(mock.MagicMock())  # expect: forbidden-double
+            assert mock.patch("shop.database.engine_for")  # expect: forbidden-double
             assert mock.patch("psycopg.connect")  # expect: forbidden-double
             assert mock.patch("shop.container.create_engine")  # expect: forbidden-double
             assert mock.patch.object(sa.Engine, "connect")  # expect: patched-adapter
@@ -362,7 +370,7 @@ CAPABILITIES = drivers_in("tests/test_core/test_drivers.py") | {
         import pytest
 
         @pytest.mark.live
-        def test_in_another_layer(service): assert service.page() == []
+        def test_in_another_layer(service): assert service.page() == []  # expect: needless-live
         """,
     "tests/test_interface/test_eager.py": """
         import pytest

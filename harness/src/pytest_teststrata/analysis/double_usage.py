@@ -22,7 +22,18 @@ MOCK = re.compile(
     r"(unittest\.mock|mock|\w*mocker)\.(\w*Mock|patch(\.(object|multiple))?|create_autospec"
     r"|mock_open|spy|stub)|monkeypatch\.(set|del)attr|flexmock(\.flexmock)?"
 )
-PLUGINS_MOCK = re.compile(r"\w+_mock")  # a fixture such as httpx_mock or requests_mock
+PLUGINS_MOCK = re.compile(r"\w+_mock")  # a fixture such as httpx_mock
+HTTP_MOCKS = {  # what starts one, in each library
+    "httpx": "MockTransport",
+    "httpx2": "MockTransport",
+    "respx": "mock MockRouter start",
+    "responses": "activate RequestsMock start",
+    "requests_mock": "Mocker mock Adapter",
+    "aioresponses": "aioresponses",
+    "httpretty": "activate enable enabled",
+    "pook": "activate on use",
+}
+HTTP_FIXTURES = ("httpx_mock", "respx_mock", "requests_mock", "responses")
 NAMED_AS_FAKE = re.compile(
     r"_?(Fake|Stub|Dummy|Spy|Mock|InMemory)([A-Z0-9_]\w*)?|(?!Test)\w+(Fake|Stub|Spy|Mock|Double)"
 )
@@ -38,6 +49,7 @@ class Double(NamedTuple):
     words: str  # the text around it, which may tell which port it stands for
     call: Code | None = None  # of a mock
     target: str = ""  # the dotted name that a patch replaces
+    of_http: bool = False  # it answers requests, and does not say for which port
 
     def has_any(self, words: tuple[str, ...]) -> bool:
         """`llm` begins a word in fake_llm and in AzureLLM, but not in fulfillment."""
@@ -52,6 +64,20 @@ def mocks_in(source: Source) -> Iterator[tuple[Double, Function]]:
             target = _target(source, call) if re.search("patch|spy", name) else ""
             words = words_around(source, call, function)
             yield Double(name, source.path, call.lineno, words, source.code(call), target), function
+    if any(name.partition(".")[0] in HTTP_MOCKS for name in source.aliases.values()):
+        yield from _http_mocks_in(source)
+
+
+def _http_mocks_in(source: Source) -> Iterator[tuple[Double, Function]]:
+    """They may be called, entered, or used as a decorator."""
+    for node in ast.walk(source.tree):
+        used = [getattr(node, "func", None), getattr(node, "context_expr", None)]
+        for each in filter(None, [*used, *getattr(node, "decorator_list", ())]):
+            library, _, start = (name := source.resolve(each)).partition(".")
+            if start in HTTP_MOCKS.get(library, "").split():
+                around = (f for outer, f in source.functions if each.lineno in lines_of(outer))
+                mock = Double(name, source.path, each.lineno, "", of_http=True)
+                yield mock, next(around, source.top)
 
 
 def words_around(source: Source, node: ast.AST, function: Function) -> str:
@@ -97,6 +123,10 @@ class Doubles:
                 written = self.graph.function(fixture.function)
                 if not (written and self.graph.is_test_code(written.path)):
                     yield Double("a plugin's mock", "", 0, fixture.name), fixture.route
+        ours = {each.name for each in served.fixtures if self.graph.function(each.function)}
+        for name in HTTP_FIXTURES:  # also where the job that checks lacks their plugin
+            if name in item.fixturenames and name not in {*ours, *parameters_of(item)}:
+                yield Double("a plugin's mock", "", 0, name, of_http=True), (name,)
 
     def fakes(self, item: pytest.Function) -> Iterator[tuple[Double, Route]]:
         for code, route in self.graph.serving(item, self._helpers).code.items():

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import ast
+import builtins
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from .names import Module
+from .names import Code, Module, Names
 from .source import Source
 from .statements import Mistake, is_assertion, statements
-from .syntax import FunctionNode, first_name, is_literal, last_name, names_in
+from .syntax import FunctionNode, does_nothing, first_name, is_literal, last_name, names_in
 
 # A mock answers any name with another mock, so these pass without their `assert_`.
 MOCK_CHECKS = frozenset(
@@ -23,6 +24,10 @@ MOCK_ASSERTIONS = frozenset(f"assert_{name}" for name in (*MOCK_CHECKS, "called"
 MAKES_A_MOCK = re.compile(r"(unittest\.mock|mock|\w*mocker)\.(\w*Mock|patch|create_autospec|spy)\b")
 # With one of these in the test, a call may give something else than its `return_value`.
 OVERRULES = re.compile(r"\b(side_effect|wraps|spy|stop|stopall|reset_mock|resetall|reload)\b")
+# To use one of these is to run nothing that a test could be about.
+INERT = re.compile(
+    r"(unittest\.mock|mock|\w*mocker)\.\w+|pytest\.raises|self\.assert[A-Z]\w*|len|print|isinstance"
+)
 
 
 class Made(NamedTuple):
@@ -41,26 +46,80 @@ class Answer(NamedTuple):
 
 
 class OwnMocks:
-    def __init__(self, source: Source, function: FunctionNode) -> None:
+    """`given` are the parameters that are fresh mocks, which nothing but the test has."""
+
+    def __init__(self, source: Source, function: FunctionNode, given: Collection[str] = ()) -> None:
         self.source = source
         self.function = function
+        self.given = given
 
     def include(self, node: ast.expr) -> bool:
         """Whether the expression is a mock that the test is seen to make, or a part of one."""
         path = f"{ast.unparse(node)}."
-        return any(path.startswith(f"{made.name}.") for made in self._made)
+        return any(path.startswith(f"{name}.") for name in self._names)
 
     def echoes(self) -> Iterator[Mistake]:
         """The assertions that hold a mock's result against what it was told to return."""
         first = min(node.lineno for node in [self.function, *self.function.decorator_list])
         text = "\n".join(self.source.lines[first - 1 : self.function.end_lineno])
-        if "return_value" not in text or OVERRULES.search(text):
+        if not tells_a_mock(text):
             return
         body = list(statements(self.function.body))
-        for node in () if any(map(self._may_alter_a_mock, body)) else body:
+        for node in (
+            () if OVERRULES.search(text) or any(map(self._may_alter_a_mock, body)) else body
+        ):
             sides = _compared_in(node)
             if sides and (self._repeats(*sides) or self._repeats(*reversed(sides))):
                 yield Mistake(node, "asserts only what its mock was told to return", "other-check")
+        checks = [node for node in body if is_assertion(node) or _expects_an_error(node)]
+        if checks and self._runs_nothing_else():
+            yield Mistake(checks[0], "checks only its own mock", "decorator")
+
+    def _runs_nothing_else(self) -> bool:
+        """Whether the test calls its mock itself, and has no code that the mock could reach."""
+        function = self.function
+        patches = filter(self._makes_one, function.decorator_list)
+        if not all(map(self._is_inert, [function.args, *patches, *function.body])):
+            return False
+        calls = (node for node in ast.walk(function) if isinstance(node, ast.Call))
+        return any(self.include(c.func) and not last_name(c).startswith("assert") for c in calls)
+
+    def _is_inert(self, node: ast.AST) -> bool:
+        match node:
+            case ast.ImportFrom(module="unittest.mock") | ast.keyword(arg="spec"):
+                return True
+            case ast.Import() | ast.ImportFrom() | ast.Global():
+                return False
+            case ast.arg(arg=name):
+                return name in (*self._names, "self", "mocker")
+            case ast.Name() | ast.Attribute() if INERT.fullmatch(self.source.resolve(node)):
+                return True
+            case ast.Name() | ast.Attribute() if ast.unparse(node) in self._names:
+                return True
+            case ast.Name(id=name):
+                is_local = any(not isinstance(each, ast.arg) for each in self._bindings(name))
+                is_built_in = hasattr(builtins, self.source.resolve(node))
+                is_an_error = is_built_in and name.endswith(("Error", "Exception"))
+                return is_local or is_an_error or {name} == self._expected
+        return all(map(self._is_inert, ast.iter_child_nodes(node)))
+
+    @cached_property
+    def _expected(self) -> set[str]:
+        """The errors under `raises`; none if the test may check more of one than its class."""
+        body = list(statements(self.function.body))
+        if any(isinstance(node, ast.Assert) or _compared_in(node) for node in body):
+            return set()
+        items = [i for node in body if _expects_an_error(node) for i in getattr(node, "items", ())]
+        calls = [item.context_expr for item in items if isinstance(item.context_expr, ast.Call)]
+        if any(item.optional_vars for item in items) or any(
+            c.keywords or c.args[1:] for c in calls
+        ):
+            return set()
+        return {ast.unparse(error) for call in calls for error in call.args}
+
+    @cached_property
+    def _names(self) -> list[str]:
+        return [*(made.name for made in self._made), *self.given]
 
     def _may_alter_a_mock(self, node: ast.stmt) -> bool:
         """Real code that is called for its effect may wrap it, as `add_retries(client)` does."""
@@ -173,6 +232,28 @@ class OwnMocks:
     def _scope(self) -> Module:
         """The test alone, which spares a walk of the whole file."""
         return Module(self.source.path, "", ast.Module([self.function], []))
+
+
+def tells_a_mock(text: str) -> bool:
+    """Whether the text may tell a mock what to return or to raise."""
+    return "return_value" in text or "side_effect" in text
+
+
+def only_returns_a_mock(fixture: Code, names: Names) -> bool:
+    """A plain one, which at most has a `spec`."""
+    match [node for node in getattr(fixture.node, "body", ()) if not does_nothing(node)]:
+        case [ast.Return(ast.Call() as call) | ast.Expr(ast.Yield(ast.Call() as call))]:
+            is_plain = not call.args and all(keyword.arg == "spec" for keyword in call.keywords)
+            is_ours = any(isinstance(each, Code) for each in names.resolve(fixture.at(call.func)))
+            return (
+                is_plain and not is_ours and last_name(call) in ("Mock", "MagicMock", "AsyncMock")
+            )
+    return False
+
+
+def _expects_an_error(node: ast.stmt) -> bool:
+    entered = (last_name(item.context_expr) for item in getattr(node, "items", ()))
+    return any(name in ("raises", "assertRaises") for name in entered)
 
 
 def _compared_in(node: ast.stmt) -> list[ast.expr]:

@@ -33,6 +33,14 @@ def names_in(*nodes: ast.AST) -> set[str]:
     return {last_name(part) for part in parts if isinstance(part, ast.Name | ast.Attribute)}
 
 
+def arguments_of(call: ast.Call, function: FunctionNode) -> dict[str, ast.expr]:
+    """What a call gives each parameter of the function or method that it calls."""
+    taken = [*function.args.posonlyargs, *function.args.args]
+    names = [parameter.arg for parameter in taken if parameter.arg not in ("self", "cls")]
+    by_keyword = {keyword.arg: keyword.value for keyword in call.keywords if keyword.arg}
+    return dict(zip(names, call.args, strict=False)) | by_keyword
+
+
 def is_literal(node: ast.AST) -> bool:
     if isinstance(node, ast.List | ast.Tuple | ast.Set):
         return all(map(is_literal, node.elts))

@@ -7,10 +7,11 @@ anything depends on helpers in other files, so the few suspects are judged, and 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 from ..analysis.assertion_evidence import Evidence
 from ..analysis.broken_assertions import NEED_WITH, BrokenAssertions
-from ..analysis.mock_assertions import OwnMocks
+from ..analysis.mock_assertions import OwnMocks, only_returns_a_mock, tells_a_mock
 from ..analysis.project import Project
 from ..analysis.single_test import SingleTest
 from ..analysis.source import Function, Source
@@ -20,6 +21,9 @@ from ..report.findings import Finding
 from ..report.waivers import waivers_in
 from .context import Context, File
 from .registry import also, rule
+
+if TYPE_CHECKING:
+    import pytest
 
 RULES = ("hollow-test", "no-assertion")
 WEIGHT = {"off": 0, "warn": 1, "error": 2}
@@ -37,7 +41,9 @@ def hollow_test(context: Context) -> Iterator[Finding]:
 
     It compares without `assert`, never calls a mock's assertion, has `raises` without `with`, or
     never calls the inner function that asserts. Or its assertion is swallowed, never reached or
-    always true. Or it asserts only what its own mock was told to return.
+    always true. Or it asserts only what its own mock was told to return, or runs no code but that
+    mock. A fixture that only returns a `Mock()` gives the test its own, unless another of the
+    test's fixtures takes it too.
 
     A test gets one finding: that of `hollow-test` or `no-assertion`, whichever has the higher
     level, or else this one. A waiver or baseline entry for `no-assertion` covers both.
@@ -85,9 +91,9 @@ def no_assertion(context: Context) -> Iterator[Finding]:
 
 @also("hollow-test", scope="files")
 def note_suspects(file: File) -> None:
-    has_mocks = "return_value" in file.text
+    has_mocks = tells_a_mock(file.text)
     for node, function in file.tests:
-        echoes = has_mocks and any(OwnMocks(file, node).echoes())
+        echoes = has_mocks and any(OwnMocks(file, node, _may_be_mocks(function)).echoes())
         if echoes or function.empty or BrokenAssertions(file, node).found:
             file.context.once(_suspects).add(function)
 
@@ -129,7 +135,8 @@ def _findings(context: Context) -> list[Finding]:
         is_silent = function in unchecked and not evidence.in_syntax(test)
         mistakes = []
         if function in suspects and not (is_silent and silent > hollow):
-            seen = [*BrokenAssertions(source, node).found, *OwnMocks(source, node).echoes()]
+            mocks = OwnMocks(source, node, _fresh_mocks(context, test))
+            seen = [*BrokenAssertions(source, node).found, *mocks.echoes()]
             mistakes = list(verdicts.sure_mistakes(test, seen))
         if mistakes:
             name, (line, what) = "hollow-test", _first_not_waived(project, test, mistakes)
@@ -140,6 +147,32 @@ def _findings(context: Context) -> list[Finding]:
         message = f"{function.name} {what}"
         found.append(Finding(name, source.path, line, message, source.subject(function)))
     return found
+
+
+def _may_be_mocks(test: Function) -> set[str]:
+    return set(test.parameters) - {"self", "mocker"}
+
+
+def _fresh_mocks(context: Context, test: SingleTest) -> set[str]:
+    """The fixtures that make a plain mock for this test, and for none of its other fixtures."""
+    if not (_may_be_mocks(test.function) and tells_a_mock(test.source.text)):
+        return set()
+    from ..analysis.fixtures import fixtures_of  # few projects get this far
+    from ..analysis.reached_code import graph_of
+
+    item = context.once(_tests_by_subject).get(test.source.subject(test.function))
+    fixtures, graph = fixtures_of(item) if item else [], graph_of(context.project)
+    shared = {name for fixture in fixtures for name in fixture.parameters}
+    return {
+        fixture.name
+        for fixture in fixtures
+        if fixture.name not in shared and fixture.scope == "function"
+        if (code := graph.function(fixture.function)) and only_returns_a_mock(code, graph.names)
+    } & _may_be_mocks(test.function)
+
+
+def _tests_by_subject(context: Context) -> dict[str, pytest.Item]:
+    return {context.judge.subject(item): item for item in context.tests}
 
 
 def _without_evidence(project: Project, evidence: Evidence) -> Iterator[Function]:

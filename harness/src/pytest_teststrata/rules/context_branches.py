@@ -3,21 +3,48 @@
 from __future__ import annotations
 
 import ast
+import copy
 from collections.abc import Iterator
+from typing import NamedTuple
 
+from ..analysis.names import Code
 from ..analysis.single_test import SingleTest
-from ..analysis.syntax import first_name, last_name, names_in, strings_in, words_in
+from ..analysis.syntax import (
+    FunctionNode,
+    arguments_of,
+    first_name,
+    last_name,
+    names_in,
+    strings_in,
+    words_in,
+)
 from ..policy.files import within
+from ..policy.tables import Services
 from ..report.findings import Finding
 from .context import File
 from .registry import rule
 
 DOUBLES = frozenset({"fake", "mock", "stub"})
+SERVICES = frozenset(Services._fields) - {"compose_file"}
 # Through these, `request` tells a test its parameters, its markers or its id.
 TELLS_THE_CONTEXT = frozenset(
     {"param", "callspec", "getfixturevalue", "name", "nodeid"}
     | {"get_closest_marker", "iter_markers", "own_markers", "keywords"}
 )
+
+
+class Either(NamedTuple):
+    """The operands of an `or`."""
+
+    operands: list[ast.expr]
+
+
+class LookUp(NamedTuple):
+    table: ast.expr
+    key: ast.expr
+
+
+Condition = ast.expr | Either | LookUp
 
 
 @rule(
@@ -30,9 +57,11 @@ def context_branch(file: File) -> Iterator[Finding]:
     """A test's body branches on the context that it runs in, and so checks another thing in each.
 
     The contexts are the markers with `only_on_parameters`, and the values of the parameters that
-    carry them in the same file. The rule sees an `if` or `match` that compares a fixture with one
-    of them, asks `request` for one, or asks whether a fixture is a fake, a mock or an adapter.
-    Fixtures and helpers may ask.
+    carry them in the same file. The rule sees an `if`, `while`, `match` or `or` that compares a
+    fixture with one of them, asks `request` for one or for a service such as `postgres`, or asks
+    whether a fixture is a fake, a mock or an adapter. It also sees a table that is looked up by
+    the context. Fixtures and helpers may ask, but the test may not branch on the yes or no of a
+    helper in its file.
 
     Given:
         # tests/policy.toml
@@ -60,16 +89,35 @@ def context_branch(file: File) -> Iterator[Finding]:
                 yield Finding("", file.path, min(lines), message, file.subject(function))
 
 
-def _conditions_of(node: ast.AST) -> Iterator[tuple[int, ast.expr]]:
+def _conditions_of(node: ast.AST) -> Iterator[tuple[int, Condition]]:
     """Each with its line. A `match` counts as a comparison with the values of its patterns."""
-    if isinstance(node, ast.If | ast.IfExp):
+    if isinstance(node, ast.If | ast.IfExp | ast.While):
         yield node.lineno, node.test
+    elif isinstance(node, ast.comprehension):
+        yield from ((test.lineno, test) for test in node.ifs)
+    elif isinstance(node, ast.BoolOp) and isinstance(node.op, ast.Or):
+        yield node.lineno, Either(node.values)
+    elif isinstance(node, ast.Subscript) and not isinstance(node.slice, ast.Constant):
+        yield node.lineno, LookUp(node.value, node.slice)
+    elif isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+        if node.func.attr == "get" and node.args and not isinstance(node.args[0], ast.Constant):
+            yield node.lineno, LookUp(node.func.value, node.args[0])
     elif isinstance(node, ast.Match):
         for part in (part for case in node.cases for part in ast.walk(case.pattern)):
             if isinstance(part, ast.MatchValue):
                 yield node.lineno, ast.Compare(node.subject, [ast.Eq()], [part.value])
             elif isinstance(part, ast.MatchClass):
                 yield node.lineno, ast.Call(ast.Name("isinstance"), [node.subject, part.cls], [])
+
+
+class Substitution(ast.NodeTransformer):
+    """Puts a call's arguments in the place of the parameters."""
+
+    def __init__(self, arguments: dict[str, ast.expr]) -> None:
+        self.arguments = arguments
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return self.arguments.get(node.id, node)
 
 
 class ConditionReader:
@@ -86,7 +134,11 @@ class ConditionReader:
             for text in strings_in(*call.args[:1])
         }
 
-    def asks(self, condition: ast.expr) -> bool:
+    def asks(self, condition: Condition) -> bool:
+        if isinstance(condition, Either):  # if all of them ask, that is what the test checks
+            return len(set(map(self.asks, condition.operands))) == 2
+        if isinstance(condition, LookUp):
+            return self._looks_it_up(*condition)
         for part in self._parts(condition):
             if isinstance(part, ast.Compare):
                 left, right = part.left, part.comparators[0]
@@ -104,6 +156,17 @@ class ConditionReader:
                 return True
         return False
 
+    def _looks_it_up(self, table: ast.expr, key: ast.expr) -> bool:
+        """As `{"mock": 0, "integration": 1}[context]`. One such key among others says little."""
+        root = first_name(self._value_of(key))
+        known = {*self.markers, *self.marked_values, *SERVICES, *DOUBLES}
+        for found in self._meanings(table) if root in self.test.function.parameters else ():
+            keys = ast.Tuple(list(filter(None, getattr(found, "keys", ()))))
+            only_contexts = root.endswith("context") or known.issuperset(strings_in(keys))
+            if only_contexts and any(self._compares(key, each) for each in keys.elts):
+                return True
+        return False
+
     def _compares(self, asked: ast.expr, answer: ast.expr) -> bool:
         """Whether `asked` gives the context, and `answer` names one."""
         asked = self._value_of(asked)
@@ -112,6 +175,8 @@ class ConditionReader:
         if isinstance(answer, ast.Attribute):  # as in `Context.MOCK`
             texts.add(answer.attr.lower())
         names_one = bool(texts & {*self.markers, *self.marked_values, *DOUBLES})
+        if root == "request" or root.endswith("context"):
+            names_one |= bool(texts & SERVICES)
         if root == "request" and root in self.test.fixtures:
             if "callspec" in inside and self.test.fixtures.intersection(strings_in(asked)):
                 return bool(texts)  # the parameter of a fixture, whatever it is called
@@ -156,9 +221,25 @@ class ConditionReader:
         return False
 
     def _parts(self, condition: ast.expr) -> Iterator[ast.AST]:
-        """Its nodes, and those of the values of its variables."""
-        for part in ast.walk(condition):
-            yield from ast.walk(self._value_of(part)) if isinstance(part, ast.Name) else [part]
+        """Its nodes, those of the values of its variables, and those of its helpers' answers."""
+        for node in ast.walk(condition):
+            for part in ast.walk(self._value_of(node)) if isinstance(node, ast.Name) else [node]:
+                yield part
+                if isinstance(part, ast.Call):
+                    yield from (each for said in self._answers(part) for each in ast.walk(said))
+
+    def _answers(self, call: ast.Call) -> Iterator[ast.AST]:
+        """What a helper returns, in the test's own terms; unless it hides a branch of its own."""
+        for helper in self._meanings(call.func):
+            if isinstance(helper, FunctionNode) and isinstance(last := helper.body[-1], ast.Return):
+                branches = any(isinstance(node, ast.If | ast.IfExp) for node in ast.walk(helper))
+                if not branches:
+                    yield Substitution(arguments_of(call, helper)).visit(copy.deepcopy(last))
+
+    def _meanings(self, node: ast.expr) -> list[ast.AST]:
+        """What an expression stands for in this file."""
+        found = self.file.project.names.resolve(self.file.code(node))
+        return [m.node for m in found if isinstance(m, Code) and m.path == self.file.path]
 
     def _value_of(self, node: ast.expr) -> ast.expr:
         """For a variable that the test assigns once, its value. Else the node itself."""

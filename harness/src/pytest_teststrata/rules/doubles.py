@@ -7,6 +7,7 @@ that gets it, since it may be right for the tests of another layer.
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Callable, Iterable, Iterator
 
 import pytest
@@ -16,7 +17,7 @@ from ..analysis.double_usage import Double, doubles_of, mocks_in
 from ..analysis.names import Code
 from ..analysis.project import Project
 from ..analysis.reached_code import Route, graph_of
-from ..analysis.syntax import FunctionNode, last_name, words_in
+from ..analysis.syntax import FunctionNode, arguments_of, last_name, words_in
 from ..policy.tables import Layer
 from ..report.findings import Finding
 from .context import Context, File
@@ -24,6 +25,9 @@ from .registry import also, rule
 
 # These say that something is a double, or which flavour it has, and not what it stands for.
 FILLERS = {"mock", "mocked", "fake", "stub", "dummy", "spy", "patched", "async", "db", "sql"}
+# To replace the function that supplies something is to replace that too.
+SUPPLIER = re.compile(r"^_*(get|make|build|create|new)_|_(for|from_\w+|factory)$")
+TAKES_A_BIND = re.compile(r"(sqlalchemy|sqlmodel)\.(.+\.)?((async_)?sessionmaker|(Async)?Session)")
 
 Forbids = Callable[[Project, Double, Layer], bool]
 Got = Iterable[tuple[Double, Route]]
@@ -35,6 +39,10 @@ def no_mocks(file: File) -> Iterator[Finding]:
 
     A word of `mocks_allowed_for`, such as `llm`, excuses a mock that has it in its statement or in
     the name of its fixture. `monkeypatch.setenv` is no mock.
+
+    A mock of HTTP counts too: `httpx.MockTransport`, and those of respx, responses, requests-mock,
+    aioresponses, HTTPretty and pook. It does not say which port it stands for, so any word in
+    `mocks_allowed_for` excuses it. Only a plugin's fixture named like `httpx_mock` still counts.
 
     Given:
         # tests/policy.toml
@@ -156,7 +164,8 @@ def forbidden_double(file: File) -> Iterator[Finding]:
     The entries are plain names, such as `engine`. A patch stands for its target, a mock for its
     `spec`, and a fake for its class. Any other mock stands for the variable, parameter or fixture
     that holds it. Case and words such as `mock`, `fake`, `db` and `async` are ignored: `engine`
-    covers `AsyncEngine` and `mock_engine`, but not `search_engine`. Fixtures and helpers count too.
+    covers `AsyncEngine` and `mock_engine`, but not `search_engine`. It also covers what supplies
+    one, such as `get_engine` and `engine_for`. Fixtures and helpers count too.
 
     Given:
         # tests/policy.toml
@@ -230,7 +239,8 @@ def _reported(context: Context) -> set[tuple[str, str]]:
 
 
 def _forbids_mock(project: Project, mock: Double, layer: Layer) -> bool:
-    return layer.forbid_mocks and not mock.has_any(layer.mocks_allowed_for)
+    allowed = layer.mocks_allowed_for
+    return layer.forbid_mocks and not (allowed if mock.of_http else mock.has_any(allowed))
 
 
 def _forbids_double(project: Project, mock: Double, layer: Layer) -> bool:
@@ -251,7 +261,10 @@ def _forbidden_name(project: Project, double: Double, layer: Layer) -> str:
         return [word for word in words_in(name) if word not in FILLERS]
 
     forbidden = [essence(name) or [name] for name in layer.forbid_doubles_of]
-    return next((name for name in _stands_for(project, double) if essence(name) in forbidden), "")
+    for name in _stands_for(project, double):
+        if essence(name) in forbidden or essence(SUPPLIER.sub("", name)) in forbidden:
+            return name
+    return ""
 
 
 def _stands_for(project: Project, double: Double) -> Iterator[str]:
@@ -279,10 +292,14 @@ def _holders(project: Project, value: Code) -> Iterator[str]:
     elif isinstance(holder, ast.Return | ast.Yield):
         yield getattr(scope, "name", "")
     elif isinstance(holder, ast.Call) and value.node in holder.args:
-        for callee in graph_of(project).entered(project.names.resolve(value.at(holder.func))):
+        callees = project.names.resolve(value.at(holder.func))
+        outside = (callee for callee in callees if isinstance(callee, str))
+        if value.node is holder.args[0] and any(map(TAKES_A_BIND.fullmatch, outside)):
+            yield "bind"
+        for callee in graph_of(project).entered(callees):
             if isinstance(callee.node, FunctionNode):
-                taken = [a.arg for a in callee.node.args.args if a.arg not in ("self", "cls")]
-                yield from taken[holder.args.index(value.node) :][:1]
+                given = arguments_of(holder, callee.node)
+                yield from (name for name in given if given[name] is value.node)
     elif isinstance(holder, ast.Assign | ast.AnnAssign) and isinstance(value.node, ast.Call):
         targets = holder.targets if isinstance(holder, ast.Assign) else [holder.target]
         yield from map(last_name, targets)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import re
 from collections.abc import Iterator
 
 from ..analysis.error_classes import INTERFACES, SIGNALS, foreign_name, methods_that_raise
@@ -18,6 +19,8 @@ from .registry import rule
 OF_UNITTEST = frozenset({"assertRaises", "assertRaisesRegex"})
 # Python makes these by itself, around the project's errors or from its declarations.
 MADE_BY_PYTHON = ("ExceptionGroup", "FrozenInstanceError", "Warning")
+# With these, the test itself limits the time, to show that something waits.
+LIMITS_THE_TIME = re.compile(r"asyncio\.(wait_for|timeout|timeout_at)|anyio\.fail_after")
 # The methods that an expression calls without naming them.
 IMPLIED = {ast.Subscript: "__getitem__", ast.Attribute: "__getattr__", ast.Set: "__hash__"}
 
@@ -37,7 +40,12 @@ def foreign_raises(context: Context) -> Iterator[Finding]:
     - what `foreign-error` lets the source raise: `SystemExit`, pydantic's errors, or a `KeyError`
       around a subscript or a `pop`, for instance;
     - an error that the test, its fixtures or its helpers bring in, to see it come through;
+    - the `TimeoutError` of the test's own `asyncio.wait_for` or `asyncio.timeout`;
     - a class that is not known without running the test, such as a parameter.
+
+    `raises(TypeError)` around a call that lacks an argument is a finding. It checks Python, and
+    passes on any slip in the call. Leave that to the type checker, or waive it if the signature
+    is a promise to users.
 
     Given:
         # tests/policy.toml
@@ -136,6 +144,8 @@ def _is_demanded(file: File, call: ast.Call, name: str) -> bool:
     used = {IMPLIED.get(type(node)) for node in nodes} | named | {f"__{n}__" for n in named}
     if not methods.isdisjoint(used) or (error == "TypeError" and named & {"dump", "dumps"}):
         return True
+    if error == "TimeoutError":
+        return any(LIMITS_THE_TIME.fullmatch(file.resolve(node)) for node in nodes)
     names = (file.code(node) for node in nodes if isinstance(node, ast.Name | ast.Attribute))
     return name == "ValueError" and any(_checks_its_values(file.project, each) for each in names)
 

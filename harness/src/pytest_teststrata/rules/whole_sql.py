@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from ..analysis.names import Code
-from ..analysis.syntax import FunctionNode, last_name, names_in
+from ..analysis.syntax import FunctionNode, arguments_of, last_name, names_in
 from ..report.findings import Finding
 from .context import File
 from .registry import rule
@@ -20,6 +20,7 @@ STATEMENT = re.compile(
 KEYWORD = re.compile(r"(?i)select|insert|update|delete")
 COMPARES = re.compile(r"assert(\w*Equals?|_(called|awaited)\w*_with|_any_(call|await)|_has_\w+)")
 CUTS = re.compile(r"r?(split|partition)|splitlines")
+COLLECTIONS = (ast.List, ast.Tuple, ast.Set, ast.ListComp, ast.SetComp, ast.GeneratorExp)
 
 
 @rule(
@@ -31,9 +32,12 @@ def whole_sql(file: File) -> Iterator[Finding]:
     """A test of a layer with `forbid_whole_sql` compares a whole SQL statement for equality.
 
     Such a test breaks with each new column or change of spacing, and shows nothing about what the
-    statement does. `assertEqual` and a mock's `assert_called_with` count too. A statement is known
-    by its keywords in capitals. One that the test itself passes in, to try an injection, is
-    excused. The rule does not follow a statement that comes from `parametrize` or another file.
+    statement does. `assertEqual`, a mock's `assert_called_with` and a helper that compares count
+    too. `in` counts only before a list that is written out: a text may always go on.
+
+    A statement is known by its keywords in capitals. One that the test itself passes in, to try an
+    injection, is excused. The rule does not follow a statement that comes from `parametrize` or
+    another file.
 
     Given:
         # tests/policy.toml
@@ -58,7 +62,7 @@ def whole_sql(file: File) -> Iterator[Finding]:
     if not (file.settings.forbid_whole_sql and KEYWORD.search(file.text)):
         return
     for node in ast.walk(file.tree):
-        sides = _compared(node)
+        sides = _compared(file, node)
         if any(map(_is_a_part, sides)):
             continue
         lowered = bool(sides) and not {"lower", "casefold"}.isdisjoint(names_in(*sides))
@@ -68,17 +72,48 @@ def whole_sql(file: File) -> Iterator[Finding]:
                 break
 
 
-def _compared(node: ast.AST) -> list[ast.expr]:
-    """The values that an assertion holds to be equal."""
+def _compared(file: File, node: ast.AST) -> list[ast.expr]:
+    """The values that an assertion holds to be equal, or hands to a helper that does."""
+    if not isinstance(node, ast.Call) or COMPARES.fullmatch(last_name(node)):
+        return _sides(node) if isinstance(node, ast.Call | ast.Assert) else []
+    return [
+        value
+        for helper in file.project.names.resolve(file.code(node.func))
+        if isinstance(helper, Code) and isinstance(helper.node, FunctionNode)
+        if not file.project.is_source(helper.path)
+        for name, value in arguments_of(node, helper.node).items()
+        if name in _compared_by(helper.node)
+    ]
+
+
+def _sides(node: ast.AST) -> list[ast.expr]:
     if isinstance(node, ast.Call) and COMPARES.fullmatch(last_name(node)):
         return [*node.args, *(keyword.value for keyword in node.keywords)]
-    comparisons = ast.walk(node.test) if isinstance(node, ast.Assert) else ()
+    returned = [node.value] if isinstance(node, ast.Return) else []
     return [
         side
-        for each in comparisons
-        if isinstance(each, ast.Compare) and isinstance(each.ops[0], ast.Eq)
+        for each in (ast.walk(node.test) if isinstance(node, ast.Assert) else returned)
+        if isinstance(each, ast.Compare) and _is_an_equality(each)
         for side in (each.left, each.comparators[0])
     ]
+
+
+def _is_an_equality(node: ast.Compare) -> bool:
+    is_among = isinstance(node.ops[0], ast.In) and isinstance(node.comparators[0], COLLECTIONS)
+    return is_among or isinstance(node.ops[0], ast.Eq)
+
+
+def _compared_by(helper: FunctionNode) -> set[str]:
+    """The variables that it compares whole, be they tidied first, and does not pass in."""
+    pairs = (_sides(node) for node in ast.walk(helper))
+    waiting: list[ast.AST] = [
+        s for sides in pairs if not any(map(_is_a_part, sides)) for s in sides
+    ]
+    for node in waiting:  # it grows
+        waiting += () if _is_computed(node) else ast.iter_child_nodes(node)
+    calls = (node for node in ast.walk(helper) if isinstance(node, ast.Call) and not _sides(node))
+    passed = (each for call in filter(_is_computed, calls) for each in [*call.args, *call.keywords])
+    return {node.id for node in waiting if isinstance(node, ast.Name)} - names_in(*passed)
 
 
 def _is_a_part(side: ast.expr) -> bool:
@@ -111,7 +146,8 @@ def _is_computed(node: ast.AST) -> bool:
     """A call may tidy or wrap a text. Any other, such as `sql.count("...")`, only looks for it."""
     if isinstance(node, ast.Call):
         tidies = re.search(
-            r"(?i)^(text|call)$|strip|dedent|join|split$|norm|squash", last_name(node)
+            r"(?i)^(text|call)$|strip|dedent|join|split$|norm|squash|^(upper|lower|casefold)$",
+            last_name(node),
         )
         return not tidies
     return isinstance(node, FunctionNode | ast.ClassDef | ast.Compare)
@@ -123,7 +159,7 @@ def _is_input(file: File, written: ast.AST) -> bool:
     return any(
         ast.dump(node) == spelling
         and isinstance(module.parents[node], ast.Call | ast.keyword)
-        and not any(map(_compared, module.around(node)))
+        and not any(_compared(file, outer) for outer in module.around(node))
         for node in ast.walk(next(module.scopes_of(written)))
         if type(node) is type(written)
     )

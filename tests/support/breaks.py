@@ -369,8 +369,8 @@ CAPABILITIES = drivers_in("tests/test_core/test_drivers.py") | {
     "tests/test_contract/test_public_api.py": """
         import pytest
 
-        @pytest.mark.live
-        def test_in_another_layer(service): assert service.page() == []  # expect: needless-live
+        @pytest.mark.live  # expect: needless-live
+        def test_in_another_layer(service): assert service.page() == []
         """,
     "tests/test_interface/test_eager.py": """
         import pytest

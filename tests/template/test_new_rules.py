@@ -1,6 +1,7 @@
 """An update turns no project red with a rule or a demand that is new to it."""
 
 import functools
+import re
 
 import pytest
 import tomllib
@@ -159,17 +160,23 @@ def test_the_latest_edition_ends_as_a_fresh_policy_with_the_teams_edits(history,
     template.copy(project, f"--vcs-ref={released.TAG}", style="contexts")
     template.copy(fresh, "--skip-tasks", style="contexts")
     replace(fresh / POLICY, 'unlisted_imports = "error"', 'unlisted_imports = "warn"')
-    append(fresh / POLICY, 'job-cannot-fail = "warn"\n')
-    for file in (project / POLICY, fresh / POLICY):
+
+    def edit(file):
         replace(file, "[layers.fakes]", '[layers.ours]\npath = "tests/ours"\n\n[layers.fakes]')
         replace(file, '"src/shop/core" = 90\n', '"src/shop/core" = 90\n"src/shop/adapters" = 5\n')
         append(file, '\n[[waivers]]\nrule = "no-mocks"\npath = "tests/ours"\nreason = "ours"\n')
         file.write_bytes(file.read_bytes().replace(b"\n", b"\r\n"))
 
+    edit(project / POLICY)
+
     out = updated(write(project, {"tests/ours/__init__.py": ""}))
 
+    warned = re.search(r'has them as "warn": (.+?)\. ', out)[1].split(", ")
+    assert {"job-cannot-fail", "context-branch", "foreign-raises"} <= set(warned)
+    assert {"hollow-test", "private-access", "no-mocks"}.isdisjoint(warned)  # the release had these
+    append(fresh / POLICY, "".join(f'{rule} = "warn"\n' for rule in warned))
+    edit(fresh / POLICY)
     assert (project / POLICY).read_bytes() == (fresh / POLICY).read_bytes()
-    assert '"warn": job-cannot-fail.' in out
     assert "left out" not in out
 
 
@@ -185,9 +192,10 @@ def test_an_onboarded_repository_only_gets_warnings(history, tmp_path):
     out = updated(project)
 
     found = run_pytest(project, "--check-policy", code=0, PYTHONPATH="src")
-    assert {"hollow-test", "dead-setting"} <= set(found.rules)
+    expected = {"hollow-test", "dead-setting"}
+    assert expected <= set(found.rules)
     assert f"format = 2{stored}" in (project / POLICY).read_text()
-    assert "hollow-test, dead-setting" in out
+    assert all(re.search(f'has them as "warn": .*{rule}', out) for rule in expected)
 
 
 def test_a_forks_style_with_editions_is_refused(tmp_path):

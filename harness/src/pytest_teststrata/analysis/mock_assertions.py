@@ -82,7 +82,8 @@ class OwnMocks:
         if not all(map(self._is_inert, [function.args, *patches, *function.body])):
             return False
         calls = (node for node in ast.walk(function) if isinstance(node, ast.Call))
-        return any(self.include(c.func) and not last_name(c).startswith("assert") for c in calls)
+        own = (last_name(call) for call in calls if self.include(call.func))
+        return any(not name.startswith(("assert", "configure_mock")) for name in own)
 
     def _is_inert(self, node: ast.AST) -> bool:
         match node:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 FOLDERS = {"github": ".github/workflows", "gitlab": ".gitlab"}
 TESTS, UPDATES = "teststrata.yml", "teststrata-update.yml"
-GITHUB_TESTS, GITHUB_UPDATES = (f"{FOLDERS['github']}/{name}" for name in (TESTS, UPDATES))
+GITHUB_TESTS = f"{FOLDERS['github']}/{TESTS}"
 GITLAB_TESTS, GITLAB_UPDATES = (f"{FOLDERS['gitlab']}/{name}" for name in (TESTS, UPDATES))
 
 

@@ -73,7 +73,8 @@ def _how_compiled(path: str) -> Compiled | None:
         words.append(f"--output-file={seen_from(folder, path)}")
     inputs = [posixpath.normpath(posixpath.join(folder, name)) for name in names]
     is_safe &= bool(folders) and all(map(read_exactly, inputs))
-    inputs += [source] * (not inputs or not is_safe)
+    if not (inputs and is_safe):
+        inputs.append(source)
     inputs = [x for name in inputs for x in included(name) if not x.endswith(".toml")]
     groups = any(re.match(r"--(only-|all-)?group", word) for word in words)
     if groups or ("export" in program and not {"--no-dev", "--no-default-groups"} & {*words}):

@@ -55,7 +55,7 @@ def notes(changed: Iterable[str], files: Iterable[str]) -> list[str]:
             told.append(f"Note: {path} is out of date. Compile it again in your usual way.")
     if target := os.environ.get(STEPS):
         Path(target).write_text(json.dumps([step._asdict() for step in steps]), encoding="utf-8")
-    return told + [START + " && ".join(map(str, steps))] * bool(steps)
+    return [*told, START + " && ".join(map(str, steps))] if steps else told
 
 
 def _steps_for(manifest: str, files: set[str]) -> Iterator[Step]:
@@ -71,8 +71,8 @@ def _steps_for(manifest: str, files: set[str]) -> Iterator[Step]:
             yield Step(up or ".", ["uv", "lock"], [lock])
             break
     if (lock := beside(manifest, "poetry.lock")) in files:
-        older = not re.match(r"#.* Poetry (?!1\.)\d", read_exactly(lock))
-        yield Step(folder or ".", ["poetry", "lock", *["--no-update"] * older], [lock])
+        options = [] if re.match(r"#.* Poetry (?!1\.)\d", read_exactly(lock)) else ["--no-update"]
+        yield Step(folder or ".", ["poetry", "lock", *options], [lock])
     if (lock := beside(manifest, "pdm.lock")) in files:
         yield Step(folder or ".", _for_pdm(manifest, lock), [lock])
 

@@ -30,7 +30,9 @@ def _declare_in_pipfile(plan: Plan, path: str) -> None:
         if name not in ("scripts", "pipenv") and not placement.CHECKERS.fullmatch(name)
         if any(brings_pytest(x) or plan.is_outdated(path, x) for x in table(data, name))
     ]
-    for name in categories or ["dev-packages"] * (not folder and not plan.is_declared()):
+    if not (categories or folder or plan.is_declared()):
+        categories = ["dev-packages"]
+    for name in categories:
         lists.into_table(plan, path, (name,), source)
 
 

@@ -64,14 +64,14 @@ class Project:
         if self.tool == "uv":
             names = uv_default_groups(self.folder)
             choices = [(GROUPS, likeliest_for_tests(names))] if names else []
-            choices += [(*UV, "dev-dependencies")] * ("dev" in names)
+            choices += [(*UV, "dev-dependencies")] if "dev" in names else []
         elif self.tool == "poetry":
             optional = table(self.data, *POETRY, "group", "dev").get("optional")
             name = "teststrata" if optional else "dev"
             choices = [(*POETRY, "group", name, "dependencies"), (GROUPS, name)]
             choices.append((*POETRY, "dev-dependencies"))
         else:
-            choices = [(GROUPS, "dev"), (*PDM, "dev")] * (self.tool == "pdm")
+            choices = [(GROUPS, "dev"), (*PDM, "dev")] if self.tool == "pdm" else []
         if choices and self.data:
             self._put(next((keys for keys in choices if keys in known), choices[0]))
 
@@ -164,7 +164,7 @@ class Project:
 
         if wanted != any(get(x, ("url",)) == url for x in array(self.plan.toml(self.path), *keys)):
             add = source.replace("\n", "\n    ").strip()
-            lists.attempt(self.plan, self.path, keys, add * wanted, edit)
+            lists.attempt(self.plan, self.path, keys, add if wanted else "", edit)
 
     def _sources(self, keys: Keys) -> dict[Keys, bool]:
         """The tables that can give an entry's path, and whether this project's tools read each."""

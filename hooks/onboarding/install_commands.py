@@ -280,8 +280,10 @@ def _nox_commands(text: str) -> Iterator[tuple[int, str]]:
             words = strings_in(*values)
             if "dependency_groups" in " ".join(map(ast.unparse, values)):
                 words += [f"--group={word}" for word in words]
-            if node.func.attr == "install" or node.func.attr.startswith("run"):
-                yield node.lineno, " ".join(["pip install"] * (node.func.attr == "install") + words)
+            if node.func.attr == "install":
+                yield node.lineno, " ".join(["pip install", *words])
+            elif node.func.attr.startswith("run"):
+                yield node.lineno, " ".join(words)
 
 
 def _option_values(text: str, flags: str) -> list[str]:
@@ -338,12 +340,13 @@ def _cure(install: Install, requirement: str) -> str:
     word = shlex.quote(requirement)
     text = json.dumps(requirement)
     if install.tool == "pip" and not install.hashed:
-        why = "pip can't find a group's wheel, and fails. " * install.broken
+        why = "pip can't find a group's wheel, and fails. " if install.broken else ""
         return f"{why}Add to its arguments:\n    {text if install.path.endswith('.py') else word}"
     if install.path.endswith(".py"):
         return f"Add after it:\n    session.install({text})"
     if install.tool == "uvx" or install.text.startswith("uv run"):
         return f"Add before the program's name:\n    --with {word}"
     way = f"{install.tool} run " if install.tool in ("poetry", "pipenv") else ""
-    way += "uv " * install.text.startswith(("uv ", "pdm "))  # their environments have no pip
+    if install.text.startswith(("uv ", "pdm ")):  # their environments have no pip
+        way = "uv "
     return f"Add after it:\n    {way}pip install {word}"

@@ -124,7 +124,7 @@ class Installation:
         rest += [name for name in more if name not in have]
         if self.tool == "uv":
             first = ["uv", "sync", *_each("--group", groups), *_each("--extra", extras)]
-            lines = [first + ["--all-packages"] * self.in_a_workspace]
+            lines = [[*first, "--all-packages"] if self.in_a_workspace else first]
         elif self.tool == "pip":
             lines, rest = [["uv", "venv"]], self._for_pip() + rest
         else:
@@ -134,7 +134,7 @@ class Installation:
                 "pipenv": ["--dev"],
             }
             lines = [["uv", "venv", "--seed"], ["uvx", self.tool, "install", *options[self.tool]]]
-        return lines + [[*PIP, ".venv", *rest]] * bool(rest)
+        return [*lines, [*PIP, ".venv", *rest]] if rest else lines
 
     def _for_pip(self) -> list[str]:
         words: list[str] = []

@@ -96,7 +96,8 @@ def for_pytest(survey: Survey) -> Iterator[str]:
 def _our_files(answers: Answers) -> list[str]:
     """The files that onboarding adds. An sdist needs none: without a policy, its tests just run."""
     among_tests = [f"{answers.tests_dir}/{name}" for name in AMONG_TESTS]
-    return [answers.path.as_posix(), *[f"{wheel.FOLDER}/*"] * bool(answers.wheel), *among_tests]
+    wheels = [f"{wheel.FOLDER}/*"] if answers.wheel else []
+    return [answers.path.as_posix(), *wheels, *among_tests]
 
 
 def plan_manifest(survey: Survey, answers: Answers, plan: Plan) -> None:

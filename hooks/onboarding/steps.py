@@ -124,7 +124,7 @@ def _remove_rendered(answers: Answers) -> None:
     homes = list(map(Path, workflow_files.FOLDERS.values()))
     files = [answers.path, *workflow_files.present()]
     beside = [Path(wheel.FOLDER, name) for name in (".gitattributes", ".gitignore")]
-    for path in files + [Path(answers.wheel), *beside] * bool(answers.wheel):
+    for path in [*files, Path(answers.wheel), *beside] if answers.wheel else files:
         path.unlink(missing_ok=True)
     tests = Path(answers.tests_dir)
     for folder in [tests, *tests.parents, *homes, Path(".github"), Path(wheel.FOLDER)]:

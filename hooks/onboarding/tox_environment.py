@@ -25,7 +25,7 @@ class ToxEnvironment(NamedTuple):
         return not TOX_DELEGATES.search(self.text)
 
     def command(self, action: str, *words: str) -> list[str]:
-        plugin = ["--with", "tox-uv"] * ("uv-venv" in self.text)
+        plugin = ["--with", "tox-uv"] if "uv-venv" in self.text else []
         return ["uvx", *plugin, "tox", action, "-e", self.name, *words]
 
 
@@ -95,8 +95,10 @@ def _is_portable(text: str) -> bool:
     return is_known(text) and Path.cwd().as_posix() not in text
 
 
-def arguments(call: Call, printable: Printable) -> list[str]:
+def arguments(call: Call | None, printable: Printable) -> list[str]:
     """The arguments that tox gives pytest. If some hold tox's paths, only those that select."""
+    if not call:
+        return []
     words = [
         word.replace(f"{Path.cwd().as_posix()}/", "") if call.folder == "." else word
         for word in call.words
@@ -106,4 +108,4 @@ def arguments(call: Call, printable: Printable) -> list[str]:
     given = pytest_arguments(words)
     chosen = [word for flag in ("-k", "-m") for v in given.every(flag) for word in (flag, v)]
     paths = printable.arguments([word for word in given.paths if _is_portable(word)])
-    return paths + chosen * all(map(is_known, chosen))
+    return paths + chosen if all(map(is_known, chosen)) else paths

@@ -30,7 +30,8 @@ def plan(survey: Survey, runner: Runner) -> tuple[list[dict[str, Any]], list[str
     for run in planned_runs.find(survey, runner):
         job = _Job(survey, runner, run)
         name = re.sub(r"[^A-Za-z0-9_]+", "-", f"tests {run.folder}").strip("-")
-        name += f"-{len(jobs)}" * any(other["name"] == name for other in jobs)
+        if any(other["name"] == name for other in jobs):
+            name += f"-{len(jobs)}"
         jobs.append({"name": name, **job.steps()})
         notes += [f"The job {name} {note}" for note in job.notes]
     return jobs, notes
@@ -51,7 +52,7 @@ class _Job:
 
     def steps(self) -> dict[str, Any]:
         installation, pip = self.installation, [*PIP, ".venv"]
-        more = ["pytest", *installation.plugins] * self.by_pytest
+        more = ["pytest", *installation.plugins] if self.by_pytest else []
         own = ["python", "-m", "pytest"] if self.by_pytest else self.runner.words
         offline = self._offline()
         prepare: list[str] = []  # tox's environment prepares itself
@@ -61,14 +62,7 @@ class _Job:
             install = [self.tox.command("run", "--notest")]
             command = everything = self.tox.command("run", "--skip-pkg-install")
             if offline:  # its own command may take no arguments
-                words = [
-                    *own,
-                    *(
-                        tox_environment.arguments(self.call, self.survey.printable)
-                        if self.call
-                        else ()
-                    ),
-                ]
+                words = own + tox_environment.arguments(self.call, self.survey.printable)
                 command = self.tox.command("exec", "--skip-pkg-install", "--", *words)
         else:
             home, folder = installation.home, self.folder
@@ -77,13 +71,7 @@ class _Job:
             inside = [*self._variables(), "uv", "run", "--no-project", "--python", venv]
             command = everything = [*inside, *own, *self.run.arguments(folder)]
             if script := self._collects_static_files():
-                prepare = [
-                    *inside,
-                    "python",
-                    seen_from(self.folder, script),
-                    "collectstatic",
-                    "--noinput",
-                ]
+                prepare = [*inside, "python", script, "collectstatic", "--noinput"]
         self._note_what_is_missing()
         return {
             "python": installation.python,
@@ -109,7 +97,8 @@ class _Job:
         """The manage.py that must run `collectstatic` before the tests, if any."""
         scripts = named(self.survey.files, "manage.py")
         scripts = [p for p in scripts if within(p, [self.run.folder]) or not self.run.folder]
-        return min(scripts, key=len, default="") if self.needs.needs_collectstatic() else ""
+        needed = scripts and self.needs.needs_collectstatic()
+        return seen_from(self.folder, min(scripts, key=len)) if needed else ""
 
     def _variables(self) -> list[str]:
         """What tox would set, and the way to a src folder that nothing installs."""
@@ -121,7 +110,7 @@ class _Job:
             )
         if not self.installation.projects and any(within(p, [source]) for p in self.needs.texts):
             found.setdefault("PYTHONPATH", seen_from(self.folder, source))
-        return ["env"] * bool(found) + [f"{name}={value}" for name, value in found.items()]
+        return ["env", *(f"{name}={value}" for name, value in found.items())] if found else []
 
     def _offline(self) -> list[str] | None:
         """The arguments that leave out tests of the network or with keys; None if none can."""
@@ -161,11 +150,7 @@ class _Job:
                 f"may lack {_with_files(missing)}: no requirement has that name. "
                 "Unless another package brings it along, declare it and install it there."
             )
-        settings = [
-            str(self.run.settings.values),
-            of_tox,
-            read(self.run.folder, "manage.py"),
-        ]
+        settings = [str(self.run.settings.values), of_tox, read(self.run.folder, "manage.py")]
         if unset := self.needs.unset_variables("\n".join(settings)):
             self.notes.append(f"does not set {_with_files(unset)}. Add that to its `env:`.")
         if servers := self.needs.servers():

@@ -72,7 +72,7 @@ def after_second_copy(answers: Answers) -> Changes:
         f"wheel in {wheel.FOLDER}/, and see that each of your lists asks for:\n    {answers.pin}"
     )
     others = {*Path(wheel.FOLDER).glob("*.whl")} - {Path(answers.wheel)}
-    return Changes([note] * bool(answers.adopted or others), [], [])
+    return Changes([note] if answers.adopted or others else [], [], [])
 
 
 def _move_in_workflows(old_pin: str, answers: Answers) -> None:

@@ -25,7 +25,7 @@ def review(answers: Answers, had_a_copy: bool, lists: list[str]) -> tuple[list[F
         survey = Survey(answers.tests_dir)
         installs = InstallCommands(survey.files, survey.pipeline, answers.pin)
     except UnreadableError as error:
-        return [], [f"Could not look for what installs pytest: {error}"] * answers.adopted
+        return [], [f"Could not look for what installs pytest: {error}"] if answers.adopted else []
     images = list(other_tools.for_images(installs, answers))
     faults = [Fault(p.path, p.line, p.advice) for p in images if p.breaks]
     notes = [f"{p.path}:{p.line} {p.advice}" for p in images if not p.breaks]
@@ -33,7 +33,8 @@ def review(answers: Answers, had_a_copy: bool, lists: list[str]) -> tuple[list[F
     broken = {e[:2] for e in installs.found if e.broken and wheel.FOLDER not in read(e.path)}
     for path, line, fix in (lacking := dict.fromkeys(installs.lacking())):
         if had_a_copy or (path, line) in broken:
-            faults.append(Fault(path, line, f"{OFF * had_a_copy}this installs no harness. {fix}"))
+            effect = OFF if had_a_copy else ""
+            faults.append(Fault(path, line, f"{effect}this installs no harness. {fix}"))
         else:
             notes.append(f"{path}:{line} installs pytest without the harness. {fix}")
     notes += other_tools.for_pre_commit(survey, answers.wheel) if answers.wheel else ()

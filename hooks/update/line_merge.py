@@ -222,7 +222,8 @@ def edits(base: list[str], other: list[str]) -> list[Edit]:
         top = found[-1].end + 1 if found else 0
         while kind in ("insert", "delete") and a > top and base[b - 1] == other[d - 1]:
             a, b, c, d = a - 1, b - 1, c - 1, d - 1
-        found += [Edit(a, b, other[c:d])] * (kind != "equal")
+        if kind != "equal":
+            found.append(Edit(a, b, other[c:d]))
     return found
 
 

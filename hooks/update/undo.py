@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from hooks import worktree
+from pytest_teststrata.phrases import first_few
 from pytest_teststrata.policy import git
 
 # `add` settles the conflicts, which `restore` would refuse. `clean` comes last, since only the
@@ -50,5 +51,4 @@ def obstacles() -> Iterator[str]:
 
 
 def _listed(text: str, paths: list[str]) -> str:
-    more = [f"and {len(paths) - 10} more"] * (len(paths) > 10)
-    return "\n  ".join([text, *paths[:10], *more])
+    return f"{text}\n  " + first_few(paths, 10, separator="\n  ")

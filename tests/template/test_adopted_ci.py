@@ -20,6 +20,7 @@ from tests.support.template import answers_of, update
 
 TEST = "def test_it(): assert len('a') == 1\n"
 BASE = {"tests/test_a.py": TEST}
+WEEKLY = ".github/workflows/teststrata-update.yml"
 OWN = ".github/workflows/own.yml"
 SOURCE = "https://git.example.invalid/t.git"
 PIN = f"pytest-teststrata @ git+{SOURCE}@v1#subdirectory=harness"
@@ -48,7 +49,7 @@ def settle(tmp_path, monkeypatch):
         values |= {"weekly_update": True, "harness_pin": BUNDLED, "_src_path": SOURCE, **given}
         rendered = {
             "answers.yml": f"#\n{yaml.dump(values)}",
-            workflow_files.GITHUB_UPDATES: "# ours",
+            WEEKLY: "# ours",
         }
         monkeypatch.chdir(write(write(tmp_path, BASE | rendered), files))
         if remote:
@@ -206,7 +207,7 @@ def test_its_job_installs_the_harness_with_every_kind_of_pin(settle, host, pin, 
     assert ("TEMPLATE_READ_TOKEN" in script) == (pin == PIN)
     if host == "github" and pin == PIN:
         assert "secrets.TEMPLATE_READ_TOKEN" in job["steps"][2]["env"]["TEMPLATE_READ_TOKEN"]
-        Path(workflow_files.GITHUB_UPDATES).unlink()
+        Path(WEEKLY).unlink()
         actions.lint(Path.cwd())
 
 
@@ -371,7 +372,7 @@ def test_each_folder_has_a_job_and_a_command_and_names_stay_text(settle):
     member = {"pyproject.toml": f"{PROJECT}[tool.pytest.ini_options]\naddopts = '-q'", **BASE}
     files = {f"a b's: é/{path}": text for path, text in member.items()}
     settle(files | {"tests/test_b.py": MARKED.format("network")})
-    Path(workflow_files.GITHUB_UPDATES).unlink()
+    Path(WEEKLY).unlink()
 
     actions.lint(Path.cwd())
 

@@ -27,7 +27,7 @@ def find(path: str, text: str, copy: str) -> tuple[list[Fault], list[str]]:
             failing.add(number)
     faults = [Fault(path, n, f"needs {copy}, which is gone. {INSTEAD}") for n in sorted(failing)]
     places = ", ".join(f"{path}:{number}" for number in sorted(named - failing))
-    notes = [f"Note: The folder _harness is gone, but still named in {places}."] * bool(places)
+    notes = [f"Note: The folder _harness is gone, but still named in {places}."] if places else []
     if loaders.HEADER.search(text):
         notes.append(f"Note: {path} still has the comments that hide it from your tools.")
     return faults, notes

@@ -26,7 +26,7 @@ def replay(
     rejects: bool,
     migrated: Callable[[Tree], Tree],
 ) -> Outcome:
-    """`migrated` is applied to the team's files and to the last version before they are merged."""
+    """Merges and writes the update. `migrated` first rewrites the team's and the old files."""
 
     def render(values: Values, previous: bool) -> Tree:
         folder = versions.start(values, previous).result()
@@ -45,11 +45,9 @@ def replay(
     write_plan.write(plan, before, shipped, rejects)
     _store(answers, values, shipped)
     notes = [*plan.told(), *alembic_revisions.advice(plan)]
-    if stored["package_name"] != values["package_name"]:
-        unread = paths - before.keys()
-        notes += write_plan.move_the_rest(
-            plan, unread, stored["package_name"], values["package_name"]
-        )
+    old_name, new_name = stored["package_name"], values["package_name"]
+    if old_name != new_name:
+        notes += write_plan.move_the_rest(plan, paths - before.keys(), old_name, new_name)
     kept = bool(plan.kept or plan.left_out or plan.own - set(stored.get("own_files") or ()))
     teams = filter(plan.is_the_teams, plan.ours.keys() - {POLICY})
     reshaped = any(before.get(path) != plan.ours[path] for path in teams)

@@ -53,7 +53,7 @@ def reference(rules: list[Rule]) -> str:
     before, _, rest = REFERENCE.read_text(encoding="utf-8").partition(BEGIN)
     text = before + BEGIN
     for kind, title in TITLES.items():
-        text += f"\n| {title} | Broken when | Keys |\n| --- | --- | --- |\n"
+        text += f"\n| {title} | Broken when |\n| --- | --- |\n"
         text += "".join(_row(rule) for rule in rules if _kind(rule) == kind)
     return f"{text}\n{END}{rest.partition(END)[2]}"
 
@@ -65,11 +65,8 @@ def _kind(rule: Rule) -> str:
 
 def _row(rule: Rule) -> str:
     summary = " ".join((inspect.getdoc(DECLARED[rule.name]) or "").partition("\n\n")[0].split())
-    if rule.scope == "run" and any(check.rule == rule.name for check in CHECKS.values()):
-        summary += " `--check-policy` looks for it too."
-    name = f"`{rule.name}`" + " (warns)" * (rule.level == "warn")
-    keys = ", ".join(f"`{key}`" for key in rule.settings)
-    return f"| {name} | {summary} | {keys} |\n"
+    also_read = rule.scope == "run" and any(check.rule == rule.name for check in CHECKS.values())
+    return f"| `{rule.name}`{' (warns)' * (rule.level == 'warn')}{'†' * also_read} | {summary} |\n"
 
 
 def generated() -> dict[Path, str]:

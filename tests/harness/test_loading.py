@@ -1,6 +1,7 @@
 """How pytest loads the harness: by its entry point, and only where there is a policy."""
 
 import json
+import re
 import shutil
 import sys
 
@@ -287,3 +288,16 @@ def test_a_second_run_in_one_process_is_guarded_and_leaves_no_guard(project):
     out = run(sys.executable, "twice.py", cwd=project, PYTEST_DISABLE_PLUGIN_AUTOLOAD=1).out
 
     assert out.count("1 failed, 1 passed") == 2
+
+
+def test_a_plain_run_imports_no_analyser(mini):
+    listing = "import sys\ndef pytest_unconfigure(): print('loaded:', *sys.modules)"
+    mini.policy('[golden]\npath = "tests/integration"\n[services.postgres]\n[services.valkey]')
+    mini.write({"tests/conftest.py": listing, "tests/unit/test_a.py": "def test_a(): ..."})
+
+    out = mini.pytest(python=[sys.executable], code=0).out
+
+    loaded = re.findall(r"pytest_teststrata\.(\S+)", out.partition("loaded:")[2])
+    assert "guard.sensors" in loaded
+    of_the_checks = {name for name in loaded if name.startswith(("analysis", "ci", "rules"))}
+    assert of_the_checks == {"rules", "rules.registry", "rules._index"}

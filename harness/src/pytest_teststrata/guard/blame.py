@@ -15,13 +15,13 @@ HARNESS = os.path.dirname(os.path.dirname(__file__)) + os.sep
 _own: tuple[str, ...] = (HARNESS,)
 ENVIRONMENT = (os.path.realpath(sys.prefix) + os.sep, os.path.realpath(sys.base_prefix) + os.sep)
 # Standard modules that do I/O only to learn about the machine.
-INQUIRING = frozenset({"platform", "uuid", "ctypes.util", "py_compile"})
-PAIRING = frozenset({"socketpair", "_fallback_socketpair"})  # over loopback, on Windows
-# tempfile probes folders, and imports cache bytecode.
+ASK_ABOUT_THE_MACHINE = frozenset({"platform", "uuid", "ctypes.util", "py_compile"})
+SOCKETPAIR = frozenset({"socketpair", "_fallback_socketpair"})  # over loopback, on Windows
+# tempfile tries folders out, and imports cache bytecode.
 INNER_WORKINGS = frozenset({"_get_default_tempdir", "set_data", "_write_atomic"})
 TOOLS = ("_pytest", "pytest_cov", "coverage", "hypothesis", "xdist", "execnet", "syrupy")
 # Tools that write their snapshots, cassettes and reports into the project, from within a test.
-KEEPERS = frozenset(
+SNAPSHOT_TOOLS = frozenset(
     {"allure_commons", "approvaltests", "inline_snapshot", "pytest_insta", "pytest_mpl"}
     | {"pytest_playwright", "pytest_regressions", "pytest_snapshot", "snapshottest", "vcr"}
 )
@@ -39,6 +39,8 @@ POOLS = frozenset(
 
 
 class Blame(NamedTuple):
+    """What the stack tells about an access."""
+
     lines: tuple[tuple[str, int], ...]  # the project's files and lines, innermost first
     importing: str | None  # the outermost of those files that is being imported
     pooled: bool  # in a worker thread, which serves whoever gave it the job
@@ -66,32 +68,34 @@ def blame(permission: str, root: str, trusted: Collection[str]) -> Blame | None:
         module = str(frame.f_globals.get("__name__"))
         package = module.partition(".")[0]
         if module == "_pytest.config" and function in ("main", "_main"):
-            break  # beyond lies whatever started pytest
+            break  # further out is whatever started pytest
         pooled = pooled or module in POOLS
         in_import = in_import or function == "_find_and_load"
         if file.startswith(_own) or package == "blockbuster":  # both only pass calls on
             pass
-        elif function in PAIRING and not lines and permission == "loopback":
+        elif function in SOCKETPAIR and not lines and permission == "loopback":
             return None
         elif is_the_projects(file, root):
             lines.append((file, frame.f_lineno))
             importing = file if function == "<module>" else importing
         elif file.startswith("<doctest ") or (module, permission) == INNER_RUN:
-            in_library = True  # at a test's bidding
+            in_library = True  # a test has asked for it
         elif not lines:
             if package in trusted:
                 return None
-            if package in KEEPERS and permission == "files":
+            if package in SNAPSHOT_TOOLS and permission == "files":
                 return None
             if package in sys.stdlib_module_names:
-                if function in INNER_WORKINGS or (module in INQUIRING and not in_library):
+                if function in INNER_WORKINGS or (
+                    module in ASK_ABOUT_THE_MACHINE and not in_library
+                ):
                     return None
             elif package in TOOLS:
                 if not in_library and module != "_pytest.doctest":
                     return None
             else:
                 in_library = True
-                # Libraries probe the machine as they load: urllib3 binds a socket to test IPv6.
+                # Libraries try the machine out as they load: urllib3 binds a socket to test IPv6.
                 if function == "<module>" and module != "__main__" and permission != "network":
                     return None
         frame = frame.f_back
@@ -117,7 +121,7 @@ def in_socketpair() -> bool:
     frame: FrameType | None = sys._getframe(1)
     while frame and frame.f_code.co_filename.startswith(_own):
         frame = frame.f_back
-    return bool(frame and frame.f_code.co_name in PAIRING)
+    return bool(frame and frame.f_code.co_name in SOCKETPAIR)
 
 
 @cache

@@ -14,7 +14,7 @@ from ..report.baseline import FIXTURE
 from .blame import HARNESS, is_the_projects
 
 # pytest makes a fixture of each xunit set-up, under a name that is not the user's.
-XUNIT = re.compile(r"_(?:xunit|unittest)_set[uU]p_?([A-Za-z]+)_fixture_(.*)")
+XUNIT = r"_(?:xunit|unittest)_set[uU]p_?([A-Za-z]+)_fixture_(.*)"
 METHODS = {
     "module": ("setUpModule", "setup_module", "tearDownModule", "teardown_module"),
     "function": ("setup_function", "teardown_function"),
@@ -63,7 +63,7 @@ class Fixtures:
     def origin(self, fixture: Any, item: Any) -> Origin | None:
         """None for a fixture that is part of the test which asks for it."""
         name, wide = fixture.argname, fixture.scope != "function"
-        if (xunit := XUNIT.fullmatch(name)) and xunit[1] in METHODS:
+        if (xunit := re.fullmatch(XUNIT, name)) and xunit[1] in METHODS:
             return Origin(self._of_xunit(xunit[1], xunit[2], item), wide)
         function = self._written(fixture.func)
         path = self._path(function)

@@ -1,4 +1,4 @@
-"""Hears from the sensors, and finds on whose behalf each access is made."""
+"""Takes what the sensors notice, and finds the test or fixture that it is done for."""
 
 from __future__ import annotations
 
@@ -40,6 +40,8 @@ class Scope:
 
 
 class Access(NamedTuple):
+    """One use of a socket, a process, a database or a file."""
+
     permission: str
     what: str
     blame: Blame
@@ -58,7 +60,7 @@ def _real_folder(folder: str) -> str:
 
 
 class IOWatcher:
-    """What follows from an access that a scope does not allow is up to `_charge`."""
+    """Finds on whose behalf each access is made. A subclass decides in `_charge` what follows."""
 
     def __init__(self, policy: Policy) -> None:
         self.policy = policy
@@ -156,10 +158,10 @@ class IOWatcher:
         if not culprit or (start and start.tidying):
             return
         culprit = self._traced_back(culprit) if start else culprit
-        lent = (
+        for_this_test = (
             worker.serves(scope.item) if isinstance(worker, tasks.Job) and scope else culprit.pooled
         )
-        if owner and not (lent and scope):
+        if owner and not (for_this_test and scope):
             # A thread or a task answers to the test that started it, also during another one.
             if scope and permission in scope.allowed and owner is not scope:
                 return

@@ -61,7 +61,7 @@ class Deaf:
 
 
 listener: Listener = Deaf()
-debugged = False  # a debugger has stopped the program; timing.py resets it for each test
+debugged = False  # a debugger has stopped the program; run/timing.py resets it for each test
 _peers: weakref.WeakKeyDictionary[socket.socket, object] = weakref.WeakKeyDictionary()
 
 

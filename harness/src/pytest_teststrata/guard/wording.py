@@ -9,10 +9,8 @@ from os.path import basename, isfile
 
 QUOTED = r""""(?:\\.|[^"\\])*"|'[^']*'"""
 SETTING = rf"""\w+=(?:{QUOTED}|[^\s"'`(\\])*"""
-FIRST_WORD = re.compile(
-    rf"""\s*(?:(?:\S*/)?env\s+(?!-)|{SETTING}\s+|'\w+=[^']*'\s+)*({QUOTED}|\S+)"""
-)
-LITERAL = re.compile(r"""("{3}|'{3}|"|')(?:\\.?|(?!\1).)*(?:\1|$)|\s*#.*""")
+FIRST_WORD = rf"""\s*(?:(?:\S*/)?env\s+(?!-)|{SETTING}\s+|'\w+=[^']*'\s+)*({QUOTED}|\S+)"""
+LITERAL = r"""("{3}|'{3}|"|')(?:\\.?|(?!\1).)*(?:\1|$)|\s*#.*"""
 
 
 def program_in(command: object) -> str:
@@ -21,7 +19,7 @@ def program_in(command: object) -> str:
     words = [os.fsdecode(word) for word in given if isinstance(word, str | bytes | os.PathLike)]
     if words[1:2] == ["-c"] and words[2:] and basename(words[0]) in ("sh", "bash"):
         return program_in(words[2])
-    first = FIRST_WORD.match(shlex.join(words) if given is command else "".join(words))
+    first = re.match(FIRST_WORD, shlex.join(words) if given is command else "".join(words))
     word = first[1].strip("\"'") if first else ""
     if " " in word and not isfile(word):  # a whole command line, in the place of its program
         word = word.partition(" ")[0]
@@ -47,4 +45,6 @@ def address_in(address: object) -> str:
 
 def code_in(line: str) -> str:
     """A line of Python without its comment, and with `...` in each string."""
-    return LITERAL.sub(lambda found: f"{found[1]}...{found[1]}" if found[1] else "", line).strip()
+    return re.sub(
+        LITERAL, lambda found: f"{found[1]}...{found[1]}" if found[1] else "", line
+    ).strip()

@@ -32,6 +32,11 @@ def _function(report: pytest.TestReport) -> str:
     return report.nodeid.partition("[")[0]
 
 
+def _file(report: pytest.TestReport) -> str:
+    """As `report.fspath`, at half its cost."""
+    return report.nodeid.partition("::")[0]
+
+
 class Summary:
     def __init__(self, run_log: RunLog) -> None:
         self.run_log = run_log
@@ -57,7 +62,7 @@ class Summary:
         rows: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
         for outcome, entries in terminal.stats.items():
             reports = compress(entries, map(isinstance, entries, repeat(pytest.TestReport)))
-            for _, group in groupby(reports, _function if unit else attrgetter("fspath")):
+            for _, group in groupby(reports, _function if unit else _file):
                 run = list(group)
                 row = rows[self._row_of(run[0], place(run[0].fspath))]
                 seconds = list(map(attrgetter("duration"), run))

@@ -37,6 +37,8 @@ def _is_a_cleanup_process(pid: int) -> bool:
 def inherited() -> set[int]:
     """Those that are there before any test, as after a shell's `server & exec pytest`."""
     with suppress(OSError):
+        if hasattr(os, "waitid"):  # it raises if there is none, which saves reading every process
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
         return {pid for pid, parent in _processes().items() if parent == os.getpid()}
     return set()
 

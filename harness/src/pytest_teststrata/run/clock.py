@@ -8,12 +8,12 @@ import threading
 import time
 from typing import NamedTuple
 
-PROBE_SECONDS = 0.05  # of work: several of a scheduler's turns
-WORTH_A_PROBE = 0.02
+SAMPLE_SECONDS = 0.05  # of work: several of a scheduler's turns
+WORTH_A_SAMPLE = 0.02  # seconds of work by other threads and processes
 
 
 class Usage(NamedTuple):
-    """In seconds, since some fixed moment."""
+    """How this process has used the processors, in seconds since some fixed moment."""
 
     queued: float  # the tests' thread was ready, and had no processor; only Linux counts this
     work: float  # it had one
@@ -51,16 +51,16 @@ class Clock:
         """How many of the seconds in which this was used an idle machine would have saved.
 
         Other threads and child processes leave no count of their waits. They are taken to have
-        waited as long for each second of work as the tests' thread did, or as a probe does now.
+        waited as long for each second of work as the tests' thread did, or as a sample does now.
         """
         rest, work = max(seconds - used.queued, 0.0), used.other_work
-        if not WORTH_A_PROBE < work < rest:
+        if not WORTH_A_SAMPLE < work < rest:
             return seconds - rest
         rate = max(used.queued / max(used.work, 0.001), self._wait_per_second())
         return seconds - max(rest - work * rate, work)
 
     def _wait_per_second(self) -> float:
         began, worked = self.now(), self._thread_time()
-        while (work := self._thread_time() - worked) < PROBE_SECONDS:
+        while (work := self._thread_time() - worked) < SAMPLE_SECONDS:
             pass
         return max((self.now() - began) / work - 1, 0.0)

@@ -23,6 +23,8 @@ class Cancelled(Failed, SystemExit):
 
 
 class Awaiting(NamedTuple):
+    """An event loop that is running a test."""
+
     task: Any  # the one that the loop was started for
     blocked: bool  # code that the loop has called is running, and a cancellation would not reach it
 

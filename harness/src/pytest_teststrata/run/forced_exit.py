@@ -16,8 +16,8 @@ from ..guard.isolation import Isolation
 from . import child_processes as children
 
 
-def native(name: str) -> Any:
-    """From `_thread`, whose threads `threading` does not list; as it was before gevent."""
+def unpatched(name: str) -> Any:
+    """A name of `_thread`, whose threads `threading` does not list, even under gevent."""
     if monkey := sys.modules.get("gevent.monkey"):
         return monkey.get_original("_thread", name)
     if patcher := sys.modules.get("eventlet.patcher"):
@@ -26,12 +26,12 @@ def native(name: str) -> Any:
 
 
 def held_lock() -> Any:
-    lock = native("allocate_lock")()
+    lock = unpatched("allocate_lock")()
     lock.acquire()
     return lock
 
 
-class Ending:
+class ForcedExit:
     """Made before the first test, while nothing is faked and no test has started a process."""
 
     def __init__(self, config: pytest.Config, guard: Isolation) -> None:
@@ -69,4 +69,4 @@ class Ending:
         if any(not t.daemon and t is not threading.main_thread() for t in threading.enumerate()):
             exiting = held_lock()
             threading._register_atexit(exiting.release)  # type: ignore[attr-defined]
-            native("start_new_thread")(wait, ())
+            unpatched("start_new_thread")(wait, ())

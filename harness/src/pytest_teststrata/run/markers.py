@@ -67,7 +67,7 @@ class MarkedTests:
         self.reviewed = 0  # how many tests `review` last saw
         self.added_for_dash_m: set[int] = set()  # ids of the marks that only this run's -m shows
         self.hook = MarkerHook(policy)
-        self.key = pytest.StashKey[MarkerSet]()  # its own, as an audit brings a second of these
+        self._key = pytest.StashKey[MarkerSet]()  # its own, as an audit brings a second of these
         self._sets: dict[object, MarkerSet] = {}
         # Siblings come one after another, and those with no markers of their own share a set.
         self._parent: Node | None = None
@@ -123,17 +123,19 @@ class MarkedTests:
                 self._apply(item)
                 return
         if self._of_siblings and not item.own_markers:
-            item.stash[self.key] = self._of_siblings
+            item.stash[self._key] = self._of_siblings
         else:
             self._apply(item)
 
     def marker_set(self, item: pytest.Item) -> MarkerSet:
-        if self.key not in item.stash:  # a plugin made this test after collection
+        try:
+            return item.stash[self._key]
+        except KeyError:  # a plugin made this test after collection
             self.pytest_itemcollected(item)
-        return item.stash[self.key]
+            return item.stash[self._key]
 
     def with_marker_sets(self) -> Iterator[tuple[pytest.Item, MarkerSet]]:
-        return ((item, item.stash[self.key]) for item in self.tests)
+        return ((item, item.stash[self._key]) for item in self.tests)
 
     def distinct_sets(self) -> Iterable[MarkerSet]:
         """Each that a test has had."""
@@ -149,7 +151,7 @@ class MarkedTests:
         parent = None
         for item in items:
             try:
-                before = item.stash[self.key]
+                before = item.stash[self._key]
             except KeyError:
                 self.pytest_itemcollected(item)
                 changed.add(item)
@@ -167,7 +169,7 @@ class MarkedTests:
         present = _marks_of(item)
         if _is_a_linters(item):
             free = MarkerSet(present, PERMISSIONS, None, 0, False, False, present)
-            item.stash[self.key] = free = self._sets.setdefault(present | {""}, free)
+            item.stash[self._key] = free = self._sets.setdefault(present | {""}, free)
             return free
         fixtures = getattr(item, "fixturenames", ())
         further = [name for fixture, name in self._by_fixture if fixture in fixtures]
@@ -183,7 +185,7 @@ class MarkedTests:
             self._add(item, found.marks - present)
         if like_siblings and not item.own_markers:
             self._of_siblings = found
-        item.stash[self.key] = found
+        item.stash[self._key] = found
         return found
 
     def is_declared(self, name: str) -> bool:

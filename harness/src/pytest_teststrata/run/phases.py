@@ -18,6 +18,8 @@ Phase = Generator[None, None, None]
 
 
 class Phases:
+    """The plugin that tells the guard and the clock which test and which fixture is at work."""
+
     def __init__(self, marks: MarkedTests, guard: Isolation, timing: Timing) -> None:
         self.marks = marks
         self.guard = guard

@@ -14,9 +14,9 @@ from ..policy.loader import Policy
 
 
 class Recorder(IOWatcher):
-    """An audit and `--fit-policy` each say in `_charge` what they keep of an access.
+    """The base of the plugins of an audit and of `--fit-policy`, which each define `_charge`.
 
-    A test's scope allows nothing at first. What `_charge` adds to it, it hears no more of.
+    A test's scope allows nothing at first. `_charge` may add a permission, to hear no more of it.
     """
 
     def __init__(self, policy: Policy) -> None:

@@ -9,6 +9,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -17,10 +18,10 @@ import pytest
 from ..policy.files import within
 from ..report.run_log import RunLog
 from .markers import MarkedTests
-from .members import Members
 
 if TYPE_CHECKING:
     from .configured_filters import PlainRun
+    from .members import Members
 
 TEST_FILE = re.compile(r"(^|/)(test_[^/]*|[^/]*_test)\.py$")
 # With one of these overridden, a file that was collected may not have given all its tests.
@@ -52,7 +53,12 @@ class RunScope(CollectedFiles):
         self.policy = marks.policy
         self.run_log = run_log
         self._plain: PlainRun | None = None
-        self.members = Members(config, marks, self._collected)
+
+    @cached_property
+    def members(self) -> Members:
+        from .members import Members
+
+        return Members(self.config, self.marks, self._collected)
 
     def plain(self) -> PlainRun:
         from .configured_filters import PlainRun

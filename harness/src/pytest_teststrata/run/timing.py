@@ -26,6 +26,8 @@ STALE = 0.05  # the share of a test's smallest limit by which the reading before
 
 
 class Timing:
+    """The clock of the running test. phases.py starts and stops it, and the watchdog reads it."""
+
     def __init__(self, run_log: RunLog, scale: float) -> None:
         self.run_log = run_log
         self.run = run_log.judge.policy.tables.run
@@ -84,10 +86,10 @@ class Timing:
         if steps.seconds:
             steps.seconds = {}
         if marker_set is not self._marker_set or self.now() > self._next_reading:
-            self._take_up(marker_set)
+            self._take_a_reading(marker_set)
 
-    def _take_up(self, marker_set: MarkerSet) -> None:
-        """What would cost too much for each of thousands of quick tests."""
+    def _take_a_reading(self, marker_set: MarkerSet) -> None:
+        """Work out the limits and read the counters, which is too costly for each quick test."""
         self._marker_set = marker_set
         self.stop_seconds = min(marker_set.stop_seconds * self.scale, 1e6)
         limits = filter(None, [marker_set.max_seconds, self.run.slow_seconds])

@@ -31,14 +31,14 @@ from ..guard.wording import code_in
 from ..report.findings import Finding
 from ..rules.registry import rule
 from .event_loops import awaiting
-from .forced_exit import Ending, held_lock, native
+from .forced_exit import ForcedExit, held_lock, unpatched
 from .timing import Timing
 
 SIGNAL = getattr(signal, "SIGVTALRM", 0)  # SIGALRM is the tests' own, and pytest-timeout's
 GRACE = 5.0  # seconds to hear the signal, and then to clean up
 MOST_STOPS = 2
 # pytest's functions, each with what to say and whether it gets the limit of a shared fixture.
-CHORES = {
+BETWEEN_PHASES = {
     "pytest_runtest_makereport": ("hangs while its failure is described", False),
     "teardown_exact": ("was the last test, and a shared fixture hangs in its teardown", True),
 }
@@ -49,24 +49,31 @@ class Stopped(BaseException):
 
 
 class Watchdog:
-    def __init__(self, timing: Timing, guard: Isolation, last_words: Callable[[], object]) -> None:
+    """The plugin. It starts its thread with the first test that has a limit."""
+
+    def __init__(
+        self, timing: Timing, guard: Isolation, write_reports: Callable[[], object]
+    ) -> None:
         self.timing = timing
         self.guard = guard
         self.judge = guard.run_log.judge
-        self.last_words = last_words
+        self.write_reports = write_reports
         self._begun = self._watching = self._over = False
         self._has_signal = False
-        self._timers = native("RLock")()
+        self._timers = unpatched("RLock")()
         self._limit = 0.0  # the one that the timers were last set for
         self._set_at = 0.0
-        self._reprieve = 0.0  # for cleaning up after a stop
-        self._theirs: tuple[pytest.Item | None, float] = (None, 0.0)  # another plugin's limit
+        self._time_to_clean_up = 0.0  # after a stop
+        self._other_limit: tuple[pytest.Item | None, float] = (None, 0.0)  # another plugin's limit
         self._exempt: pytest.Item | None = None
         self._unheard_since: float | None = None
         self._stopped_one = False
-        self._chore: tuple[FrameType | None, float] = (None, 0.0)  # and since when it is seen
+        self._between_phases: tuple[FrameType | None, float] = (
+            None,
+            0.0,
+        )  # and since when it is seen
         self._load, self._cores = getattr(os, "getloadavg", None), os.cpu_count() or 1
-        timing.on_new_limit = self._take_note
+        timing.on_new_limit = self._follow_the_limit
 
     def _begin(self, config: pytest.Config) -> None:
         """With the first test that has a limit, and again in a process that was forked for one."""
@@ -76,20 +83,20 @@ class Watchdog:
                 after_in_parent=self._after_fork,
                 after_in_child=self._forked,
             )
-        self._begun, self._ending = True, Ending(config, self.guard)
+        self._begun, self._forced_exit = True, ForcedExit(config, self.guard)
         # faulthandler has one timer, and a project that has set it means to keep it.
         theirs = config.pluginmanager.has_plugin("faulthandler")
         self._may_dump = not (theirs and float(config.getini("faulthandler_timeout") or 0))
-        self._thread = native("get_ident")()
+        self._thread = unpatched("get_ident")()
         if SIGNAL and hasattr(signal, "setitimer"):
             with suppress(ValueError):  # only the main thread hears signals
                 self._replaced = signal.signal(SIGNAL, self._on_signal)
                 self._has_signal = True
-        self._bell = held_lock()
+        self._wake_up = held_lock()
         self._watching = True
-        native("start_new_thread")(self._watch, ())
+        unpatched("start_new_thread")(self._watch, ())
 
-    def _take_note(self) -> None:
+    def _follow_the_limit(self) -> None:
         """Between tests, and around shared fixtures."""
         timing = self.timing
         limit = timing.stop_limit()
@@ -100,17 +107,17 @@ class Watchdog:
                 with suppress(ValueError):
                     signal.signal(SIGNAL, self._on_signal)
             self._set_timers()
-            self._ring()
+            self._wake_the_thread()
 
-    def _ring(self) -> None:
+    def _wake_the_thread(self) -> None:
         with suppress(RuntimeError):
-            self._bell.release()
+            self._wake_up.release()
 
     @pytest.hookimpl(optionalhook=True, wrapper=True)
     def pytest_timeout_set_timer(
         self, item: pytest.Item, settings: Any
     ) -> Generator[None, object, object]:
-        self._theirs = item, float(settings.timeout or 0)
+        self._other_limit = item, float(settings.timeout or 0)
         self._set_timers()
         return (yield)
 
@@ -125,7 +132,7 @@ class Watchdog:
             with self._timers:
                 self._cancel_timers()
                 self._watching = False
-            self._ring()
+            self._wake_the_thread()
             if self._has_signal and callable(self._replaced):
                 signal.signal(SIGNAL, self._replaced)
 
@@ -133,9 +140,9 @@ class Watchdog:
     def pytest_unconfigure(self) -> None:
         if self._begun and self._over:
             if self._stopped_one:
-                self._ending.kill_children()
+                self._forced_exit.kill_children()
             if seconds := GRACE if self._stopped_one else self.timing.shared_limit:
-                self._ending.if_the_exit_takes(seconds, self._session)
+                self._forced_exit.if_the_exit_takes(seconds, self._session)
 
     # --- The timers that need no lock
 
@@ -151,12 +158,12 @@ class Watchdog:
             if self._is_listening():
                 signal.setitimer(signal.ITIMER_VIRTUAL, self._limit, 1.0)
             if self._may_dump:
-                item, theirs = self._theirs
+                item, theirs = self._other_limit
                 theirs *= item is timing.item or timing.since is None
-                seconds = max(self._limit, theirs) * self._crowd() + GRACE + self._pause()
-                faulthandler.dump_traceback_later(seconds, exit=True, file=self._ending.stderr)
+                seconds = max(self._limit, theirs) * self._load_per_core() + GRACE + self._pause()
+                faulthandler.dump_traceback_later(seconds, exit=True, file=self._forced_exit.stderr)
 
-    def _crowd(self) -> float:
+    def _load_per_core(self) -> float:
         return max(self._load()[0] / self._cores, 1.0) if self._load else 1.0
 
     def _would_stop(self, item: pytest.Item | None) -> bool:
@@ -182,7 +189,7 @@ class Watchdog:
         self._set_timers()
 
     def _forked(self) -> None:
-        self._watching, self._timers = False, native("RLock")()
+        self._watching, self._timers = False, unpatched("RLock")()
         self.timing.forked()
 
     def _is_listening(self) -> bool:
@@ -198,7 +205,7 @@ class Watchdog:
             signal.pthread_sigmask(signal.SIG_BLOCK, signal.valid_signals())
         pause = self._pause()
         while True:
-            self._bell.acquire(timeout=max(pause, 0.05))
+            self._wake_up.acquire(timeout=max(pause, 0.05))
             if not self._watching:
                 return
             with suppress(Exception):  # a test may have mocked whatever this thread calls
@@ -207,7 +214,7 @@ class Watchdog:
     def _look(self) -> float:
         """Returns when to look again."""
         self._set_timers()
-        self._watch_chores()
+        self._watch_between_phases()
         left = self._seconds_left()
         if left > 0:
             self._unheard_since = None
@@ -215,19 +222,21 @@ class Watchdog:
         self._interrupt()
         return 0.5
 
-    def _watch_chores(self) -> None:
+    def _watch_between_phases(self) -> None:
         """Outside a test's phases pytest runs its code too, and can't take an interruption."""
         timing = self.timing
         top = sys._current_frames().get(self._thread) if timing.since is None else None
         stack = traceback.walk_stack(top) if top else ()
-        frames = [frame for frame, _ in stack if frame.f_code.co_name in CHORES]
+        frames = [frame for frame, _ in stack if frame.f_code.co_name in BETWEEN_PHASES]
         frame = frames[-1] if frames else None
-        if frame is None or frame is not self._chore[0]:
-            self._chore = frame, timing.now()
+        if frame is None or frame is not self._between_phases[0]:
+            self._between_phases = frame, timing.now()
             return
-        cause, shared = CHORES[frame.f_code.co_name]
+        cause, shared = BETWEEN_PHASES[frame.f_code.co_name]
         limit = timing.stop_seconds and max(timing.stop_seconds, timing.shared_limit * shared)
-        overdue = limit and timing.now() - self._chore[1] > limit * self._crowd() + GRACE
+        overdue = (
+            limit and timing.now() - self._between_phases[1] > limit * self._load_per_core() + GRACE
+        )
         if overdue and (finding := self._verdict(top, limit)):
             self._end_the_run(finding, cause)
 
@@ -236,9 +245,9 @@ class Watchdog:
         limit = timing.stop_limit()
         if not limit or timing.item is self._exempt:
             return GRACE
-        if timing.item is self._theirs[0]:
-            limit = max(limit, self._theirs[1] + 1)
-        limit += self._reprieve if timing.stops else 0
+        if timing.item is self._other_limit[0]:
+            limit = max(limit, self._other_limit[1] + 1)
+        limit += self._time_to_clean_up if timing.stops else 0
         left = limit - timing.so_far(limit)
         if -GRACE < left <= 0 and self._has_signal:  # let an alarm that is about to ring go first
             alarm = signal.getitimer(signal.ITIMER_REAL)[0]
@@ -268,7 +277,9 @@ class Watchdog:
         if finding := self._verdict(frame, timing.stop_limit()):
             if timing.stops == MOST_STOPS:
                 self._end_the_run(finding, "goes on after it was interrupted")
-            self._reprieve = (self._reprieve if timing.stops else 0) - left + GRACE * timing.scale
+            self._time_to_clean_up = (
+                (self._time_to_clean_up if timing.stops else 0) - left + GRACE * timing.scale
+            )
             timing.stops += 1
             self._stopped_one = True
             if loop and timing.stops == 1:
@@ -342,8 +353,8 @@ class Watchdog:
 
     def _places(self, frame: FrameType | None) -> str:
         loop = awaiting(frame)
-        waits = _written(loop.places()) if loop and not loop.blocked else []
-        stack = waits or _written(traceback.extract_stack(frame))
+        waits = _for_the_user(loop.places()) if loop and not loop.blocked else []
+        stack = waits or _for_the_user(traceback.extract_stack(frame))
         relative = self.judge.policy.relative
         return "\n".join(
             f"{relative(f.filename)}:{f.lineno}: {code_in(f.line or '')}" for f in stack[-3:]
@@ -353,12 +364,12 @@ class Watchdog:
         item, run_log = self.timing.item, self.guard.run_log
         run_log.from_tests.append(("error", finding))
         with suppress(Exception), self.guard.paused():
-            self.last_words()
+            self.write_reports()
         name = item.nodeid.partition("[")[0] if item else ""  # a parameter may be a secret
-        self._ending.now(f"{finding.text()}\n{name} {cause}: the run ends here.", 1)
+        self._forced_exit.now(f"{finding.text()}\n{name} {cause}: the run ends here.", 1)
 
 
-def _written(stack: list[traceback.FrameSummary]) -> list[traceback.FrameSummary]:
+def _for_the_user(stack: list[traceback.FrameSummary]) -> list[traceback.FrameSummary]:
     """Without the frames that tell the user nothing."""
     hidden = ("site-packages", HARNESS, os.path.join(STANDARD, "asyncio", ""))
     return [frame for frame in stack if not any(part in frame.filename for part in hidden)]

@@ -111,12 +111,14 @@ class MarkedTests:
             self.unread[self.policy.relative(self.config.rootpath / report.fspath)] = report
 
     def pytest_itemcollected(self, item: pytest.Item) -> None:
-        self.tests.append(item)
         if item.parent is not self._parent:
+            if _is_a_linters(item):
+                self._parent = None
+                self._apply(item)
+                return
             self._parent, self._of_siblings = item.parent, None
-            self._implementations = (
-                [] if _is_a_linters(item) else self.hook.implementations_for(item)
-            )
+            self._implementations = self.hook.implementations_for(item)
+        self.tests.append(item)
         if self._implementations:
             self.hook.ask(item, self._implementations)
             if item in self.hook.given:

@@ -2,10 +2,12 @@
 
 import ast
 from textwrap import dedent
+from unittest import mock
 
 import pytest
 
 from pytest_teststrata.analysis.names import Code, Meaning, Module, Names
+from pytest_teststrata.analysis.origins import Origins
 
 LIBRARY = {
     "shop/__init__.py": "from . import cart\nfrom .errors import *\nfrom .pay import pay",
@@ -103,3 +105,19 @@ def test_only_the_files_on_the_way_are_read_and_each_once() -> None:
         assert shown(names.absolute("shop.cart.Root", "main.py")) == ["shop/errors.py:1"]
 
     assert read == ["shop/cart.py", "shop/errors.py"]
+
+
+def test_functions_that_call_each_others_results_are_followed_once() -> None:
+    steps = [f"def step{n}(node):\n    return evaluate(node)(node)\n" for n in range(5)]
+    choices = "".join(f"    if node == {n}: return step{n}(node)\n" for n in range(5))
+    text = "".join(steps) + f"def evaluate(node):\n{choices}    return 'end'\nevaluate(0)"
+    names = names_of({"main.py": text})
+    module = names.module("main.py")
+    assert module
+    call = Code(next(ast.iter_child_nodes(module.tree.body[-1])), module)
+
+    with mock.patch.object(names, "resolve", wraps=names.resolve) as resolve:
+        origins = Origins(names).of(call)
+
+    assert "'end'" in [ast.unparse(each.node) for each in origins if isinstance(each, Code)]
+    assert resolve.call_count == len({each.args for each in resolve.call_args_list})

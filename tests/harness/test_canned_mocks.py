@@ -171,6 +171,11 @@ BUILDING = {
         def test_by_a_factory():  # expect: forbidden-construction
             assert wiring.wired()
 
+        def made(kind=None):
+            if kind is None:
+                kind = wiring.Container
+            return kind()  # expect: forbidden-construction
+
         def local():  # expect: forbidden-construction
             return wiring.wired()
 

@@ -220,6 +220,12 @@ EXPECTING = """
         with pytest.raises(RuntimeError), cart.transaction():
             raise RuntimeError
 
+    def test_made_by_the_tests_own_division(cart):
+        with pytest.raises(ZeroDivisionError): cart.pay(then=lambda: 1 / 0)
+
+    def test_made_by_the_sources_division(cart):
+        with pytest.raises(ZeroDivisionError): cart.share(1 / 2)  # expect: foreign-raises
+
     def test_given_to_a_double(cart):
         cart.bank.side_effect = ConnectionError
         with pytest.raises(ConnectionError): cart.pay()

@@ -57,7 +57,8 @@ class Constructions:
             known = name in BUILT_IN or name in own  # spares a costly look-up
             if name == "functools.partial" or (name.isidentifier() and not known):
                 for call, function in calls:
-                    passed = () if name in function.parameters else _passed_on_to(source, call)
+                    is_given = name in function.parameters and f"{name} = " not in source.text
+                    passed = () if is_given else _passed_on_to(source, call)
                     for meant in map(source.resolve, passed):
                         if self._builds(meant, importer):
                             yield Construction(call.lineno, function, meant)

@@ -162,16 +162,25 @@ def _is_planted(file: File, call: ast.Call, name: str) -> bool:
     error, project, module = name.rpartition(".")[2], file.project, file.module
     functions = [outer for outer in module.around(call) if isinstance(outer, FunctionNode)]
     for node in module.parents:
-        if isinstance(node, ast.Name | ast.Attribute) and last_name(node) == error:
+        divides = error == "ZeroDivisionError" and _divides_by_zero(node)
+        if divides or (isinstance(node, ast.Name | ast.Attribute) and last_name(node) == error):
             around = list(module.around(node))
             tests = [n for n in around if isinstance(n, FunctionNode) and n.name.startswith("test")]
-            if set(tests) <= set(functions) and _is_handed_on(file, around):
+            if set(tests) <= set(functions) and (divides or _is_handed_on(file, around)):
                 return True
     reached = list(names_in(*functions) | {a.arg for f in functions for a in f.args.args})
     for helper in (f for each in reached for f in project.helpers.get(each, ())):  # it grows
         if error in helper.names and helper.called.isdisjoint({"raises", *OF_UNITTEST}):
             return True
         reached += [n for n in helper.parameters if helper.fixture and n not in reached]
+    return False
+
+
+def _divides_by_zero(node: ast.AST) -> bool:
+    """`1 / 0` is a common way to make a callback fail."""
+    match node:
+        case ast.BinOp(op=ast.Div() | ast.FloorDiv(), right=ast.Constant(0)):
+            return True
     return False
 
 

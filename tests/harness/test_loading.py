@@ -301,3 +301,24 @@ def test_a_plain_run_imports_no_analyser(mini):
     assert "guard.sensors" in loaded
     of_the_checks = {name for name in loaded if name.startswith(("analysis", "ci", "rules"))}
     assert of_the_checks == {"rules", "rules.registry", "rules._index"}
+
+
+@pytest.mark.parametrize("file", ["tests/conftest.py", "tests/unit/test_b.py"])
+def test_tests_run_with_the_projects_own_garbage_collector(mini, file):
+    test = """
+        import gc, weakref
+
+        class Cycle:
+            def __init__(self): self.me = self
+
+        made_at_import = [Cycle()]
+
+        def test_a():
+            watcher = weakref.ref(made_at_import.pop())
+            gc.collect()
+            assert watcher() is None
+            assert gc.isenabled() and gc.get_threshold()[:2] == (123, 4)
+    """
+    mini.write({file: "import gc\ngc.set_threshold(123, 4)", "tests/unit/test_a.py": test})
+
+    assert mini.pytest().outcomes == {"test_a": "passed"}

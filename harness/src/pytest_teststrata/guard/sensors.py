@@ -19,6 +19,7 @@ from . import native, tasks, verdicts
 from .blame import in_socketpair
 from .own_file_calls import OffTheLoop
 from .patching import AfterImport, call_first, patchable_class
+from .permanent_hooks import on_audit_events
 from .sqlite_callbacks import without_collecting
 from .wording import address_in, host_in, program_in
 
@@ -67,13 +68,7 @@ _peers: weakref.WeakKeyDictionary[socket.socket, object] = weakref.WeakKeyDictio
 
 @functools.cache
 def install() -> None:
-    handlers = _handlers()
-
-    def audit(event: str, args: tuple[Any, ...]) -> None:
-        if event in handlers:  # this line runs for every audited call in the process
-            handlers[event](*args)
-
-    sys.addaudithook(audit)
+    on_audit_events(_handlers())
     for name in ("connect", "connect_ex"):
         call_first(socket.socket, name, _before_connect)
     for name in ("send", "sendall"):

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import json
 from collections.abc import Generator
 from typing import Any
@@ -15,6 +16,7 @@ from .markers import MarkedTests
 from .timing import Timing
 
 Phase = Generator[None, None, None]
+SELDOM = 100_000  # new objects between two garbage collections, while tests are collected
 
 
 class Phases:
@@ -29,6 +31,17 @@ class Phases:
 
     def pytest_sessionstart(self, session: pytest.Session) -> None:
         self.guard.spare_folders_of(session.config)
+
+    @pytest.hookimpl(wrapper=True)
+    def pytest_collection(self) -> Generator[None, object, object]:
+        """Collected tests are no garbage. Not searching them wins back a part of what we cost."""
+        usual = gc.get_threshold()[0]
+        gc.set_threshold(usual and SELDOM)  # 0 has switched the collector off
+        try:
+            return (yield)
+        finally:
+            if gc.get_threshold()[0] == SELDOM:  # unless the project has set its own since
+                gc.set_threshold(usual)
 
     def pytest_collection_finish(self) -> None:
         self.guard.scope = None

@@ -26,6 +26,7 @@ import pytest
 
 from ..guard.blame import DEBUGGERS, HARNESS
 from ..guard.isolation import Isolation
+from ..guard.permanent_hooks import on_fork
 from ..guard.tasks import STANDARD, steps
 from ..guard.wording import code_in
 from ..report.findings import Finding
@@ -77,8 +78,8 @@ class Watchdog:
 
     def _begin(self, config: pytest.Config) -> None:
         """With the first test that has a limit, and again in a process that was forked for one."""
-        if not self._begun and hasattr(os, "register_at_fork"):
-            os.register_at_fork(
+        if not self._begun:
+            on_fork(
                 before=self._before_fork,
                 after_in_parent=self._after_fork,
                 after_in_child=self._forked,

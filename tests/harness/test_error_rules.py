@@ -204,6 +204,7 @@ EXPECTING = """
         with pytest.raises(SystemExit): cart.pay()
         with pytest.raises(asyncio.CancelledError): cart.pay()
         with pytest.raises(pytest.skip.Exception): cart.pay()
+        with pytest.raises(unittest.SkipTest): cart.pay()
         with pytest.raises(KeyError): cart["tea"]
         with pytest.raises(KeyError): cart.pop("tea")
         with pytest.raises(ValueError): cart.index("tea")

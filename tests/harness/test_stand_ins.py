@@ -272,3 +272,26 @@ def test_a_mock_of_http_may_stand_for_the_port_that_is_allowed(mini):
     mini.write({"tests/unit/test_it.py": HTTP, "src/shop/responses.py": ""})
 
     assert mini.check(code=0).rules == []
+
+
+def test_a_tests_own_base_class_is_no_fake(mini):
+    text = """
+        import unittest
+
+        class FakeClock:
+            def now(self): return 1
+
+        class MockFreeCase(unittest.TestCase):
+            def setUp(self):
+                super(MockFreeCase, self).setUp()
+
+        class TestCart(MockFreeCase):
+            def test_plain(self):
+                assert self.id()
+
+            def test_timed(self):  # expect: no-fakes
+                assert FakeClock().now()
+    """
+    mini.policy("forbid_fakes = true", under="layers.unit")
+
+    mini.write({"tests/unit/test_cart.py": text}).check_as_announced()

@@ -129,9 +129,11 @@ class Doubles:
                 yield Double("a plugin's mock", "", 0, name, of_http=True), (name,)
 
     def fakes(self, item: pytest.Function) -> Iterator[tuple[Double, Route]]:
+        """The test's own class and its bases are none, whatever their names."""
+        own = [self.graph.class_of(base) for base in item.cls.__mro__] if item.cls else []
         for code, route in self.graph.serving(item, self._helpers).code.items():
             for use in self.graph.contents(code).uses:
-                if self._is_fake(use.meaning):
+                if self._is_fake(use.meaning) and use.meaning not in own:
                     maker = getattr(code.node, "name", "")
                     yield self._fake(use.meaning, code.path, use.line, maker), route
         for value in parameters_of(item).values():

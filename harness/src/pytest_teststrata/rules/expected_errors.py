@@ -114,7 +114,7 @@ def _expects(file: File, call: ast.Call) -> bool:
 def _own_modules(context: Context) -> frozenset[str]:
     """Any file or folder may be importable by its name, through pytest's `pythonpath`."""
     paths = (path.removesuffix(".py") for path in context.project.python)
-    return frozenset({"pytest", "_pytest"}.union(*(path.split("/") for path in paths)))
+    return frozenset({"pytest", "_pytest", "unittest"}.union(*(path.split("/") for path in paths)))
 
 
 def _outside(origins: Origins, expected: Code, seen: set[Code]) -> Iterator[str]:

@@ -2,6 +2,7 @@
 
 import pytest
 
+from tests.support.audit import audit
 from tests.support.in_process import findings_in_process, pytest_in_process
 
 pytestmark = pytest.mark.quick
@@ -122,6 +123,16 @@ def test_the_checks_see_that_no_job_selects_a_test_that_it_marks(project):
 
     orphans = [f["subject"] for f in findings if f["rule"] == "orphan-test"]
     assert orphans == ["tests/unit/test_a.py::test_stored"]
+
+
+@pytest.mark.slow
+def test_the_audit_counts_its_markers(project):
+    conftest = hook('"stored"', "@pytest.hookimpl(optionalhook=True)")
+
+    result = audit(project.write({"tests/conftest.py": conftest}).path)
+
+    markers = {name: set(marks) for name, marks in result.column("markers").items()}
+    assert markers == {"test_stored": {"unit", "stored", "heavy"}, "test_plain": {"unit"}}
 
 
 def test_an_unknown_marker_names_the_hook_and_the_test(project):

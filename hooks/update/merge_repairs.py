@@ -9,14 +9,14 @@ import os
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from hooks import new_rules, worktree
+from hooks import worktree
 from hooks.answers import Answers
 from hooks.project import revisions, syntax, tree
 from hooks.project.code import POLICY, PYPROJECT, Code
 from hooks.project.moved import successor
 from hooks.project.tree import Tree
 
-from . import conflicts
+from . import conflicts, new_rules
 from .line_merge import merge_file
 from .report import Outcome, is_compared
 

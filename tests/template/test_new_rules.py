@@ -6,7 +6,7 @@ import re
 import pytest
 import tomllib
 
-from hooks import new_rules
+from hooks.update import new_rules
 from pytest_teststrata.policy.tables import Boundary, Golden, Layer, Layout, Marker, Ports
 from tests.support import released
 from tests.support.breaks import BREAKS

@@ -4,13 +4,13 @@ import json
 import re
 from collections.abc import Iterator
 
-from hooks import new_rules
 from hooks.project import syntax
 from hooks.project.code import POLICY, PYPROJECT, Code
 from hooks.project.needs import Need, needs_in
 from hooks.project.revisions import history
 from hooks.project.tree import Tree
 from hooks.repository.requirement_lines import name_of
+from hooks.update import new_rules
 from hooks.update.line_merge import edits, sparing, split
 from pytest_teststrata.analysis.distributions import canonical
 from pytest_teststrata.policy.editing import items, pruned, statements, strings

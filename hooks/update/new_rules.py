@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from functools import cache
 from typing import NamedTuple
 
+from hooks import template
 from pytest_teststrata.policy import git
 from pytest_teststrata.policy.editing import (
     items,
@@ -21,8 +22,6 @@ from pytest_teststrata.policy.editing import (
 from pytest_teststrata.policy.migration import PUT_OFF, migrated, softened
 from pytest_teststrata.policy.schema import BadSetting, Keys
 from pytest_teststrata.rules.registry import RULES
-
-from . import template
 
 # The rule that reports a breach of each key. Of two, the one that has fewer keys.
 BY_KEYS = sorted(RULES.values(), key=lambda rule: -len(rule.settings))

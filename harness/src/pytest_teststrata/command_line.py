@@ -6,7 +6,7 @@ autoload.py imports it on Python 3.7.
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, List, NamedTuple
 
 if TYPE_CHECKING:
     # How many values each option takes, spelled as argparse's `nargs`. A number takes that many
@@ -25,7 +25,7 @@ class Argument(NamedTuple):
     attached: bool = False  # its value is in the same word, as in `--file=x` or `-fx`
 
 
-class Options(list[Argument]):
+class Options(List[Argument]):
     """The options that were found, in order. `names` are spellings, as in "-f --file"."""
 
     def has(self, names: str) -> bool:

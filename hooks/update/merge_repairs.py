@@ -12,7 +12,7 @@ from pathlib import Path
 from hooks import worktree
 from hooks.answers import Answers
 from hooks.project import revisions, syntax, tree
-from hooks.project.code import POLICY, PYPROJECT, Code
+from hooks.project.code import CONFTEST, POLICY, PYPROJECT, Code
 from hooks.project.moved import successor
 from hooks.project.tree import Tree
 
@@ -61,8 +61,9 @@ def _repair_files(
         # Copier takes other line ends, or another encoding, for an edit of every line.
         plain = saved == ours.encode(errors="surrogateescape")
         merged = merge_file(path, old[path], ours, new[path])
-        # Its conflicts stand, but for those that come of a `uv add` beside the template's lines.
-        disputed = path != PYPROJECT and conflicts.among([path])
+        # Its conflicts stand, but for those of a `uv add` or a fixture beside the template's lines.
+        settled = path == PYPROJECT or (path == CONFTEST and merged.clean)
+        disputed = not settled and conflicts.among([path])
         if not (plain and (now[path] == merged.marked or disputed)):
             _take_back([path])
             if merged.marked != ours:

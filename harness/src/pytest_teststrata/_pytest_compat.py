@@ -9,6 +9,7 @@ import inspect
 import sys
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from operator import attrgetter
 from types import ModuleType, SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
@@ -176,3 +177,8 @@ def add_last_finalizer(item: pytest.Item, finalizer: Callable[[], object]) -> No
     entry = item.session._setupstate.stack.get(item)
     if entry:
         entry[0].insert(0, finalizer)  # they run from the last to the first
+
+
+def file_getter() -> Callable[[pytest.TestReport], str]:
+    """Gives a report's `fspath`. Newer pytests would first join its id, only to split it again."""
+    return attrgetter("_id.path" if hasattr(pytest.TestReport, "id") else "fspath")

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import pytest
 
+from .._pytest_compat import file_getter
 from ..policy import allowances
 from ..policy.files import write_text
 from ..rules.registry import rule_named
@@ -30,11 +31,6 @@ MOST_WARNINGS = 10  # after a test run; --check-policy and -v list them all
 
 def _function(report: pytest.TestReport) -> str:
     return report.nodeid.partition("[")[0]
-
-
-def _file(report: pytest.TestReport) -> str:
-    """As `report.fspath`, at half its cost."""
-    return report.nodeid.partition("::")[0]
 
 
 class Summary:
@@ -62,7 +58,7 @@ class Summary:
         rows: defaultdict[str, defaultdict[str, float]] = defaultdict(lambda: defaultdict(float))
         for outcome, entries in terminal.stats.items():
             reports = compress(entries, map(isinstance, entries, repeat(pytest.TestReport)))
-            for _, group in groupby(reports, _function if unit else _file):
+            for _, group in groupby(reports, _function if unit else file_getter()):
                 run = list(group)
                 row = rows[self._row_of(run[0], place(run[0].fspath))]
                 seconds = list(map(attrgetter("duration"), run))

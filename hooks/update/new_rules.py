@@ -63,7 +63,10 @@ def prepare(old: str, ours: str, new: str, restyled: bool = False) -> Prepared:
     elif notes and PUT_OFF in text:
         notes.append(f"Note: Its tables of a later edition are kept, behind `{PUT_OFF.strip()}`.")
     base = LATER.sub("", base)
-    for rule in [*unknown_rules(), *(["never-ran"] if notes and _may_fail(base) else [])]:
+    keys = {each[-1] for each in [*settings(text), *settings(new)]}
+    # A rule without any of its keys does nothing, and needs no line.
+    at_work = [r for r in unknown_rules() if not RULES[r].settings or keys & {*RULES[r].settings}]
+    for rule in [*at_work, *(["never-ran"] if notes and _may_fail(base) else [])]:
         text = softened(text, rule)
     left_out: list[str] = []
     if base and not restyled and template_has_changed():

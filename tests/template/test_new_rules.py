@@ -174,6 +174,7 @@ def test_the_latest_edition_ends_as_a_fresh_policy_with_the_teams_edits(history,
     warned = re.search(r'has them as "warn": (.+?)\. ', out)[1].split(", ")
     assert {"job-cannot-fail", "context-branch", "foreign-raises"} <= set(warned)
     assert {"hollow-test", "private-access", "no-mocks"}.isdisjoint(warned)  # the release had these
+    assert "whole-sql" not in warned  # new, but of another style
     append(fresh / POLICY, "".join(f'{rule} = "warn"\n' for rule in warned))
     edit(fresh / POLICY)
     assert (project / POLICY).read_bytes() == (fresh / POLICY).read_bytes()

@@ -1,11 +1,11 @@
 """Each check of the hook, proven by a template that is broken in that way."""
 
 import re
-from types import SimpleNamespace
 
 import pytest
 
 from hooks import consistency
+from hooks.answers import Answers
 from tests.support.shell import append, replace, write
 from tests.support.template import Template
 
@@ -111,7 +111,7 @@ def test_an_edited_compose_file_must_only_serve_the_policy(
 ):
     project = write(generated(tmp_path), {"docker-compose.test.yml": f"services:\n  {services}"})
     monkeypatch.chdir(project)
-    answers = SimpleNamespace(tests_dir="tests", adopted=False)
+    answers = Answers(project / ".copier-answers.yml")
 
     faults = [fault for _, found in consistency.check(answers, fresh=False) for fault in found]
 

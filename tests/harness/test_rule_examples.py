@@ -1,6 +1,9 @@
 """The bad and the good example in each rule's docstring, run in this process.
 
-In an example, a line `# some/path.ext` starts a file, and `$ pytest ...` runs pytest.
+Each runs in the small project of tests/support/mini.py, after what stands under `Given:`. A line
+`# some/path.ext` starts a file, and text before any is a unit test. What follows
+`# tests/policy.toml` is merged into the policy. `$ pytest ...` runs pytest; without that, the
+example ends with the run that checks the rule.
 """
 
 import datetime

@@ -157,6 +157,21 @@ def test_a_project_that_a_team_has_worked_in(history, tmp_path, postgres_server,
     assert [name for name, how in outcomes_in(out).items() if how == "failed"] == ["test_new"]
 
 
+@pytest.mark.parametrize("imports", ["import pytest", "import uuid\n\nimport pytest"])
+def test_a_fixture_in_the_conftest_merges_with_the_marker_hook(history, tmp_path, imports):
+    project = made_by(history(LATEST), tmp_path / "shop", example=False)
+    conftest = project / "tests/conftest.py"
+    replace(conftest, "from tests._harness", f"{imports}\n\nfrom tests._harness")
+    append(conftest, FIXTURE)
+
+    updated(commit(project))
+
+    text = conftest.read_text()
+    assert f'policy.toml."""\n\n{imports}\n\npytest_plugins = [' in text
+    assert "def pytest_teststrata_markers(" in text
+    assert text.endswith(FIXTURE)
+
+
 def test_the_first_tutorials_project(history, tmp_path):
     project = made_by(history(FIRST), tmp_path / "archive", **SMALL)
     steps = BLOCK.findall(released.released_file("docs/tutorial.md").partition("## See the")[0])

@@ -21,6 +21,11 @@ from pytest_teststrata.policy import git
 from . import imports, loaders, mentions, workflows
 
 POLICYS_COMMENT = "# _harness/tables.py lists every key, and _harness/findings.py every rule.\n"
+# Rewritten before the merge, where it would touch the imports that a team adds right below it.
+CONFTESTS_DOCSTRING = (
+    "Loads the harness, which enforces policy.toml, and then the fixtures that all layers share.",
+    "The fixtures that all layers share. The plugin pytest-teststrata enforces policy.toml.",
+)
 
 
 def is_due(stored: Mapping[str, Any]) -> bool:
@@ -83,7 +88,7 @@ class Migration:
             return workflows.with_inline_gate(text, self._copy)
         if not path.endswith((".py", ".pyi")):
             return text.replace(POLICYS_COMMENT, "")
-        rest = loaders.without_loader(path, text, self._copy)
+        rest = loaders.without_loader(path, text.replace(*CONFTESTS_DOCSTRING), self._copy)
         return None if rest is None else imports.from_the_package(path, rest, self._copy)
 
     @cached_property

@@ -1,4 +1,7 @@
-"""Notices a test that finds a file which a clean machine lacks. There, it may have to make it."""
+"""Notices a test that uses a file which git does not track.
+
+On a clean machine the test may have to create that file, so the fit leaves it its permissions.
+"""
 
 from __future__ import annotations
 

@@ -18,7 +18,7 @@ PURE = frozenset({"enumerate", "zip", "reversed", "sorted", "str", "len", "range
 
 
 class Calls(NamedTuple):
-    """In the names, None stands for a match without one."""
+    """How one test uses the fixture. Among the names, None is a `golden.match` without `name`."""
 
     checks: bool = False
     matches: bool = False

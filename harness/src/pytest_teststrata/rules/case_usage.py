@@ -192,9 +192,10 @@ class Cases:
 
     @cached_property
     def _asked(self) -> dict[str, set[str]]:
-        """By a registry's file, the starts of the ids that may run where collection can't show it.
+        """For each registry's file, the prefixes of the case ids that other code asks it for.
 
-        A test may loop over them, or stand in a file that this run has not collected.
+        Such cases may run although no collected test has them as parameters: a test may loop over
+        them, or stand in a file that this run has not collected.
         """
         partly = any("::" in argument for argument in self.marks.tests[0].config.args)
         found: dict[str, set[str]] = {}

@@ -54,7 +54,7 @@ class Rule(NamedTuple):
     needs: tuple[Need, ...] = ()
     settings: tuple[str, ...] = ()  # the policy's keys that switch it on; none if it is always on
     recordable: bool = True  # false where a finding means that the checks themselves don't work
-    formerly: str = ""  # a waiver or baseline entry for that rule also covers this one
+    formerly: str = ""  # the rule that it was split from, whose waivers and entries cover it too
     quotes: Quotes = ""  # what its findings show, which decides how secrets are taken out
     modules: tuple[str, ...] = ()  # of our own rules: where they are declared and checked
 

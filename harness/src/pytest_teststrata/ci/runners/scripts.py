@@ -10,7 +10,7 @@ from pathlib import Path
 from ...command_line import leading_options
 from ...policy.files import read_script
 from .model import STRICT, Context, Found
-from .shell_builtins import switched
+from .shell_builtins import after_flags
 from .signs import INSTALLERS, NAMES_TESTS, is_installer, names_tester, quoted
 from .unknown import is_known, unknown
 
@@ -23,7 +23,7 @@ def switches(words: Sequence[str]) -> frozenset[str]:
     """The options that a command line such as `bash -eo pipefail` starts its shell with."""
     for at, word in enumerate(words):
         if posixpath.basename(word) in SHELLS:
-            return switched(words[at + 1 :], frozenset())[0]
+            return after_flags(words[at + 1 :], frozenset())[0]
     return STRICT
 
 

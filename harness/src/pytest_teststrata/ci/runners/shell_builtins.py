@@ -31,7 +31,7 @@ def _cd(words: list[str], state: State, context: Context) -> State:
     return state.assign("OLDPWD", state.absolute(context))._replace(folder=folder)
 
 
-def switched(words: Sequence[str], options: frozenset[str]) -> tuple[frozenset[str], list[str]]:
+def after_flags(words: Sequence[str], options: frozenset[str]) -> tuple[frozenset[str], list[str]]:
     """The options after flags such as `-eo pipefail`, and the words that follow the flags."""
     rest = list(words)
     while rest and rest[0] != "--" and rest[0].startswith(("-", "+")):
@@ -47,7 +47,7 @@ def switched(words: Sequence[str], options: frozenset[str]) -> tuple[frozenset[s
 
 
 def _set(words: list[str], state: State, context: Context) -> State:
-    options, rest = switched(words[1:], state.options)
+    options, rest = after_flags(words[1:], state.options)
     state = state._replace(options=options)
     return state._replace(words=tuple(rest[rest[0] == "--" :])) if rest else state
 
@@ -141,7 +141,7 @@ def _path(words: list[str], state: State, context: Context) -> State:
     return state.say(f"{state._replace(folder=context.locate(path)).absolute(context)}\n")
 
 
-def filtered(words: list[str], text: str) -> str | None:
+def output_of_filter(words: list[str], text: str) -> str | None:
     """What the plainest uses of tr, cut and sed print, as in `echo 3.12 | tr -d .`."""
     command = "\0".join(words)
     if not (text and is_known(text + command)):

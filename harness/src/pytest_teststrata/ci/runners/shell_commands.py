@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from ...policy.files import InputError, read_script, text_of
 from .limits import Budget
 from .model import STRICT, Context, Found, Wrote, doubt, forgive
-from .shell_builtins import BUILTINS, filtered
+from .shell_builtins import BUILTINS, output_of_filter
 from .shell_failures import WATCHES, Fate
 from .shell_limits import not_modelled
 from .shell_parser import DECLARING, parse, spelled
@@ -162,7 +162,7 @@ class Commands:
             self.found += [Wrote(file, state.piped) for file in files]
         if name == "tee" or words in (["cat"], ["cat", "-"]):
             return state.say(state.piped)
-        if (text := filtered(words, state.piped)) is not None:
+        if (text := output_of_filter(words, state.piped)) is not None:
             return state.say(text)
         if words == ["git", "rev-parse", "--show-toplevel"]:
             return state.say(f"{context.root.as_posix()}\n")

@@ -1,10 +1,12 @@
 """Only a run that runs no test does without the cycle collector and rewritten assertions."""
 
 import gc
+import sys
 
 import pytest
 
 from tests.support.in_process import findings_in_process
+from tests.support.shell import run
 
 TEST = """
     import gc
@@ -28,3 +30,17 @@ def test_a_calling_program_gets_its_collector_back(mini):
     done, _ = findings_in_process(mini.path, "--check-policy")
 
     assert (done.code, gc.isenabled(), gc.get_freeze_count()) == (0, True, 0)
+
+
+def test_a_program_that_calls_the_check_still_has_its_files_closed_at_exit(mini):
+    program = """
+        import pytest
+        log = open("log.txt", "w")
+        def note(text): log.write(text)
+        note(f"exit {pytest.main(['--check-policy']):d}")
+        """
+    mini.write({"host.py": program})
+
+    run(sys.executable, "host.py", cwd=mini.path, PYTHONPYCACHEPREFIX=None)
+
+    assert (mini.path / "log.txt").read_text() == "exit 0"

@@ -8,8 +8,10 @@ from __future__ import annotations
 
 import atexit
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 import pytest
 
@@ -30,8 +32,15 @@ def lean_run(config: pytest.Config) -> Iterator[None]:
     finally:
         gc.unfreeze()
         gc.enable()
-        atexit.unregister(gc.freeze)
-        atexit.register(gc.freeze)
+        if _is_the_whole_program(config):
+            # Not in a host program, whose open files only the last collection may close.
+            atexit.register(gc.freeze)
+
+
+def _is_the_whole_program(config: pytest.Config) -> bool:
+    program = Path(sys.argv[0] if sys.argv else "")
+    is_pytest = program.stem == "pytest" or program.parts[-2:] == ("pytest", "__main__.py")
+    return is_pytest and list(config.invocation_params.args) == sys.argv[1:]
 
 
 @contextmanager

@@ -8,7 +8,7 @@ from .measure import command
 ROOT = Path(__file__).resolve().parent.parent
 GIT = ("git", "-c", "user.name=Benchmark", "-c", "user.email=benchmark@example.invalid")
 COPY = ("copier", "copy", "--trust", "--defaults", "--quiet")
-BARE = ("example=false", "skeleton=false", "async_tests=false", "services=[]")  # the harness alone
+BARE = ("kind=library", "example=false", "async_tests=false")  # the harness alone
 
 
 def commit(folder: Path, tag: str = "") -> Path:

@@ -32,7 +32,7 @@ def after_copy(
     """
     notes = [*answers.notes_on_ignored(given), *answers.mend_version()]
     if not again and "default_branch" not in given:
-        notes += default_branch.correct_default(answers, asked=ask)
+        notes += default_branch.correct_default(answers, asked=ask and answers.adopted)
     notes += answers.notes_on_reach(answers.pin)
     if answers.wheel:
         wheel.write(answers.wheel)

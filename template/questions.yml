@@ -86,6 +86,31 @@ harness_wheel:
   type: str
   default: "{{ '.teststrata/pytest_teststrata-%s-py3-none-any.whl' % harness_pin.partition('==')[2] if harness == 'vendored' else '' }}"
 
+# --- What it is
+
+kind:
+  type: str
+  help: What are you building?
+  when: "{{ not existing_project }}"
+  # Each is a file in template/kinds.
+  choices:
+    "service: an application that runs on a server": service
+    "library: a package that other code imports": library
+    "cli: a command-line tool": cli
+  default: "{% from 'template/partials/stored_kind.jinja' import stored_kind with context %}{{ stored_kind or organisation.get('kind', 'service') }}"
+  validator: >-
+    {% from 'template/partials/stored_kind.jinja' import stored_kind with context %}
+    {% if 'skeleton' in _copier_conf.data and kind != stored_kind %}
+    skeleton means kind={{ stored_kind }} here. Leave skeleton out.
+    {% endif %}
+
+skeleton:
+  type: bool
+  help: What answers files of format 1 have in place of `kind`; it is read, and never stored
+  when: "{{ false }}"
+  ask: false
+  default: "{{ kind == 'service' }}"
+
 # --- Names
 
 project_name:
@@ -97,8 +122,9 @@ project_name:
 
 package_name:
   type: str
-  help: Python package name
+  help: Python package name, as in `import NAME`
   when: "{{ not existing_project }}"
+  ask: "{{ not found.code }}"  # or it would be a ninth question
   default: "{% from 'template/partials/names.jinja' import suggest %}{{ suggest(project_name) }}"
   validator: "{% from 'template/partials/names.jinja' import fault %}{{ fault(package_name) }}"
 
@@ -106,57 +132,61 @@ description:
   type: str
   help: One-line description (any text)
   when: "{{ not existing_project }}"
+  ask: false
   default: "The {{ project_name }} project."
 
 # --- Tests
+
+example:
+  type: bool
+  help: Start with a small example and its tests, to imitate and then delete?
+  when: "{{ not existing_project }}"
+  default: "{{ organisation.get('example', true) }}"
+
+outline:
+  secret: true
+  ask: false
+  type: json
+  default: "{% include 'template/partials/outline.jinja' %}"
 
 style:
   type: str
   help: How are the tests sorted?
   ask: "{{ not existing_project }}"
-  default: "{{ organisation.get('style', 'layered') }}"
-  choices: |
-    {% include 'template/partials/own_styles.jinja' %}
-    "layered: unit, contract, integration, e2e, scenarios": layered
-    "hexagonal: by architectural boundary": hexagonal
-    "pyramid: unit, integration, scenario, with strict conventions": pyramid
-    "migration: moving onto an optional runtime": migration
-    "capabilities: by what it tests and what it needs": capabilities
-    "contexts: by domain, with injected contexts": contexts
+  # Where the kind refuses the stored style, Copier would silently take another.
+  default: "{{ (found.ours and _external_data.stored.get('style')) or organisation.get('style', 'layered') }}"
+  choices: "{% include 'template/partials/style_choices.jinja' %}"
+
+http_api:
+  type: bool
+  help: Does it have an HTTP API (FastAPI)?
+  when: "{{ 'http_api' in outline.asks }}"
+  # Answers that lack the key are of a project that has none.
+  default: "{{ organisation.get('http_api', example or not found.ours) }}"
 
 services:
   type: str
   multiselect: true
-  help: Real services for the tests (without postgres, the example keeps its notes in a file)
+  help: Which servers does it use? The tests start them, without Docker
   when: "{{ not existing_project }}"
-  choices: [postgres, valkey]
-  default: "{{ organisation.get('services', ['postgres']) | to_json }}"
+  ask: "{{ 'services' in outline.asks }}"
+  choices:
+    "postgres: the PostgreSQL database": postgres
+    "valkey: a key-value store that speaks Redis": valkey
+  default: "{{ outline.defaults.get('services', organisation.get('services', ['postgres'])) | to_json }}"
 
-example:
+whole_style:
   type: bool
-  help: Include the notes example, with a test in every layer? Without it you get the skeleton
-  when: "{{ not existing_project }}"
-  default: "{{ organisation.get('example', true) }}"
-
-skeleton:
-  type: bool
-  help: Without the example, still include the container, errors, ports, sessions and fixtures?
-  when: "{{ not existing_project }}"
+  help: Keep the layers and rules of the style that only a service needs?
+  when: "{{ 'skeleton' not in outline.parts and not existing_project }}"
   ask: false
-  # Answers that lack the key are of a project that has it only as part of the example.
-  default: "{{ organisation.get('skeleton', existing_project or not found.ours or (_external_data.stored or {}).get('example', true)) }}"
-
-http_api:
-  type: bool
-  help: Add an HTTP API (FastAPI)? Without one, the example has a command line
-  when: "{{ (example or skeleton) and not existing_project }}"
-  # Answers that lack the key are of a project that has none.
-  default: "{{ organisation.get('http_api', example or not found.ours) }}"
+  default: false
 
 browser:
   type: bool
   help: Add a layer of browser tests (Playwright)? With an HTTP API, the example gets a page
   when: "{{ not existing_project }}"
+  ask: false
   default: "{{ organisation.get('browser', false) }}"
   validator: >-
     {% if browser and not existing_project and package_name | lower in ['playwright', 'pyee'] %}
@@ -173,6 +203,7 @@ async_io:
   type: bool
   help: Write the ports, adapters and services with async and await?
   when: "{{ not existing_project }}"
+  ask: false
   default: "{{ organisation.get('async_io', false) }}"
 
 async_tests:
@@ -200,9 +231,10 @@ ports:
   multiselect: true
   help: Further ports, each with a fake, a real adapter and a contract (needed services are added)
   when: "{{ not existing_project }}"
+  ask: false
   # Each is a file in template/ports.
   choices: [cache, vector, lexical, graph, git, llm, storage, queue]
-  default: "{{ organisation.get('ports', profile.ports) | to_json }}"
+  default: "{{ outline.defaults.get('ports', organisation.get('ports', profile.ports)) | to_json }}"
   validator: >-
     {% from 'template/partials/names.jinja' import of_storage %}
     {% if 'storage' in ports and not existing_project and package_name | lower in of_storage %}
@@ -213,9 +245,12 @@ ports:
 
 ci_host:
   type: str
-  help: Where does the CI run?
+  help: Where do the tests run on each push?
   ask: "{{ not existing_project }}"
-  choices: [github, gitlab, none]
+  choices:
+    "github: GitHub Actions": github
+    "gitlab: GitLab CI/CD": gitlab
+    "none: no CI files": none
   # The hook also reads the remotes. Answers that lack the key are from before there was a choice,
   # and stay with GitHub unless they declined both of its workflows.
   default: >-
@@ -231,6 +266,7 @@ python_min:
   type: str
   help: Oldest Python to support
   when: "{{ not existing_project }}"
+  ask: false
   choices: ["3.10", "3.11", "3.12", "3.13", "3.14"]
   default: "{{ organisation.get('python_min', '3.11') }}"
 
@@ -238,12 +274,14 @@ coverage_floor:
   type: int
   help: Least coverage of the whole package, in per cent
   when: "{{ not existing_project }}"
+  ask: false
   default: "{{ organisation.get('coverage_floor', profile.coverage_floor) }}"
   validator: "{{ '' if 0 <= coverage_floor <= 100 else 'give a number from 0 to 100' }}"
 
 default_branch:
   type: str
   help: Default branch
+  ask: "{{ existing_project }}"
   default: "{% if found.git %}{% include 'template/partials/branch.jinja' %}{% else %}{{ organisation.get('default_branch', 'main') }}{% endif %}"
   validator: >-
     {% if not default_branch | regex_search('^\\w[\\w./-]*\\Z') or default_branch | regex_search('\\.\\.|//|[./]$') %}
@@ -254,6 +292,7 @@ ci_shards:
   type: int
   help: Machines to split each heavy suite over in CI
   when: "{{ not existing_project }}"
+  ask: false
   default: "{{ organisation.get('ci_shards', 1) }}"
   validator: "{{ '' if 1 <= ci_shards <= 32 else 'give a number from 1 to 32' }}"
 

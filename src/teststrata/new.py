@@ -1,7 +1,6 @@
 """`teststrata new`: `copier copy`, with stricter answers and plainer errors."""
 
 import argparse
-import re
 import sys
 import tempfile
 import warnings
@@ -10,7 +9,6 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import copier
-import yaml
 from copier import errors
 from copier._template import Template  # no public name gives a template's questions
 from plumbum import ProcessExecutionError, local  # type: ignore[import-untyped,unused-ignore]
@@ -76,11 +74,10 @@ def questions_of(source: template.Source) -> answers.Questions:
 def _with_styles(questions: answers.Questions, root: Path) -> answers.Questions:
     """Lists the choices of `style` without running Jinja of a template that may not be trusted."""
     text = questions.get("style", {}).get("choices")
-    if not isinstance(text, str) or "own_styles.jinja" not in text:
+    if not isinstance(text, str) or "style_choices.jinja" not in text:
         return questions
-    own = sorted(path.stem for path in root.glob("organisation/styles/*.yml"))
-    listed = yaml.safe_load(re.sub(r"\{%.*%\}", "", text)).values()
-    return questions | {"style": questions["style"] | {"choices": [*own, *listed]}}
+    names = sorted({path.stem for path in root.glob("*/styles/*.yml")})
+    return questions | {"style": questions["style"] | {"choices": names}}
 
 
 @contextmanager

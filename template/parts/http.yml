@@ -2,10 +2,10 @@ requires: {http: [fastapi>=0.160, uvicorn>=0.50]}
 files: |
   src/main_http.py.jinja                -          -  __main__.py
   src/adapters/http.py.jinja
-  tests/skeleton/test_http.py.jinja     !example   http_adapter
-  tests/skeleton/test_server.py.jinja   !example   e2e
-  tests/skeleton/test_main.py.jinja     !example   wiring
-  tests/skeleton/test_main.py.jinja     !example,!wiring  integration
+  tests/skeleton/test_http.py.jinja     !notes   http_adapter
+  tests/skeleton/test_server.py.jinja   !notes   e2e
+  tests/skeleton/test_main.py.jinja     !notes   wiring
+  tests/skeleton/test_main.py.jinja     !notes,!wiring  integration
 settings: {api_secret: ""}
 types: [from fastapi import FastAPI]
 wiring:
@@ -19,7 +19,7 @@ wiring:
 {% endif %}
   build: |
     app = create_app(self.settings.required("api_secret"))
-{% if has.example %}
+{% if has.notes %}
     app.state.notes = self.notes
 {% if has.labels %}
     app.state.labels = self.labels

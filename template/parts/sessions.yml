@@ -1,7 +1,7 @@
 # The container's way to what database.yml brings.
 files: |
-  tests/skeleton/test_sessions.py.jinja  skeleton,!example  integration
-  tests/skeleton/test_sessions.py.jinja  skeleton,!example  integration_of_tools
+  tests/skeleton/test_sessions.py.jinja  skeleton,!notes  integration
+  tests/skeleton/test_sessions.py.jinja  skeleton,!notes  integration_of_tools
 types: [from .adapters.postgres.database import Sessions]
 wiring:
   name: sessions

@@ -49,7 +49,7 @@ layers:
     must_reach: ["{{ package_name }}.adapters", psycopg, sqlalchemy, alembic]
     # With no adapter, the driver is only a tool of the tests, and always installed.
     optional_imports:
-# {% if example or skeleton +%}
+# {% if 'skeleton' in outline.parts +%}
       - psycopg
 # {% endif +%}
       - sqlalchemy

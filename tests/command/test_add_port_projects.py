@@ -135,7 +135,7 @@ def test_each_port_of_the_example_is_found_whole(generated, tmp_path):
 
 
 def test_a_bare_project_gets_its_folders_and_the_table_to_add(template, tmp_path):
-    answers = {"example": False, "skeleton": False, "services": [], "style": "hexagonal"}
+    answers = {"kind": "library", "example": False, "style": "hexagonal"}
     project = template.project(tmp_path / "shop", **answers)
     assert "--postgres needs a database" in add(project, "invoices", "--postgres", code=2)
 

@@ -220,7 +220,7 @@ def test_without_a_chromium_on_path_it_takes_playwrights_or_fails(generated, tmp
 
 
 def test_without_an_application_it_leaves_the_fixtures_and_one_test(generated, tmp_path):
-    project = generated(tmp_path, browser=True, example=False, skeleton=False, services=[])
+    project = generated(tmp_path, browser=True, kind="library", example=False)
 
     assert "2 passed in" in pytest_in(project)("-m", "")
     assert [path for path in tree(project) if path.startswith("src/")] == ["src/shop/__init__.py"]

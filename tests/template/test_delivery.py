@@ -21,7 +21,7 @@ from tests.support.template import Template, answers_of, data
 HASH = "1234567" + "a" * 33
 GIT = "pytest-teststrata @ git+{}@{}#subdirectory=harness"
 WHEEL = ".teststrata/pytest_teststrata-1.0.0+bundled-py3-none-any.whl"
-BARE = {"example": False, "skeleton": False, "services": []}
+BARE = {"kind": "library", "example": False}
 OWN_ENVIRONMENT = {"UV_PROJECT_ENVIRONMENT": None}
 
 

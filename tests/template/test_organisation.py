@@ -16,7 +16,7 @@ from teststrata import answers, new
 from teststrata.template import Source
 
 SOURCE, TARGET, POLICY = "organisation/policy.toml", "tests/organisation.toml", "tests/policy.toml"
-BARE = {"example": False, "skeleton": False, "services": []}
+BARE = {"kind": "library", "example": False}
 STANDARD = """\
 # Not Jinja: {{ nothing }} {% here, für alle
 [run]

@@ -112,7 +112,7 @@ def dead_links(project):
 
 
 def test_without_the_skeleton_nothing_of_it_is_left(generated, tmp_path):
-    files = tree(generated(tmp_path, example=False, skeleton=False, services=[]))
+    files = tree(generated(tmp_path, kind="library", example=False))
 
     assert [path for path in files if path.startswith("src/")] == ["src/shop/__init__.py"]
     del files[".gitignore"]

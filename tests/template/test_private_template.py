@@ -14,7 +14,7 @@ from tests.support.mini import run_pytest
 from tests.support.shell import append, replace, run, tree, write
 from tests.support.template import data
 
-BARE = {"example": False, "skeleton": False, "services": []}
+BARE = {"kind": "library", "example": False}
 TOKEN = "s3cret-of-the-template"
 GIT = "pytest-teststrata @ git+{}@v1.0.0#subdirectory=harness"
 HOSTS = pytest.mark.parametrize("host", ["github", "gitlab"])

@@ -168,7 +168,7 @@ def test_without_the_example_no_setting_is_dead(generated, tmp_path, style):
 
 
 def test_a_rule_that_waits_for_a_module_bites_when_it_appears(generated, tmp_path):
-    project = generated(tmp_path, example=False, skeleton=False, services=[])
+    project = generated(tmp_path, kind="library", example=False)
     files = {"src/shop/container.py": "", "tests/unit/test_bad.py": case("import shop.container")}
 
     result = run_pytest(write(project, files), "--check-policy", code=1, PYTHONPATH="src")

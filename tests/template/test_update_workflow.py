@@ -95,7 +95,7 @@ def test_it_locks_the_new_pin_of_a_private_template(own_template, tmp_path, onbo
     if onboarded:
         commit(write(project, LOCKED))
     with serving(own_template.path) as server:
-        bare = {"example": False, "skeleton": False, "services": []}
+        bare = {"kind": "library", "example": False}
         answers = {"weekly_update": True} if onboarded else bare
         run("copier", "copy", "--trust", "--defaults", *data(answers), server.url, project)
         run("uv", "lock", cwd=project)

@@ -10,7 +10,7 @@ from tests.support.actions import CI
 from tests.support.mini import run_pytest
 from tests.support.shell import append, commit, git, replace, run, write
 
-BARE = {"example": False, "skeleton": False, "services": []}
+BARE = {"kind": "library", "example": False}
 CHECKS = "lint, types and policy"
 SUITE = '\n[suites.nightly]\nselect = "unit and slow"\n'
 SLOW_TEST = "import pytest\n\n\n@pytest.mark.slow\ndef test_it() -> None:\n    assert {}\n"

@@ -125,7 +125,7 @@ def _need_database(layout: Layout) -> None:
     if not layout.database:
         how = "add postgres to the answer `services` with `copier update`"
         if not layout.container:
-            how = "run `copier update -d skeleton=true`, with postgres in the answer `services`"
+            how = "run `copier update -d kind=service`, with postgres in the answer `services`"
         if layout.tables.project.adopted:
             how = "give a class Container the property `sessions`, of your own type `Sessions`"
         cause = "--postgres needs a database, and the project has no `Container.sessions`"

@@ -1,0 +1,4 @@
+# docs/how-to/contribute.md explains a kind's keys.
+parts: [skeleton]
+example: [notes]
+asks: [http_api, services]

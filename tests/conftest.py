@@ -109,6 +109,7 @@ def _own_environment(tmp_path_factory, common_folder):
         patch.setenv("PYTHONPATH", str(ROOT / "tests/support/startup"))
         patch.setenv("HYPOTHESIS_STORAGE_DIRECTORY", str(home / "hypothesis"))
         patch.setenv("MYPY_CACHE_DIR", str(home / "mypy"))
+        patch.setenv("PRE_COMMIT_HOME", str(home / "pre-commit"))
         yield
 
 

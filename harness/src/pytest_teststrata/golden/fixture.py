@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -28,15 +28,26 @@ class Golden:
             raise TypeError(f'golden.query needs a marker such as {MARKER}("queries/*.json")')
         return given.query
 
-    def match(self, value: object, name: str | None = None, *, category: str = "") -> None:
+    def match(
+        self,
+        value: object,
+        name: str | None = None,
+        *,
+        category: str = "",
+        exclude: Collection[str] = (),
+        rel: float | None = None,
+        abs: float | None = None,
+    ) -> None:
         """Compare text, or any value that is made of data, with its golden file.
 
         Several in one test each need a `name`. `category` counts towards [golden.minimum].
+        `exclude` names the keys and fields to leave out, at any depth. `rel` and `abs` are a
+        tolerance for floats, as in `pytest.approx`.
         """
         __tracebackhide__ = True
         if not (isinstance(name, str | None) and isinstance(category, str)):
             raise TypeError("golden.match takes text as its name and its category")
-        self._store.match(self._item, value, name, category)
+        self._store.match(self._item, value, name, category, exclude, rel, abs)
 
     def check(
         self,

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ..policy.files import MAX_BYTES, InputError, read_text
-from .values import as_json
+from .values import Exclusion, as_json
 
 FOLDER = ".golden"  # the suffix of a folder that holds the matches of one module
 MARK = "golden.match"  # the first key of each match; its value is the format's number
@@ -43,10 +43,10 @@ class Record(NamedTuple):
         return hashlib.sha256(text.encode()).hexdigest()[:16]
 
 
-def record_of(value: object, category: str) -> Record:
+def record_of(value: object, category: str, exclusion: Exclusion | None = None) -> Record:
     if isinstance(value, str) and not isinstance(value, enum.Enum):
         return Record("text", str.__str__(value), category)
-    return Record("data", as_json(value), category)
+    return Record("data", as_json(value, exclusion), category)
 
 
 def ranking_of(query: str, description: str, nodes: Iterable[object], category: str) -> Record:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Generator, Iterable, Mapping
 from contextlib import AbstractContextManager, suppress
 from pathlib import Path
+from typing import Any
 
 import pytest
 
@@ -14,6 +15,7 @@ from ..rules.registry import rule
 from ..run.run_scope import RunScope
 from . import findings, places, queries, records
 from .inventory import Inventory
+from .leeway import Leeway
 from .places import Place
 from .records import Record
 from .values import Unrecordable
@@ -61,14 +63,19 @@ class Store:
         # The rule is off or only warns, and yet the test has nothing to run on.
         pytest.fail(f"{finding.path} {finding.message}", pytrace=False)
 
-    def match(self, item: pytest.Item, value: object, name: str | None, category: str) -> None:
+    def match(
+        self, item: pytest.Item, value: object, name: str | None, category: str, *options: Any
+    ) -> None:
         __tracebackhide__ = True
         try:
-            actual = records.record_of(value, category)
+            leeway = Leeway(*options)
+            actual = leeway.record_of(value, category)
         except Unrecordable as error:
             raise TypeError(f"golden.match: {error}") from None
+        if self.updating and leeway.doubt:
+            self.run_log.say(f"{self.judge.subject(item)}: {leeway.doubt}")
         with self._unguarded():
-            self._compare(item, places.of_match(item, name), actual)
+            self._compare(item, places.of_match(item, name), actual, leeway)
 
     def check(
         self,
@@ -82,7 +89,7 @@ class Store:
         actual = records.ranking_of(query, description, map(_node, nodes), category)
         with self._unguarded():
             self._refuse_scores(item, actual)
-            self._compare(item, places.of_check(item), actual)
+            self._compare(item, places.of_check(item), actual, Leeway())
 
     @rule(
         "golden-score",
@@ -116,7 +123,7 @@ class Store:
             message = f"records a score: {score}"
             self.run_log.fail(item, self.judge.about(item, "golden-score", message))
 
-    def _compare(self, item: pytest.Item, place: Place, actual: Record) -> None:
+    def _compare(self, item: pytest.Item, place: Place, actual: Record, leeway: Leeway) -> None:
         self._on_comparison(item)
         if place in self._compared[item]:
             self.run_log.fail(item, findings.clash(self.judge, item, place))
@@ -128,9 +135,15 @@ class Store:
         # A match that was text may have become data, or the other way round.
         former = [other for other in place.paths if other != path and records.is_golden(other)]
         stored = former[0] if former and not path.exists() else path
-        finding = self._difference(place, stored, actual)
+        expected = self._load(place, stored)
+        finding, outdated = expected if isinstance(expected, Finding) else None, True
+        if isinstance(expected, Record):
+            wanted, actual = leeway.comparable(expected, actual)
+            same = wanted.checksum == actual.checksum
+            finding = None if same else findings.mismatch(self.relative(stored), wanted, actual)
+            outdated = expected.checksum != actual.checksum  # also if it holds an excluded field
         if self.updating:
-            if finding:
+            if outdated:
                 self._write(path, actual)
             for other in former:
                 self._delete(other)
@@ -139,18 +152,15 @@ class Store:
         else:
             self._note(former, "unused")
 
-    def _difference(self, place: Place, path: Path, actual: Record) -> Finding | None:
+    def _load(self, place: Place, path: Path) -> Record | Finding:
         if not path.exists():
             return findings.missing(self.judge, place, path)
         try:
-            expected = records.load(path)
+            return records.load(path)
         except InputError as error:
             if queries.is_unanswered(path):
                 return findings.unanswered(self.relative(path))
             return findings.edited(self.relative(path), error)
-        if expected.checksum == actual.checksum:
-            return None
-        return findings.mismatch(self.relative(path), expected, actual)
 
     def _write(self, path: Path, actual: Record) -> None:
         try:

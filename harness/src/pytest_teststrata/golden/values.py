@@ -13,7 +13,7 @@ import json
 import math
 import re
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping, Sequence, Set, ValuesView
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Set, ValuesView
 from decimal import Decimal
 from pathlib import PurePath
 from types import SimpleNamespace
@@ -41,7 +41,40 @@ class Unrecordable(Exception):
     """The message says where in the value, and why."""
 
 
-def as_json(value: object, where: str = "value", around: tuple[object, ...] = ()) -> Any:
+class Exclusion:
+    """The fields to leave out of a value, and what a walk through that value has met."""
+
+    def __init__(self, names: Iterable[str] = ()) -> None:
+        self.names: set[str] = set(map(as_json, names))
+        self.met: set[str] = set()
+        self.met_an_empty_collection = False
+
+    def keeps(self, key: str) -> bool:
+        self.met.add(key)
+        return key not in self.names
+
+    def applied_to(self, stored: Any) -> Any:
+        """What `as_json` would have given, for JSON that it once made with no exclusion."""
+        if isinstance(stored, list):
+            return list(map(self.applied_to, stored))
+        if not isinstance(stored, dict):
+            return stored
+        kept = {self._key(k): self.applied_to(v) for k, v in stored.items() if k not in self.names}
+        if "$set" in kept:
+            return {"$set": sorted(kept["$set"], key=rank)}
+        return {"$ordered": list(filter(None, kept["$ordered"]))} if "$ordered" in kept else kept
+
+    def _key(self, name: str) -> str:
+        is_text = not (name.startswith("key(") and name.endswith(")"))
+        return name if is_text else _key_name(self.applied_to(json.loads(name[4:-1])))
+
+
+def as_json(
+    value: object,
+    exclusion: Exclusion | None = None,
+    where: str = "value",
+    around: tuple[object, ...] = (),
+) -> Any:
     """`around` holds the containers that lead to it."""
     if isinstance(value, enum.Enum):  # before str and int, which it may be too
         return f"Enum({type(value).__name__}.{_member(value)})"
@@ -60,7 +93,7 @@ def as_json(value: object, where: str = "value", around: tuple[object, ...] = ()
         raise Unrecordable(f"{where} leads back to what holds it: a cycle has no end to record")
     if len(around) == DEEPEST:
         raise Unrecordable(f"{where[:60]}... is nested more than {DEEPEST} deep")
-    return _container(value, where, (*around, value))
+    return _container(value, exclusion or Exclusion(), where, (*around, value))
 
 
 def _member(value: enum.Enum) -> str:
@@ -102,29 +135,30 @@ def _package(cls: type) -> str:
     return str(cls.__module__).partition(".")[0]
 
 
-def _container(value: Any, where: str, around: tuple[object, ...]) -> Any:
+def _container(value: Any, exclusion: Exclusion, where: str, around: tuple[object, ...]) -> Any:
     kind = type(value).__name__
     if (names := _fields(value)) is not None:
         # A field of Pydantic's `extra` may have any name, also that of a method.
         extra = getattr(value, "__pydantic_extra__", None) or {}
         fields = {}
-        for name in names:
+        for name in (name for name in names if exclusion.keeps(as_json(name))):
             try:
                 held = getattr(value, name)
             except AttributeError:
                 raise Unrecordable(f"{where}.{name} is not set") from None
-            fields[as_json(name)] = as_json(held, f"{where}.{name}", around)
-        return {"$type": kind, **fields, **_mapping(extra, where, around)}
+            fields[as_json(name)] = as_json(held, exclusion, f"{where}.{name}", around)
+        return {"$type": kind, **fields, **_mapping(extra, exclusion, where, around)}
+    exclusion.met_an_empty_collection |= isinstance(value, Collection) and not len(value)
     if isinstance(value, OrderedDict):  # two of them differ if their order does
-        pairs = [_mapping({key: held}, where, around) for key, held in value.items()]
-        return {"$ordered": pairs}
+        pairs = [_mapping({key: held}, exclusion, where, around) for key, held in value.items()]
+        return {"$ordered": list(filter(None, pairs))}
     if isinstance(value, Mapping):
-        return _mapping(value, where, around)
+        return _mapping(value, exclusion, where, around)
     if isinstance(value, Set):
-        members = [as_json(member, f"a member of {where}", around) for member in value]
-        return {"$set": sorted(members, key=_rank)}
+        members = [as_json(member, exclusion, f"a member of {where}", around) for member in value]
+        return {"$set": sorted(members, key=rank)}
     if isinstance(value, Sequence | ValuesView) and not hasattr(value, "casefold"):
-        return [as_json(held, f"{where}[{n}]", around) for n, held in enumerate(value)]
+        return [as_json(held, exclusion, f"{where}[{n}]", around) for n, held in enumerate(value)]
     advice = "give its text, or a dict of what matters in it"
     advice = "make a list of it" if isinstance(value, Iterator) else advice
     raise Unrecordable(f"{where} is of the type {kind}, which has no recorded form: {advice}")
@@ -147,20 +181,29 @@ def _fields(value: Any) -> list[str] | None:
     return sorted(vars(value)) if isinstance(value, SimpleNamespace) else None
 
 
-def _mapping(value: Mapping[Any, Any], where: str, around: tuple[object, ...]) -> dict[str, Any]:
+def _mapping(
+    value: Mapping[Any, Any], exclusion: Exclusion, where: str, around: tuple[object, ...]
+) -> dict[str, Any]:
     """Sorted, because a dict that was filled from a set has another order in each run."""
-    keys = [(as_json(key, f"a key of {where}", around), held) for key, held in value.items()]
+    keys = [
+        (as_json(key, exclusion, f"a key of {where}", around), held) for key, held in value.items()
+    ]
     result = {}
-    for key, held in sorted(keys, key=lambda pair: _rank(pair[0])):
+    for key, held in sorted(keys, key=lambda pair: rank(pair[0])):
         shown = json.dumps(key, ensure_ascii=False)
-        name = key if isinstance(key, str) else f"key({shown})"
+        if not exclusion.keeps(name := _key_name(key)):
+            continue
         if name in result:
             raise Unrecordable(f"{where} has two keys that would both be recorded as {name}")
-        result[name] = as_json(held, f"{where}[{shown}]", around)
+        result[name] = as_json(held, exclusion, f"{where}[{shown}]", around)
     return result
 
 
-def _rank(value: Any) -> tuple[int, float, str]:
+def _key_name(key: Any) -> str:
+    return key if isinstance(key, str) else f"key({json.dumps(key, ensure_ascii=False)})"
+
+
+def rank(value: Any) -> tuple[int, float, str]:
     if isinstance(value, int | float):
         return 0, value, repr(value)
     return (1, 0, value) if isinstance(value, str) else (2, 0, json.dumps(value))

@@ -6,6 +6,7 @@ import socket
 import sys
 import threading
 from collections import Counter
+from functools import partial
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from xml.etree import ElementTree
@@ -15,7 +16,7 @@ import pytest
 from tests.support import native
 from tests.support.mini import Mini, outcomes_in
 from tests.support.plugins import USES
-from tests.support.shell import ROOT, replace, run, tree
+from tests.support.shell import ROOT, commit, replace, run, tree
 
 pytestmark = pytest.mark.slow
 
@@ -279,3 +280,50 @@ def test_what_a_debugger_does_or_is_told_to_is_not_the_tests(mini, python, optio
     assert set(re.findall(r"\[isolation-\w+\] \w+", done.out)) == {
         "[isolation-subprocess] test_spawns"
     }
+
+
+@pytest.fixture
+def testmon(mini, beside, golden_file):
+    """Runs with `--testmon`, in a git repository, since testmon then starts git."""
+    total = "from shop.bills import total\ndef test_total(): assert total() < 3"
+    slow = "import pytest\n@pytest.mark.slow\ndef test_slow(): assert len('a') == 1"
+    files = {"src/shop/bills.py": "def total():\n return 1", "tests/unit/test_bills.py": total}
+    commit(mini.write(golden_file | files | {"tests/unit/test_slow.py": slow}).path)
+    return partial(beside, "pytest-testmon xdist", "--testmon")
+
+
+def test_testmon_runs_what_a_change_affects_and_what_broke_a_rule(mini, testmon):
+    mini.policy('[suites.quick]\nselect = "unit and not slow"\n')
+    mini.write({".github/workflows/a.yml": "jobs: {a: {steps: [{run: pytest --suite quick}]}}"})
+    swallowed = SPAWNS.replace("assert", "\n try:").replace(" == 0", "\n except Exception: pass")
+    mini.write({"tests/unit/test_a.py": swallowed})
+    first = testmon("-n1", code=1)
+    assert (len(first.outcomes), first.rules) == (3, ["isolation-subprocess"])
+
+    replace(mini.path / "src/shop/bills.py", "1", "1 + 1")
+    assert testmon(code=1).outcomes == {"test_total": "passed", "test_spawns": "failed"}
+
+    mini.write({"tests/unit/test_a.py": None})
+    idle = testmon("--suite=quick", code=0, CI="true")
+    assert (idle.outcomes, idle.findings) == ({}, [])
+
+
+def test_testmon_does_not_forget_a_violation_that_failed_no_test(mini, testmon):
+    test = "import os\ntry: os.system('')\nexcept Exception: pass\ndef test_it(): assert os.sep"
+    mini.write({"tests/unit/test_a.py": test})
+
+    for _ in range(2):
+        assert testmon(code=1).rules == ["isolation-subprocess"]
+
+
+def test_testmon_narrows_no_check_and_removes_nothing(mini, testmon, golden_file):
+    mini.write({"tests/unit/test_a.py": SPAWNS, "tests/unit/test_b.py": "def test_it(): len('')"})
+    assert "2 recorded" in testmon("--update-baseline", code=0).out
+    mini.write({"tests/integration/gone.json": golden_file["tests/integration/finds.json"]})
+    before = tree(mini.path / "tests")
+
+    for ran in (4, 0):
+        assert len(testmon("--update-golden", code=0).outcomes) == ran
+
+    assert tree(mini.path / "tests") == before
+    assert testmon("--check-policy", code=1).rules == ["golden-unused", "no-assertion"]

@@ -111,6 +111,8 @@ class Harness:
         # The checks read the collected tests, which under xdist only the workers have.
         if _checks_policy(config) and hasattr(config.option, "numprocesses"):
             config.option.numprocesses, config.option.dist, config.option.tx = 0, "no", []
+        if _needs_every_test(config) and hasattr(config.option, "no-testmon"):
+            setattr(config.option, "no-testmon", True)
         if not _only_checks(config):
             return (yield)
         from .rules.engine.lean_run import lean_run
@@ -182,6 +184,10 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         from .run.shards import Shards
 
         yield Shards()
+    if hasattr(option, "testmon"):
+        from .run.testmon import Testmon
+
+        yield Testmon(config, run_log)
     if any(layer.frameworks for layer in tables.layers.values()):
         from .run.frameworks import Frameworks
 
@@ -224,6 +230,12 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
 def _checks_policy(config: pytest.Config) -> bool:
     names = ("strata_check_policy", "strata_update_baseline", "strata_grow_baseline")
     return any(config.getoption(name, False) for name in (*names, "strata_check_ran"))
+
+
+def _needs_every_test(config: pytest.Config) -> bool:
+    """Whether the run judges or records more than what a change affects."""
+    names = ("check_coverage", "fit_policy", "loosen_policy", "record_http")
+    return _checks_policy(config) or any(config.getoption(f"strata_{name}") for name in names)
 
 
 def _only_checks(config: pytest.Config) -> bool:

@@ -142,4 +142,6 @@ class Completion:
         unrun = self.facts.to_run is None or self.facts.to_run > len(self._finished)
         if unrun or session.config.getoption("setuponly", False):
             return "not every selected test ran"
+        if session.config.pluginmanager.has_plugin("TestmonSelect"):
+            return "pytest-testmon chose the tests"
         return ""

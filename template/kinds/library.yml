@@ -1,5 +1,5 @@
 parts: [typed, doctests, portability]
-example: [words, words_api]
+example: [words_api, words]
 defaults: {services: [], ports: []}
 # {% if example +%}
 refuses:

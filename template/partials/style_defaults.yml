@@ -11,6 +11,7 @@ boundaries: {}
 layout: {}
 without_example: {}
 with_browser: {}
+kinds: {}
 fake_mark: ""
 real_mark: real_adapter
 live_mark: ""

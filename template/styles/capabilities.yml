@@ -15,6 +15,7 @@ roles:
   facade: test_benchmarks
   fake: fakes
   http_adapter: test_interface
+  command: test_interface
   e2e: test_interface
   contract: test_contract
   integration: test_contract
@@ -143,3 +144,25 @@ with_browser:
   layers: {browser: null}
   changes:
     a page or its script: "`test_interface`, on the fixture `page`"
+
+kinds:
+  library: &without_a_server
+    layers:
+      core:
+        guide: {example: a word in capitals counts as the same word.}
+      interface:
+        frameworks: null
+        guide:
+          belongs: what users reach through a command, or through an optional framework.
+          thumb: >-
+            a framework gets a marker of its name, and a place in a key `frameworks` of this layer.
+            The marker then skips a test where the framework is not installed.
+          example: an unknown option is refused.
+      contract:
+        guide: {example: the fake and the real adapter refuse the same names.}
+      benchmarks:
+        guide:
+          belongs: the quality of results, offline; on real data, through a fixture `dataset` of yours.
+          example: a report has these lines.
+    markers: {fastapi: null}
+  cli: *without_a_server

@@ -21,6 +21,7 @@ roles:
   contract: platform
   integration: platform
   http_adapter: clients
+  command: clients
   e2e: clients
   fake: fakes
   checklist: ""
@@ -96,7 +97,7 @@ layers:
 
 # The domains are for the project to name, and each may have golden tests.
 without_example:
-  roles: {package: platform, golden: ""}
+  roles: {package: platform, golden: "", pure: words, service: words}
   layers: {notes: null, search: null}
 
 markers:
@@ -175,3 +176,17 @@ with_browser:
     forbidden_folders: [browser]
   changes:
     a page or its script: that domain's folder, on the fixture `page`
+
+kinds:
+  library:
+    layers:
+      platform: &platform
+        guide: {example: "an unknown name is refused, in every context."}
+      clients: null
+  cli:
+    layers:
+      platform: *platform
+      clients:
+        guide:
+          belongs: the command, in the process and as a black box.
+          example: its output matches a golden file.

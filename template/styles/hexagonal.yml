@@ -14,6 +14,7 @@ roles:
   golden: unit/core
   db_adapter: unit/adapters/db
   http_adapter: unit/adapters/http
+  command: unit/adapters
   e2e: e2e
   labels: e2e
   fake: fakes
@@ -177,3 +178,37 @@ with_browser:
     browser: {path: tests/e2e/browser, forbid_mocks: true, forbid_fakes: true}
   changes:
     a page or its script: "`e2e/browser`"
+
+kinds:
+  library:
+    summary: &summary Tests are sorted by the architectural boundary that they exercise.
+    layers:
+      <<: &without_servers
+        unit-db: null
+        unit-http: null
+        unit-core:
+          guide:
+            belongs: "services on fake ports: invariants and domain errors."
+            example: the counts of two inputs add up.
+        utils:
+          guide: {example: "the fake refuses what the real adapter does, in `utils/contracts`."}
+      e2e: null
+    markers: {e2e: null}
+    suites: {e2e: null}
+    changes: &changes {a query: null, an HTTP route: null}
+    judgement: &judgement ["Use a fake to check state, and a mock only to check an interaction."]
+  cli:
+    summary: *summary
+    layers:
+      <<: *without_servers
+      e2e:
+        guide:
+          belongs: the installed command, as a black box.
+          thumb: a user could do the same by hand; keep these few.
+          example: its output matches a golden file.
+    markers: {e2e: {description: runs the installed command}}
+    changes:
+      <<: *changes
+      an option or a message: "`unit/adapters`, through `main`"
+      what the command prints: "`e2e`, as a golden file"
+    judgement: *judgement

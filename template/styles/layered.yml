@@ -7,6 +7,7 @@ roles:
   pure: unit
   service: unit
   http_adapter: unit
+  command: unit
   fake: fakes
   contract: contract
   integration: integration
@@ -126,3 +127,55 @@ changes:
   wiring, settings or a migration: "`integration`"
   what a search or a report returns: "`scenarios`"
   a bug fix: the lowest layer that shows the bug
+
+kinds:
+  library:
+    layers:
+      unit: &unit
+        forbid_imports: null
+        guide:
+          belongs: logic, on fakes.
+          excludes: >-
+            anything outside the process, such as a socket or a command; and, in a test of `core`
+            alone, the drivers and frameworks that `core` may not import.
+          example: a word in capitals counts as the same word.
+      contract: &contract
+        guide: {example: the fake and the real adapter refuse the same names.}
+      integration: &integration
+        guide:
+          belongs: several real parts together, as a caller would combine them.
+          thumb: it would catch two parts that do not fit.
+          example: what one adapter wrote, another reads.
+      e2e: null
+      scenarios:
+        guide: {example: a report has these lines.}
+    markers:
+      integration: &together {description: runs real parts together}
+      e2e: null
+    suites: {e2e: null}
+    changes:
+      <<: &changes
+        an HTTP route: null
+        wiring, settings or a migration: null
+        what a search or a report returns: null
+        how real parts work together: "`integration`"
+      a long result: "`scenarios`, as a golden file"
+  cli:
+    layers:
+      unit: *unit
+      contract: *contract
+      integration: *integration
+      e2e:
+        guide:
+          belongs: the installed command, as a black box.
+          example: its output matches a golden file.
+      scenarios: null
+    markers:
+      integration: *together
+      e2e: {description: runs the installed command}
+      scenario: null
+    suites: {scenarios: null}
+    changes:
+      <<: *changes
+      an option or a message: "`unit`, through `main`"
+      what the command prints: "`e2e`, as a golden file"

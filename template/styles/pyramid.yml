@@ -17,6 +17,7 @@ roles:
   wiring: infra
   db_adapter: infra
   http_adapter: infra
+  command: infra
   fake: fakes
   contract: integration/contracts
   integration: integration
@@ -194,3 +195,51 @@ checklist:
 with_browser:
   layers:
     browser: {given_when_then: true, forbid_canned_mocks: true}
+
+kinds:
+  library: &without_a_container
+    floors:
+      "src/{{ package_name }}/core/service.py": null
+      "src/{{ package_name }}/core/model.py": null
+      "src/{{ package_name }}/core/search": null
+      "src/{{ package_name }}/core": 90
+    layers:
+      core:
+        guide: {example: a word in capitals counts as the same word.}
+      infra:
+        guide:
+          excludes: I/O, canned mocks, patching an adapter, and building a service in a test.
+          example: an error of the system becomes one of ours.
+      integration:
+        require_clean_db: null
+        fixtures_may_construct: true
+        mocks_allowed_for: null
+        guide:
+          belongs: real parts together, which a fixture builds.
+          excludes: building a service or adapter in a test; any mock or fake.
+          example: what one adapter wrote, another reads.
+      contracts:
+        require_clean_db: null
+        guide:
+          excludes: business rules, and building a service outside a fixture.
+          example: the fake and the real adapter refuse the same names.
+      scenarios:
+        require_clean_db: null
+        fixtures_may_construct: true
+        guide: {example: a report has these lines.}
+    markers: {integration: {description: runs real parts together}}
+    suites: {integration: {when: always}}  # with no server to start, it is quick
+    changes:
+      wiring, or a migration: null
+      what a search or a report returns: null
+      how real parts work together: "`integration`"
+      a long result: "`scenarios`"
+    judgement:
+      - Name a file `test_<module>.py` and a function `test_<subject>_<behaviour>_<case>`.
+      - A unit test checks one behaviour.
+      - Read every golden diff before you approve it.
+    checklist:
+      - New logic has unit tests, each for one behaviour.
+      - A changed port has its fake and its contract changed too.
+      - Golden files were regenerated, not edited, and I have read their diff.
+  cli: *without_a_container

@@ -192,6 +192,10 @@ def _parts(config: pytest.Config, guard: Isolation) -> Generator[object, None, N
         from .run.frameworks import Frameworks
 
         yield Frameworks(marks)
+    if guard.policy.doctest_layers:
+        from .run.doctests import Doctests
+
+        yield Doctests()
     golden = None
     if tables.golden:
         from .golden.plugin import GoldenFiles

@@ -29,6 +29,7 @@ class Project:
         self.test_names: set[str] = set()
         self.lineage: set[str] | None = None  # the tests' classes and their bases, if all are known
         layers = [layer.path for layer in self.tables.layers.values()]
+        layers = [path for path in layers if path not in policy.doctest_layers]
         # In an adopted repository, a layer at "." only gives stray tests their markers.
         self._has_a_default = self.tables.project.adopted and "." in layers
         self._test_roots = [

@@ -52,6 +52,10 @@ class Policy:
         )
         self.has_allow_table = "allow" in self.document.data
         self._layers = {str(layer.path): name for name, layer in self.tables.layers.items()}
+        # The path of a layer that is the source itself: it gives the doctests their markers.
+        project = self.tables.project
+        sources = set() if project.adopted else {*project.source} - {*project.tests, "."}
+        self.doctest_layers = self._layers.keys() & sources
 
     def _settle(self, data: dict[str, Any], inside: Path | None) -> None:
         project = build(Project, data.get("project", {}), ("project",))

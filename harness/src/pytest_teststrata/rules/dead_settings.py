@@ -93,7 +93,7 @@ def _settings(context: Context) -> Iterator[tuple[Keys, Iterable[str], Check]]:
     yield ("project", "ignore"), tables.project.ignore, paths.ignored
     yield ("run", "trusted_packages"), tables.run.trusted_packages, names.trusted
     for name, layer in tables.layers.items():
-        yield ("layers", name, "path"), [layer.path], paths.tests
+        yield ("layers", name, "path"), {layer.path} - policy.doctest_layers, paths.tests
         yield ("layers", name, "forbid_imports"), layer.forbid_imports, names.imported
         yield ("layers", name, "forbid_construction"), layer.forbid_construction, names.used
         yield ("layers", name, "forbid_patching"), layer.forbid_patching, names.used

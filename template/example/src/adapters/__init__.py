@@ -1,1 +1,1 @@
-"""The real implementation of each port. Only the container builds them."""
+"""The real implementation of each port."""

@@ -1,1 +1,1 @@
-"""The application's logic. It reaches the world through ports, and imports no adapter."""
+"""The logic. It reaches the world through ports, and imports no adapter."""

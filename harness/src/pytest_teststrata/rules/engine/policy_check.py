@@ -11,7 +11,7 @@ import pytest
 
 from ...analysis.project import Project
 from ...phrases import count, first_few
-from ...policy.files import text_of
+from ...policy.files import text_of, within
 from ...report.baseline import CI_UNREAD
 from ...report.findings import Finding
 from ...run.markers import MarkedTests
@@ -212,7 +212,12 @@ def error_count(errors: int) -> str:
 
 def describe_tests(project: Project, marks: MarkedTests, every_class: bool) -> None:
     """Tell the project which of its files and functions are tests."""
-    project.collected = set(map(marks.policy.relative, {item.path for item in marks.tests}))
+    relative, source = marks.policy.relative, project.tables.project.source
+    doctests = {item.path for item in marks.tests if isinstance(item, pytest.DoctestItem)}
+    others = {item.path for item in marks.tests if not isinstance(item, pytest.DoctestItem)}
+    # A doctest does not make a test file of a source module, whose own rules would then lapse.
+    project.collected = {path for path in map(relative, doctests) if not within(path, source)}
+    project.collected.update(map(relative, others))
     project.test_names = {getattr(item, "originalname", "") for item in marks.tests}
     if every_class:
         parents = {item.parent for item in marks.tests}

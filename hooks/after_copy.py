@@ -8,7 +8,7 @@ from pathlib import Path
 from pytest_teststrata.policy import git
 from pytest_teststrata.policy.document import STANDARD
 
-from . import ci_host, default_branch, standard, template, validate, wheel, worktree
+from . import ci_host, default_branch, habits, standard, template, validate, wheel, worktree
 from .answers import Answers
 from .messages import as_notes
 from .project import tree
@@ -46,6 +46,8 @@ def after_copy(
     if not again and "README.md" in users_files:  # or each change to the template's would conflict
         answers.store("own_files", sorted({*answers.values["own_files"], "README.md"}))
     files = [f for f in validate.project_files(answers) if f.partition("/")[0] not in users_files]
+    kept = habits.the_teams(answers)
+    files = [f for f in files if f not in kept]
     if standard.exists():
         try:
             notes += _deliver_standard(answers, again)
@@ -66,7 +68,8 @@ def after_copy(
     result.show()
     if result.faults:
         return 1
-    notes += [f"Your {n} was kept." for n in ("README.md", ".gitignore") if n in users_files]
+    kept += [name for name in ("README.md", ".gitignore") if name in users_files]
+    notes += [*(f"Your {name} was kept." for name in kept), *habits.fit_to_subfolder(answers)]
     for note in as_notes([*notes, *answers.notes_on_added_services().values()]):
         if note not in told:
             print(note)
@@ -102,7 +105,7 @@ def _remove_rendered(answers: Answers, users_files: list[str]) -> None:
 
 def _print_next_steps(answers: Answers) -> None:
     print(f"\nNext:\n  cd {shlex.quote(str(Path.cwd()))}")
-    if not Path(".git").exists():
+    if not (Path(".git").exists() or git.files(Path(), "--others", "--exclude-standard")):
         print(f"  git init --initial-branch {answers.values['default_branch']}")
     if "[project.optional-dependencies]" in Path("pyproject.toml").read_text(encoding="utf-8"):
         print("  uv sync --all-extras")

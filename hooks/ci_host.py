@@ -60,7 +60,8 @@ def correct_default(answers: Answers, chosen: bool, users_files: Collection[str]
     import tempfile  # only here, since most copies do without it
 
     answers.store("ci_host", found)
-    for pattern in ("[!.]*.md", "workflows/[!.]*.yml"):  # the folder had none of these before
+    # The folder had none of these before.
+    for pattern in ("[!.]*.md", "dependabot.yml", "workflows/[!.]*.yml"):
         for file in list(Path(".github").glob(pattern)):
             tree.remove(file)
     with tempfile.TemporaryDirectory() as scratch:

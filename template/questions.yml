@@ -214,6 +214,15 @@ async_tests:
   # Answers that lack the key are of a project that has none, or has its own way.
   default: "{{ organisation.get('async_tests', not found.ours) }}"
 
+habits:
+  type: str
+  multiselect: true
+  help: Which settings for other tools come from the template? By default, those that the folder lacks
+  when: "{{ not existing_project }}"
+  ask: false
+  choices: [.pre-commit-config.yaml, .github/dependabot.yml, .vscode/settings.json, AGENTS.md]
+  default: "{% include 'template/habits/absent.jinja' %}"
+
 own_files:
   type: yaml
   help: Files that the project had before the template did; an update's hook fills it in

@@ -17,8 +17,10 @@ from . import (
     ci_setup,
     first_policy,
     gitlab_include,
+    habit_lines,
     layers,
     other_tools,
+    planned_runs,
     switch_to_pytest,
 )
 from .install_commands import InstallCommands
@@ -117,6 +119,7 @@ def _run_steps(
     remarks = [line for line in locks if line.startswith("Note: ") and "Compile it" not in line]
     for line in [*as_notes(notes), *remarks]:
         print(line)
+    print(habit_lines.offer(answers, survey, planned_runs.find(survey, runner)), end="")
     steps = [line.removeprefix("Note: ") for line in locks if line not in remarks]
     steps.sort(key=lambda step: "Compile it" in step)  # it may be made from a lock
     steps += advised_commands.to_install(survey, runner, plan.declared, installs.requirement)

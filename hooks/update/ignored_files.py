@@ -12,11 +12,11 @@ import shutil
 from collections.abc import Collection, Iterator
 from pathlib import Path
 
-from hooks import template, worktree
+from hooks import habits, template, worktree
 from hooks.project import tree
 
 # Beside the paths that template/project spells out, the template writes at the top and in these.
-FOLDERS = ("src", "tests", ".github", ".gitlab", ".githooks")
+FOLDERS = ("src", "tests", ".github", ".gitlab", ".githooks", ".vscode")
 CONDITIONS = re.compile(r"\{%.*?%\}|\.jinja$")
 
 
@@ -75,7 +75,8 @@ class IgnoredFiles:
         for path in set(tree.files_in(self._copies)) - left:
             if os.stat(path).st_mode != (self._copies / path).stat().st_mode:
                 shutil.copymode(self._copies / path, path)
-        return reasons
+        # An ignored file of the habits is each developer's own, and nothing depends on it.
+        return {path: why for path, why in reasons.items() if path not in habits.ALL}
 
     def keep_ignoring(self, moved: Collection[str]) -> Iterator[str]:
         """Has git ignore what it did before, and see what was added or moved. Yields notes."""
@@ -93,6 +94,10 @@ class IgnoredFiles:
             yield f"Note: .gitignore now names {', '.join(exposed)}, which git ignored before."
         new = {*self._at_risk(_ignored_entries()), *filter(os.path.lexists, moved)} - self.files()
         hidden = sorted(new - {*worktree.untracked(), *worktree.tracked()})
+        # Once committed, such a file would replace everyone's ignored one at their next pull.
+        for path in set(habits.ALL).intersection(hidden):
+            tree.remove(Path(path))
+            hidden.remove(path)
         worktree.run_on(hidden, "add", "--force")
         yield from (
             f"Note: {path} is new, and was staged, as git would ignore it." for path in hidden

@@ -22,6 +22,7 @@ WHEELS_TABLES = (
     ("tool", "hatch", "build", "targets", "sdist"),
 )
 ITEM = re.compile(r""" +(?:"([^\s"<>=!~;@[]*).*",(?: *#.*)?|#.*)\n""")  # of a list, or a comment
+PINNED_ACTION = re.compile(r"uses: ([\w./-]+)@[0-9a-f]{40} # \S+")
 
 
 class Edit(NamedTuple):
@@ -90,11 +91,24 @@ def merge_file(path: str, old: str, ours: str, new: str) -> Merged:
     """Merges a file as its kind needs. Edits also conflict if they lose a name or repeat a key."""
     if path == PYPROJECT:
         return _merge_pyproject(old, ours, new)
+    if path.startswith(".github/workflows/"):
+        old, new = _with_moved_actions(old, ours, new)
     merged = merge(old, ours, new, lists=path == CONFTEST, blocks=path == CONFTEST)
     if not merged.clean or merged.ours in (ours, new):
         return merged
     names = _bad_names(path, merged.ours) - _bad_names(path, ours) - _bad_names(path, new)
     return disputed(ours, merged.ours, names)
+
+
+def _with_moved_actions(old: str, ours: str, new: str) -> tuple[str, str]:
+    """Gives both versions each pin that the team or Dependabot has moved, so that it stays."""
+    teams = {use[1]: use[0] for use in PINNED_ACTION.finditer(ours)}
+    moved = {use[1] for use in PINNED_ACTION.finditer(old) if use[0] not in ours} & teams.keys()
+
+    def pinned(use: re.Match[str]) -> str:
+        return teams[use[1]] if use[1] in moved else use[0]
+
+    return PINNED_ACTION.sub(pinned, old), PINNED_ACTION.sub(pinned, new)
 
 
 def _united(base: list[str], own: list[str], new: list[str]) -> list[str] | None:

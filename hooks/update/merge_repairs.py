@@ -65,6 +65,7 @@ def _repair_files(
         # Its conflicts stand, but for those of a `uv add` or a fixture beside the template's lines.
         # Nor did it know which lines of the policy the standard had raised.
         is_better = path == CONFTEST or (path == POLICY and STANDARD in old[path])
+        is_better |= path.startswith(".github/workflows/")  # where Dependabot moves the pins
         settled = path == PYPROJECT or (is_better and merged.clean)
         disputed = not settled and conflicts.among([path])
         if not (plain and (now[path] == merged.marked or disputed)):

@@ -9,7 +9,7 @@ import tempfile
 from collections.abc import Collection
 from pathlib import Path
 
-from hooks import standard, worktree
+from hooks import habits, standard, worktree
 from hooks.answers import Answers
 from hooks.messages import as_notes
 from hooks.project import tree
@@ -75,6 +75,9 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
         finally:
             left_alone |= ignored.put_back(linked=False)
         merge_repairs.restore_line_ends()
+        notes += as_notes(habits.fit_to_subfolder(answers))
+        if "habits" not in answers.committed():
+            notes += as_notes(f"Your {path} was kept." for path in habits.the_teams(answers))
         for path, why in left_alone.items():
             notes.append(f"Kept {path} as it is, without the template's changes: {why}.")
         to_commit = [*outcome.origins, *dependency.new, *conflicts.among(worktree.changed())]

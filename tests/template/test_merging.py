@@ -16,6 +16,19 @@ def module(*blocks):
     return "\n\n".join(blocks)
 
 
+def test_an_action_that_dependabot_has_moved_stays_and_the_others_follow_the_template():
+    def workflow(*pins):
+        return "".join(f"- uses: org/{name}@{str(n) * 40} # v{n}\n" for name, n in pins)
+
+    old = workflow(("a", 1), ("b", 1))
+    ours = workflow(("c", 1), ("a", 3), ("b", 1))
+    new = workflow(("a", 2), ("b", 2), ("a", 2))
+
+    merged = merge_file(".github/workflows/ci.yml", old, ours, new)
+
+    assert merged.marked == workflow(("c", 1), ("a", 3), ("b", 2), ("a", 3))
+
+
 @pytest.mark.parametrize(
     ("base", "ours", "theirs", "merged"),
     [

@@ -1,5 +1,6 @@
 """Leaves out what the template brings and this project can't take."""
 
+from hooks.habits import DEPENDABOT
 from hooks.project import syntax
 from hooks.project.code import CONFTEST, Code
 from hooks.project.needs import Need, golden_file_of, needs_in
@@ -11,6 +12,8 @@ from .plan import Plan, below
 
 def what_would_shadow(plan: Plan) -> None:
     """Leaves out a new `core.py` beside the team's `core/`, or the reverse: Python imports one."""
+    if plan.arrives(DEPENDABOT) and ".github/dependabot.yaml" in plan.ours:  # GitHub reads one
+        plan.leave_out(DEPENDABOT, "you have .github/dependabot.yaml")
     for path in sorted(plan.ours):
         stem = path.removesuffix(".py")
         rivals = below(stem, plan.result) if path.endswith(".py") else []

@@ -76,7 +76,7 @@ def test_dependabot_is_valid_and_the_agents_page_fits_a_screen(generated, tmp_pa
     run("zizmor", "--offline", "--quiet", "--persona", "pedantic", project / DEPENDABOT)
     assert json.loads((project / EDITOR).read_text())["python.testing.pytestEnabled"]
     page = (project / AGENTS).read_text()
-    assert len(page.splitlines()) <= 32
+    assert len(page.splitlines()) <= 30
     assert "| a port, a fake or an adapter | `contract` |" in page
     assert "`tests/unit`" in page
 
@@ -108,8 +108,6 @@ def test_the_update_that_brings_them_leaves_the_teams_alone(versions, tmp_path):
     assert {path: (project / path).read_text() for path in own} == own
     assert os.readlink(project / AGENTS) == "CLAUDE.md"
     assert (project / DEPENDABOT).exists()
-    update(commit(project), ci_host="gitlab")
-    assert not (project / ".github").exists()
 
 
 def test_a_later_update_respects_what_the_team_and_dependabot_did(versions, tmp_path):

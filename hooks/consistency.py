@@ -41,7 +41,7 @@ def check(answers: Answers, fresh: bool) -> Iterator[tuple[str, list[Fault]]]:
     yield subject, []
     if policy.tables.ci or (policy.tables.suites and answers.values.get("ci_host") != "none"):
         yield (
-            "every suite has a workflow job, and the gate waits for all",
+            "every suite that may not be empty has a job, and the gate waits for all",
             list(_workflow_faults(policy)),
         )
     if answers.adopted:

@@ -276,7 +276,7 @@ python_min:
   help: Oldest Python to support
   when: "{{ not existing_project }}"
   ask: false
-  choices: ["3.10", "3.11", "3.12", "3.13", "3.14"]
+  choices: ["3.10", "3.11", "3.12", "3.13", "3.14", "3.15"]
   default: "{{ organisation.get('python_min', '3.11') }}"
 
 coverage_floor:
@@ -304,6 +304,21 @@ ci_shards:
   ask: false
   default: "{{ organisation.get('ci_shards', 1) }}"
   validator: "{{ '' if 1 <= ci_shards <= 32 else 'give a number from 1 to 32' }}"
+
+ci_suites:
+  type: yaml
+  help: Suites of the style that get their CI job although the template has no test for them
+  when: "{{ not existing_project }}"
+  ask: false
+  default: "[]"
+  validator: >-
+    {% set known = dict(profile.suites, **profile.shared_suites) | list %}
+    {% if ci_suites is string or ci_suites is mapping or ci_suites is not sequence %}
+    give a list in brackets, such as ci_suites=[{{ known | last }}]
+    {% elif ci_suites | reject('in', known) | list %}
+    the style {{ style }} has no suite {{ ci_suites | reject('in', known) | join(', ') }}; it has {{ known | join(', ') }}.
+    A suite of your own gets its job by a line in the CI's file.
+    {% endif %}
 
 weekly_update:
   type: bool

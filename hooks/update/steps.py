@@ -63,7 +63,7 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
         dropped = merge_repairs.bring_back_deleted()
         notes = as_notes(answers.notes_on_ignored(given))
         try:
-            outcome = _merge(answers, dropped, ignored, state, rejects=conflict == "rej")
+            outcome = _merge(answers, dropped, ignored, state, conflict == "rej", given)
             outcome.policy = report.policy_before(answers, outcome)
             loosened = set(map(tuple, json.loads((state / "loosened.json").read_text())))
             with conflicts.hidden(answers.policy):
@@ -103,7 +103,12 @@ def after(answers: Answers, given: Collection[str] = (), conflict: str = "") -> 
 
 
 def _merge(
-    answers: Answers, dropped: list[str], ignored: IgnoredFiles, state: Path, rejects: bool
+    answers: Answers,
+    dropped: list[str],
+    ignored: IgnoredFiles,
+    state: Path,
+    rejects: bool,
+    given: Collection[str],
 ) -> Outcome:
     """Repairs Copier's merge or, if an answer changes or a copy of the harness goes, replays it."""
     from .harness_copy import Migration, is_due
@@ -118,7 +123,7 @@ def _merge(
             from .replay import replay
 
             migrated = migration.rewritten if migration else dict
-            outcome = replay(answers, ignored.files(), versions, rejects, migrated)
+            outcome = replay(answers, ignored.files(), versions, rejects, migrated, given)
         else:
             outcome = merge_repairs.repair(answers, dropped, old, new, rejects)
         if migration:

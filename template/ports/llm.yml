@@ -1,5 +1,6 @@
 requires: {llm: [httpx2>=2.10]}
 secrets: [LLM_BASE_URL, LLM_API_KEY, LLM_CHAT_MODEL, LLM_EMBEDDING_MODEL]
+fills: [credentialed]
 files: |
   src/core/ports/llm.py
   src/adapters/openai_compatible.py

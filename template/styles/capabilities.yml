@@ -121,7 +121,7 @@ suites:
     coverage: true
 
 shared_suites:
-  slow-or-live: {select: (slow or smoke or live) and not credentialed, minutes: 60}
+  slow-or-live: {select: (slow or smoke or live) and not credentialed, roles: [smoke, dataset], minutes: 60}
   credentialed: {select: credentialed and not smoke, credentials: true}
   credentialed-smoke: {select: credentialed and smoke, credentials: true, when: manual, minutes: 60}
 

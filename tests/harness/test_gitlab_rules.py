@@ -17,7 +17,7 @@ BODY = "def test_it(tmp_path): assert tmp_path"
 SUITES, GATE, END = "\nsuites:\n", "\ngate:\n", "\nlint:\n"
 DEPLOY = {"results, gate]": "results, gate, deploy]"}
 DISARMED = "job-cannot-fail"
-E2E = "      - {SUITE: e2e}\n"
+ROW = "      - {SUITE: integration}\n"
 
 
 def job(text):
@@ -38,14 +38,14 @@ HARMLESS = {
     "lost runners": {SUITES: f"{SUITES}  allow_failure: {{exit_codes: 137}}\n"},
     "results may fail": {"\nresults:\n": "\nresults:\n  allow_failure: true\n"},
     "gate by needs": {"dependencies: [results]": "needs: [results]"},
-    "own row": {E2E: "      - SUITE: [e2e]\n        REGION: [eu, us]\n"},
-    "on changes": {E2E: ""}
-    | job("e: {extends: .suite, variables: {SUITE: e2e}, rules: [changes: [src/*]]}"),
+    "own row": {ROW: "      - SUITE: [integration]\n        REGION: [eu, us]\n"},
+    "on changes": {ROW: ""}
+    | job("e: {extends: .suite, variables: {SUITE: integration}, rules: [changes: [src/*]]}"),
 }
 BREAKS = {
-    "lost row": ({E2E: ""}, "suite-not-in-ci", "suite e2e"),
-    "commented row": ({E2E: f"#{E2E}"}, "suite-not-in-ci", "suite e2e"),
-    "typo": ({E2E: f"{E2E}      - {{SUITE: e2f}}\n"}, "unknown-suite", "e2f"),
+    "lost row": ({ROW: ""}, "suite-not-in-ci", "suite integration"),
+    "commented row": ({ROW: f"#{ROW}"}, "suite-not-in-ci", "suite integration"),
+    "typo": ({ROW: f"{ROW}      - {{SUITE: integratio}}\n"}, "unknown-suite", "integratio"),
     "switched off": ({SUITES: f"{SUITES}  rules: [when: never]\n"}, "suite-not-in-ci", "unit"),
     "no gate": ({GATE: "\n.gate:\n"}, "job-not-gated", "has no job gate"),
     "gate may fail": ({GATE: f"{GATE}  allow_failure: true\n"}, DISARMED, "allow_failure"),

@@ -14,6 +14,7 @@ import yaml
 from .shell import run
 
 CI = ".github/workflows/ci.yml"
+PORTABILITY = ("platforms", "lowest", "wheel")  # a library's further jobs
 STAND_INS = Path(__file__).with_name("stand_ins")
 OFFLINE = [
     *("--platform=ubuntu-latest=-self-hosted", "--container-daemon-socket=-"),

@@ -41,7 +41,7 @@ def test_a_new_project_follows_its_remote_and_a_change_loses_no_edit(template, t
     assert (project / "README.md").read_text() == "# Ours\n"
 
     append(project / gitlab.CI, "\ndocs: {script: mkdocs build}\n")
-    replace(project / gitlab.CI, "{SUITE: live}\n", "{SUITE: live}\n      - {SUITE: billing}\n")
+    replace(project / gitlab.CI, "{SUITE: e2e}\n", "{SUITE: e2e}\n      - {SUITE: billing}\n")
     append(project / "tests/policy.toml", '\n[suites.billing]\nselect = "unit"\n')
     edited = (project / gitlab.CI).read_bytes()
     out = update(commit(project), ci_host="github").out

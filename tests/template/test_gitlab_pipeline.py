@@ -19,7 +19,7 @@ ANSWERS = {
     "hexagonal": {},
     "migration": {},
     "capabilities": {},
-    "contexts": {},
+    "contexts": {"ci_suites": ["slow", "external", "credentialed"]},
 }
 
 
@@ -30,7 +30,9 @@ def test_each_kind_of_job_is_valid_and_starts_when_it_should(template, tmp_path)
         assert not (project / ".github").exists()
         suites = parse_toml((project / "tests/policy.toml").read_text())["suites"]
         calls = [call for job in read_pipeline(project).jobs for call in job.calls]
-        assert {call.words[1] for call in calls if call.words[0] == "--suite"} == suites.keys()
+        filled = {name for name in suites if not suites[name].get("allow_empty")}
+        run = {call.words[1] for call in calls if call.words[0] == "--suite"}
+        assert run == filled.union(answers.get("ci_suites", ()))
     gitlab.lint(*(tmp_path / style for style in ANSWERS))
 
     def suites(**variables):
@@ -46,13 +48,9 @@ def test_each_kind_of_job_is_valid_and_starts_when_it_should(template, tmp_path)
 
 @pytest.fixture
 def project(generated, tmp_path):
-    """With one Python, few empty suites, and no `lint`, whose commands other tests run."""
+    """With one Python, and no `lint`, whose commands other tests run."""
     folder = generated(tmp_path, **gitlab.SMALL)
-    policy = folder / "tests/policy.toml"
-    for suite in ("e2e", "scenarios", "live"):
-        replace(folder / gitlab.CI, f"      - {{SUITE: {suite}}}\n", "")
-        policy.write_text(re.sub(rf"\[suites.{suite}]\n(.+\n)+", "", policy.read_text()))
-    replace(folder / gitlab.CI, ', "3.12", "3.13", "3.14"]', "]")
+    replace(folder / gitlab.CI, ', "3.12", "3.13", "3.14", "3.15"]', "]")
     replace(folder / gitlab.CI, "\nlint:", "\n.lint:")
     return folder
 
@@ -64,9 +62,8 @@ def play(project, code=0):
 def test_the_first_push_is_green(project):
     done = play(project)
 
-    assert done.passed.keys() >= {"policy", "suites: [unit,3.11]", "suites: [slow]", "gate"}
+    assert done.passed.keys() >= {"policy", "suites: [unit,3.11]", "suites: [integration]", "gate"}
     assert all(done.passed.values())
-    assert "credentialed" not in str(done.passed)
     assert "Coverage: no errors.\nReports: no errors." in done.logs["results"]
     assert re.search(r"PASS  results +\d+% coverage", done.out)
     results = done.builds / "results"
@@ -79,7 +76,7 @@ def test_the_first_push_is_green(project):
 
 def test_a_test_that_fails_or_never_runs_makes_the_gate_red(project):
     file = project / gitlab.CI
-    text = re.sub(r" +- \{SUITE: (?!unit|credentialed).*\n", "", file.read_text())
+    text = re.sub(r" +- \{SUITE: (?!unit).*\n", "", file.read_text())
     file.write_text(text.replace("\npolicy:", "\n.policy:"))
     test = "import pytest\n\n\n{}def test_it(tmp_path):\n    assert not tmp_path\n"
 

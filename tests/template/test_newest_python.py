@@ -18,7 +18,7 @@ def newest(tmp_path):
 
 def test_it_passes_its_checks_and_its_tests(generated, tmp_path, newest):
     project = generated(
-        tmp_path, python_min="3.14", async_io=True, ports=["cache", "llm", "vector"]
+        tmp_path, python_min=NEWEST, async_io=True, ports=["cache", "llm", "vector"]
     )
     env = {"UV_PYTHON": newest, "UV_PROJECT_ENVIRONMENT": None, "TEST_TIME_SCALE": 10}
     env |= {"HYPOTHESIS_STORAGE_DIRECTORY": None}  # as on a user's first run

@@ -12,7 +12,7 @@ def test_the_shards_together_are_the_suite_and_their_coverage_combines(generated
     project = generated(tmp_path, ci_shards=2, services=[], http_api=False)
     env = {"PYTEST_ADDOPTS": "-rp", "TEST_TIME_SCALE": "10", "PYTEST_XDIST_AUTO_NUM_WORKERS": "1"}
 
-    ci = actions.Run(project, edit=actions.without("checks", "slow", "live"), **env)
+    ci = actions.Run(project, edit=actions.without("checks"), **env)
 
     for suite in ("contract", "integration", "e2e"):
         logs = [log for name, log in ci.logs.items() if name.startswith(f"{suite} (")]

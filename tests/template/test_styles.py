@@ -33,7 +33,9 @@ def test_the_first_push_is_green(generated, tmp_path, postgres_server, style):
     actions.lint(project)
     suites = parse_toml((project / "tests/policy.toml").read_text())["suites"]
     ran = {name.partition(" (")[0] for name in ci.results}
-    assert suites.keys() - ran - {"external", "credentialed-smoke"} == {"credentialed"}
+    filled = {name for name in suites if not suites[name].get("allow_empty")}
+    assert ran & suites.keys() == filled - {"credentialed"}
+    assert "ran no test" not in ci.out
     assert len(list(ci.artifacts.glob("*/junit.xml"))) == len(ci.results) - 2
     assert len(list(ci.artifacts.glob("*/.coverage"))) == len(ci.results) - 2
     assert "Policy: no errors." in ci.logs["lint, types and policy"]

@@ -11,6 +11,7 @@ from tests.support.mini import run_pytest
 from tests.support.shell import append, commit, git, replace, run, write
 
 BARE = {"kind": "library", "example": False}
+WITH_JOBS = BARE | {"ci_suites": ["slow", "live"]}
 CHECKS = "lint, types and policy"
 SUITE = '\n[suites.nightly]\nselect = "unit and slow"\n'
 SLOW_TEST = "import pytest\n\n\n@pytest.mark.slow\ndef test_it() -> None:\n    assert {}\n"
@@ -22,8 +23,8 @@ def only(*suites):
     def edit(workflow):
         jobs = workflow["jobs"].values()
         matrices = [job["strategy"]["matrix"] for job in jobs if "strategy" in job]
-        others = {suite for matrix in matrices for suite in matrix["suite"]} - {*suites}
-        actions.without("checks", *others)(workflow)
+        others = {suite for matrix in matrices for suite in matrix.get("suite", [])} - {*suites}
+        actions.without("checks", *actions.PORTABILITY, *others)(workflow)
 
     return edit
 
@@ -37,16 +38,17 @@ def test_a_new_suite_is_its_table_and_one_line(generated, tmp_path):
     project = generated(tmp_path, **BARE)
     write(project, {"tests/unit/test_long.py": SLOW_TEST.format('__import__("shop")')})
     append(project / "tests/policy.toml", SUITE)
+    replace(project / "tests/policy.toml", '"(slow or smoke) and not live"', '"smoke"')
     assert run_pytest(project, "--check-policy", PYTHONPATH="src").rules == ["suite-not-in-ci"]
 
-    replace(project / CI, "          - live\n", "          - live\n          - nightly\n")
+    replace(project / CI, "          - unit\n", "          - unit\n          - nightly\n")
 
     assert run_pytest(project, "--check-policy", PYTHONPATH="src", code=0).rules == []
 
 
 @pytest.mark.slow
 def test_a_failing_suite_has_its_own_result_and_makes_the_gate_red(generated, tmp_path):
-    project = generated(tmp_path, **BARE)
+    project = generated(tmp_path, **WITH_JOBS)
     commit(write(project, {"tests/unit/test_long.py": SLOW_TEST.format('not __import__("shop")')}))
 
     def edit(workflow):
@@ -64,7 +66,7 @@ def test_a_failing_suite_has_its_own_result_and_makes_the_gate_red(generated, tm
 
 @pytest.mark.slow
 def test_the_gate_counts_a_slow_tests_coverage_and_finds_what_never_ran(generated, tmp_path):
-    project = generated(tmp_path, **BARE)
+    project = generated(tmp_path, **WITH_JOBS)
     files = {
         "src/shop/rare.py": "".join(f"VALUE_{n} = {n}\n" for n in range(50)),
         "tests/unit/test_long.py": SLOW_TEST.format('__import__("shop.rare")'),
@@ -86,11 +88,11 @@ def test_the_gate_counts_a_slow_tests_coverage_and_finds_what_never_ran(generate
 
 @pytest.mark.slow
 def test_a_branch_on_which_a_style_runs_only_some_suites_is_green(generated, tmp_path):
-    project = generated(tmp_path, style="contexts", **BARE)
+    project = generated(tmp_path, style="contexts", ci_suites=["slow"], **BARE)
     write(project, {"tests/platform/test_long.py": SLOW_TEST.format('__import__("shop")')})
     git(commit(project), "switch", "--create", "topic")
 
-    ci = actions.Run(project, edit=actions.without("checks"))
+    ci = actions.Run(project, edit=actions.without("checks", *actions.PORTABILITY))
 
     assert ci.results == {"mock (3.11)": "success", "light run": "success"}
 

@@ -25,6 +25,7 @@ def replay(
     versions: RenderedVersions,
     rejects: bool,
     migrated: Callable[[Tree], Tree],
+    given: Collection[str],
 ) -> Outcome:
     """Merges and writes the update. `migrated` first rewrites the team's and the old files."""
 
@@ -40,7 +41,7 @@ def replay(
     paths = without_answers(worktree.in_last_commit())
     write_plan.undo_copier(paths, without_answers(versions.both[1]), ignored)
     before = tree.read(Path(), paths)
-    plan, values = planning.plan_update(migrated(before), stored, answers.values, render)
+    plan, values = planning.plan_update(migrated(before), stored, answers.values, render, given)
     shipped = versions.start(values, False).result()
     write_plan.write(plan, before, shipped, rejects)
     _store(answers, values, shipped)

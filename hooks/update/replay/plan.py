@@ -6,11 +6,12 @@ from dataclasses import dataclass, field
 from pathlib import PurePosixPath
 
 from hooks.project import syntax
-from hooks.project.code import Code
+from hooks.project.code import POLICY, Code
 from hooks.project.moved import successor
 from hooks.project.needs import Need, needs_in
 from hooks.project.tree import Tree
 from hooks.update.line_merge import Merged, disputed, merge_file
+from pytest_teststrata.policy.editing import pruned
 
 
 @dataclass
@@ -39,6 +40,14 @@ class Plan:
     def is_the_teams(self, path: str) -> bool:
         """Whether the team wrote or edited a file."""
         return path in self.ours and self.ours[path] != self.old.get(path)
+
+    def has_own_tests(self) -> bool:
+        """Whether the team wrote or edited a file of the tests. The rules' levels don't count."""
+        policies = {pruned(tree.get(POLICY, ""), [("rules",)]) for tree in (self.old, self.ours)}
+        return len(policies) > 1 or any(
+            path.startswith("tests/") or syntax.is_test(path) or path.endswith("conftest.py")
+            for path in filter(self.is_the_teams, self.ours.keys() - {POLICY})
+        )
 
     def not_as_shipped(self) -> list[str]:
         """The files of the result that are not simply the template's new ones."""

@@ -1,7 +1,7 @@
 """Decides with which answers the template is applied, and works the update out in memory."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import Any
 
@@ -18,6 +18,7 @@ from . import (
     moved_files,
     rename_package,
     settings_files,
+    suite_jobs,
 )
 from .plan import Plan, merge_files
 
@@ -26,8 +27,13 @@ Values = dict[str, Any]
 Render = Callable[[Values, bool], Tree]
 
 
-def plan_update(ours: Tree, stored: Values, asked: Values, render: Render) -> tuple[Plan, Values]:
-    """The plan, and the answers to store, which may differ from those that were asked for."""
+def plan_update(
+    ours: Tree, stored: Values, asked: Values, render: Render, given: Collection[str] = ()
+) -> tuple[Plan, Values]:
+    """The plan, and the answers to store, which may differ from those that were asked for.
+
+    `given` names the answers that were passed as data.
+    """
     package, values = str(asked["package_name"]), dict(asked)
     start = Plan(render(stored, True), dict(ours), {}, own=set(asked.get("own_files") or ()))
     last, start.restyled = stored, stored["style"] != asked["style"]
@@ -41,7 +47,10 @@ def plan_update(ours: Tree, stored: Values, asked: Values, render: Render) -> tu
     plan = _work_out(start, values, render)
     if held := _hold_answers(plan, stored, values):
         plan = _work_out(start, values, render)
-        plan.kept |= {f"{what}, also in the answers": why for what, why in held.items()}
+    if "ci_suites" not in given and (note := _hold_jobs(plan, values)):
+        plan = _work_out(start, values, render)
+        plan.notes.append(note)
+    plan.kept |= {f"{what}, also in the answers": why for what, why in held.items()}
     if lost := _lost_commands(plan, package):
         plan.notes.append(f"Note: {lost}, which now has other commands.")
     if renaming.old != package:
@@ -81,6 +90,17 @@ def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:
     return held
 
 
+def _hold_jobs(plan: Plan, values: Values) -> str:
+    """Stores the suites that would lose a job which the team may need. Returns the note on that."""
+    if not (names := sorted(suite_jobs.losing_their_job(plan))):
+        return ""
+    had, values["ci_suites"] = values["ci_suites"], [*values["ci_suites"], *names]
+    return (
+        f"Note: Your tests may need the CI jobs of {', '.join(names)}, so ci_suites keeps them. "
+        f"To drop them, update with -d 'ci_suites=[{', '.join(had)}]'."
+    )
+
+
 def _lost_commands(plan: Plan, package: str) -> str:
     """Names a file of the team's that starts the command line, if the update takes commands away.
 
@@ -102,6 +122,7 @@ def _work_out(start: Plan, values: Values, render: Render) -> Plan:
     plan.own, plan.notes = set(start.own), list(start.notes)
     plan.kept, plan.origins = dict(start.kept), dict(start.origins)
     settings_files.prepare_policy(plan)
+    suite_jobs.take_over_added_rows(plan)
     moved_files.follow(plan)
     settings_files.give_version(plan, values["package_name"])
     merge_files(plan)

@@ -20,6 +20,7 @@ from pytest_teststrata.policy.services import fixtures_of
 from .plan import Plan, below, fixtures_reached
 
 COMPOSE, GITLAB = "docker-compose.test.yml", ".gitlab-ci.yml"
+CI_FILES = (".github/workflows/ci.yml", GITLAB)
 REQUIREMENTS = (
     ("project", "dependencies"),
     ("project", "optional-dependencies"),
@@ -69,6 +70,10 @@ def _keys(text: str) -> set[Keys]:
 def _tables(text: str, kind: str) -> set[Keys]:
     """The keys of each table of a kind, such as ("suites", "fast")."""
     return {keys[:2] for keys in _keys(text) if keys[0] == kind and keys[2:]}
+
+
+def suites_in(tree: Tree) -> set[str]:
+    return {keys[1] for keys in _tables(tree.get(POLICY, ""), "suites")}
 
 
 def _named_paths(policy: str) -> Iterator[tuple[Keys, str]]:
@@ -207,17 +212,18 @@ def fit_empty_suites(plan: Plan) -> None:
     if held & has:
         plan.result[POLICY] = pruned(plan.result[POLICY], held)
     emptied = _filled_suites(plan.result[POLICY], plan.new) - filled
+    if any(plan.result.get(path) != plan.new[path] for path in filter(syntax.is_test, plan.new)):
+        emptied = _tables(plan.result[POLICY], "suites") - filled  # some are not filled by a folder
     if wanted := {(*table, "allow_empty") for table in emptied} & (had - has):
         spare(plan, POLICY, pruned(plan.ours[POLICY], wanted))
 
 
 def suites_left_behind(plan: Plan) -> list[str]:
     """After a change of host, names the team's own suites, which no new job runs yet."""
-    ours, given = (_tables(tree.get(POLICY, ""), "suites") for tree in (plan.result, plan.new))
     return [
         f"Note: {path} does not run your suite {name} yet. Give it a line there."
-        for path in filter(plan.arrives, (".github/workflows/ci.yml", ".gitlab-ci.yml"))
-        for _, name in sorted(ours - given)
+        for path in filter(plan.arrives, CI_FILES)
+        for name in sorted(suites_in(plan.result) - suites_in(plan.new))
     ]
 
 

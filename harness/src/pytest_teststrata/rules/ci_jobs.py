@@ -5,6 +5,7 @@ from __future__ import annotations
 import posixpath
 import re
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import TYPE_CHECKING
 
 from ..ci import ProjectCI, is_known
@@ -26,22 +27,35 @@ if TYPE_CHECKING:
 def suite_not_in_ci(context: Context) -> Iterator[Finding]:
     """No job of the CI runs a suite of the policy.
 
+    A suite with `allow_empty` needs no job until it selects a test. The finding has the line to add
+    to a matrix of suites; or, for tests that need keys, the update that brings their job.
+
     A job or file that can't be followed excuses a suite only if it names it, or leads to a script
     that does. A shared workflow or include that may run tests excuses all, until `--ci-clone` lets
     it be read. If the policy has no `[ci]` and no job passes `--suite`, nothing is reported.
 
-    Bad:
+    Given:
         # tests/policy.toml
         [suites.nightly]
         select = "slow"
         allow_empty = true
+
+        # tests/unit/test_report.py
+        import pytest
+
+        @pytest.mark.slow
+        def test_total():
+            assert sum([1, 2]) == 3
+
+    Bad:
+        # .github/workflows/nightly.yml
+        on: {schedule: [cron: "0 3 * * *"]}
+        jobs:
+          slow:
+            steps:
+              - run: pytest --suite all
 
     Good:
-        # tests/policy.toml
-        [suites.nightly]
-        select = "slow"
-        allow_empty = true
-
         # .github/workflows/nightly.yml
         on: {schedule: [cron: "0 3 * * *"]}
         jobs:
@@ -49,20 +63,43 @@ def suite_not_in_ci(context: Context) -> Iterator[Finding]:
             steps:
               - run: pytest --suite nightly
     """
-    if ci := readable_ci(context, "suite-not-in-ci"):
-        yield from unrun_suites(ci, doubter(context, "suite-not-in-ci"))
+    from .job_advice import advice
+    from .suites import selected_by  # Copier's hooks import this module, and have no pytest
+
+    if not (ci := readable_ci(context, "suite-not-in-ci")):
+        return
+    doubt, unseen = doubter(context, "suite-not-in-ci"), []
+    tests = cache(partial(selected_by, context))
+    for finding in unrun_suites(ci, doubt, lambda n: bool(tests(n)) or not context.all_collected):
+        name = finding.subject.removeprefix("suite ")
+        suite = ci.policy.tables.suites[name]
+        if suite.allow_empty and not tests(name):
+            unseen.append(name)
+            continue
+        keys = any("credentialed" in context.marks.marker_set(test).marks for test in tests(name))
+        yield finding._replace(detail="\n".join(advice(ci, name, suite.credentials or keys)))
+    if unseen:
+        names = ", ".join(unseen)
+        doubt(f"Not known: whether a file that was not collected needs a job for {names}.")
 
 
 def unrun_suites(
-    ci: ProjectCI, undecided: Callable[[str], None] = lambda remark: None
+    ci: ProjectCI,
+    undecided: Callable[[str], None] = lambda remark: None,
+    may_have_tests: Callable[[str], bool] = lambda suite: False,
 ) -> Iterator[Finding]:
-    """`undecided` gets a remark for each suite that only something unknown may run."""
+    """`undecided` gets a remark for each suite that only something unknown may run.
+
+    A suite with `allow_empty` counts only if it `may_have_tests`, which takes a collection to tell.
+    """
     policy, pipeline = ci.policy, ci.pipeline
     run, files = {each.suite for each in ci.suite_runs}, [*pipeline.files, *pipeline.foreign]
     if not (policy.tables.ci or run or f"{ci.dashes}suite" in pipeline.text(files)):
         return  # the suites are for people, not for a CI
     on = {each.suite for each in ci.suite_runs if not each.call.switched_off}
-    for name in (name for name in policy.tables.suites if name not in on):
+    for name, suite in policy.tables.suites.items():
+        if name in on or (suite.allow_empty and not may_have_tests(name)):
+            continue
         if why := "Its job is switched off" if name in run else ci.may_run_unseen(name):
             undecided(f"Whether a job runs the suite {name} is not known. {why}.")
         else:

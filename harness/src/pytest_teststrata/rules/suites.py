@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import pytest
+
 from ..report.findings import Finding
 from ..run.markers import MarkerSet, selector
 from ..run.selection import empty_suite
@@ -51,6 +53,12 @@ def suites_without_tests(context: Context) -> Iterator[Finding]:
     for name, suite in context.project.tables.suites.items():
         if name not in filled and not suite.allow_empty:
             yield empty_suite(context.marks, name)
+
+
+def selected_by(context: Context, suite: str) -> list[pytest.Item]:
+    """The collected tests that a suite selects."""
+    suites = context.once(_suites_that_select)
+    return [item for item, marks in context.marks.with_marker_sets() if suite in suites[marks]]
 
 
 def jobs_decide(context: Context) -> bool:

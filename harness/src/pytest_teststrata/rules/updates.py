@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from ..policy.conflicts import KINDS, first_in
 from ..policy.files import InputError, read_text
@@ -37,34 +38,36 @@ def harness_drift(context: Context) -> Iterator[Finding]:
         harness_pin: pytest-teststrata==1.4.0
         $ pytest --check-policy -o pythonpath=lib
     """
-    for path, line, pin in _pins(context.project.policy.path.parent):
+    for path, line, answers in answers_for(context.project.policy.path.parent):
         from .. import drift  # slow to import
 
-        wanted, found = drift.pinned(pin), drift.installed()
+        wanted, found = drift.pinned(str(answers.get("harness_pin", ""))), drift.installed()
         if drift.differ(wanted, found):
             message = f"the project asks for {drift.NAME} {wanted}, but {found} is installed"
             yield context.finding(path, message, line)
 
 
-def _pins(tests: Path) -> Iterator[tuple[Path, int, str]]:
-    """The place and value of `harness_pin`, in the answers file whose `tests_dir` this is."""
+def answers_for(tests: Path) -> Iterator[tuple[Path, int, dict[str, Any]]]:
+    """The answers file whose `tests_dir` this is, the line of its `harness_pin`, and its values."""
     for folder in (tests, *tests.parents):
         for path in sorted(folder.glob("*.y*ml")):
             with suppress(InputError):
                 text = read_text(path)
                 if key := re.search("(?m)^harness_pin:", text):
                     answers, line = _answers_in(text), text.count("\n", 0, key.start()) + 1
-                    if (folder / answers.get("tests_dir", "tests")).resolve() == tests.resolve():
-                        yield path, line, answers.get("harness_pin", "")
+                    if (
+                        folder / str(answers.get("tests_dir", "tests"))
+                    ).resolve() == tests.resolve():
+                        yield path, line, answers
         if (folder / ".git").exists():
             return
 
 
-def _answers_in(text: str) -> dict[str, str]:
+def _answers_in(text: str) -> dict[str, Any]:
     import yaml
 
     try:
-        return {k: v for k, v in yaml.load(text, yaml.BaseLoader).items() if isinstance(v, str)}
+        return dict(yaml.load(text, yaml.BaseLoader))
     except yaml.YAMLError:
         return {}  # as with a conflict in it, which has a finding of its own
 

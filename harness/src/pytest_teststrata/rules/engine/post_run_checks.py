@@ -22,6 +22,7 @@ from ...phrases import first_few
 from ...report.findings import Finding
 from ...run.run_scope import RunScope
 from ..registry import RULES, Need
+from ..suites import selected_by
 from .checkout import Checkout
 from .lean_run import collector_paused
 from .platform_dependent import PlatformDependence
@@ -159,6 +160,11 @@ class PostRunChecks(PolicyCheck):
             return False
         if "collected-test" in RULES[rule].needs and not path.endswith((".yml", ".yaml")):
             return platforms.is_collected_everywhere(finding.subject.partition("::")[0])
+        if rule == "suite-not-in-ci":
+            name = finding.subject.removeprefix("suite ")
+            files = {self.policy.relative(test.path) for test in selected_by(self.context, name)}
+            needs_a_job = not self.policy.tables.suites[name].allow_empty
+            return needs_a_job or any(map(platforms.is_collected_everywhere, files))
         if rule == "uncollected-file":
             return not self._unparsed and self._is_forgotten(path)
         return rule != "conflict-marker" or path not in self._unparsed

@@ -17,7 +17,8 @@ CI = ".github/workflows/ci.yml"
 PORTABILITY = ("platforms", "lowest", "wheel")  # a library's further jobs
 STAND_INS = Path(__file__).with_name("stand_ins")
 OFFLINE = [
-    *("--platform=ubuntu-latest=-self-hosted", "--container-daemon-socket=-"),
+    *(f"--platform={system}-latest=-self-hosted" for system in ("ubuntu", "macos", "windows")),
+    "--container-daemon-socket=-",
     *("--no-cache-server", "--cache-server-addr=127.0.0.1", "--artifact-server-addr=127.0.0.1"),
     *("--action-offline-mode", "--no-skip-checkout"),
 ]

@@ -9,7 +9,7 @@ from tests.support.template import answers_of
 
 pytestmark = pytest.mark.slow
 SERVICE, MAIN = "src/shop/core/service.py", "src/shop/__main__.py"
-VARIED = ("package_name", "style", "example", "skeleton", "http_api", "services", "ci_host")
+VARIED = ("package_name", "style", "example", "kind", "http_api", "services", "ci_host")
 VARIED += ("ci_suites",)
 LENDING = "\n\nclass Lending:\n    clock: Clock\n"
 SERVED = {"tests/e2e/test_mine.py": "def test_it(api):\n    assert api.get('/').text\n"}
@@ -96,8 +96,8 @@ def test_an_example_that_does_not_fit_does_not_come_in_part(plan_of):
 
 
 def test_what_is_left_out_leaves_no_empty_suite_and_no_idle_adapter(plan_of):
-    bare = {"example": False, "skeleton": False, "http_api": False}
-    plan, _ = plan_of(lambda _: {"src/shop/container.py": "MINE = 1\n"}, bare, skeleton=True)
+    bare = {"example": False, "kind": "library", "http_api": False}
+    plan, _ = plan_of(lambda _: {"src/shop/container.py": "MINE = 1\n"}, bare, kind="service")
 
     assert {"tests/contract/test_ids.py", "src/shop/adapters/ids.py"} <= plan.left_out.keys()
     assert "allow_empty = true" in plan.result[POLICY].split("[suites.contract]")[1].split("[")[0]

@@ -99,9 +99,9 @@ kind:
     "cli: a command-line tool": cli
   default: "{% from 'template/partials/stored_kind.jinja' import stored_kind with context %}{{ stored_kind or organisation.get('kind', 'service') }}"
   validator: >-
+    {% if 'skeleton' in _copier_conf.data %}
     {% from 'template/partials/stored_kind.jinja' import stored_kind with context %}
-    {% if 'skeleton' in _copier_conf.data and kind != stored_kind %}
-    skeleton means kind={{ stored_kind }} here. Leave skeleton out.
+    {{ 'skeleton means kind=%s here. Leave skeleton out.' % stored_kind if kind != stored_kind }}
     {% endif %}
 
 skeleton:

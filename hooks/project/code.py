@@ -146,7 +146,7 @@ def broken(after: Code, before: Code) -> Iterator[tuple[str, int, str]]:
 
 def has_example(tree: Tree) -> bool:
     texts = (text for path, text in tree.items() if path.startswith("src/"))
-    return any(re.search(r"(?m)^class NoteService\b", text) for text in texts)
+    return any(re.search(r"(?m)^class (NoteService|WordCounter)\b", text) for text in texts)
 
 
 def lacks_example(old: Tree, ours: Tree) -> bool:

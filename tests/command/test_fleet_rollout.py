@@ -92,7 +92,7 @@ def test_update_tells_what_became_weaker_and_what_it_kept(released, tmp_path):
     mine = {"src/new/mine.py": "from .container import Container\n\nAPP = Container\n"}
     repository = commit(write(tmp_path / "new", mine))
 
-    out = fleet(tmp_path, "update", "new", "--trust", "--write", "-d", "skeleton=false")
+    out = fleet(tmp_path, "update", "new", "--trust", "--write", "-d", "kind=library")
 
     message = git(repository, "log", "-1", "--format=%B", "teststrata/update-v1.2.0")
     for told in ("WEAKER: [ports] is gone", "Kept src/new/container.py: src/new/mine.py imports"):

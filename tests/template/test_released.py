@@ -186,7 +186,7 @@ def test_the_first_tutorials_project(history, tmp_path):
     updated(project)
 
     assert [path for path in files if tree(project)[path] != before[path]] == []
-    assert answers_of(project).items() >= {"skeleton": False, "async_tests": False}.items()
+    assert answers_of(project).items() >= {"kind": "library", "async_tests": False}.items()
     assert table in (project / POLICY).read_text()
     assert load(project / CI)["name"] == "Ours"
     outcomes = passes_its_checks(project)

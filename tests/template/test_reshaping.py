@@ -162,7 +162,7 @@ def test_what_the_teams_tests_reach_through_the_fixtures_stays(generated, tmp_pa
     assert tree(project) == before
     assert VALID not in out
 
-    out = update(project, example=False, skeleton=False).out
+    out = update(project, example=False, kind="library").out
 
     assert "Kept `prepare` in tests/policy.toml: " in out
     run("uv", "run", "pytest", "tests/scenarios", cwd=project, TEST_TIME_SCALE=10)
@@ -186,7 +186,7 @@ def test_an_example_removed_by_hand_is_never_heard_of_again(own_template, genera
     replace(example / "src/adapters/http.py.jinja", '"/notes", status_code=201', '"/notes"')
     replace(example / "src/core/errors.py.jinja", "The base of them all.", "Their base.")
     write(example, {"tests/test_more.py": "import shop.core.service\n"})
-    append(example / "catalogue.txt", "tests/test_more.py example pure\n")
+    append(example / "catalogue.txt", "tests/test_more.py notes pure\n")
     own_template.release("v1.1.0")
 
     out = update(project).out
@@ -217,7 +217,7 @@ def test_a_migration_lands_only_where_it_continues_the_history(own_template, tmp
     source = "src/adapters/postgres/migrations/versions/notes_2.py"
     example = own_template.path / "template/example"
     write(example, {source: revision("notes_2", "notes_1", "print('the change')")})
-    append(example / "catalogue.txt", f"{source} example\n")
+    append(example / "catalogue.txt", f"{source} notes\n")
     own_template.release("v1.1.0")
 
     _, forked, squashed = (update(project).out for project in projects)
@@ -249,7 +249,7 @@ def test_a_new_package_name_takes_the_teams_code_along(generated, tmp_path, post
 def test_a_file_of_the_teams_is_never_merged_with_a_new_one_of_that_name(generated, tmp_path):
     path, small = "src/shop/core/errors.py", {"example": False, "services": [], "http_api": False}
     mine = {path: b"class Mine(Exception): ...\n", "src/shop/core/__init__.py": b""}
-    project = commit(write(generated(tmp_path, skeleton=False, **small), mine))
+    project = commit(write(generated(tmp_path, kind="library", **small), mine))
 
     out = update(project, skeleton=True).out
 

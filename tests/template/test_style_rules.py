@@ -162,7 +162,7 @@ def test_each_broken_rule_is_named(generated, tmp_path, style):
 def test_without_the_example_no_setting_is_dead(generated, tmp_path, style):
     """The package's name is one letter from that of a library which a style forbids."""
     bare = {"example": False, "services": [], "ports": [], "package_name": "valley"}
-    project = generated(tmp_path, style=style, skeleton=False, **bare)
+    project = generated(tmp_path, style=style, kind="library", **bare)
 
     assert run_pytest(project, "--check-policy", code=0, PYTHONPATH="src").findings == []
 

@@ -44,6 +44,12 @@ def plan_update(
     renaming = rename_package.Renaming(str(stored["package_name"]), package, ours)
     if renaming.old != package:
         rename_package.rename(start, renaming, render(last | {"package_name": package}, True))
+    if "whole_style" not in given and _trims_the_style(stored, values) and start.has_own_tests():
+        values["whole_style"] = True
+        start.notes.append(
+            "Note: Your tests may need any layer or rule of the style, so whole_style keeps them. "
+            "To drop those that only a service needs, update with -d whole_style=false."
+        )
     plan = _work_out(start, values, render)
     if held := _hold_answers(plan, stored, values):
         plan = _work_out(start, values, render)
@@ -60,6 +66,12 @@ def plan_update(
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
         plan.notes.append("Note: async_io has changed. Your own code was not converted.")
     return plan, values | {"own_files": sorted(plan.own)}
+
+
+def _trims_the_style(stored: Values, values: Values) -> bool:
+    """Whether the new answers may take layers and rules away, as partials/kind_style.jinja does."""
+    fewer = any(stored.get(name) and not values[name] for name in ("services", "ports", "browser"))
+    return values.get("whole_style") is False and (fewer or stored.get("kind") != values["kind"])
 
 
 def _hold_answers(plan: Plan, stored: Values, values: Values) -> dict[str, str]:

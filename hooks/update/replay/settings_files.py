@@ -99,6 +99,7 @@ def keep(plan: Plan) -> None:
         _keep_requirements(plan, users)
     if POLICY in plan.ours and POLICY in plan.result:
         _keep_prepare(plan)
+        _keep_rules_on_the_teams_code(plan)
         for _, path in _named_paths(plan.result[POLICY]):
             if not code.has(path) and f"{path}/__init__.py" in plan.ours:
                 plan.keep(f"{path}/__init__.py", "the policy names its folder")
@@ -182,6 +183,16 @@ def _keep_prepare(plan: Plan) -> None:
     if revisions and PREPARE[0] in had - has and any(k[:2] == PREPARE[0][:2] for k in has):
         spare(plan, POLICY, pruned(plan.ours[POLICY], PREPARE))
         plan.kept[f"`prepare` in {POLICY}"] = f"it runs {revisions[0]}"
+
+
+def _keep_rules_on_the_teams_code(plan: Plan) -> None:
+    """Keeps a boundary, a floor or `[ports]` that the template drops, over the team's modules."""
+    has = _keys(plan.result[POLICY])
+    for keys, path in () if plan.restyled else _named_paths(plan.ours[POLICY]):
+        modules = [p for p in below(path, plan.result) if not p.endswith("/__init__.py")]
+        if keys not in has and path.startswith("src/") and any(map(plan.is_the_teams, modules)):
+            table = keys if keys[0] == "coverage" else keys[:-1]
+            spare(plan, POLICY, pruned(plan.ours[POLICY], [table]))
 
 
 def relied_on(plan: Plan, service: str) -> str:

@@ -153,8 +153,10 @@ style:
   type: str
   help: How are the tests sorted?
   ask: "{{ not existing_project }}"
-  # Where the kind refuses the stored style, Copier would silently take another.
-  default: "{{ (found.ours and _external_data.stored.get('style')) or organisation.get('style', 'layered') }}"
+  # A stored style that the kind refuses is an error, or Copier would silently take another.
+  default: >-
+    {% set usual = (found.ours and _external_data.stored.get('style')) or organisation.get('style', 'layered') -%}
+    {{ 'layered' if usual in outline.refuses and not _copier_conf.defaults else usual }}
   choices: "{% include 'template/partials/style_choices.jinja' %}"
 
 http_api:

@@ -132,37 +132,38 @@ def test_a_repository_fresh_from_a_hosting_service_gets_a_new_project(template, 
     assert "There is no question 'stlye', so its answer was ignored. Did you mean style?" in out
 
 
-def test_the_questions_in_a_terminal(template, tmp_path):
-    down, enter, clear = "\x1b[B", "\r", "\x15"
-    dialogue = [
-        ("Project name", f"{clear}Café {{{{ Shop }}}}{enter}"),
-        ("Python package name", f"{clear}class{enter}"),
-        ("is a Python keyword", f"{clear}cafe{enter}"),
-        ("One-line description", enter),
-        ("How are the tests sorted", down + enter),
-        ("Real services", f" {enter}"),
-        ("Include the notes example", "n"),
-        ("Add an HTTP API", "n"),
-        ("browser tests", "y"),
-        ("with async and await", "y"),
-        ("Further ports", f"{down * 4} {enter}"),
-        ("Where does the CI run", down + enter),
-        ("Oldest Python", down + enter),
-        ("Least coverage", enter),
-        ("Default branch", enter),
-        ("Machines to split", enter),
-    ]
-    words = ["copy", "--trust", "--quiet", str(template.path), str(tmp_path / "new")]
-    terminal = pexpect.spawn("copier", words, encoding="utf-8", timeout=60, dimensions=(50, 200))
+DOWN, ENTER, CLEAR = "\x1b[B", "\r", "\x15"
 
+
+def converse(template, folder, dialogue):
+    """Any question that the dialogue lacks would wait for ever."""
+    words = ["copy", "--trust", "--quiet", str(template.path), str(folder)]
+    terminal = pexpect.spawn("copier", words, encoding="utf-8", timeout=60, dimensions=(50, 200))
     for question, keys in dialogue:
         terminal.expect(question)
         terminal.send(keys)
-
     terminal.expect("The project is valid.")
     assert terminal.wait() == 0
-    answers = answers_of(tmp_path / "new")
+    return answers_of(folder)
+
+
+def test_a_service_has_eight_questions_in_a_terminal(template, tmp_path):
+    dialogue = [
+        ("What are you building", ENTER),
+        ("Project name", f"{CLEAR}Café {{{{ Shop }}}}{ENTER}"),
+        ("Python package name", f"{CLEAR}class{ENTER}"),
+        ("is a Python keyword", f"{CLEAR}cafe{ENTER}"),
+        ("Start with a small example", "n"),
+        ("How are the tests sorted", DOWN + ENTER),
+        ("HTTP API", "n"),
+        ("Which servers", f" {ENTER}"),
+        ("Where do the tests run", DOWN + ENTER),
+    ]
+
+    answers = converse(template, tmp_path / "new", dialogue)
+
     assert answers == answers | {
+        "kind": "service",
         "project_name": "Café {{ Shop }}",
         "package_name": "cafe",
         "description": "The Café {{ Shop }} project.",
@@ -170,9 +171,20 @@ def test_the_questions_in_a_terminal(template, tmp_path):
         "services": [],
         "example": False,
         "http_api": False,
-        "async_io": True,
-        "browser": True,
         "ci_host": "gitlab",
-        "ports": ["git"],
-        "python_min": "3.12",
     }
+
+
+def test_a_library_is_asked_nothing_about_servers(template, tmp_path):
+    dialogue = [
+        ("What are you building", DOWN + ENTER),
+        ("Project name", ENTER),
+        ("Python package name", ENTER),
+        ("Start with a small example", "y"),
+        ("migration does not suit kind=library", DOWN * 3 + ENTER),
+        ("Where do the tests run", ENTER),
+    ]
+
+    answers = converse(template, tmp_path / "new", dialogue)
+
+    assert answers == answers | {"style": "capabilities", "services": [], "ports": []}

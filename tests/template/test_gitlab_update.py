@@ -98,7 +98,7 @@ def test_it_locks_the_new_pin_of_a_private_template(own_template, tmp_path):
 
 
 def test_it_records_what_breaks_a_tighter_standard(own_template, tmp_path):
-    project = own_template.project(tmp_path / "shop", kind="library", example=False, ci_host="gitlab")
+    project = own_template.project(tmp_path / "shop", **gitlab.SMALL, kind="library")
     test = "import decimal\n\ndef test_one():\n    assert decimal.Decimal(1) == 1\n"
     hosted = Hosted(commit(write(project, {"tests/unit/test_b.py": test})))
     write(own_template.path, {SOURCE: '[layers.unit]\nforbid_imports = ["decimal"]\n'})

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hooks.template import parse_toml
-from tests.support import actions
+from tests.support import actions, pre_commit
 from tests.support.shell import commit, run
 from tests.support.template import PORTS, STYLES
 
@@ -43,6 +43,7 @@ def test_the_first_push_is_green(generated, tmp_path, postgres_server, style):
         assert verdict in ci.logs["gate"]
     if style == "migration":
         assert "skipped" in ci.logs["adapter (no extras)"]
+    pre_commit.run_on_all_files(project)
 
 
 @pytest.mark.parametrize("style", STYLES)

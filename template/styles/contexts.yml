@@ -120,7 +120,7 @@ suites:
     coverage: true
   integration:
     select: integration and not (slow or smoke or live)
-    roles: [contract, integration]
+    roles: [contract, integration, e2e]
     when: pull_request
     coverage: true
     compose: also
@@ -183,7 +183,9 @@ kinds:
       platform: &platform
         guide: {example: "an unknown name is refused, in every context."}
       clients: null
+    changes: &changes {one more example of known behaviour: null}
   cli:
+    changes: *changes
     layers:
       platform: *platform
       clients:

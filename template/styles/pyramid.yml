@@ -158,7 +158,7 @@ suites:
     coverage: true
   integration:
     select: integration and not (slow or smoke or live)
-    roles: [contract, integration]
+    roles: [contract, integration, e2e]
     compose: only
     when: default_branch
     heavy: true

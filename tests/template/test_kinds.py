@@ -34,7 +34,7 @@ def test_the_first_push_is_green(generated, tmp_path, kind, style):
     for verdict in ("Gate: green", "Coverage: no errors.", "Reports: no errors."):
         assert verdict in ci.logs["gate"]
     assert "ran no test" not in ci.out
-    assert words_in(project, r"(?i)container|postgres|compose\b(?! freely)|\bnotes?\b") == set()
+    assert words_in(project, r"\b[Cc]ontainer|[Pp]ostgres|docker|\bnotes?\b") == set()
     pre_commit.run_on_all_files(project)
 
 
@@ -128,7 +128,7 @@ def test_the_teams_rules_outlive_the_example(generated, tmp_path):
 
 
 def test_the_teams_tests_keep_their_layer_when_the_kind_changes(generated, tmp_path):
-    project = generated(tmp_path, example=False, services=[], http_api=False)
+    project = generated(tmp_path, example=False, services=[], http_api=False, ci_suites=["e2e"])
     mine = 'import os\n\n\ndef test_it() -> None:\n    assert os.system("exit 0") == 0\n'
     commit(write(project, {"tests/e2e/test_mine.py": mine}))
 

@@ -193,6 +193,9 @@ def _keep_rules_on_the_teams_code(plan: Plan) -> None:
         if keys not in has and path.startswith("src/") and any(map(plan.is_the_teams, modules)):
             table = keys if keys[0] == "coverage" else keys[:-1]
             spare(plan, POLICY, pruned(plan.ours[POLICY], [table]))
+            for name in strings(plan.ours[POLICY], *table, "forbid_imports"):
+                if (package := f"src/{name.replace('.', '/')}/__init__.py") in plan.dropped():
+                    plan.keep(package, "the policy names its folder")
 
 
 def relied_on(plan: Plan, service: str) -> str:

@@ -247,5 +247,5 @@ def test_every_link_leads_somewhere(path):
         target = (path.parent / (file or path.name)).read_text("utf-8", "replace")
         titles = re.findall(r"^#+ (.*)", target, re.M)
         assert not anchor or anchor in [
-            re.sub("[`:]", "", t).lower().replace(" ", "-") for t in titles
+            re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles
         ]

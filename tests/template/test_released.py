@@ -70,7 +70,7 @@ def updated(project, code=0):
     out = update(project, code=code).out
 
     answers = answers_of(project)
-    moving = {"_commit", "harness_pin", "adopted_ci", "edition", "harness_stubs"}
+    moving = {"_commit", "harness_pin", "adopted_ci", "edition", "harness_stubs", "skeleton"}
     assert {name for name in stored if stored[name] != answers.get(name, "")} <= moving
     assert not answers.keys() & {"edition", "harness_stubs"}
     assert "Nothing changed." in update(commit(project)).out
@@ -146,6 +146,7 @@ def test_a_project_that_a_team_has_worked_in(history, tmp_path, postgres_server,
     out = updated(project)
 
     assert re.findall(r"(?m)^Kept (\S+)", out) == ["pyyaml"]
+    assert answers_of(project)["ci_suites"] == ["credentialed", "live", "slow"]
     assert out.count("uv lock") == 1
     assert tree(project).items() >= stored.items()
     assert not any((project / path).exists() for path in ("tests/_harness", "conftest.py"))

@@ -32,6 +32,7 @@ def advice(ci: ProjectCI, name: str, needs_keys: bool) -> Iterator[str]:
 
 def _line_to_add(ci: ProjectCI, name: str) -> list[str]:
     """A row for the plainest job that runs on every change, and has a row for each suite."""
+    word = yaml.safe_dump([name], default_flow_style=True).strip()[1:-1]  # quoted if need be
     last_first = ci.suite_runs[::-1]
     for suite, job, call, _ in sorted(last_first, key=lambda run: run.job.name != "suites"):
         special = job.condition or job.approved or job.occasional or job.origin or call.forgiven
@@ -42,10 +43,8 @@ def _line_to_add(ci: ProjectCI, name: str) -> list[str]:
         row = re.compile(rf"""( +)- (\{{SUITE: )?["']?{re.escape(suite)}(?![\w.:-])""")
         for number, line in enumerate(lines[job.line :], job.line + 1):
             if found := row.match(line):
-                item = yaml.safe_dump(
-                    [{"SUITE": name} if found[2] else name], default_flow_style=True
-                )
+                item = f"{{SUITE: {word}}}" if found[2] else word
                 place = f"Add to the job {job.name} in {ci.path(job.path)}, below line {number}:"
                 # A report indents a detail by four, so the line can be pasted as it is shown.
-                return [place, f"{found[1][4:]}- {item.strip()[1:-1]}"]
+                return [place, f"{found[1][4:]}- {item}"]
     return []

@@ -194,6 +194,7 @@ def test_an_example_removed_by_hand_is_never_heard_of_again(own_template, genera
     assert answers_of(project)["example"] is False
     assert git(project, "status", "--porcelain", ":!*.whl").split() == [
         *("M", ".copier-answers.yml"),
+        *("M", ".github/workflows/ci.yml"),  # the suite scenarios is empty now
         *("M", "README.md"),
         *("M", "pyproject.toml"),
         *("M", "src/shop/core/errors.py"),

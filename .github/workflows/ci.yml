@@ -23,5 +23,6 @@ jobs:
           persist-credentials: false
           fetch-depth: 0 # the tests make projects from the first release
       - run: .ci/packages
+      - run: sudo sysctl kernel.apparmor_restrict_unprivileged_userns=0 # for the pipelines' namespace
       - run: python3 dev.py lint
       - run: python3 dev.py test

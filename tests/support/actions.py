@@ -11,6 +11,7 @@ from pathlib import Path
 
 import yaml
 
+from . import offline
 from .shell import run
 
 CI = ".github/workflows/ci.yml"
@@ -43,7 +44,8 @@ class Run:
     """
 
     def __init__(self, repository, path=CI, *options, event="push", code=0, edit=None, **env):
-        """`edit` may change the parsed workflow. `options` are act's."""
+        """`edit` may change the parsed workflow. `options` are act's; `env` may have `servers`."""
+        offline.fetch_for(repository)
         self.folder = Path(tempfile.mkdtemp(prefix="act-", dir=repository.parent))
         self.artifacts, self.clone = self.folder / "artifacts", self.folder / repository.name
         self.artifacts.mkdir()
@@ -59,7 +61,7 @@ class Run:
         env |= {"STAND_IN_ARTIFACTS": self.artifacts, "ACT_DISABLE_VERSION_CHECK": 1}
         options += ("--secret=GITHUB_TOKEN=none",)  # else it asks `gh` for the user's
         words = ["act", event, "--json", "--concurrent-jobs=1", *OFFLINE, *options]
-        done = run(*words, cwd=repository, code=None, **env)
+        done = offline.run(*words, cwd=repository, code=None, **env)
         self.results, self.logs, self.out = {}, defaultdict(str), ""
         for line in done.out.splitlines():
             self._take(json.loads(line) if line.startswith("{") else {"msg": line})

@@ -27,13 +27,17 @@ class Handler(SimpleHTTPRequestHandler):
 
 
 @contextmanager
-def serving(repository):
-    """The server has `url`, `password` (None while it is public) and the `logins` that it saw."""
+def serving(repository, port=0, password=None):
+    """The server has `url`, `password` (None while it is public) and the `logins` that it saw.
+
+    `twin(password)` is the same server for the `servers` of a pipeline.
+    """
     publish(repository)
     handler = partial(Handler, directory=repository / ".git")
-    with ThreadingHTTPServer(("127.0.0.1", 0), handler) as server:
+    with ThreadingHTTPServer(("127.0.0.1", port), handler) as server:
         server.url = f"http://127.0.0.1:{server.server_port}/org/template.git"
-        server.password, server.logins = None, set()
+        server.password, server.logins = password, set()
+        server.twin = lambda password: partial(serving, repository, server.server_port, password)
         threading.Thread(target=server.serve_forever, args=[0.01]).start()
         try:
             yield server

@@ -14,6 +14,7 @@ from pathlib import Path
 
 import playwright
 
+from . import offline
 from .shell import git, run
 
 CI = ".gitlab-ci.yml"
@@ -45,6 +46,7 @@ class Run:
     """One pipeline for the last commit. A job that did not start is not in `passed`."""
 
     def __init__(self, repository, *options, code=0, env=(), **variables):
+        offline.fetch_for(repository)
         self.clone = _clone(repository)
         file = self.clone / CI
         text, had_services = re.subn(r"(?m)^  services:\n(    .*\n)+", "", file.read_text())
@@ -82,4 +84,4 @@ def _start(clone, options, variables, code, **env):
     words += ["--concurrency=1", "--no-artifacts-to-source"]  # the jobs share one environment
     words += [f"--variable={name}={value}" for name, value in (PUSH | variables).items()]
     words += [f"--ignore-predefined-vars={','.join(PUSH | variables)}"]
-    return run(NODE, ENGINE, *options, *words, cwd=clone, code=code, **env)
+    return offline.run(NODE, ENGINE, *options, *words, cwd=clone, code=code, **env)

@@ -13,7 +13,7 @@ from hooks.onboarding import advised_commands, ci_setup
 from hooks.onboarding.install_commands import InstallCommands
 from hooks.onboarding.runner_detection import detect
 from hooks.onboarding.survey import Survey
-from tests.support import actions
+from tests.support import actions, offline
 from tests.support.repositories import PROJECT
 from tests.support.shell import commit, git, run, tree, write
 from tests.support.template import answers_of, update
@@ -418,10 +418,15 @@ RUNS = {
 
 @pytest.mark.slow
 @pytest.mark.parametrize(("files", "words"), RUNS.values(), ids=RUNS)
-def test_its_steps_run_on_a_pull_request(settle, tmp_path, files, words):
+def test_its_steps_run_on_a_pull_request(settle, tmp_path, tmp_path_factory, files, words):
     settle(files)
     wheel.write(wheel.path_for(BUNDLED))
+    offline.fetch("six", "tox")
     how = {"event": "pull_request", "code": 0 if "passed" in words else 1}
+    if "tox.ini" in files:  # it installs with pip, which can't read uv's cache
+        how |= {"PIP_NO_INDEX": 1, "PIP_FIND_LINKS": tmp_path_factory.mktemp("wheels")}
+        needed = ("pytest", "pyyaml", "setuptools")
+        run("python", "-m", "pip", "download", "--dest", how["PIP_FIND_LINKS"], *needed)
 
     ci = actions.Run(
         commit(tmp_path), workflow_files.GITHUB_TESTS, **how, UV_PROJECT_ENVIRONMENT=None

@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from tests.support import gitlab
+from tests.support import gitlab, offline
 from tests.support.repositories import LIBRARY, PROJECT
 from tests.support.shell import append, commit, git, replace, tree, write
 from tests.support.template import answers_of, update
@@ -72,6 +72,7 @@ def test_onboarding_gives_a_pipeline_where_there_is_none(template, tmp_path):
 
     assert ci_files(repository) == {gitlab.CI, ".gitlab/teststrata.yml", UPDATES}
     gitlab.lint(repository)
+    offline.fetch()
     done = gitlab.Run(repository, env={"UV_PROJECT_ENVIRONMENT": None}, UV_PYTHON=sys.executable)
     assert done.passed == {"tests": True}
     assert "1 passed" in done.logs["tests"]

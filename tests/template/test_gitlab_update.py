@@ -6,7 +6,7 @@ import shutil
 import pytest
 
 from hooks.standard import SOURCE
-from tests.support import gitlab
+from tests.support import gitlab, offline
 from tests.support.git_server import publish, serving
 from tests.support.shell import append, commit, git, replace, run, write
 from tests.support.template import data
@@ -24,7 +24,11 @@ class Hosted:
         self.folder, self.origin = folder, folder / "origin.git"
         git(folder, "clone", "--bare", self.project, self.origin)
         git(self.origin, "config", "receive.advertisePushOptions", "true")
-        programs = {"tools/uvx": UVX, "origin.git/hooks/post-receive": HOOK}
+        programs = {
+            "tools/uvx": UVX,
+            "tools/git": offline.GIT,
+            "origin.git/hooks/post-receive": HOOK,
+        }
         write(folder, {**programs, "variables.yml": TOKEN})
         for name in programs:
             (folder / name).chmod(0o755)
@@ -32,9 +36,9 @@ class Hosted:
         url = gitlab.PROJECT_URL.replace("://", "://teststrata@") + ".git"
         run("git", "config", "--file", self.settings, f"url.{self.origin.as_uri()}.insteadOf", url)
 
-    def play(self, code=0, **variables):
+    def play(self, code=0, servers=(), **variables):
         env = {"PATH": f"{self.folder / 'tools'}:{os.environ['PATH']}"}
-        env |= {"GIT_CONFIG_GLOBAL": self.settings}
+        env |= {"GIT_CONFIG_GLOBAL": self.settings, "servers": servers}
         option = "--variables-file=../../variables.yml"
         return gitlab.Run(self.project, option, code=code, env=env, **gitlab.UPDATE, **variables)
 
@@ -89,9 +93,8 @@ def test_it_locks_the_new_pin_of_a_private_template(own_template, tmp_path):
         hosted = Hosted(commit(project))
         own_template.release("v1.1.0")
         publish(own_template.path)
-        server.password = "s3cret"
 
-        hosted.play(TEMPLATE_READ_TOKEN="s3cret")
+        hosted.play(servers=[server.twin("s3cret")], TEMPLATE_READ_TOKEN="s3cret")
 
     assert hosted.options()["title"] == "Update from the template"
     assert "rev=v1.1.0#" in git(hosted.origin, "show", f"{BRANCH}:uv.lock")

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hooks.template import environment, parse_toml
-from tests.support import actions, pre_commit
+from tests.support import actions, offline, pre_commit
 from tests.support.mini import run_pytest
 from tests.support.shell import append, commit, replace, run, tree, write
 from tests.support.template import STYLES, answers_of, update
@@ -24,7 +24,7 @@ def words_in(project, pattern):
 @pytest.mark.parametrize("style", SUITED)
 @pytest.mark.parametrize("kind", ["library", "cli"])
 def test_the_first_push_is_green(generated, tmp_path, kind, style):
-    """The job `checks` has the policy, ruff and mypy. test_suite_jobs.py has a library's own."""
+    """The job `checks` has the policy, ruff and mypy. A library's own jobs have a test below."""
     project = generated(tmp_path, kind=kind, style=style)
 
     ci = actions.Run(project, edit=actions.without(*actions.PORTABILITY), **RELAXED)
@@ -36,6 +36,19 @@ def test_the_first_push_is_green(generated, tmp_path, kind, style):
     assert "ran no test" not in ci.out
     assert words_in(project, r"\b[Cc]ontainer|[Pp]ostgres|docker|\bnotes?\b") == set()
     pre_commit.run_on_all_files(project)
+
+
+def test_a_librarys_own_jobs_are_green(generated, tmp_path):
+    project = generated(tmp_path, kind="library", style="layered")
+    offline.fetch_for(project, UV_RESOLUTION="lowest-direct")
+
+    ci = actions.Run(project, edit=actions.without("checks"), **RELAXED)
+
+    for job in ("macos-latest", "windows-latest", "lowest dependencies", "built wheel"):
+        assert " passed" in ci.logs[job]
+    lowest = re.search(r'"pytest>=([\d.]+)', (project / "pyproject.toml").read_text())[1]
+    assert f"pytest-{lowest}" in ci.logs["lowest dependencies"]
+    assert "Gate: green" in ci.logs["gate"]
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,7 @@ import pexpect
 import pytest
 
 from hooks.template import parse_toml
-from tests.support import actions
+from tests.support import actions, offline
 from tests.support.mini import outcomes_in
 from tests.support.repositories import FLAT, PROJECT, SHAPES, TESTS
 from tests.support.shell import append, commit, git, replace, run, tree, write
@@ -266,6 +266,7 @@ def test_its_workflow_passes_and_it_takes_updates(own_template, tmp_path):
         *(f".teststrata/pytest_teststrata-1.{n}.0+bundled-py3-none-any.whl" for n in "01"),
     }
     assert answers_of(repository)["_commit"] == "v1.1.0"
+    offline.fetch()
     ci = actions.Run(commit(repository), WORKFLOW, UV_PROJECT_ENVIRONMENT=None)
     assert ci.results == {"tests": "success"}
     assert "6 passed" in ci.logs["tests"]

@@ -5,7 +5,7 @@ import re
 import pytest
 
 from hooks.template import parse_toml
-from tests.support import actions, pre_commit
+from tests.support import actions, offline, pre_commit
 from tests.support.shell import commit, run
 from tests.support.template import PORTS, STYLES
 
@@ -19,16 +19,14 @@ def passed(output):
 
 
 @pytest.mark.parametrize("style", STYLES)
-def test_the_first_push_is_green(generated, tmp_path, postgres_server, style):
+def test_the_first_push_is_green(generated, tmp_path, style):
     """Each job installs what it says: lint, types, policy, suites, coverage and the gate."""
     project = generated(tmp_path, style=style)
     for path in project.glob("tests/*/test_dataset.py"):  # these download their data
         path.unlink()
-    # With a server given, `--services compose` has nothing to bring up, and needs no engine.
-    env = {"TEST_POSTGRES_URL": postgres_server, **RELAXED}
     twins = actions.without(*["compose"] * (style != "layered"))
 
-    ci = actions.Run(commit(project), edit=twins, **env)
+    ci = actions.Run(commit(project), edit=twins, servers=[offline.postgres], **RELAXED)
 
     actions.lint(project)
     suites = parse_toml((project / "tests/policy.toml").read_text())["suites"]

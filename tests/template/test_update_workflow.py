@@ -8,7 +8,7 @@ import zipfile
 import pytest
 
 from hooks.standard import SOURCE
-from tests.support import actions
+from tests.support import actions, offline
 from tests.support.git_server import publish, serving
 from tests.support.repositories import LIBRARY, PROJECT
 from tests.support.shell import append, commit, git, replace, run, write
@@ -22,6 +22,7 @@ LOCKED = LIBRARY | {
     "tests/test_a.py": "def test_a(): assert 'a'.islower()",
 }
 TOOLS = {
+    "git": offline.GIT,
     "uvx": '#!/bin/sh\nwhile [ "$1" != copier ]; do shift; done\nexec "$@"\n',
     "gh": """
         #!/bin/sh
@@ -44,13 +45,13 @@ class Hosted:
             (self.tools / name).chmod(0o755)
         self.settings = shutil.copy(os.environ["GIT_CONFIG_GLOBAL"], folder / "gitconfig")
 
-    def play(self, code=0, **secrets):
+    def play(self, code=0, servers=(), **secrets):
         write(self.tools, {"calls": ""})
         env = {"PATH": f"{self.tools}:{os.environ['PATH']}", "GIT_CONFIG_GLOBAL": self.settings}
         options = [f"--secret={name}={value}" for name, value in secrets.items()]
         options += ["--github-instance=git.example.invalid"]
         how = {"event": "schedule", "code": code, "STAND_IN_ORIGIN": self.origin.as_uri()}
-        return actions.Run(self.project, WORKFLOW, *options, **how, **env)
+        return actions.Run(self.project, WORKFLOW, *options, servers=servers, **how, **env)
 
     def calls(self):
         return [line.split() for line in (self.tools / "calls").read_text().splitlines()]
@@ -103,10 +104,10 @@ def test_it_locks_the_new_pin_of_a_private_template(own_template, tmp_path, onbo
         actions.lint(project)
         own_template.release("v1.1.0")
         publish(own_template.path)
-        server.password = "s3cret"
+        private = [server.twin("s3cret")]
 
-        refused = hosted.play(code=1)
-        hosted.play(TEMPLATE_READ_TOKEN="s3cret")
+        refused = hosted.play(code=1, servers=private)
+        hosted.play(servers=private, TEMPLATE_READ_TOKEN="s3cret")
 
     assert "A private template needs TEMPLATE_READ_TOKEN" in refused.out
     assert refused.results == {"update": "failure"}

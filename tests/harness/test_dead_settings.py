@@ -101,6 +101,13 @@ def test_modules(shop):
     assert result.code == 1
 
 
+@pytest.mark.parametrize("text", ["from .version import *", "def __getattr__(name): ...", "def ("])
+def test_a_package_that_may_have_any_name_makes_no_slip_of_a_foreign_one(shop, text):
+    shop.write({"src/shop/__init__.py": text})
+
+    check(shop, {"layers.unit": {"forbid_imports": {"not_installed": FINE, "adapters": DEAD}}})
+
+
 def test_classes_functions_and_packages(shop):
     built = {
         "shop.container.Container": FINE,
@@ -194,10 +201,10 @@ def test_lists_of_paths(shop):
 
 def test_paths_that_hold_nothing_for_their_rule(shop):
     replace(shop.path / "tests/policy.toml", '["src/shop"]', '["src/shop", "docs"]')
-    shop.write({"tests/later/.gitkeep": "", "src/shop/later/__init__.py": ""})
+    shop.write({"notes/a.md": "", "tests/later/.gitkeep": "", "src/shop/later/__init__.py": ""})
     ports = {"src/shop/core/ports.py": FINE, "src/shop/later": FINE, "src/shop/adapters": "no port"}
     tables = {
-        "layers.docs": {"path": "docs"},
+        "layers.docs": {"path": "notes"},
         "layers.later": {"path": "tests/later"},
         "boundaries.tests": {"path": "tests/unit", "forbid_imports": ["csv"]},
         "layout": {"errors_module": "shop.core.errors"},
@@ -210,7 +217,7 @@ def test_paths_that_hold_nothing_for_their_rule(shop):
     }
     said = {
         "project.source docs": "matches no Python file",
-        "layers.docs.path docs": "matches no test file",
+        "layers.docs.path notes": "matches no test file",
         "boundaries.tests.path tests/unit": "matches no file of `project.source`",
         "layout.errors_module shop.core.errors": "did you mean 'src/shop/core/errors.py'?",
         "ports.fakes docs/index.md": "matches no Python file",

@@ -189,8 +189,11 @@ class Names:
             return None
         return _no("top-level package", entry, (name for name in sys.modules if "." not in name))
 
-    def _is_alive(self, entry: str, depth: int = sys.maxsize) -> bool:
-        """Whether the project has, plans or imports it. `depth` parts may lie inside a module."""
+    def _is_alive(self, entry: str, depth: int = sys.maxsize, surely: bool = False) -> bool:
+        """Whether the project has, plans or imports it. `depth` parts may lie inside a module.
+
+        Unless `surely`, a module whose names can't all be known may have it.
+        """
         if entry in self.planned or self._matching(entry):
             return True
         parts = entry.split(".")
@@ -200,7 +203,8 @@ class Names:
             for module in self._matching(outer):
                 if module in self.planned and module not in self.modules.files:
                     return True  # nobody knows yet what it will hold
-                if not of_modules and self._holds(module, parts[cut:], named=module == outer):
+                named = module == outer and not surely
+                if not of_modules and self._holds(module, parts[cut:], named):
                     return True
         imports = (self.modules.module_named(n, "") if of_modules else n for n in self.imports)
         return any(fits(name, (entry,)) for name in imports)
@@ -229,10 +233,11 @@ class Names:
             return False  # it is ours, whereas other distributions may add to a namespace package
         if top == "src" or self._is_installed(top):
             return not (top == "src" and self._is_alive(rest))
-        meant = [f"{ours}.{entry}" for ours in self.tops]
+        if any(self._is_alive(f"{ours}.{entry}", surely=True) for ours in self.tops):
+            return False  # it lacks the package's name
         # Of a bare short name, many real ones are a letter apart.
         slips = (t for t in self.tops if rest.strip("*") or len(t) > 5 or sorted(t) == sorted(top))
-        meant += [ours + dot + rest for ours in slips if is_slip(top, ours)]
+        meant = [ours + dot + rest for ours in slips if is_slip(top, ours)]
         return not (any(map(self._is_alive, meant)) or self._has_other_case(top))
 
     def _matching(self, pattern: str) -> list[str]:

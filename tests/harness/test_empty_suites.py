@@ -49,8 +49,8 @@ def test_the_first_test_brings_the_line_or_the_command(project):
 
     details = {each["subject"]: each["detail"] for each in result.findings}
     assert f"the job plain in {WORKFLOW}, below line 6:\n          - long\n" in result.out
-    assert details["suite long"].endswith(" -d 'ci_suites=[live, long]'")
-    assert details["suite keys"].endswith(" -d 'ci_suites=[live, keys]'")
+    for suite in ("long", "keys"):  # or the second command would take the first one's job away
+        assert details[f"suite {suite}"].endswith(" -d 'ci_suites=[live, long, keys]'")
     assert "- keys" not in result.out
 
 

@@ -120,6 +120,8 @@ def test_a_diff_shows_only_what_is_beyond_the_tolerance(now, lines):
     ("value", "options", "cause"),
     [
         *(({"id": 1}, {"exclude": bad}, "a list of names") for bad in ("id", b"id", None, [1])),
+        ({"user": {"id": 1}}, {"exclude": {"user": {"id"}}}, "a list of names"),
+        ({"user": {"id": 1}}, {"exclude": ["user.id"]}, "it takes no paths"),
         ({"id": 1}, {"exclude": ["idd"]}, "no key or field named 'idd'; did you mean 'id'"),
         ({"a": {"id": 1}}, {"exclude": ["a", "id"]}, "no key or field named 'id'"),
         ({"id": 1, "name": ""}, {"exclude": ["id", "x"]}, "no key or field named 'x'"),

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import pytest
@@ -17,7 +17,7 @@ class Leeway:
     """The options of one call. Raises Unrecordable if they are wrong, or do not suit the value."""
 
     def __init__(self, exclude: Any = (), rel: Any = None, abs: Any = None) -> None:
-        is_list = isinstance(exclude, Collection) and not isinstance(exclude, str)
+        is_list = isinstance(exclude, Collection) and not isinstance(exclude, str | Mapping)
         if not (is_list and all(isinstance(name, str) for name in exclude)):
             raise Unrecordable('`exclude` takes a list of names, as in exclude=["id"]')
         self.exclusion = Exclusion(exclude)
@@ -34,6 +34,8 @@ class Leeway:
         record = record_of(value, category, exclusion)
         if unmet := sorted(exclusion.names - exclusion.met):
             names, hint = ", ".join(map(repr, unmet)), nearest(unmet[0], exclusion.met)
+            if "." in unmet[0]:
+                hint = "it takes no paths: a name is left out at any depth"
             self.doubt = f"`exclude` found no key or field named {names}; {hint:.200}"
             if not exclusion.met_an_empty_collection:  # whose rows might have had that field
                 raise Unrecordable(self.doubt)

@@ -70,6 +70,7 @@ def suite_not_in_ci(context: Context) -> Iterator[Finding]:
         return
     doubt, unseen = doubter(context, "suite-not-in-ci"), []
     tests = cache(partial(selected_by, context))
+    findings, needs_keys = {}, {}
     for finding in unrun_suites(ci, doubt, lambda n: bool(tests(n)) or not context.all_collected):
         name = finding.subject.removeprefix("suite ")
         suite = ci.policy.tables.suites[name]
@@ -77,7 +78,9 @@ def suite_not_in_ci(context: Context) -> Iterator[Finding]:
             unseen.append(name)
             continue
         keys = any("credentialed" in context.marks.marker_set(test).marks for test in tests(name))
-        yield finding._replace(detail="\n".join(advice(ci, name, suite.credentials or keys)))
+        findings[name], needs_keys[name] = finding, suite.credentials or keys
+    for name, finding in findings.items():
+        yield finding._replace(detail="\n".join(advice(ci, name, needs_keys)))
     if unseen:
         names = ", ".join(unseen)
         doubt(f"Not known: whether a file that was not collected needs a job for {names}.")

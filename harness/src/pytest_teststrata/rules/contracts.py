@@ -85,6 +85,8 @@ def unproven_fake(context: Context) -> Iterator[Finding]:
     if not (fakes.ports and context.all_members) or context.broken or context.missed:
         return
     contracts = list(Contracts(context, fakes))
+    marks = " or ".join(table.real_marks if (table := context.project.tables.ports) else ())
+    detail = f"The real side counts only if it has the marker {marks}."
     for fake, ports in fakes.own.items():
         for port in ports:
             stand_ins = [fake, *_heirs_that_run_it(fakes, fake, port)]
@@ -92,7 +94,7 @@ def unproven_fake(context: Context) -> Iterator[Finding]:
                 path, name = fake.path, fake.definition.name
                 real = f"a real adapter of {port.definition.name}"
                 message = f"no contract test runs {name} beside {real}"
-                yield Finding("", path, fake.definition.line, message, f"{path}::{name}")
+                yield Finding("", path, fake.definition.line, message, f"{path}::{name}", detail)
 
 
 def _heirs_that_run_it(fakes: Fakes, fake: Placed, port: Placed) -> Iterator[Placed]:

@@ -16,17 +16,20 @@ UPDATE = "copier update --trust --defaults --vcs-ref=:current:"
 OTHER_SET_UP = re.compile("no-extras|compose|containers")  # in the name of a job of the template
 
 
-def advice(ci: ProjectCI, name: str, needs_keys: bool) -> Iterator[str]:
-    """The lines of the finding's detail."""
-    if needs_keys:
+def advice(ci: ProjectCI, name: str, needs_keys: dict[str, bool]) -> Iterator[str]:
+    """The lines of the finding's detail. `needs_keys` has each suite that lacks a job."""
+    suites = ci.policy.tables.suites
+    # One command for all, since an update keeps only the jobs that it is given.
+    of_the_style = [each for each, keys in needs_keys.items() if keys or suites[each].allow_empty]
+    if needs_keys[name]:
         yield "Its tests need keys, so it needs a job that has them and waits for an approval."
     else:
         yield from _line_to_add(ci, name)
     for path, _, answers in answers_for(ci.policy.path.parent):
-        if "ci_suites" in answers and (needs_keys or ci.policy.tables.suites[name].allow_empty):
-            names = ", ".join(dict.fromkeys([*answers["ci_suites"], name]))
+        if "ci_suites" in answers and name in of_the_style:
+            names = ", ".join(dict.fromkeys([*answers["ci_suites"], *of_the_style]))
             file = ["-a", path.name] * (path.name != ".copier-answers.yml")
-            yield "A suite of the style gets the job and conditions meant for it with:"
+            yield "For the job that the style means for it, `git stash -u` any changes, and run:"
             yield f"  {UPDATE} {shlex.join([*file, '-d', f'ci_suites=[{names}]'])}"
 
 

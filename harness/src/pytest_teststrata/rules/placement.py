@@ -93,7 +93,7 @@ def misplaced_test(context: Context) -> Iterator[Finding]:
 
 @rule(
     "needless-live",
-    fix="take the marker away, or list the data set's fixture under a marker that implies `live`",
+    fix="take the marker away; or download in a fixture, and list that in a live marker's fixtures",
     scope="project",
     settings=["require_live_fixture"],
 )

@@ -15,7 +15,7 @@ from .registry import also, rule
 
 @rule(
     "orphan-test",
-    fix="have a job select it, by its path, a marker or a suite; or delete it",
+    fix="move it to a layer, have a job select it by its path, a marker or a suite, or delete it",
     scope="project",
     needs=["collected-test"],
 )

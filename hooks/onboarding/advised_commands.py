@@ -203,13 +203,9 @@ def _install_command(folder: str, lists: list[str], requirement: str, pip: str) 
         files = [p for p in lists if p.endswith((".txt", ".in")) and within(p, [home or "."])]
         if parts:
             tool = manager(home)
-            line, group_option, extra_option = INSTALL[tool]
-            if groups := [part.name for part in parts if part.kind == "group"]:
-                line += f" {group_option} {shlex.quote(likeliest_for_tests(groups))}"
+            line = INSTALL[tool][0] + options_for_the_tests(home)
             if tool == "pip" and requirement.endswith(".whl"):  # a group has no paths
                 line += f" {seen_from(home, requirement)}"
-            if not has_pytest(parts):
-                line += _extra_with_pytest(home, extra_option)
             return run_in(home, re.sub(r"^pip\b", pip, line))
         if files:
             file = Path(likeliest_for_tests(files))
@@ -217,6 +213,15 @@ def _install_command(folder: str, lists: list[str], requirement: str, pip: str) 
             return f"{pip} install -r {shlex.quote(file.as_posix())}"
     extra = "" if folder else _extra_with_pytest("", INSTALL["pip"][2])
     return f"{pip} install{extra} {shlex.quote(requirement)}"
+
+
+def options_for_the_tests(home: str) -> str:
+    """The words by which that folder's tool takes the harness's group, and pytest's extra."""
+    parts = [part for part in requirements_of(home) if has_harness([part])]
+    _, group_option, extra_option = INSTALL[manager(home)]
+    groups = [part.name for part in parts if part.kind == "group"]
+    words = f" {group_option} {shlex.quote(likeliest_for_tests(groups))}" if groups else ""
+    return words if has_pytest(parts) else words + _extra_with_pytest(home, extra_option)
 
 
 def _extra_with_pytest(home: str, option: str) -> str:

@@ -1,6 +1,7 @@
 """Offers the lines for pre-commit, Dependabot, an editor and coding agents. It adds none."""
 
 import posixpath
+import re
 import shlex
 
 from hooks import template, worktree
@@ -9,6 +10,7 @@ from hooks.messages import run_in
 from hooks.repository.dependencies import manager
 from hooks.repository.reading import read
 
+from .advised_commands import options_for_the_tests
 from .planned_runs import PlannedRun
 from .survey import Survey
 
@@ -19,6 +21,10 @@ def offer(answers: Answers, survey: Survey, runs: list[PlannedRun]) -> str:
 
     def check(run: PlannedRun, way_to_the_project: str) -> str:
         through = [] if (tool := manager(run.folder)) == "pip" else [tool, "run"]
+        if tool == "uv":  # it installs by itself, but only the group `dev` unasked
+            through += shlex.split(
+                re.sub(r" --group dev(?!\S)", "", options_for_the_tests(run.folder))
+            )
         words = [*through, "pytest", *run.arguments(run.folder), f"{dashes}check-policy"]
         return run_in(posixpath.normpath(way_to_the_project + run.folder), shlex.join(words))
 

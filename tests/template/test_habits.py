@@ -174,6 +174,17 @@ def test_onboarding_offers_whole_files_and_then_nothing(offered):
     run("check-jsonschema", "--builtin-schema", "vendor.dependabot", DEPENDABOT)
 
 
+@pytest.mark.parametrize(("group", "option"), [("dev", ""), ("test", " --group test")])
+def test_onboardings_hooks_suit_the_repositorys_own_tools(offered, group, option):
+    groups = f'[dependency-groups]\n{group} = ["pytest", "pytest-teststrata"]\n[tool.ruff]\n'
+
+    lines = offered({"pyproject.toml": PROJECT + groups, "uv.lock": ""})
+
+    *_, policy = yaml.safe_load(lines[PRE_COMMIT])["repos"][0]["hooks"]
+    assert policy["entry"] == f"uv run{option} pytest --check-policy"
+    assert "markdown" not in lines[PRE_COMMIT], "an older ruff takes it for Python"
+
+
 def test_onboarding_offers_only_the_lines_that_a_file_lacks(offered):
     theirs = "updates: [{package-ecosystem: 'uv'}, {package-ecosystem: github-actions}]"
     files = {PRE_COMMIT: "repos:\n", ".github/dependabot.yaml": theirs, "api/uv.lock": ""}

@@ -140,6 +140,19 @@ def test_the_teams_rules_outlive_the_example(generated, tmp_path):
     assert run_pytest(project, "--check-policy", PYTHONPATH="src", code=0).findings == []
 
 
+def test_the_teams_doctests_and_slow_tests_outlive_a_change_of_kind(generated, tmp_path):
+    project = generated(tmp_path, kind="library", ci_suites=["slow"])
+    slow = "import pytest\n\n@pytest.mark.slow\ndef test_it(tmp_path): assert tmp_path\n"
+    files = {"src/shop/money.py": '""">>> 2 * 50\n100\n"""\n', "tests/contract/test_long.py": slow}
+    commit(write(project, files))
+
+    update(project, kind="cli", example=False)
+
+    assert run_pytest(project, "--check-policy", PYTHONPATH="src", code=0).findings == []
+    listed = run_pytest(project, "--suite=unit", "--co", "-q", PYTHONPATH="src", code=0).out
+    assert "src/shop/money.py::shop.money" in listed
+
+
 def test_the_teams_tests_keep_their_layer_when_the_kind_changes(generated, tmp_path):
     project = generated(tmp_path, example=False, services=[], http_api=False, ci_suites=["e2e"])
     mine = 'import os\n\n\ndef test_it() -> None:\n    assert os.system("exit 0") == 0\n'

@@ -119,6 +119,13 @@ def test_an_untouched_project_becomes_a_fresh_copy(history, tmp_path, release, a
     assert "The project is valid." in out
 
 
+def test_a_project_without_the_skeleton_is_told_that_it_is_a_library(history, tmp_path):
+    project = made_by(history(LATEST), tmp_path / "shop", **SMALL, skeleton=False)
+
+    assert "is now kind=library. Its doctests run" in update(project).out
+    assert answers_of(project)["kind"] == "library"
+
+
 @pytest.mark.parametrize("release", [FIRST, LATEST])
 def test_a_project_that_a_team_has_worked_in(history, tmp_path, postgres_server, release):
     project = made_by(history(release), tmp_path / "shop")

@@ -155,7 +155,7 @@ def test_a_job_that_the_teams_tests_may_need_outlives_the_example(plan_of):
 
     assert answers["ci_suites"] == ["scenarios"]
     assert plan.result[CI] == plan.ours[CI]
-    assert "To drop them, update with -d 'ci_suites=[]'." in "".join(plan.notes)
+    assert "are idle, update with -d 'ci_suites=[]'," in "".join(plan.notes)
 
 
 @pytest.mark.parametrize(("files", "given"), [({}, []), (OWN_TEST, ["ci_suites"])])

@@ -40,7 +40,7 @@ def plan_update(
     if lacks_example(start.old, ours):
         last, values["example"] = stored | {"example": False}, False
         start.old = _as_if_without_example(start, render(last, True), render(values, False))
-        start.notes.append("Note: The example's service is gone, so example=false is now stored.")
+        start.notes.append("Note: The example is gone, so example=false is now stored.")
     renaming = rename_package.Renaming(str(stored["package_name"]), package, ours)
     if renaming.old != package:
         rename_package.rename(start, renaming, render(last | {"package_name": package}, True))
@@ -63,6 +63,12 @@ def plan_update(
         plan.notes += rename_package.leftovers(plan, renaming)
     if stored.get("ci_host", "github") != values.get("ci_host", "github"):
         plan.notes += settings_files.suites_left_behind(plan)
+    if "kind" not in stored and values["kind"] == "library":
+        plan.notes.append(
+            "Note: With neither the example nor the skeleton, this project is now kind=library. "
+            "Its doctests run, and its CI also tries the lowest dependencies, the built wheel and, "
+            "on GitHub, macOS and Windows."
+        )
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
         plan.notes.append("Note: async_io has changed. Your own code was not converted.")
     return plan, values | {"own_files": sorted(plan.own)}
@@ -109,7 +115,8 @@ def _hold_jobs(plan: Plan, values: Values) -> str:
     had, values["ci_suites"] = values["ci_suites"], [*values["ci_suites"], *names]
     return (
         f"Note: Your tests may need the CI jobs of {', '.join(names)}, so ci_suites keeps them. "
-        f"To drop them, update with -d 'ci_suites=[{', '.join(had)}]'."
+        f"To see which are idle, update with -d 'ci_suites=[{', '.join(had)}]', and run "
+        "`pytest --check-policy`."
     )
 
 

@@ -40,6 +40,10 @@ BEHIND = {
 }
 PATH_KEYS = ("path", "paths", "fakes", "source")
 PREPARE = [("services", "postgres", "prepare"), ("services", "postgres", "keep_tables")]
+APART = re.compile(
+    r"\bmark\.(slow|smoke|live|credentialed)\b"
+)  # such tests have suites of their own
+FOR_DOCTESTS = [("tool", "pytest", "ini_options", key) for key in ("testpaths", "addopts")]
 VERSION = '__version__ = "0.1.0"'
 
 
@@ -186,13 +190,15 @@ def _keep_prepare(plan: Plan) -> None:
 
 
 def _keep_rules_on_the_teams_code(plan: Plan) -> None:
-    """Keeps a boundary, a floor or `[ports]` that the template drops, over the team's modules."""
+    """Keeps a boundary, a floor, `[ports]` or the doctests' layer, over the team's modules."""
     has = _keys(plan.result[POLICY])
     for keys, path in () if plan.restyled else _named_paths(plan.ours[POLICY]):
         modules = [p for p in below(path, plan.result) if not p.endswith("/__init__.py")]
         if keys not in has and path.startswith("src/") and any(map(plan.is_the_teams, modules)):
             table = keys if keys[0] == "coverage" else keys[:-1]
             spare(plan, POLICY, pruned(plan.ours[POLICY], [table]))
+            if table[0] == "layers" and PYPROJECT in plan.result:
+                spare(plan, PYPROJECT, pruned(plan.ours[PYPROJECT], FOR_DOCTESTS))
             for name in strings(plan.ours[POLICY], *table, "forbid_imports"):
                 if (package := f"src/{name.replace('.', '/')}/__init__.py") in plan.dropped():
                     plan.keep(package, "the policy names its folder")
@@ -258,7 +264,7 @@ def _filled_suites(policy: str, tree: Tree) -> set[Keys]:
         mark
         for layer in _tables(policy, "layers")
         for folder in strings(policy, *layer, "path")
-        if any(map(syntax.is_test, below(folder, tree)))
+        if any(syntax.is_test(p) and not APART.search(tree[p]) for p in below(folder, tree))
         for mark in strings(policy, *layer, "marks")
     }
     return {

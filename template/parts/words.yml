@@ -17,4 +17,5 @@ errors:
 fake: {module: fake_documents, type: FakeDocuments, fixture: documents}
 usage: |
   The example counts words. It is there to be imitated, then deleted:
-  `copier update --trust -d example=false` removes it, and leaves your own code.
+  `copier update --trust -d example=false` removes it, and leaves your own code. Lines that you
+  have edited beside the example's come out as a conflict.

@@ -77,7 +77,7 @@ layers:
       belongs: a working in-memory version of each port, and tests of its own controls.
       excludes: canned answers.
       thumb: it has state and raises the real errors.
-      example: the fake clock moves only when it is told to.
+      example: a fake's own control, such as moving a clock, does what it says.
 
 markers:
   core: {description: needs no optional dependency, max_seconds: 1, stop_seconds: 20}
@@ -138,6 +138,7 @@ changes:
   a provider, or another implementation of a port: "`test_contract`"
   the quality of results: "`test_benchmarks`"
   anything that needs a key: "its usual folder, with a decorator from `markers.py`"
+  anything else that needs the network: "its usual folder, on a fixture that the policy lists for `real_data`"
 
 with_browser:
   roles: {browser: test_interface}

@@ -93,7 +93,7 @@ layers:
       belongs: a working in-memory version of each port, and tests of its own controls.
       excludes: canned answers.
       thumb: it has state and raises the real errors.
-      example: the fake clock moves only when it is told to.
+      example: a fake's own control, such as moving a clock, does what it says.
 
 # The domains are for the project to name, and each may have golden tests.
 without_example:

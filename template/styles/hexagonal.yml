@@ -117,7 +117,7 @@ layers:
       belongs: a working in-memory version of each port, and tests of its own controls.
       excludes: canned answers.
       thumb: it has state and raises the real errors.
-      example: the fake clock moves only when it is told to.
+      example: a fake's own control, such as moving a clock, does what it says.
 
 markers:
   unit: {description: stays inside the process, max_seconds: 1, stop_seconds: 20}

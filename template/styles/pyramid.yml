@@ -133,7 +133,7 @@ layers:
       belongs: "`fake_<port>.py` for each port, and tests of a fake's own controls."
       excludes: a method that returns a constant.
       thumb: fakes behave.
-      example: the fake clock moves only when it is told to.
+      example: a fake's own control, such as moving a clock, does what it says.
 
 markers:
   unit: {description: does no I/O, max_seconds: 1, stop_seconds: 20}
@@ -203,18 +203,18 @@ kinds:
       "src/{{ package_name }}/core/model.py": null
       "src/{{ package_name }}/core/search": null
       "src/{{ package_name }}/core": 90
-    layers:
+    layers: &lean_layers
       core:
         guide: {example: a word in capitals counts as the same word.}
       infra:
         guide:
           excludes: I/O, canned mocks, patching an adapter, and building a service in a test.
           example: an error of the system becomes one of ours.
-      integration:
+      integration: &lean_integration
         require_clean_db: null
         fixtures_may_construct: true
         mocks_allowed_for: null
-        guide:
+        guide: &lean_guide
           belongs: real parts together, which a fixture builds.
           excludes: building a service or adapter in a test; any mock or fake.
           example: what one adapter wrote, another reads.
@@ -229,7 +229,7 @@ kinds:
         guide: {example: a report has these lines.}
     markers: {integration: {description: runs real parts together}}
     suites: {integration: {when: always}}  # with no server to start, it is quick
-    changes:
+    changes: &lean_changes
       wiring, or a migration: null
       what a search or a report returns: null
       how real parts work together: "`integration`"
@@ -242,4 +242,17 @@ kinds:
       - New logic has unit tests, each for one behaviour.
       - A changed port has its fake and its contract changed too.
       - Golden files were regenerated, not edited, and I have read their diff.
-  cli: *without_a_container
+  cli:
+    <<: *without_a_container
+    layers:
+      <<: *lean_layers
+      integration:
+        <<: *lean_integration
+        guide:
+          <<: *lean_guide
+          belongs: the installed command, and real parts together, which a fixture builds.
+          example: the command's output matches a golden file.
+    changes:
+      <<: *lean_changes
+      an option or a message: "`infra`, through `main`"
+      what the command prints: "`integration`, as a golden file"

@@ -2,6 +2,7 @@
 
 import re
 
+from hooks.project import syntax
 from hooks.project.tree import Tree
 from hooks.update.line_merge import edits, split
 
@@ -16,7 +17,8 @@ BEFORE_A_SUITE = r"""(?im)^[^#\n]*(?:- |suite: |--suite[ =]|suite: \[.*)["']?"""
 def losing_their_job(plan: Plan) -> set[str]:
     """The style's suites that the team's tests may fill, and that no job would run any more."""
     given = {path: plan.new[path] for path in CI_FILES if path in plan.new}
-    if not (given and plan.has_own_tests()):
+    kept_tests = any(map(syntax.is_test, plan.result.keys() - plan.new.keys()))
+    if not (given and (kept_tests or plan.has_own_tests())):
         return set()
     merged = {path: text for path, text in plan.with_theirs().items() if path in given}
     idle = {n for n in suites_in(plan.new) if not (_runs(given, n) or _runs(merged, n))}

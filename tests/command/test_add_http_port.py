@@ -276,7 +276,7 @@ def test_what_can_not_be_cleaned_is_not_saved_and_no_report_has_a_secret(filled)
 
 def test_generate_fill_in_record_and_replay_offline(template, tmp_path, provider):
     answers = {"style": "contexts", "async_io": True, "example": False, "services": []}
-    project = template.project(tmp_path / "shop", **answers)
+    project = template.project(tmp_path / "shop", ci_suites=["credentialed"], **answers)
     said = add(project, "invoices", "--http")
     wire(project / "src/shop/container.py", said)
     *installs, record, plain = re.findall(r"(?m)^    (uv .*)", said)

@@ -54,7 +54,8 @@ def assert_clean(project):
 
 @pytest.mark.parametrize("style", STYLES)
 def test_in_each_style_the_new_files_are_clean_and_fail(template, tmp_path, postgres_server, style):
-    project = template.project(tmp_path / "p", style=style, example=False, package_name=LONG)
+    answers = {"example": False, "package_name": LONG, "ci_suites": ["credentialed"]}
+    project = template.project(tmp_path / "p", style=style, **answers)
     source = project / "src" / LONG
     write(source / "core/ports", PORTS if style == "pyramid" else {})
     run("ruff", "format", "src", cwd=project)
@@ -135,13 +136,14 @@ def test_each_port_of_the_example_is_found_whole(generated, tmp_path):
 
 
 def test_a_bare_project_gets_its_folders_and_the_table_to_add(template, tmp_path):
-    answers = {"kind": "library", "example": False, "style": "hexagonal"}
+    answers = {"kind": "library", "example": False, "style": "hexagonal", "ci_suites": ["tooling"]}
     project = template.project(tmp_path / "shop", **answers)
     assert "--postgres needs a database" in add(project, "invoices", "--postgres", code=2)
 
     said = add(project, "invoices")
 
     assert contract_in(said) == "tests/utils/contracts/test_invoices.py"
+    assert "the first tests of a suite" in said
     append(project / "tests/policy.toml", re.search(r"(?s)\n\[ports\].*?\n\n", said)[0])
     run("uv", "sync", cwd=project)
     assert_clean(project)

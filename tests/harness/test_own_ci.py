@@ -276,6 +276,7 @@ def test_which_unknowns_may_run_a_suite(tmp_path, script, files, verdict):
     remarks = []
 
     policy = Policy(tmp_path / "tests/policy.toml")
-    findings = list(unrun_suites(ProjectCI(policy, read_pipeline(tmp_path)), remarks.append))
+    ci = ProjectCI(policy, read_pipeline(tmp_path))
+    findings = list(unrun_suites(ci, remarks.append, lambda suite: suite == "integration"))
 
     assert "finding" * len(findings) + "remark" * len(remarks) == verdict

@@ -223,7 +223,7 @@ def test_without_an_application_it_leaves_the_fixtures_and_one_test(generated, t
     project = generated(tmp_path, browser=True, kind="library", example=False)
 
     assert "2 passed in" in pytest_in(project)("-m", "")
-    assert [path for path in tree(project) if path.startswith("src/")] == ["src/shop/__init__.py"]
+    assert tree(project / "src").keys() == {"shop/__init__.py", "shop/py.typed"}
 
 
 def test_an_update_turns_it_on_and_off(generated, tmp_path):

@@ -216,7 +216,8 @@ def moved(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("moved")
     template = Template(folder / "template")
     with serving(template.path) as server:
-        words = ["copier", "copy", "--trust", "--defaults", *data(BARE)]
+        small = {"example": False, "services": [], "http_api": False}
+        words = ["copier", "copy", "--trust", "--defaults", *data(small)]
         run(*words, f"--data=harness={request.param}", server.url, folder / "shop")
         if request.param == "vendored":
             shutil.rmtree(template.path)

@@ -114,7 +114,10 @@ def dead_links(project):
 def test_without_the_skeleton_nothing_of_it_is_left(generated, tmp_path):
     files = tree(generated(tmp_path, kind="library", example=False))
 
-    assert [path for path in files if path.startswith("src/")] == ["src/shop/__init__.py"]
+    assert {p for p in files if p.startswith("src/")} == {
+        "src/shop/__init__.py",
+        "src/shop/py.typed",
+    }
     del files[".gitignore"]
     ours = b"".join(content for path, content in files.items() if ".whl" not in path).lower()
     used = re.sub(rb"(forbid_imports|modules) = .*", b"", ours)

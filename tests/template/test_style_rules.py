@@ -151,6 +151,7 @@ def test_each_broken_rule_is_named(generated, tmp_path, style):
     assert of_the_guide == announced(BREAKS[style])
     assert {f["level"] for f in result.findings} == {"error"}
     found = {(path, rule) for rule, path, _ in result.places if path not in BREAKS[style]}
+    found.discard(("tests/policy.toml", "suite-not-in-ci"))  # a bad test may be its suite's first
     expected = {(path, rule) for path, _, rule in STATIC[style] if rule}
     assert found >= expected | {("src/shop/core/ports/ids.py", "port-without-fake")}
     assert {path for path, _ in found} == {path for path, _ in expected} | {
@@ -168,7 +169,7 @@ def test_without_the_example_no_setting_is_dead(generated, tmp_path, style):
 
 
 def test_a_rule_that_waits_for_a_module_bites_when_it_appears(generated, tmp_path):
-    project = generated(tmp_path, kind="library", example=False)
+    project = generated(tmp_path, kind="library", example=False, whole_style=True)
     files = {"src/shop/container.py": "", "tests/unit/test_bad.py": case("import shop.container")}
 
     result = run_pytest(write(project, files), "--check-policy", code=1, PYTHONPATH="src")

@@ -213,6 +213,10 @@ def test_changed_answers_delete_no_edited_file_and_bring_a_port_whole(template, 
 
     after, fresh = tree(project), tree(tmp_path / "fresh/shop")
     del fresh["tests/unit/utils/test_model.py"]
+    keys = b"credentials = true\n"  # with edited tests, it is not known what fills that suite
+    fresh["tests/policy.toml"] = fresh["tests/policy.toml"].replace(
+        keys, keys + b"allow_empty = true\n"
+    )
     assert [path for path in edited if after[path] != before[path]] == []
     for path in (after.keys() | fresh.keys()) - {*edited, "tests/contract/__init__.py"}:
         assert after.get(path) == fresh.get(path) or re.search(f"(Kept|CONFLICT) {path}", out), path

@@ -183,6 +183,11 @@ def _notes(plan: Plan, untidy: str) -> list[str]:
     notes.append(wiring.advice(layout, port, plan.stem, plan.adapter, plan.on_sessions, closing))
     if plan.texts and untidy:
         notes.append(f"The new files are not formatted: {untidy}.\nRun your formatter on them.")
+    if layout.tables.ci and not plan.contract.node and (plan.http or not layout.contract_files):
+        notes.append(
+            "The contract may have the first tests of a suite, which has no job in the CI yet.\n"
+            "Then `pytest --check-policy` says how to add one."
+        )
     contract = shlex.quote(os.path.relpath(layout.root / plan.contract.path))
     notes += plan.http.notes(contract) if plan.http else []
     command = f"{layout.runner} {contract}"

@@ -183,7 +183,7 @@ def test_the_teams_tests_keep_their_layer_when_the_kind_changes(generated, tmp_p
 )
 def test_answers_without_a_kind_keep_their_meaning(stored, given, kind):
     context = {"found": {"ours": bool(stored)}, "_external_data": {"stored": stored}}
-    context["_copier_conf"] = {"data": given}
+    context |= {"_copier_conf": {"data": given}, "existing_project": False}
     partial = environment().get_template("template/partials/stored_kind.jinja")
 
     assert partial.make_module(context).stored_kind == kind

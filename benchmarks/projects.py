@@ -8,7 +8,8 @@ from .measure import command
 ROOT = Path(__file__).resolve().parent.parent
 GIT = ("git", "-c", "user.name=Benchmark", "-c", "user.email=benchmark@example.invalid")
 COPY = ("copier", "copy", "--trust", "--defaults", "--quiet")
-BARE = ("kind=library", "example=false", "async_tests=false")  # the harness alone
+# The harness alone, with every rule of the style.
+BARE = ("kind=library", "example=false", "whole_style=true", "async_tests=false")
 
 
 def commit(folder: Path, tag: str = "") -> Path:
@@ -30,6 +31,9 @@ def template(scratch: Path) -> Path:
 
 def project(scratch: Path, *answers: str) -> Path:
     command(*COPY, *(f"--data={answer}" for answer in answers), template(scratch), scratch / "shop")
+    # Bare pytest would look for doctests in every test file, which would flatter the harness.
+    settings = scratch / "shop/pyproject.toml"
+    settings.write_text(settings.read_text().replace(', "--doctest-modules"', ""))
     return scratch / "shop"
 
 

@@ -63,7 +63,7 @@ class Answers:
     def notes_on_ignored(self, given: Collection[str]) -> Iterator[str]:
         """Names each answer that was passed as data, and that Copier ignored without a word."""
         for name in given:
-            if name in self.values or name in ("skeleton", "edition"):  # of format 1
+            if name in self.values or name == "skeleton":  # which is stored as `kind`
                 continue
             questions = (template.ROOT / "template/questions.yml").read_text(encoding="utf-8")
             known = re.findall(r"^(\w+):", questions, re.MULTILINE)

@@ -1,7 +1,6 @@
 """Offers the lines for pre-commit, Dependabot, an editor and coding agents. It adds none."""
 
 import posixpath
-import re
 import shlex
 
 from hooks import template, worktree
@@ -22,9 +21,8 @@ def offer(answers: Answers, survey: Survey, runs: list[PlannedRun]) -> str:
     def check(run: PlannedRun, way_to_the_project: str) -> str:
         through = [] if (tool := manager(run.folder)) == "pip" else [tool, "run"]
         if tool == "uv":  # it installs by itself, but only the group `dev` unasked
-            through += shlex.split(
-                re.sub(r" --group dev(?!\S)", "", options_for_the_tests(run.folder))
-            )
+            options = shlex.split(options_for_the_tests(run.folder))
+            through += options[2:] if options[:2] == ["--group", "dev"] else options
         words = [*through, "pytest", *run.arguments(run.folder), f"{dashes}check-policy"]
         return run_in(posixpath.normpath(way_to_the_project + run.folder), shlex.join(words))
 

@@ -16,6 +16,7 @@ from . import shell
 
 # uv lets git read only files when it is offline. This git can also reach a server on loopback.
 GIT = f'#!/bin/sh\nunset GIT_ALLOW_PROTOCOL\nexec "{shutil.which("git")}" "$@"\n'
+USUAL = ("pytest", "pyyaml", "setuptools")  # what an onboarded repository's job installs
 _fetched = set()
 
 
@@ -61,7 +62,5 @@ def fetch_for(repository, **env):
 
 
 def fetch(*packages):
-    """What an onboarded repository's job installs, and these."""
-    packages += ("pytest", "pyyaml", "setuptools")
     with tempfile.TemporaryDirectory() as folder:
-        shell.run("uv", "pip", "install", "--target", folder, *packages, cwd=folder)
+        shell.run("uv", "pip", "install", "--target", folder, *USUAL, *packages, cwd=folder)

@@ -421,12 +421,11 @@ RUNS = {
 def test_its_steps_run_on_a_pull_request(settle, tmp_path, tmp_path_factory, files, words):
     settle(files)
     wheel.write(wheel.path_for(BUNDLED))
-    offline.fetch("six", "tox")
+    offline.fetch("tox" if "tox.ini" in files else "six")
     how = {"event": "pull_request", "code": 0 if "passed" in words else 1}
     if "tox.ini" in files:  # it installs with pip, which can't read uv's cache
         how |= {"PIP_NO_INDEX": 1, "PIP_FIND_LINKS": tmp_path_factory.mktemp("wheels")}
-        needed = ("pytest", "pyyaml", "setuptools")
-        run("python", "-m", "pip", "download", "--dest", how["PIP_FIND_LINKS"], *needed)
+        run("python", "-m", "pip", "download", "--dest", how["PIP_FIND_LINKS"], *offline.USUAL)
 
     ci = actions.Run(
         commit(tmp_path), workflow_files.GITHUB_TESTS, **how, UV_PROJECT_ENVIRONMENT=None

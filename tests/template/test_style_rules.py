@@ -151,7 +151,8 @@ def test_each_broken_rule_is_named(generated, tmp_path, style):
     assert of_the_guide == announced(BREAKS[style])
     assert {f["level"] for f in result.findings} == {"error"}
     found = {(path, rule) for rule, path, _ in result.places if path not in BREAKS[style]}
-    found.discard(("tests/policy.toml", "suite-not-in-ci"))  # a bad test may be its suite's first
+    if style == "hexagonal":  # its bad tests are the first that are slow or live
+        found.remove(("tests/policy.toml", "suite-not-in-ci"))
     expected = {(path, rule) for path, _, rule in STATIC[style] if rule}
     assert found >= expected | {("src/shop/core/ports/ids.py", "port-without-fake")}
     assert {path for path, _ in found} == {path for path, _ in expected} | {

@@ -140,6 +140,16 @@ def test_the_teams_rules_outlive_the_example(generated, tmp_path):
     assert run_pytest(project, "--check-policy", PYTHONPATH="src", code=0).findings == []
 
 
+def test_the_doctests_of_a_library_of_one_module_outlive_a_change_of_kind(generated, tmp_path):
+    project = generated(tmp_path, kind="library", example=False)
+    append(project / "src/shop/__init__.py", '\n\ndef one() -> None:\n    """>>> one()"""\n')
+
+    update(commit(project), kind="cli")
+
+    listed = run_pytest(project, "--suite=unit", "--co", "-q", PYTHONPATH="src", code=0).out
+    assert "src/shop/__init__.py::shop.one" in listed
+
+
 def test_the_teams_doctests_and_slow_tests_outlive_a_change_of_kind(generated, tmp_path):
     project = generated(tmp_path, kind="library", ci_suites=["slow"])
     slow = "import pytest\n\n@pytest.mark.slow\ndef test_it(tmp_path): assert tmp_path\n"

@@ -63,11 +63,10 @@ def plan_update(
         plan.notes += rename_package.leftovers(plan, renaming)
     if stored.get("ci_host", "github") != values.get("ci_host", "github"):
         plan.notes += settings_files.suites_left_behind(plan)
-    if "kind" not in stored and values["kind"] == "library":
+    if stored.get("kind") != values["kind"] == "library":
         plan.notes.append(
-            "Note: With neither the example nor the skeleton, this project is now kind=library. "
-            "Its doctests run, and its CI also tries the lowest dependencies, the built wheel and, "
-            "on GitHub, macOS and Windows."
+            "Note: This project is now kind=library. Its doctests run, and its CI also tries the "
+            "lowest dependencies, the built wheel and, on GitHub, macOS and Windows."
         )
     if bool(stored.get("async_io")) != bool(values.get("async_io")):
         plan.notes.append("Note: async_io has changed. Your own code was not converted.")

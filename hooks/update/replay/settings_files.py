@@ -40,9 +40,8 @@ BEHIND = {
 }
 PATH_KEYS = ("path", "paths", "fakes", "source")
 PREPARE = [("services", "postgres", "prepare"), ("services", "postgres", "keep_tables")]
-APART = re.compile(
-    r"\bmark\.(slow|smoke|live|credentialed)\b"
-)  # such tests have suites of their own
+# Such tests have suites of their own.
+APART = re.compile(r"\bmark\.(slow|smoke|live|credentialed)\b")
 FOR_DOCTESTS = [("tool", "pytest", "ini_options", key) for key in ("testpaths", "addopts")]
 VERSION = '__version__ = "0.1.0"'
 
@@ -193,11 +192,14 @@ def _keep_rules_on_the_teams_code(plan: Plan) -> None:
     """Keeps a boundary, a floor, `[ports]` or the doctests' layer, over the team's modules."""
     has = _keys(plan.result[POLICY])
     for keys, path in () if plan.restyled else _named_paths(plan.ours[POLICY]):
-        modules = [p for p in below(path, plan.result) if not p.endswith("/__init__.py")]
+        doctests = keys[0] == "layers"  # a small library may have them all in its __init__.py
+        modules = [
+            p for p in below(path, plan.result) if doctests or not p.endswith("/__init__.py")
+        ]
         if keys not in has and path.startswith("src/") and any(map(plan.is_the_teams, modules)):
             table = keys if keys[0] == "coverage" else keys[:-1]
             spare(plan, POLICY, pruned(plan.ours[POLICY], [table]))
-            if table[0] == "layers" and PYPROJECT in plan.result:
+            if doctests and PYPROJECT in plan.result:
                 spare(plan, PYPROJECT, pruned(plan.ours[PYPROJECT], FOR_DOCTESTS))
             for name in strings(plan.ours[POLICY], *table, "forbid_imports"):
                 if (package := f"src/{name.replace('.', '/')}/__init__.py") in plan.dropped():
